@@ -1,0 +1,94 @@
+"""What every result offers: a JSON form, a table, and a display in a notebook."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from bayesrel._input import figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["pass", "warn", "fail", "skipped"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """The verdict of one check on a result.
+
+    Attributes
+    ----------
+    name
+        Such as ``agreement`` or ``convergence``.
+    status
+        ``pass``, ``warn``, ``fail`` or ``skipped``.
+    message
+        What was found and, unless it passed, what to do.
+    values
+        The figures behind the verdict.
+    """
+
+    name: str
+    status: Status
+    message: str
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", plain(self.values))
+
+
+def plain(value: Any) -> Any:
+    """Turn a value into strict JSON's types: anything infinite or undefined becomes None."""
+    if isinstance(value, Check):
+        return asdict(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+class Result:
+    """Base of every result. Subclasses give `summary` and `to_dict`."""
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """The verdicts on this result."""
+        return ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this result must know."""
+        return ()
+
+    def summary(self) -> pd.DataFrame:
+        """The result as a table."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in strict JSON's types, as the command line prints it."""
+        raise NotImplementedError
+
+    def _remarks(self) -> Iterable[str]:
+        yield from (f"{check.name}: {check.status}. {check.message}" for check in self.checks)
+        yield from self.notes
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format=figure, na_rep="–", max_rows=60)
+        return "\n".join([table, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(float_format=figure, na_rep="–", max_rows=60)
+        items = "".join(f"<li>{html.escape(remark)}</li>" for remark in self._remarks())
+        # The classes keep a notebook from reading a user's "$" as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}<ul>{items}</ul></div>'
