@@ -1,0 +1,1 @@
+"""Recomputes the papers' tables, calibration studies and benchmarks."""
