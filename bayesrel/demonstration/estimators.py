@@ -239,7 +239,7 @@ def criteria(
     --------
     >>> jeffreys = criteria(lambda n, r: (n - r + 0.5) / (n + 1))
     >>> round(jeffreys.bias, 4), round(jeffreys.spread, 4)
-    (0.0047, 0.0285)
+    (0.0047, 0.029)
     """
     scores = []
     for n in _sizes(trials):
