@@ -1,1 +1,1 @@
-"""Package."""
+"""Sampling, quadrature, checks, comparison, calibration and storage. Knows no subject."""

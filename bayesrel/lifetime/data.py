@@ -35,7 +35,8 @@ class LifetimeData:
     count
         Units in the row. Default 1.
     end
-        Age at which observation would have stopped, NaN where unknown. Only replicates use it.
+        Age at which observation would have stopped, NaN where unknown. A survivor last seen
+        before its `end` was withdrawn, and forecasts leave it out. The likelihood does not use it.
     lower, upper
         The unit failed in ``(lower, upper]``. `lower` is 0 for a unit found failed at first
         sight; `upper` is NaN or infinite for one still running; equal ages mean an exact failure.
@@ -193,7 +194,7 @@ class LifetimeData:
             event[keep],
             entry=np.maximum(first - born, 0)[keep],
             count=None if count is None else _input.counts("count", count, origin, size)[keep],
-            end=(np.where(event, last, np.fmin(gone, last)) - born)[keep],
+            end=(last - born)[keep],
             covariates={name: _input.attribute(name, given[name], size)[keep] for name in given},
             _origin=replace(origin.take(keep), notes=(*origin.notes, *notes), columns=columns),
         )

@@ -1,0 +1,158 @@
+"""The checks that do not depend on the subject."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from scipy import special
+
+from bayesrel._input import Array, listing, plural
+from bayesrel.inference import compat
+from bayesrel.inference.exact import Exact
+from bayesrel.inference.laws import IDENTITY, Measure, Variables
+from bayesrel.inference.result import Check, Status
+from bayesrel.inference.sampling import Chains
+
+FALSE_ALARM_RATE = 0.001
+_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_SENSITIVE = 0.2  # posterior standard deviations
+_UNLIKELY = 0.01
+
+
+def agreement(exact: Exact, probes: Sequence[Measure], variables: Variables, chains: int) -> Check:
+    """Compare draws with the exact answer, in Monte Carlo standard errors.
+
+    For each probe: the share of draws below five exact quantiles and, for a probe whose link is
+    the identity, the mean.
+    """
+    stats = compat.array_stats()
+    scores: dict[str, float] = {}
+    for probe in probes:
+        law, draws = exact.law(probe), probe.score(variables).reshape(chains, -1)
+        quantiles = law.quantile(_LEVELS)
+        if quantiles[0] == quantiles[-1]:
+            continue
+        series = np.concatenate([draws <= quantiles[:, None, None], draws[None]])
+        # Antithetic chains can beat independent draws, but the estimate of that is too noisy.
+        sizes = np.fmin(np.nan_to_num(stats.ess(series, method="mean"), nan=1), draws.size)
+        shares = series[:-1].mean(axis=(1, 2))
+        # The arcsine makes a share near 0 or 1 close to normal.
+        gaps = 2 * (np.arcsin(np.sqrt(shares)) - np.arcsin(np.sqrt(_LEVELS)))
+        for level, z in zip(_LEVELS, gaps * np.sqrt(sizes[:-1]), strict=True):
+            scores[
+                f"the {level if probe.link.increasing else 1 - level:.0%} point of {probe.name}"
+            ] = z
+        if probe.link is IDENTITY:
+            mean, sd = law.moments(IDENTITY, 2)
+            scores[f"the mean of {probe.name}"] = (draws.mean() - mean) / sd * math.sqrt(sizes[-1])
+    limit = -float(special.ndtri(FALSE_ALARM_RATE / (2 * len(scores))))
+    worst = max(scores, key=lambda name: np.nan_to_num(abs(scores[name]), nan=np.inf))
+    z = abs(float(scores[worst]))
+    values = {"max_z": z, "limit": limit, "comparisons": len(scores), "worst": worst}
+    if z <= limit:
+        message = (
+            f"The draws agree with {exact.how}: the largest of {len(scores)} differences is "
+            f"{z:.1f} Monte Carlo errors (limit {limit:.1f})."
+        )
+        return Check("agreement", "pass", message, values)
+    message = (
+        f"The draws differ from {exact.how} by {z:.1f} Monte Carlo errors at {worst} (limit "
+        f"{limit:.1f}). Do not use them: use the exact method, or sample again with more draws."
+    )
+    return Check("agreement", "fail", message, values)
+
+
+def convergence(chains: Chains, monitored: Iterable[Array]) -> Check:
+    """Judge R-hat, effective sample sizes and divergences. Arrays have shape (chain, draw, ...)."""
+    stats = compat.array_stats()
+    series = np.concatenate([x.reshape(*x.shape[:2], -1) for x in monitored], axis=2)
+    series = np.moveaxis(series, 2, 0)
+    total = series[0].size
+    if series.shape[1] == 1:
+        series = series[:, 0, : total // 2 * 2].reshape(len(series), 2, -1)
+    r_hat = float(np.nan_to_num(stats.rhat(series), nan=np.inf, posinf=np.inf).max())
+    bulk = float(np.nan_to_num(stats.ess(series, method="bulk")).min())
+    tail = float(np.nan_to_num(stats.ess(series, method="tail", prob=(0.05, 0.95))).min())
+    divergences = chains.divergences
+    status: Status = "pass"
+    if r_hat >= 1.01 or min(bulk, tail) < 400 or divergences:
+        broken = r_hat > 1.05 or min(bulk, tail) < 100 or divergences > 0.01 * total
+        status = "fail" if broken else "warn"
+    message = (
+        f"R-hat {r_hat:.3f}, effective sample size {bulk:,.0f} (tail {tail:,.0f}), "
+        f"{plural(divergences, 'divergence')}."
+    )
+    if status != "pass":
+        message += " Sample again with more draws and tuning steps, or use firmer priors."
+    values = {"r_hat": r_hat, "ess_bulk": bulk, "ess_tail": tail, "divergences": divergences}
+    return Check("convergence", status, message, values)
+
+
+def quadrature(exact: Exact, error: float) -> Check:
+    """Judge the exact answer's estimate of its own error."""
+    values = {"error": error}
+    if error == 0:
+        return Check("quadrature", "pass", f"The exact answer is {exact.how}.", values)
+    status: Status = "pass" if error < 5e-4 else "warn" if error < 5e-3 else "fail"
+    message = f"The error of {exact.how} is about {error:.0e} in probability."
+    if status != "pass":
+        message += " The posterior is too irregular for it; use firmer priors."
+    return Check("quadrature", status, message, values)
+
+
+def prior_sensitivity(scores: Mapping[str, Array], log_prior: Array) -> Check:
+    """Power scaling (Kallioinen, Paananen, Bürkner and Vehtari, 2023), by its derivative.
+
+    Raising the prior to a power moves the posterior mean of f at the rate cov(f, log prior).
+    """
+    centred = log_prior - log_prior.mean()
+    if not centred.std() > 1e-12:
+        message = "The prior is flat on the scale of the fit, so scaling it changes nothing."
+        return Check("prior_sensitivity", "skipped", message)
+    shifts = {}
+    for name, score in scores.items():
+        if 0 < (spread := score.std()) < math.inf:
+            z = (score - score.mean()) / spread
+            move, widen = (z * centred).mean(), (z * z * centred).mean() / 2
+            shifts[name] = math.log(2) * math.hypot(move, widen)
+    worst = max(shifts, key=shifts.__getitem__)
+    values = {"max_shift": shifts[worst], "limit": _SENSITIVE, "worst": worst}
+    moves = f"{shifts[worst]:.2f} posterior standard deviations"
+    if shifts[worst] <= _SENSITIVE:
+        message = f"Doubling the prior's weight moves no result by more than {moves}."
+        return Check("prior_sensitivity", "pass", message, values)
+    message = (
+        f"Doubling the prior's weight moves {worst} by {moves}. The prior matters: justify it, "
+        "and compare others."
+    )
+    return Check("prior_sensitivity", "warn", message, values)
+
+
+def predictive(observed: Array, replicated: Array, what: str, remark: str = "") -> Check:
+    """Compare counts with their replicates, of shape (replicates, counts), by a chi-square."""
+    both = np.stack(np.broadcast_arrays(observed, replicated)).astype(float)
+    pooled = np.concatenate([both[1], both[0].mean(axis=0, keepdims=True)])
+    terms = (both - pooled.mean(axis=0)) ** 2 / (pooled.var(axis=0) + 0.25)
+    ours, theirs = terms.sum(axis=2)
+    p_value = float(((theirs >= ours).sum() + 1) / (len(theirs) + 1))
+    values = {"p_value": p_value, "replicates": len(theirs)}
+    if p_value > _UNLIKELY:
+        message = f"Replicates reproduce {what} (p = {p_value:.2f}). {remark}"
+        return Check("predictive", "pass", message.strip(), values)
+    message = (
+        f"Replicates do not reproduce {what} (p = {p_value:.3f}). Try another model, or look for "
+        f"a prior or a subgroup at odds with the rest. {remark}"
+    )
+    return Check("predictive", "warn", message.strip(), values)
+
+
+def extrapolation(measures: Iterable[Measure]) -> Check:
+    """Collect what the reported quantities assume beyond the data."""
+    beyond = {measure.name: measure.remark for measure in measures if measure.remark}
+    if not beyond:
+        return Check("extrapolation", "pass", "No age or condition asked for lies beyond the data.")
+    reasons = "; ".join(list(dict.fromkeys(beyond.values()))[:4])
+    message = f"{listing(beyond, 6)}: {reasons}. Only the model's form supports this."
+    return Check("extrapolation", "warn", message, {"quantities": list(beyond)})

@@ -1,0 +1,46 @@
+"""The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1, and quiet imports."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import sys
+import warnings
+from importlib.metadata import version
+from typing import Any
+
+
+def load(module: str) -> Any:
+    """Import a library that imports ArviZ 0, whose notice of a coming change is not the user's."""
+    if module in sys.modules:
+        return sys.modules[module]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        return importlib.import_module(module)
+
+
+def array_stats() -> Any:
+    """ArviZ's diagnostics on plain arrays."""
+    return load("arviz_stats.base").array_stats
+
+
+def to_arviz(tree: Any) -> Any:
+    """Convert a DataTree to the type that the installed ArviZ's own functions take."""
+    if int(version("arviz").split(".")[0]) >= 1:
+        return tree
+    return load("arviz").InferenceData(**{name: node.to_dataset() for name, node in tree.items()})
+
+
+def nutpie_model(**fields: Any) -> Any:
+    """Build nutpie's record of a compiled model, whose unused fields differ between releases."""
+    record = load("nutpie.compile_pymc").CompiledPyMCModel
+    return record(**{field.name: None for field in dataclasses.fields(record)} | fields)
+
+
+def versions() -> dict[str, str]:
+    """The versions that a result depends on."""
+    from bayesrel._version import __version__
+
+    libraries = ("pymc", "pytensor", "nutpie", "arviz-stats", "numpy", "scipy")
+    python = ".".join(map(str, sys.version_info[:3]))
+    return {"bayesrel": __version__, "python": python} | {name: version(name) for name in libraries}

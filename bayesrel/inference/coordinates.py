@@ -1,0 +1,59 @@
+"""Changes of variable that make common posteriors easy for NUTS.
+
+Each takes the sampler's position as tensors and returns the new value and the log Jacobian.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from bayesrel.inference import compat
+
+pt = compat.load("pytensor.tensor")
+
+
+def log_gamma(u: Any, shape: Any) -> tuple[Any, Any]:
+    """The logarithm of a unit-rate gamma variable, whose left tail is long at a small shape."""
+    width = 0.55 / pt.sqrt(shape + 0.5)
+    value = pt.log(shape + 0.5) + width * u - pt.softplus(-u) / shape
+    return value, pt.log(width + pt.sigmoid(-u) / shape).sum()
+
+
+def logit_beta(u: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    """The logit of a beta variable, with a long tail on each side whose parameter is small."""
+    width = 0.55 * pt.sqrt(1 / (a + 0.5) + 1 / (b + 0.5))
+    value = pt.log((a + 0.5) / (b + 0.5)) + width * u - pt.softplus(-u) / a + pt.softplus(u) / b
+    return value, pt.log(width + pt.sigmoid(-u) / a + pt.sigmoid(u) / b).sum()
+
+
+def sum_by(values: Any, index: Any, like: Any) -> Any:
+    """Add up `values` by `index`, into a vector as long as `like`."""
+    return pt.inc_subtensor(pt.zeros_like(like)[index], values)
+
+
+def pooled_effects(
+    u: Any, spreads: Any, group: Any, information: Any, estimate: Any
+) -> tuple[Any, Any, Any]:
+    """Normal effects of levels, each centred as far as its own data pin it down.
+
+    Parameters
+    ----------
+    spreads, group
+        Each grouping's standard deviation, and each level's grouping.
+    information, estimate
+        The precision that the data give each effect, and what they say it is.
+
+    Returns
+    -------
+    effects, their part of the overall mean, and the log Jacobian
+    """
+    width = 1 / pt.sqrt(1 / spreads[group] ** 2 + information)
+    trust = width**2 * information
+    # A shift common to a grouping's levels trades against the intercept, so only the prior
+    # limits it: stretch that one direction.
+    levels = sum_by(pt.ones_like(u), group, spreads)
+    common = spreads * sum_by(u, group, spreads) / levels
+    effects = width * u + trust * (estimate + common[group])
+    stretch = 1 + spreads * sum_by(trust / width, group, spreads) / levels
+    share = trust / sum_by(trust, group, spreads)[group]
+    return effects, (share * effects).sum(), pt.log(width).sum() + pt.log(stretch).sum()

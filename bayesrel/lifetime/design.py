@@ -1,0 +1,274 @@
+"""The design of a regression or pooled life model, on the distinct combinations of covariates."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel import _input, _limits
+from bayesrel._errors import InputError
+from bayesrel._input import Array, listing, quote
+from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.formula import Factor, Formula
+
+_INVERSE_BOLTZMANN = 11604.518  # kelvin per electronvolt
+_ABSOLUTE_ZERO = -273.15
+_MOST_CELLS_TIMES_TERMS = 100_000_000
+
+
+class Condition(NamedTuple):
+    """One unit's covariates: its row of the design, its level in each grouping (-1 for a new
+    level), and what about it lies outside the data."""
+
+    row: Array
+    levels: tuple[int, ...]
+    remark: str | None
+
+
+class Design:
+    """A formula and groupings, evaluated on some data.
+
+    Attributes
+    ----------
+    cell
+        For each row of the data, its combination of covariates.
+    matrix, terms
+        The design without its intercept, of shape (cells, terms), and its columns' names.
+    means, units
+        Each column's mean over the units, and its standard deviation (1 for an indicator).
+    groups
+        The levels of each grouping column.
+    level
+        For each cell and grouping, an index into all the groupings' levels, one after another.
+    """
+
+    def __init__(self, data: LifetimeData, formula: Formula, groups: Sequence[str]) -> None:
+        import pandas as pd
+
+        self.formula, self._origin = formula, data._origin
+        self._named = {
+            name: _input.choose("column", name, data.covariates)
+            for name in [*formula.columns, *groups]
+        }
+        self.values = {name: data.covariates[found] for name, found in self._named.items()}
+        self.categories: dict[str, tuple[str, ...]] = {}
+        codes = {}
+        by_level = [f.column for f in formula.factors if self._is_categorical(f)]
+        for name in [*by_level, *groups]:
+            codes[name], self.categories[name] = _input.levels(
+                name, self.values[name], self._origin
+            )
+            if len(self.categories[name]) < 2:
+                raise InputError(f"Column {quote(name)} has one level only. Leave it out.")
+        both = {self._named[name] for name in groups} & {self._named[name] for name in by_level}
+        if both or len({self._named[name] for name in groups}) < len(groups):
+            raise InputError(
+                f"A column can be a group once, and then not a factor too: {listing(both or groups)}."
+            )
+        self.cell = np.zeros(len(data), dtype=np.intp)
+        for name, values in self.values.items():
+            own, found = pd.factorize(codes.get(name, values), sort=True, use_na_sentinel=False)
+            self.cell = pd.factorize(self.cell * len(found) + own, sort=True)[0]
+        self.first = np.zeros(self.cell.max() + 1, dtype=np.intp)
+        self.first[self.cell] = np.arange(len(data))
+        self.codes = {name: code[self.first] for name, code in codes.items()}
+        self.groups = {name: self.categories[name] for name in groups}
+        starts = np.cumsum([0, *map(len, self.groups.values())])
+        columns = [self.codes[name] + start for name, start in zip(groups, starts, strict=False)]
+        self.level = np.array(columns, dtype=np.intp).reshape(len(groups), len(self.first)).T
+        self.group_of_level = np.repeat(np.arange(len(groups)), np.diff(starts))
+        self._starts = starts
+        self.matrix, self.terms = self._build()
+        weights = np.bincount(self.cell, data.count) / data.units
+        self.means = weights @ self.matrix
+        spread = np.sqrt(weights @ (self.matrix - self.means) ** 2)
+        self._require_full_rank(spread)
+        self.units = np.where(self._indicators, 1.0, spread)
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each level of each grouping."""
+        if len(self.groups) == 1:
+            return list(*self.groups.values())
+        return [f"{name}={level}" for name, levels in self.groups.items() for level in levels]
+
+    def _is_categorical(self, factor: Factor) -> bool:
+        values = self.values[factor.column]
+        if factor.function == "C":
+            return True
+        if values.dtype != object:
+            self._origin.refuse(
+                ~np.isfinite(values), factor.column, "the value is missing or infinite."
+            )
+            self._origin.refuse(
+                _outside(factor, values), factor.column, _NEEDS.get(factor.function, "")
+            )
+            return False
+        import pandas as pd
+
+        codes, found = pd.factorize(values)
+        text = np.append(
+            [not re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", x) for x in found], True
+        )[codes]
+        if factor.function or 2 * text.sum() < len(text):
+            self._origin.refuse(codes < 0, factor.column, "the value is missing.")
+            self._origin.refuse(
+                text if text.any() else ~text,
+                factor.column,
+                lambda i: (
+                    f"{quote(values[i])} is text in a column used as numbers. Correct it, or "
+                    f"write C({factor.column}) to treat the values as levels."
+                ),
+            )
+        return True
+
+    def _by_level(self, factor: Factor) -> bool:
+        return factor.function == "C" or self.values[factor.column].dtype == object
+
+    def _frame(self, numbers: Mapping[str, Array], codes: Mapping[str, Array]) -> Any:
+        import pandas as pd
+
+        frame: dict[str, Any] = {}
+        for i, factor in enumerate(self.formula.factors):
+            if self._by_level(factor):
+                frame[f"v{i}"] = pd.Categorical(
+                    codes[factor.column], range(len(self.categories[factor.column]))
+                )
+            else:
+                frame[f"v{i}"] = transform(factor, numbers[factor.column])
+        return pd.DataFrame(frame)
+
+    def _build(self) -> tuple[Array, tuple[str, ...]]:
+        self._indicators: list[bool] = []
+        if not self.formula.factors:
+            return np.zeros((len(self.first), 0)), ()
+        import formulaic
+
+        factors, parsed = self.formula.factors, formulaic.Formula(self.formula.safe)
+        sizes = {
+            f"v{i}": len(self.categories[f.column])
+            for i, f in enumerate(factors)
+            if self._by_level(f)
+        }
+        width = sum(math.prod(sizes.get(str(f), 1) for f in term.factors) for term in parsed)
+        deepest = max(len(term.factors) for term in parsed)
+        if (
+            width > _limits.COEFFICIENTS + len(parsed)
+            or deepest > 10
+            or width * len(self.first) > _MOST_CELLS_TIMES_TERMS
+        ):
+            raise InputError(
+                f"The formula has about {width:,} coefficients on {len(self.first):,} combinations of "
+                f"covariates; the limits are {_limits.COEFFICIENTS}, and {_MOST_CELLS_TIMES_TERMS:,} "
+                "for their product. Use --group for a column with many levels."
+            )
+        numbers = {name: values[self.first] for name, values in self.values.items()}
+        matrix = parsed.get_model_matrix(
+            self._frame(numbers, self.codes), context={}, na_action="ignore"
+        )
+        self._spec, names = matrix.model_spec, []
+        for column in matrix.columns[1:]:
+            parts = [
+                (factors[int(i)], code)
+                for i, code in re.findall(r"v(\d+)(?:\[(?:T\.)?(\d+)\])?", column)
+            ]
+            names.append(
+                ":".join(
+                    f"{f}={self.categories[f.column][int(code)]}" if code else str(f)
+                    for f, code in parts
+                )
+            )
+            self._indicators.append(all(code for _, code in parts))
+        return matrix.to_numpy(dtype=float)[:, 1:], tuple(names)
+
+    def _require_full_rank(self, spread: Array) -> None:
+        if not self.terms:
+            return
+        constant = ~(spread > 1e-12 * np.abs(self.means))
+        if constant.any():
+            name = quote(self.terms[constant.argmax()])
+            raise InputError(
+                f"The term {name} does not vary in the data, so it is collinear with the intercept. "
+                "Leave it out."
+            )
+        standard = (self.matrix - self.matrix.mean(axis=0)) / spread
+        values, vectors = np.linalg.eigh(standard.T @ standard)
+        if values[0] < 1e-13 * values[-1]:
+            tied = [
+                term for term, v in zip(self.terms, vectors[:, 0], strict=True) if abs(v) > 1e-5
+            ]
+            raise InputError(
+                f"The terms {listing(tied, 8)} are collinear: the data cannot tell their effects "
+                "apart. Leave one out."
+            )
+
+    def condition(self, where: Mapping[str, Any] | None) -> Condition:
+        """The unit that `where` describes. A grouping that it leaves out gets a new level."""
+        if not isinstance(where, Mapping | None):
+            raise InputError('where must map columns to values, as in {"kv": 20}.')
+        given = {_input.choose("column", name, self.values): v for name, v in (where or {}).items()}
+        if missing := [name for name in self.formula.columns if name not in given]:
+            raise InputError(
+                f"Life depends on {listing(missing)}. State the conditions with where "
+                f"(--where {_input.printable(missing[0])}=VALUE)."
+            )
+        codes = {
+            name: _input.level_index(name, value, self.categories[name])
+            for name, value in given.items()
+            if name in self.categories
+        }
+        numbers, remarks = {}, {}
+        for factor in self.formula.factors:
+            if not self._by_level(factor):
+                name, seen = factor.column, self.values[factor.column][self.first]
+                try:
+                    value = _input.real(name, float(given[name]))
+                except (TypeError, ValueError):
+                    raise InputError(
+                        f"{quote(name)} must be a number, not {quote(given[name])}."
+                    ) from None
+                numbers[name] = np.array([value])
+                if _outside(factor, numbers[name])[0]:
+                    raise InputError(f"{quote(name)} is {value:g}, but {_NEEDS[factor.function]}")
+                if not seen.min() <= value <= seen.max():
+                    remarks[name] = (
+                        f"{name} = {value:g} lies outside the observed {seen.min():g} to {seen.max():g}"
+                    )
+        row = np.zeros(0)
+        if self.terms:
+            frame = self._frame(numbers, {name: np.array([code]) for name, code in codes.items()})
+            row = self._spec.get_model_matrix(frame, context={}).to_numpy(dtype=float)[0, 1:]
+        starts = zip(self.groups, self._starts, strict=False)
+        levels = tuple(int(start + codes[name]) if name in codes else -1 for name, start in starts)
+        return Condition(row, levels, "; ".join(remarks.values()) or None)
+
+    def without_failures(self, failures: Array) -> list[str]:
+        """The levels of the formula's factors that have none of each cell's `failures`."""
+        return [
+            f"{name}={level}"
+            for name, levels in self.categories.items()
+            if name not in self.groups
+            for level, count in zip(levels, np.bincount(self.codes[name], failures), strict=True)
+            if count == 0
+        ]
+
+
+_NEEDS = {
+    "log": "log() needs values above zero.",
+    "arrhenius": "arrhenius() needs a temperature in degrees Celsius, above -273.15.",
+}
+
+
+def _outside(factor: Factor, values: Array) -> Array:
+    return values <= {"log": 0, "arrhenius": _ABSOLUTE_ZERO}.get(factor.function, -np.inf)
+
+
+def transform(factor: Factor, values: Array) -> Array:
+    """Apply a factor's function. With `arrhenius` the coefficient is an activation energy in eV."""
+    if factor.function == "arrhenius":
+        return _INVERSE_BOLTZMANN / (values - _ABSOLUTE_ZERO)
+    return np.log(values) if factor.function == "log" else values

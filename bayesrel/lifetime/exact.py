@@ -1,0 +1,121 @@
+"""The exact posterior of a life model without covariates: a closed form, or quadrature."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from bayesrel._input import Array
+from bayesrel.inference import conjugate
+from bayesrel.inference.exact import ByQuadrature, Exact, uniforms
+from bayesrel.inference.laws import Formula, Law, Measure, Sample, Variables
+from bayesrel.inference.quadrature import around, integrate
+from bayesrel.lifetime import reduction
+from bayesrel.lifetime.families import Weibull
+from bayesrel.lifetime.likelihood import Terms
+from bayesrel.lifetime.parameters import Parameters
+from bayesrel.lifetime.start import Start
+from bayesrel.priors._kinds import Gamma, Power
+
+# The centre and four far corners of the posterior, as probabilities along each axis.
+_CORNERS = np.array([[0.5, 1e-3, 1e-3, 0.999, 0.999], [0.5, 1e-3, 0.999, 1e-3, 0.999]])
+
+
+def solve(parameters: Parameters, full: Terms, ladder: Iterable[Terms]) -> tuple[Exact, Terms]:
+    """The posterior, and the first reduction of the data that proved faithful to them."""
+    family, prior = parameters.family, parameters.location
+    if isinstance(family, Weibull) and not parameters.free_shape and not len(full.intervals.age):
+        conjugate_rate = parameters.location_name == "rate" and parameters.shape._support[0] == 1
+        if isinstance(prior, Power) or (isinstance(prior, Gamma) and conjugate_rate):
+            return KnownShape(parameters, full), next(iter(ladder))
+    for terms in ladder:
+        answer = _by_quadrature(parameters, terms)
+        corners = answer.variables(*answer.grid.transform(*_CORNERS))
+        sigma = np.broadcast_to(family.sigma(corners), _CORNERS[0].shape)
+        if reduction.faithful(terms, full, family, corners["log_scale"][:, None], sigma):
+            break
+    return answer, terms
+
+
+def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
+    family, start = parameters.family, Start(parameters, terms)
+
+    def variables(x: Array, y: Array) -> Variables:
+        if not parameters.free_location:
+            x = y  # the shape is then the only coordinate
+        shape = parameters.shape_variables(x)
+        return shape | {"log_scale": parameters.log_scale(y, family.sigma(shape))}
+
+    def log_density(x: Array, y: Array) -> Array:
+        at = variables(x, y)
+        sigma = (family.sigma(at) + np.zeros(y.shape)).ravel()
+        likelihood = terms.log_likelihood(family, at["log_scale"].reshape(-1, 1), sigma)
+        prior = parameters.shape._real_logpdf(x if parameters.free_location else y)
+        return likelihood.reshape(y.shape) + prior + parameters.location._real_logpdf(y)
+
+    def location_range(x: Array) -> tuple[Array, Array]:
+        return start.location_range(family.sigma(parameters.shape_variables(x)) + np.zeros(x.shape))
+
+    centre = start.shape_centre
+    if not parameters.free_location:
+        return ByQuadrature(integrate(log_density, None, around(centre)), variables)
+    outer = (centre - 3, centre + 3) if parameters.free_shape else None
+    return ByQuadrature(integrate(log_density, outer, location_range), variables)
+
+
+class KnownShape(Exact):
+    """A Weibull with known shape k, where ``E / scale**k`` is gamma; E sums exit**k - entry**k."""
+
+    def __init__(self, parameters: Parameters, terms: Terms) -> None:
+        prior, self._parameters = parameters.location, parameters
+        assert isinstance(prior, Gamma | Power)
+        k = self._k = parameters.shape._support[0]
+        parts = (terms.failed, terms.survived, terms.entered)
+        ages = np.concatenate([k * points.age for points in parts])
+        weights = np.concatenate(
+            [terms.failed.weight, terms.survived.weight, -terms.entered.weight]
+        )
+        log_exposure = special.logsumexp(ages, b=weights) if len(ages) else -math.inf
+        self._log_rate = float(np.logaddexp(log_exposure, np.log(prior.rate)))
+        failures = float(terms.failed.weight.sum())
+        self._shape = failures + (1 if parameters.location_name == "rate" else -1) * prior.shape / k
+        density = failures * math.log(k) + (k - 1) * float(terms.failed.weight @ terms.failed.age)
+        integral = math.lgamma(self._shape) - self._shape * self._log_rate
+        self.log_evidence = density + integral + prior._log_constant
+
+    def _variables(self, log_gamma: Array) -> Variables:
+        log_scale = (self._log_rate - log_gamma) / self._k
+        return self._parameters.shape_variables(log_gamma) | {"log_scale": log_scale}
+
+    def law(self, measure: Measure) -> Law:
+        def score(log_gamma: Array) -> Array:
+            return measure.score(self._variables(log_gamma)) + np.zeros(log_gamma.shape)
+
+        middle = math.log(self._shape)
+        low, centre, high = score(middle + np.array([-1.0, 0.0, 1.0]))
+        if low == high:
+            return Sample(np.array([centre]))
+        power = (high - low) / 2
+        if abs(low + high - 2 * centre) < 1e-9:
+            return conjugate.log_gamma_law(self._shape, centre - power * middle, power)
+
+        def quantile(p: Array) -> Array:
+            return score(conjugate.log_gamma_quantile(self._shape, p if power > 0 else 1 - p))
+
+        def cdf(scores: Array) -> Array:
+            low, high = np.zeros(scores.shape), np.ones(scores.shape)
+            for _ in range(50):
+                below = quantile((low + high) / 2) <= scores
+                low, high = (
+                    np.where(below, (low + high) / 2, low),
+                    np.where(below, high, (low + high) / 2),
+                )
+            return (low + high) / 2
+
+        return Formula(quantile, cdf)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Variables:
+        return self._variables(conjugate.log_gamma_quantile(self._shape, uniforms(rng, size)))

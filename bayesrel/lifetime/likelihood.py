@@ -1,0 +1,193 @@
+"""The truncated, censored log-likelihood in NumPy. The PyMC model shares none of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel._input import Array
+from bayesrel.lifetime.families import Family
+
+_BLOCK = 40_000  # elements at a time, which keeps the work in the processor's cache
+
+
+class Rows(NamedTuple):
+    """Records as arrays. `cell` numbers each row's combination of covariates, if there are any."""
+
+    lower: Array
+    upper: Array
+    entry: Array
+    count: Array
+    cell: Array | None = None
+
+    def take(self, which: Any) -> Rows:
+        """Some of the rows."""
+        return Rows(*(None if column is None else column[which] for column in self))  # type: ignore[arg-type]
+
+    def merged(self) -> Rows:
+        """Distinct rows in a fixed order, with their counts added up."""
+        keys = [self.entry, self.upper, self.lower, *([] if self.cell is None else [self.cell])]
+        order = np.lexsort(keys)
+        new = np.zeros(len(order), dtype=bool)
+        new[0] = True
+        for key in keys:
+            ordered = key[order]
+            new[1:] |= ordered[1:] != ordered[:-1]
+        count = np.add.reduceat(self.count[order], np.flatnonzero(new))
+        return self.take(order[new])._replace(count=count)
+
+
+class Points(NamedTuple):
+    """Log ages with weights. For intervals, `age` is the upper end and `start` the lower."""
+
+    age: Array
+    weight: Array
+    cell: Array | None
+    start: Array | None = None
+
+    def take(self, which: Any) -> Points:
+        """Some of the points."""
+        return Points(*(None if column is None else column[which] for column in self))  # type: ignore[arg-type]
+
+    def blocks(self, size: int) -> Iterator[Points]:
+        """The points, `size` at a time."""
+        if 0 < len(self.age) <= size:
+            yield self
+        else:
+            yield from (self.take(slice(i, i + size)) for i in range(0, len(self.age), size))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A log-likelihood as weighted sums over log ages.
+
+    It adds the log density at `failed`, the log survival at `survived` and the log probability of
+    `intervals`, and subtracts the log survival at `entered`.
+    """
+
+    failed: Points
+    survived: Points
+    entered: Points
+    intervals: Points
+
+    @classmethod
+    def of(cls, rows: Rows) -> Terms:
+        """The terms of some records."""
+        exact, running = rows.lower == rows.upper, rows.upper == np.inf
+        watched = rows.upper < np.inf
+        watched |= rows.lower > rows.entry
+
+        def points(ages: Array, mask: Array) -> Points:
+            at = np.flatnonzero(mask)
+            cell = None if rows.cell is None else rows.cell[at]
+            return Points(np.log(ages[at]), rows.count[at], cell)
+
+        intervals = rows.take(np.flatnonzero(~(exact | running)))
+        if len(intervals.lower):
+            intervals = intervals._replace(entry=np.zeros(len(intervals.lower))).merged()
+        with np.errstate(divide="ignore"):
+            start = np.log(intervals.lower)
+        return cls(
+            points(rows.upper, exact),
+            points(rows.lower, running & watched),
+            points(rows.entry, watched & (rows.entry > 0)),
+            Points(np.log(intervals.upper), intervals.count, intervals.cell, start),
+        )
+
+    def __iter__(self) -> Iterator[Points]:
+        return iter((self.failed, self.survived, self.entered, self.intervals))
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return sum(len(points.age) for points in self)
+
+    @cached_property
+    def _failure_sums(self) -> tuple[float, float]:
+        return float(self.failed.weight.sum()), float((self.failed.weight * self.failed.age).sum())
+
+    def rows(self) -> Rows:
+        """Records with the same log-likelihood; an entry becomes a survivor of negative weight."""
+        ages = [np.exp(points.age) for points in self]
+        never = [np.full(len(age), np.inf) for age in ages[1:3]]
+        assert self.intervals.start is not None
+        lower = np.concatenate([*ages[:3], np.exp(self.intervals.start)])
+        count = [sign * points.weight for sign, points in zip((1, 1, -1, 1), self, strict=True)]
+        cell = None if self.failed.cell is None else np.concatenate([p.cell for p in self])  # type: ignore[misc]
+        upper = np.concatenate([ages[0], *never, ages[3]])
+        return Rows(lower, upper, np.zeros(len(lower)), np.concatenate(count), cell)
+
+    def log_likelihood(self, family: Family, mu: Array, sigma: Array) -> Array:
+        """The log-likelihood for each of n parameter values; `mu` has shape (n, cells)."""
+        failures, log_ages = self._failure_sums
+        total = -failures * np.log(sigma) - log_ages
+        shape = 1 / sigma[:, None]
+        functions = (family.log_density, family.log_survival, family.log_survival, None)
+        for points, function, sign in zip(self, functions, (1, 1, -1, 1), strict=True):
+            for block in points.blocks(max(8, _BLOCK // len(sigma))):
+                centre = mu if block.cell is None else mu[:, block.cell]
+                z = (block.age - centre) * shape
+                if function is None:
+                    values = log_interval(family, (block.start - centre) * shape, z)
+                else:
+                    values = function(z)
+                total += sign * np.einsum("ij,j->i", values, block.weight)
+        return total
+
+    def gradient(self, family: Family, mu: Array, sigma: float) -> tuple[Array, float]:
+        """The derivatives by each cell's `mu` and by log sigma."""
+        by_mu, by_log_sigma = np.zeros(len(mu)), -self._failure_sums[0]
+        for points, sign in zip(self, (1, 1, -1, 1), strict=True):
+            cell = np.zeros(len(points.age), dtype=int) if points.cell is None else points.cell
+            z = (points.age - mu[cell]) / sigma
+            if points.start is not None:
+                start = (points.start - mu[cell]) / sigma
+                chance, known = log_interval(family, start, z), np.isfinite(start)
+                start = np.where(known, start, 0)
+                ends = [
+                    (z, np.exp(family.log_density(z) - chance)),
+                    (start, np.where(known, -np.exp(family.log_density(start) - chance), 0)),
+                ]
+            else:
+                slope = family.slope(z) if points is self.failed else -np.exp(family.log_hazard(z))
+                ends = [(z, slope)]
+            for at, slope in ends:
+                pull = sign * points.weight * slope
+                by_mu -= np.bincount(cell, pull, len(mu)) / sigma
+                by_log_sigma -= float((pull * at).sum())
+        return by_mu, by_log_sigma
+
+
+def log_interval(family: Family, low: Array, high: Array) -> Array:
+    """log P(low < Z <= high), from whichever tail keeps the digits."""
+    result, left = np.empty(high.shape), (high < 0) | (low == -np.inf)
+    for side, tail, near, far in [
+        (left, family.log_cdf, high, low),
+        (~left, family.log_survival, low, high),
+    ]:
+        outer = tail(near[side])
+        result[side] = outer + np.log(-np.expm1(tail(far[side]) - outer))
+    return result
+
+
+def pointwise(family: Family, rows: Rows, mu: Array, sigma: Array) -> Array:
+    """The log-likelihood of one unit of each row, of shape (draws, rows)."""
+    result, shape = np.zeros((len(sigma), len(rows.lower))), 1 / sigma[:, None]
+    exact, running = rows.lower == rows.upper, rows.upper == np.inf
+
+    def z(ages: Array, at: Array) -> Array:
+        return (np.log(ages[at]) - (mu if mu.shape[1] == 1 else mu[:, at])) * shape
+
+    at = np.flatnonzero(exact)
+    result[:, at] = family.log_density(z(rows.upper, at)) + np.log(shape) - np.log(rows.upper[at])
+    at = np.flatnonzero(running)
+    result[:, at] = family.log_survival(z(rows.lower, at))
+    at = np.flatnonzero(~(exact | running))
+    result[:, at] = log_interval(family, z(rows.lower, at), z(rows.upper, at))
+    at = np.flatnonzero(rows.entry > 0)
+    result[:, at] -= family.log_survival(z(rows.entry, at))
+    return result

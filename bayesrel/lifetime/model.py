@@ -1,0 +1,419 @@
+"""The life model: a family, priors, and optionally a formula and groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._errors import InputError
+from bayesrel._input import Array, Origin, listing, plural
+from bayesrel.inference.exact import Exact
+from bayesrel.inference.laws import IDENTITY, Measure, Variables
+from bayesrel.inference.model import Model, State
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.result import Check
+from bayesrel.inference.sampling import Chains, Program
+from bayesrel.lifetime import exact, families, programs, quantities, reduction, replicates
+from bayesrel.lifetime import formula as formulas
+from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.design import Design
+from bayesrel.lifetime.likelihood import Rows, Terms, pointwise
+from bayesrel.lifetime.maximum import MaximumLikelihood
+from bayesrel.lifetime.parameters import HAZARD, Parameters
+from bayesrel.lifetime.posterior import LifetimePosterior
+from bayesrel.lifetime.replicates import Scheme
+from bayesrel.lifetime.start import Start
+from bayesrel.lifetime.tails import Tails
+from bayesrel.priors._catalogue import PriorLike, parse_all
+
+_COLUMNS = ("lower", "upper", "entry", "count", "end")
+_MERGE_UP_TO = 100_000  # units; beyond this, sorting the rows costs more than it saves
+
+
+class LifetimeModel(Model[LifetimePosterior]):
+    """Lives from one family, truncated at entry and censored in any way.
+
+    Parameters
+    ----------
+    data
+        `LifetimeData`, or a DataFrame as `read_lifetimes` takes it.
+    family
+        ``weibull`` or ``loglogistic`` (with `shape` and `scale`), ``lognormal`` (`sigma`, and
+        `scale`, the median) or ``exponential`` (`scale`).
+    priors
+        By parameter. One of ``scale``, ``rate`` or a B-life such as ``b10`` replaces the default
+        on ``log_cumulative_hazard``. Also ``coef[TERM]``, ``intercept`` and ``spread``.
+    formula
+        Covariates that act on the log scale, such as ``"arrhenius(temp_c) + C(batch)"``.
+    group
+        Columns whose levels get partially pooled effects on the log scale.
+    reference_time
+        The age at which the default prior is stated. Default: the oldest in the data.
+
+    Examples
+    --------
+    >>> data = LifetimeData([450, 1150, 2000], [1, 1, 0], count=[1, 1, 20])
+    >>> fit = LifetimeModel(data, priors={"shape": "fixed(1)", "rate": "gamma(1,1000)"}).exact()
+    >>> round(3 / fit["rate"].mean)
+    42600
+    """
+
+    _posterior = LifetimePosterior
+    _kind = "lifetime"
+
+    def __init__(
+        self,
+        data: LifetimeData | Any,
+        family: str = "weibull",
+        priors: Mapping[str, PriorLike] | None = None,
+        *,
+        formula: str | None = None,
+        group: str | Sequence[str] | None = None,
+        reference_time: float | None = None,
+    ) -> None:
+        if not isinstance(data, LifetimeData) and not hasattr(data, "columns"):
+            raise InputError(
+                "data must be LifetimeData or a DataFrame. For a file, use read_lifetimes."
+            )
+        self.data = data if isinstance(data, LifetimeData) else LifetimeData(data)
+        self._family, self._given = families.find(family), parse_all(priors)
+        self.name = self._family.name
+        parsed = formulas.read("1" if formula is None else formula)
+        self.formula = parsed.text if parsed.factors else None
+        self.group = (group,) if isinstance(group, str) else tuple(group or ())
+        self._design = Design(self.data, parsed, self.group) if self.formula or self.group else None
+        self._oldest = float(self.data.time.max())
+        if self._oldest == 0:
+            raise InputError("Every age is zero, so there is nothing to fit.")
+        self.reference_time = _input.positive(
+            "reference_time", self._oldest if reference_time is None else reference_time
+        )
+        self._parameters = Parameters.bind(
+            self._family, self._given, self._design, self.reference_time
+        )
+        self.priors = self._parameters.priors
+
+    def mle(self) -> MaximumLikelihood:
+        """Fit by maximum likelihood. Of the priors, only fixed values count.
+
+        Raises
+        ------
+        NoAnswerError
+            If the likelihood has no maximum, as with no failures or only tied ones.
+        """
+        return MaximumLikelihood(self)
+
+    # The data, in the forms that the computations need.
+
+    @cached_property
+    def _rows(self) -> Rows:
+        data, cell = self.data, self._design.cell if self._design else None
+        return Rows(data.lower, data.upper, data.entry, data.count, cell)
+
+    @cached_property
+    def _distinct(self) -> Rows:
+        return self._rows.merged()
+
+    @property
+    def _fitted_rows(self) -> Rows:
+        """Merged where that is cheap, so that counted and expanded rows give identical draws."""
+        return self._distinct if len(self.data) <= _MERGE_UP_TO else self._rows
+
+    @cached_property
+    def _terms(self) -> Terms:
+        return Terms.of(self._fitted_rows)
+
+    def _ladder(self) -> Iterator[Terms]:
+        return reduction.ladder(self._terms)
+
+    @cached_property
+    def _tails(self) -> Tails:
+        design = self._design
+        return Tails(
+            self._parameters, self._rows, len(design.terms) + len(design.labels) if design else 0
+        )
+
+    @cached_property
+    def _cell_failures(self) -> Array:
+        return np.bincount(self._rows.cell, self.data.count * self.data.event)  # type: ignore[arg-type]
+
+    def _log_scales(self, variables: Variables, cells: Any) -> Array:
+        """The log scale for each draw in each of `cells`; one column if there are no covariates."""
+        design, mu = self._design, variables["log_scale"][:, None]
+        if design is not None and design.terms:
+            mu = mu + variables["coef"] @ (design.matrix[cells] - design.means).T
+        for levels in design.level[cells].T if design else ():
+            mu = mu + variables["effect"][:, levels]
+        return mu
+
+    def _sigmas(self, variables: Variables) -> Array:
+        return self._family.sigma(variables) + np.zeros(len(variables["log_scale"]))
+
+    # Sampling and the exact answer.
+
+    def _program(self) -> Program:
+        return programs.build(self, *programs.by_unit(self.data, self._rows), {})
+
+    def _shortcuts(self) -> Iterator[tuple[Program, Any]]:
+        hints: programs.Data = {}
+        least = 0 if self._no_exact else self._solution[1].size
+        for terms in self._ladder():
+            with np.errstate(all="ignore"):
+                hints = hints or Start(self._parameters, terms).hints(self._design)
+            if terms.size >= least:
+                rows = self._fitted_rows if terms is self._terms else terms.rows()
+                yield programs.build(self, rows, None, hints), terms
+
+    def _confirms(self, shortcut: Any, result: Chains) -> bool:
+        draws = {k: v.reshape(-1, *v.shape[2:]) for k, v in result.variables.items()}
+        sigma, density = self._sigmas(draws), result.statistics["lp"].ravel()
+        picks = [0, sigma.argmin(), sigma.argmax(), *np.argsort(density)[:3]]
+        mu = self._log_scales({k: v[picks] for k, v in draws.items()}, slice(None))
+        return reduction.faithful(shortcut, self._terms, self._family, mu, sigma[picks])
+
+    def _require_proper(self) -> None:
+        self._tails.require_proper()
+
+    @property
+    def _no_exact(self) -> str | None:
+        if self._design is None:
+            return None
+        if self.group:
+            return "the effects of a group's levels on censored lives do not integrate out"
+        return "a regression has too many parameters for quadrature"
+
+    @cached_property
+    def _solution(self) -> tuple[Exact, Terms]:
+        with np.errstate(all="ignore"):
+            return exact.solve(self._parameters, self._terms, self._ladder())
+
+    def _solve(self) -> Exact:
+        return self._solution[0]
+
+    def _complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
+        found = dict(variables)
+        if not self.formula and "scale" not in found:
+            found["scale"] = np.exp(found["log_scale"])
+        if self.group and "new_effect" not in found:
+            found["new_effect"] = found["spread"] * rng.standard_normal(found["spread"].shape)
+        return found
+
+    # Quantities and checks.
+
+    def _measures(self) -> Sequence[Measure]:
+        return quantities.summary(self)
+
+    def _unbounded(self, variables: Variables) -> dict[str, Array]:
+        """The shape and the location, where free, on their priors' unbounded scales."""
+        parameters, name, found = self._parameters, self._family.shape_name, {}
+        if name and parameters.free_shape:
+            found[name] = parameters.shape._to_real(variables[name])
+        if parameters.free_location:
+            place = "intercept" if parameters.location_name == "intercept" else "log_scale"
+            found[parameters.location_name] = parameters.unbounded(
+                variables[place], self._family.sigma(variables)
+            )
+        return found
+
+    def _probes(self) -> Sequence[Measure]:
+        parameters, shape = self._parameters, self._family.shape_name
+        names = [shape] * parameters.free_shape + [
+            parameters.location_name
+        ] * parameters.free_location
+        found = [
+            Measure(name, lambda v, name=name: self._unbounded(v)[name], IDENTITY) for name in names
+        ]  # type: ignore
+        if self._design is None:
+            if len(names) < 2:
+                return found
+            unit = quantities.Unit(self)
+            return found + [m for m in (unit.scale(), unit.b_life(10)) if m.name not in names]
+        free = [
+            name
+            for name, prior in parameters.coefficients.items()
+            if prior._support[0] < prior._support[1]
+        ]
+        measures = self._measures()
+        found += [m for m in measures if m.name in free or m.name.startswith("spread[")]
+        label = self._design.labels[:1]
+        return found + [
+            Measure(f"effect[{name}]", lambda v: v["effect"][:, 0], IDENTITY) for name in label
+        ]
+
+    def _monitored(self, variables: Variables) -> Iterable[Array]:
+        yield from self._unbounded(variables).values()
+        if self.formula:
+            yield variables["coef"][..., self._parameters.coefficient_moments[1] > 0]
+        if self.group:
+            yield from (variables["spread"], variables["effect"])
+
+    def _log_prior(self, variables: Variables) -> Array:
+        parameters = self._parameters
+        total = sum(self.priors[k]._real_logpdf(v) for k, v in self._unbounded(variables).items())
+        for i, prior in enumerate(parameters.coefficients.values()):
+            total = total + prior._real_logpdf(variables["coef"][:, i])
+        if (spread := parameters.spread) is not None:
+            total = total + spread._real_logpdf(spread._to_real(variables["spread"])).sum(axis=1)
+        return np.asarray(total)
+
+    def _replay(self, fit: Posterior) -> tuple[Scheme, Array, Array, Array]:
+        """The units replayed, and the edges, observed counts and replicates of `failure_counts`."""
+        rng = np.random.default_rng(0)
+        scheme = Scheme.of(self.data, replicates.sample_units(self.data, rng), rng)
+        draws = fit._thinned(replicates.REPLICATES, fit._check_draws)
+        mu = self._log_scales(draws, self._design.cell[scheme.row] if self._design else None)
+        sigma = self._sigmas(draws)[:, None]
+        with np.errstate(all="ignore"):
+            return scheme, *replicates.failure_counts(
+                self._family, self.data, scheme, mu, sigma, rng
+            )
+
+    def _own_checks(self, fit: Posterior) -> Iterable[Check]:
+        scheme, _, observed, replicated = self._replay(fit)
+        return [replicates.predictive_check(self.data, scheme, observed, replicated)]
+
+    def _notes(self) -> Iterator[str]:
+        yield from self.data.notes
+        failures, parameters = self.data.failures, self._parameters
+        if failures == 0:
+            yield "With no failures the data only rule out short lives: the prior decides the rest."
+        elif failures <= 2:
+            yield f"With only {plural(failures, 'failure')}, the prior decides much of the answer."
+        elif self._design is None and parameters.free_shape and self._tails.one_age_fits:
+            yield "The data allow every unit to fail at the same age, so the prior decides the shape."
+        if self._design and (empty := self._design.without_failures(self._cell_failures)):
+            yield (
+                f"There are no failures at {listing(empty, 6)}: the data only rule out short lives "
+                "there, and the prior decides the rest."
+            )
+        if self.group:
+            yield (
+                "Unless a level is named, scale is that of the typical level, and new_scale and "
+                "the other life quantities are predictions for a new level."
+            )
+
+    def _facts(self) -> dict[str, float]:
+        return {"units": self.data.units, "failures": self.data.failures}
+
+    def _settings(self) -> dict[str, Any]:
+        found = {"formula": self.formula, "group": list(self.group)}
+        if self._parameters.location_name == HAZARD:
+            found["reference_time"] = self.reference_time  # type: ignore[assignment]
+        return {name: value for name, value in found.items() if value}
+
+    def _equations(self) -> list[str]:
+        lines, place = self._prior_lines(), self._parameters.location_name
+        if place == HAZARD:
+            lines.append(f"{HAZARD} = log(-log R({self.reference_time:.15g}))")
+        if self.formula and place != "intercept":
+            lines.append(f"the prior on {place} applies at the mean of the covariates")
+        lines += [f"effect[{name}] ~ normal(0, spread[{name}])" for name in self.group]
+        if self._design:
+            terms = [f"coef · ({self.formula})"] * bool(self.formula) + [
+                f"effect[{name}]" for name in self.group
+            ]
+            lines.append(f"log(scale) = {' + '.join(['intercept', *terms])}")
+        arguments = ", ".join(filter(None, [self._family.shape_name, "scale"]))
+        return [
+            *lines,
+            f"life ~ {self._family.title}({arguments}), given survival to entry, censored as recorded",
+        ]
+
+    def _dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
+        design, dims = self._design, {}
+        if design and design.terms:
+            dims |= dict.fromkeys(["coef", "standard_coef"], ("term", list(design.terms)))
+        if design and design.groups:
+            dims |= dict.fromkeys(["spread", "new_effect"], ("group", list(design.groups)))
+            dims["effect"] = ("level", design.labels)
+        return dims
+
+    # Comparison, calibration and storage.
+
+    def _observed(self) -> Mapping[str, Array]:
+        return {name: getattr(self.data, name) for name in _COLUMNS[:4]}
+
+    def _kinds(self) -> Sequence[Array]:
+        return [column for column in self._rows._replace(count=None) if column is not None]  # type: ignore[arg-type]
+
+    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
+        part = self._rows.take(rows)
+        return pointwise(
+            self._family, part, self._log_scales(variables, part.cell), self._sigmas(variables)
+        )
+
+    def _with(self, row: Array, **columns: Array) -> Self:
+        """The same priors and design, on new records that stand for the rows `row`."""
+        data = self.data
+        given = {name: getattr(data, name)[row] for name in _COLUMNS} | columns
+        names = self._design._named.values() if self._design else ()
+        other = LifetimeData(**given, covariates={k: data.covariates[k][row] for k in names})
+        options = {
+            "formula": self.formula,
+            "group": self.group,
+            "reference_time": self.reference_time,
+        }
+        return type(self)(other, self.name, self.priors, **options)  # type: ignore[arg-type]
+
+    def _without(self, row: int) -> Self | None:
+        count = self.data.count - (np.arange(len(self.data)) == row)
+        keep = np.flatnonzero(count)
+        return self._with(keep, count=count[keep]) if len(keep) else None
+
+    def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
+        if self.data.units > replicates.MOST_UNITS:
+            raise InputError(f"Calibration is limited to {replicates.MOST_UNITS:,} units.")
+        parameters, design = self._parameters, self._design
+        x, y = (
+            prior._to_real(prior.quantile(rng.uniform(size=1)))
+            for prior in (parameters.shape, parameters.location)
+        )
+        truth = parameters.shape_variables(x)
+        truth["log_scale"] = parameters.log_scale(y, self._family.sigma(truth))
+        if design and design.terms:
+            truth["coef"] = rng.normal(*parameters.coefficient_moments)[None]
+            if parameters.location_name == "intercept":
+                truth["log_scale"] = y + truth["coef"] @ design.means
+            truth["intercept"] = truth["log_scale"] - truth["coef"] @ design.means
+        if design and parameters.spread:
+            truth["spread"] = parameters.spread.quantile(rng.uniform(size=(1, len(design.groups))))
+            truth["effect"] = rng.normal(0, truth["spread"][:, design.group_of_level])
+        rows, scheme = programs.by_unit(self.data, self._rows)
+        mu = self._log_scales(truth, rows.cell)[0]
+        lower, upper = replicates.records(self._family, mu, self._sigmas(truth), scheme, rng)
+        return self._with(
+            scheme.row, lower=lower, upper=upper, count=rows.count, end=scheme.end
+        ), truth
+
+    def _state(self) -> State:
+        data = self.data
+        spec = {
+            "family": self.name,
+            "priors": {name: str(prior) for name, prior in self.priors.items()},
+            "given": list(self._given),
+            "formula": self.formula,
+            "group": list(self.group),
+            "reference_time": self.reference_time,
+            "covariates": list(data.covariates),
+            "notes": list(data.notes),
+        }
+        arrays = {name: getattr(data, name) for name in _COLUMNS}
+        return spec, arrays | {f"covariate_{i}": x for i, x in enumerate(data.covariates.values())}
+
+    @classmethod
+    def _restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        data = LifetimeData(
+            **{name: arrays[name] for name in _COLUMNS},
+            covariates={
+                name: arrays[f"covariate_{i}"] for i, name in enumerate(spec["covariates"])
+            },
+            _origin=Origin(notes=tuple(spec["notes"])),
+        )
+        options = {name: spec[name] for name in ("formula", "group", "reference_time")}
+        model = cls(data, spec["family"], spec["priors"], **options)
+        model._given = {k: v for k, v in model._given.items() if k in spec["given"]}
+        return model

@@ -1,0 +1,104 @@
+"""A fitted life model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from bayesrel.inference.laws import Measure
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.quantity import Quantity
+from bayesrel.lifetime import quantities
+from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.lifetime.parameters import percent_of
+from bayesrel.lifetime.quantities import Times, Unit, Where
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesrel.lifetime.model import LifetimeModel
+
+
+class LifetimePosterior(Posterior):
+    """The posterior of a `LifetimeModel`.
+
+    With a formula, `where` states the unit's conditions, as in ``{"kv": 20}``. With a group it may
+    name a level; otherwise the answer is for a new level. Ages are in the data's unit.
+    """
+
+    model: LifetimeModel
+
+    def reliability(self, time: float, *, age: float = 0.0, where: Where = None) -> Quantity:
+        """The probability that a unit working at `age` survives for `time` more."""
+        return self._quantity(Unit(self.model, where).reliability(time, age))
+
+    def hazard(self, time: float, *, where: Where = None) -> Quantity:
+        """The failure rate at age `time`."""
+        return self._quantity(Unit(self.model, where).hazard(time))
+
+    def b_life(self, percent: float = 10, *, where: Where = None) -> Quantity:
+        """The age by which `percent` of the units have failed; 10 gives B10."""
+        return self._quantity(Unit(self.model, where).b_life(percent))
+
+    def mean_life(self, *, where: Where = None) -> Quantity:
+        """The mean of the life distribution."""
+        return self._quantity(Unit(self.model, where).mean_life())
+
+    @overload
+    def forecast(self, horizon: float) -> Forecast: ...
+    @overload
+    def forecast(self, horizon: Iterable[float]) -> list[Forecast]: ...
+    def forecast(self, horizon: Times) -> Forecast | list[Forecast]:
+        """Failures among the running units within `horizon` more, without replacement.
+
+        Each unit keeps its own age and covariates. Several horizons give a list.
+        """
+        found = [Forecast(self, time) for time in quantities._several(horizon)]
+        return found if np.ndim(horizon) else found[0]  # type: ignore[arg-type]
+
+    def summary(
+        self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), where: Where = None
+    ) -> pd.DataFrame:
+        """Median, interval, mean and standard deviation of the parameters and life quantities.
+
+        `at` adds the reliability at those ages, and `b_lives` those percentages besides B10.
+        """
+        return self._frame(self._asked(at, b_lives, where), ci_prob)
+
+    def to_dict(
+        self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), where: Where = None
+    ) -> dict[str, Any]:
+        """The fit in strict JSON's types, as the command line prints it; see `summary`."""
+        result = self._dict(self._asked(at, b_lives, where), ci_prob)
+        return result | (
+            {"where": {name: str(value) for name, value in where.items()}} if where else {}
+        )
+
+    def _asked(self, at: Times, b_lives: Times, where: Where) -> list[Quantity]:
+        return [self._quantity(m) for m in quantities.summary(self.model, at, where, b_lives)]
+
+    def _find(self, name: str) -> Measure:
+        if percent_of(name) or name.startswith(("reliability(", "hazard(", "mean_life")):
+            return Unit(self.model).find(name) or super()._find(name)
+        return super()._find(name)
+
+    def _quantity(self, measure: Measure) -> Quantity:
+        return super()._quantity(self._flag(measure))
+
+    def _flagged(self, measures: Iterable[Measure]) -> Iterable[Measure]:
+        return map(self._flag, measures)
+
+    def _flag(self, measure: Measure) -> Measure:
+        """Remark on a B-life whose median is beyond the data."""
+        if measure.name[0] != "b" or measure.remark:
+            return measure
+        with np.errstate(all="ignore"):
+            scores = measure.score(self._check_draws)
+        if 2 * np.count_nonzero(scores > math.log(self.model._oldest)) <= np.size(scores):
+            return measure
+        remark = f"the median lies beyond the oldest observed age, {self.model._oldest:,.6g}"
+        return replace(measure, remark=remark)

@@ -1,0 +1,153 @@
+"""Rough estimates that tell the sampler, the quadrature and the optimiser where to begin.
+
+Nothing here can change an answer, only the time that it takes.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesrel._input import Array
+from bayesrel.lifetime.design import Design
+from bayesrel.lifetime.likelihood import Terms
+from bayesrel.lifetime.parameters import HAZARD, Parameters
+
+
+class Start:
+    """A Weibull fit of the location at any shape, with each interval taken at its upper end."""
+
+    def __init__(self, parameters: Parameters, terms: Terms) -> None:
+        self.parameters, self.terms = parameters, terms
+        ages, weights = ([p[i] for p in terms] for i in range(2))
+        self._age = np.concatenate([*ages, [0.0] * (not terms.size)])
+        self._weight = np.concatenate(
+            [*weights[:2], -weights[2], weights[3], [1.0] * (not terms.size)]
+        )
+        self._failed = np.concatenate(
+            [weights[0], 0 * weights[1], 0 * weights[2], weights[3], [0.0] * (not terms.size)]
+        )
+        self.failures = max(float(self._failed.sum()), 0.0)
+        self.anchor = float(
+            self._failed @ self._age / self.failures if self.failures else self._age.max()
+        )
+        self.width = 1 / math.sqrt(self.failures + 0.5)
+
+    def z(self, sigma: Array) -> Array:
+        """The Z at the anchor for each sigma."""
+        top, step = self._age.max(), max(1, len(self._age) // 5000)
+        powers = np.exp((self._age[::step] - top) / sigma[:, None])
+        exposure = np.maximum(powers @ self._weight[::step] * step, 1e-6)
+        log_hazard = math.log(self.failures + 0.5) - np.log(exposure) + (self.anchor - top) / sigma
+        return self.parameters.family.z_at(np.minimum(log_hazard, 5))
+
+    def location_range(self, sigma: Array) -> tuple[Array, Array]:
+        """For each sigma, a range of the location's unbounded value."""
+        z = self.z(sigma) + np.array([[-9], [8]]) * self.width
+        ends = np.nan_to_num(
+            self.parameters.unbounded(self.anchor - sigma * z, sigma), posinf=0, neginf=0
+        )
+        low, high = ends.min(axis=0), ends.max(axis=0)
+        stuck = ~(high - low > 1e-9 * (1 + np.abs(low)))
+        return np.where(stuck, -5, low), np.where(stuck, 5, high)
+
+    @cached_property
+    def sigma(self) -> float:
+        """The best of a few sigmas under the prior on the shape."""
+        parameters = self.parameters
+        x = self.shape_centre + np.linspace(-3, 3, 25)
+        sigma = np.broadcast_to(parameters.family.sigma(parameters.shape_variables(x)), x.shape)
+        cells = 1 + max(
+            (int(p.cell.max()) for p in self.terms if p.cell is not None and len(p.cell)), default=0
+        )
+        mu = np.broadcast_to((self.anchor - sigma * self.z(sigma))[:, None], (len(x), cells))
+        fit = self.terms.log_likelihood(
+            parameters.family, mu, sigma
+        ) + parameters.shape._real_logpdf(x)
+        return float(sigma[np.fmax(fit, -1e300).argmax()])
+
+    @property
+    def shape_centre(self) -> float:
+        """The middle of the shape's prior, on its unbounded scale."""
+        prior = self.parameters.shape
+        return float(np.clip(prior._to_real(prior.quantile(0.5)), -5, 5)) if prior._proper else 0.0
+
+    def hints(self, design: Design | None) -> dict[str, tuple[str | None, Any]]:
+        """The data that the sampler's coordinates need."""
+        parameters, sigma = self.parameters, self.sigma
+        prior = parameters.location
+        shape = sigma if parameters.family.shape_name == "sigma" else 1 / sigma
+        z = float(self.z(np.array([sigma]))[0])
+        found: dict[str, float] = {"shape_centre": float(parameters.shape._to_real(shape))}
+        # Follow the data where they say more about the location than its prior does.
+        centre, width = (
+            float(parameters.unbounded(np.array(self.anchor - sigma * z), sigma)),
+            math.inf,
+        )
+        if prior._proper and parameters.free_location:
+            low, middle, high = prior._to_real(prior.quantile([0.16, 0.5, 0.84]))
+            width = min((high - low) / 2, 5)
+        data_width = self.width * (1 if parameters.location_name == HAZARD else sigma)
+        if (
+            parameters.free_location
+            and prior._support[1] == math.inf
+            and self.failures
+            and data_width < width
+        ):
+            found |= {"anchor": self.anchor, "z_centre": z, "z_width": self.width}
+        elif parameters.free_location:
+            if not self.failures or data_width >= width:
+                centre = middle if prior._proper else centre
+            if parameters.location_name == HAZARD:
+                centre = float(parameters.family.z_at(centre))
+            found |= {
+                "location_centre": float(np.clip(centre, -700, 700)),
+                "location_width": min(width, 1.0),
+            }
+            if prior._support[1] < math.inf:
+                found["location_centre"] = float(np.clip(centre, -20, 5))
+        hints: dict[str, tuple[str | None, Any]] = {
+            name: (None, value) for name, value in found.items()
+        }
+        return hints | (self._effect_hints(design) if design else {})
+
+    def _effect_hints(self, design: Design) -> dict[str, tuple[str | None, Any]]:
+        cell, cells = np.concatenate([p.cell for p in self.terms]), len(design.matrix)  # type: ignore[misc]
+        failures = np.maximum(np.bincount(cell, self._failed[: len(cell)], cells), 0)
+        powers = np.exp((self._age - self._age.max()) / self.sigma)[: len(cell)]
+        expected = np.maximum(np.bincount(cell, self._weight[: len(cell)] * powers, cells), 1e-300)
+        expected *= (self.failures + 0.5) / expected.sum()
+        hints: dict[str, tuple[str | None, Any]] = {}
+        if design.terms:
+            weight = failures + 0.5 / cells
+            middle = weight @ design.matrix / weight.sum()
+            x = (design.matrix - middle) * self.parameters.coefficient_moments[1] / self.sigma
+            size = len(middle)
+            covariance = np.linalg.inv((x.T * weight) @ x + np.eye(size))
+            rows, columns = np.tril_indices(size)
+            # The diagonal is the prior's share of each coefficient's variance.
+            hints |= {
+                "root": (
+                    "root_entry",
+                    np.linalg.cholesky((covariance + covariance.T) / 2)[rows, columns],
+                ),
+                "root_row": ("root_entry", rows),
+                "root_column": ("root_entry", columns),
+                "coef_trust": ("term", np.clip(1 - 10 * np.diag(covariance), 0, 1)),
+                "x_failed": ("term", middle),
+                "log_sigma": (None, math.log(self.sigma)),
+            }
+        if design.groups:
+            seen, due = (
+                np.bincount(design.level.ravel(), np.repeat(v, len(design.groups)))
+                for v in (failures, expected)
+            )
+            alone = len(design.groups) == 1 and not design.terms
+            hints |= {
+                "level_failures": ("level", seen + 0.5 * np.minimum(due, 1)),
+                "level_z": ("level", alone * np.log((seen + 0.5) / (due + 0.5))),
+            }
+        return hints

@@ -1,0 +1,465 @@
+"""The distributions behind the priors.
+
+A prior as the user wrote it is bound to the domain of its parameter by `Prior.on`, which is where
+``between``, ``flat`` and ``jeffreys`` get their meaning and a normal is cut off at zero.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayesrel._errors import InputError
+from bayesrel._input import Array
+
+Domain = Literal["positive", "rate", "probability", "real"]
+_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+_VALID = {
+    "positive": "lognormal, gamma, exponential, normal, uniform, between, jeffreys, flat, fixed",
+    "rate": "gamma, gamma_from_mtbf, exponential, lognormal, normal, uniform, between, jeffreys, flat",
+    "probability": "beta, uniform, piecewise, between, jeffreys, flat",
+    "real": "normal, uniform, between, fixed",
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior distribution. Make one with the functions of `bayesrel.priors`.
+
+    ``str(prior)`` is its text form, which `parse` reads back.
+    """
+
+    _text: str = field(repr=False)
+    _proper: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return self._text
+
+    def on(self, domain: Domain, name: str = "the parameter") -> Prior:
+        """Return what this prior means for a parameter.
+
+        Parameters
+        ----------
+        domain
+            ``positive``, ``rate`` (of a Poisson count), ``probability`` or ``real``.
+        name
+            The parameter's name, for an error.
+        """
+        bound = self._bind(domain)
+        if bound is None:
+            kind = {"positive": "positive", "real": "any real number"}.get(domain, f"a {domain}")
+            raise InputError(
+                f"The prior {self} does not suit {name}, which is {kind}. Keep its values in "
+                f"that range and choose from: {_VALID[domain]}."
+            )
+        return bound
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density, up to a constant for an improper prior."""
+        value = np.asarray(x, dtype=float)
+        low, high = self._support
+        with np.errstate(all="ignore"):
+            return np.where((value >= low) & (value <= high), self._logpdf(value), -np.inf)
+
+    def quantile(self, p: ArrayLike) -> Array:
+        """The value below which the prior puts probability `p`."""
+        return self._quantile(np.asarray(p, dtype=float))
+
+    def to_pymc(self, name: str, **kwargs: Any) -> Any:
+        """Add a variable with this prior to the PyMC model in context."""
+        import pymc as pm
+
+        return self._variable(pm, name, **kwargs)
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        return self if domain in ("positive", "rate") else None
+
+    def _unbound(self) -> InputError:
+        return InputError(
+            f"{self} has no such value: it is improper, or depends on its parameter (see Prior.on)."
+        )
+
+    def _logpdf(self, x: Array) -> Array:
+        raise self._unbound()
+
+    def _quantile(self, p: Array) -> Array:
+        raise self._unbound()
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        raise self._unbound()
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def _tails(self) -> tuple[float, float]:
+        """(a, b) such that the mean of x**r is finite just for -a < r < b."""
+        return math.inf, math.inf
+
+    @property
+    def _formula(self) -> str:
+        """The distribution that the text form stands for."""
+        return self._text
+
+    # Quadrature works on the whole real line: u is log x, or the logit of x within its bounds.
+
+    def _from_real(self, u: Array) -> Array:
+        return np.exp(u)
+
+    def _log_from_real(self, u: Array) -> Array:
+        return u
+
+    def _to_real(self, x: Any) -> Array:
+        return np.log(x)
+
+    def _real_from_log(self, log_x: Any) -> Array:
+        return log_x
+
+    def _real_logpdf(self, u: Array) -> Array:
+        return self._logpdf(np.exp(u)) + u
+
+
+@dataclass(frozen=True)
+class LogNormal(Prior):
+    mu: float
+    sigma: float
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.where(x > 0, self._real_logpdf(np.log(x)) - np.log(x), -np.inf)
+
+    def _real_logpdf(self, u: Array) -> Array:
+        return -0.5 * ((u - self.mu) / self.sigma) ** 2 - (math.log(self.sigma) + _LOG_ROOT_2PI)
+
+    def _quantile(self, p: Array) -> Array:
+        return np.exp(self.mu + self.sigma * special.ndtri(p))
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.LogNormal(name, np.float64(self.mu), np.float64(self.sigma), **kwargs)
+
+    @property
+    def _formula(self) -> str:
+        return f"lognormal({self.mu:.6g},{self.sigma:.6g})"
+
+
+@dataclass(frozen=True)
+class Gamma(Prior):
+    shape: float
+    rate: float
+
+    def _logpdf(self, x: Array) -> Array:
+        return special.xlogy(self.shape - 1, x) - self.rate * x + self._log_constant
+
+    def _real_logpdf(self, u: Array) -> Array:
+        return self.shape * u - self.rate * np.exp(u) + self._log_constant
+
+    @property
+    def _log_constant(self) -> float:
+        return self.shape * math.log(self.rate) - math.lgamma(self.shape)
+
+    def _quantile(self, p: Array) -> Array:
+        return special.gammaincinv(self.shape, p) / self.rate
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.Gamma(name, np.float64(self.shape), np.float64(self.rate), **kwargs)
+
+    @property
+    def _tails(self) -> tuple[float, float]:
+        return self.shape, math.inf
+
+    @property
+    def _formula(self) -> str:
+        return f"gamma({self.shape:.6g},{self.rate:.6g})"
+
+
+@dataclass(frozen=True)
+class Power(Prior):
+    """The improper density x**(shape - 1): a gamma with rate zero."""
+
+    shape: float
+    rate: ClassVar[float] = 0.0
+    _log_constant: ClassVar[float] = 0.0
+    _proper: ClassVar[bool] = False
+
+    def _logpdf(self, x: Array) -> Array:
+        return special.xlogy(self.shape - 1, x)
+
+    def _real_logpdf(self, u: Array) -> Array:
+        return self.shape * u
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        def refuse(*args: Any, **kwargs: Any) -> Any:
+            raise InputError(f"Cannot draw from {self} on {name}: it is improper.")
+
+        return pm.CustomDist(
+            name,
+            logp=lambda value: (self.shape - 1) * pm.math.log(value),
+            random=refuse,
+            support_point=lambda rv, size: pm.math.ones_like(rv),
+            default_transform=pm.distributions.transforms.log,
+            **kwargs,
+        )
+
+    @property
+    def _tails(self) -> tuple[float, float]:
+        return self.shape, -self.shape
+
+    @property
+    def _formula(self) -> str:
+        return f"improper, density ∝ x^{self.shape - 1:g}"
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    mu: float
+    sigma: float
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        if domain == "real":
+            return self
+        if domain == "probability" or self.mu < -5 * self.sigma:
+            return None
+        return PositiveNormal(self._text, self.mu, self.sigma)
+
+    def _logpdf(self, x: Array) -> Array:
+        return -0.5 * ((x - self.mu) / self.sigma) ** 2 - (math.log(self.sigma) + _LOG_ROOT_2PI)
+
+    _real_logpdf = _logpdf
+
+    def _from_real(self, u: Array) -> Array:
+        return u
+
+    def _to_real(self, x: Any) -> Array:
+        return x
+
+    def _quantile(self, p: Array) -> Array:
+        return self.mu + self.sigma * special.ndtri(p)
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.Normal(name, np.float64(self.mu), np.float64(self.sigma), **kwargs)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
+    def _formula(self) -> str:
+        return f"normal({self.mu:.6g},{self.sigma:.6g})"
+
+
+@dataclass(frozen=True)
+class PositiveNormal(Prior):
+    mu: float
+    sigma: float
+
+    def _logpdf(self, x: Array) -> Array:
+        kept = special.log_ndtr(self.mu / self.sigma)
+        return Normal("", self.mu, self.sigma)._logpdf(x) - kept
+
+    def _quantile(self, p: Array) -> Array:
+        return self.mu - self.sigma * special.ndtri((1 - p) * special.ndtr(self.mu / self.sigma))
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        mu, sigma = np.float64(self.mu), np.float64(self.sigma)
+        return pm.TruncatedNormal(name, mu, sigma, lower=0.0, **kwargs)
+
+    @property
+    def _tails(self) -> tuple[float, float]:
+        return 1.0, math.inf
+
+    @property
+    def _formula(self) -> str:
+        return f"normal({self.mu:.6g},{self.sigma:.6g}) above zero"
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    low: float
+    high: float
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        if domain == "probability" and (self.low, self.high) == (0, 1):
+            return Beta(self._text, 1.0, 1.0)
+        fits = domain == "real" or (self.low >= 0 and (domain != "probability" or self.high <= 1))
+        return self if fits else None
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.full(np.shape(x), -math.log(self.high - self.low))
+
+    def _quantile(self, p: Array) -> Array:
+        return self.low + (self.high - self.low) * p
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.Uniform(name, np.float64(self.low), np.float64(self.high), **kwargs)
+
+    def _from_real(self, u: Array) -> Array:
+        return self._quantile(special.expit(u))
+
+    def _log_from_real(self, u: Array) -> Array:
+        if self.low == 0:
+            return math.log(self.high) + special.log_expit(u)
+        return np.log(self._from_real(u))
+
+    def _to_real(self, x: Any) -> Array:
+        return special.logit(np.clip((x - self.low) / (self.high - self.low), 1e-300, 1 - 1e-16))
+
+    def _real_from_log(self, log_x: Any) -> Array:
+        return self._to_real(np.exp(np.minimum(log_x, 700)))
+
+    def _real_logpdf(self, u: Array) -> Array:
+        return special.log_expit(u) + special.log_expit(-u)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    @property
+    def _tails(self) -> tuple[float, float]:
+        return (1.0 if self.low == 0 else math.inf), math.inf
+
+
+@dataclass(frozen=True)
+class Beta(Prior):
+    a: float
+    b: float
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        return self if domain == "probability" else None
+
+    def _logpdf(self, x: Array) -> Array:
+        shape = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
+        return shape - special.betaln(self.a, self.b)
+
+    def _quantile(self, p: Array) -> Array:
+        return special.betaincinv(self.a, self.b, p)
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.Beta(name, np.float64(self.a), np.float64(self.b), **kwargs)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    @property
+    def _formula(self) -> str:
+        return f"beta({self.a:.6g},{self.b:.6g})"
+
+
+@dataclass(frozen=True)
+class Piecewise(Prior):
+    bound: float
+    confidence: float
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        return self if domain == "probability" else None
+
+    def _logpdf(self, x: Array) -> Array:
+        below, above = (1 - self.confidence) / self.bound, self.confidence / (1 - self.bound)
+        return np.log(np.where(x < self.bound, below, above))
+
+    def _quantile(self, p: Array) -> Array:
+        return np.interp(p, [0, 1 - self.confidence, 1], [0, self.bound, 1])
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        # A uniform variable through the quantile function has no jump in its density.
+        p = pm.Uniform(f"{name}_quantile", 0, 1, **kwargs)
+        below = p * self.bound / (1 - self.confidence)
+        above = 1 - (1 - p) * (1 - self.bound) / self.confidence
+        return pm.Deterministic(name, pm.math.switch(p < 1 - self.confidence, below, above))
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+
+@dataclass(frozen=True)
+class Fixed(Prior):
+    value: float
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        return self if domain == "real" or (domain == "positive" and self.value > 0) else None
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.zeros(np.shape(x))
+
+    _real_logpdf = _logpdf
+
+    def _quantile(self, p: Array) -> Array:
+        return np.full(np.shape(p), self.value)
+
+    _from_real = _quantile
+
+    def _log_from_real(self, u: Array) -> Array:
+        return np.full(np.shape(u), math.log(self.value))
+
+    def _to_real(self, x: Any) -> Array:
+        return np.zeros(np.shape(x))
+
+    _real_from_log = _to_real
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.Deterministic(name, pm.math.constant(np.float64(self.value)), **kwargs)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.value, self.value
+
+
+@dataclass(frozen=True)
+class Reference(Prior):
+    """``flat`` or ``jeffreys``, before its parameter is known."""
+
+    _proper: ClassVar[bool] = False
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        flat = self._text == "flat"
+        if domain == "probability":
+            return Beta(self._text, 1.0 if flat else 0.5, 1.0 if flat else 0.5)
+        if domain == "real":
+            return None
+        return Power(self._text, 1.0 if flat else 0.5 if domain == "rate" else 0.0)
+
+
+@dataclass(frozen=True)
+class Between(Prior):
+    low: float
+    high: float
+    mass: float
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        spread = 2 * float(special.ndtri((1 + self.mass) / 2))
+        if domain == "real":
+            return Normal(self._text, (self.low + self.high) / 2, (self.high - self.low) / spread)
+        if self.low <= 0 or (domain == "probability" and self.high >= 1):
+            return None
+        if domain == "probability":
+            return self._beta()
+        low, high = math.log(self.low), math.log(self.high)
+        return (
+            LogNormal(self._text, (low + high) / 2, (high - low) / spread) if high > low else None
+        )
+
+    def _beta(self) -> Prior | None:
+        from scipy.optimize import brentq
+
+        tail = (1 - self.mass) / 2
+
+        def b_for(a: float) -> float:
+            return math.exp(
+                brentq(lambda v: special.betainc(a, math.exp(v), self.low) - tail, -60, 60)
+            )
+
+        def excess(log_a: float) -> float:
+            a = math.exp(log_a)
+            return float(special.betaincc(a, b_for(a), self.high) - tail)
+
+        try:
+            a = math.exp(brentq(excess, -7, 32))
+        except (ValueError, RuntimeError):
+            return None
+        return Beta(self._text, a, b_for(a))
