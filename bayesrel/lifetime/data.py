@@ -152,7 +152,8 @@ class LifetimeData:
 
         Examples
         --------
-        >>> data = LifetimeData.from_calendar([0, 150], [400, None], window_start=100, window_end=500)
+        >>> window = {"window_start": 100, "window_end": 500}
+        >>> data = LifetimeData.from_calendar([0, 150], [400, None], **window)
         >>> data.entry.tolist(), data.time.tolist()
         ([100.0, 0.0], [400.0, 350.0])
         """

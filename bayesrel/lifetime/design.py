@@ -40,6 +40,8 @@ class Design:
         The design without its intercept, of shape (cells, terms), and its columns' names.
     means, units
         Each column's mean over the units, and its standard deviation (1 for an indicator).
+    inflation
+        By how much each coefficient's default prior is widened; see `_inflation`.
     groups
         The levels of each grouping column.
     level
@@ -67,7 +69,8 @@ class Design:
         both = {self._named[name] for name in groups} & {self._named[name] for name in by_level}
         if both or len({self._named[name] for name in groups}) < len(groups):
             raise InputError(
-                f"A column can be a group once, and then not a factor too: {listing(both or groups)}."
+                "A column can be a group once, and then not a factor too: "
+                f"{listing(both or groups)}. Leave one use out."
             )
         self.cell = np.zeros(len(data), dtype=np.intp)
         for name, values in self.values.items():
@@ -88,6 +91,7 @@ class Design:
         spread = np.sqrt(weights @ (self.matrix - self.means) ** 2)
         self._require_full_rank(spread)
         self.units = np.where(self._indicators, 1.0, spread)
+        self.inflation = self._inflation(weights, spread)
 
     @property
     def labels(self) -> list[str]:
@@ -144,6 +148,7 @@ class Design:
 
     def _build(self) -> tuple[Array, tuple[str, ...]]:
         self._indicators: list[bool] = []
+        self._numeric_product = False
         if not self.formula.factors:
             return np.zeros((len(self.first), 0)), ()
         import formulaic
@@ -162,9 +167,10 @@ class Design:
             or width * len(self.first) > _MOST_CELLS_TIMES_TERMS
         ):
             raise InputError(
-                f"The formula has about {width:,} coefficients on {len(self.first):,} combinations of "
-                f"covariates; the limits are {_limits.COEFFICIENTS}, and {_MOST_CELLS_TIMES_TERMS:,} "
-                "for their product. Use --group for a column with many levels."
+                f"The formula has about {width:,} coefficients on {len(self.first):,} combinations "
+                f"of covariates; the limits are {_limits.COEFFICIENTS}, and "
+                f"{_MOST_CELLS_TIMES_TERMS:,} for their product. Use --group for a column with "
+                "many levels."
             )
         numbers = {name: values[self.first] for name, values in self.values.items()}
         matrix = parsed.get_model_matrix(
@@ -183,6 +189,7 @@ class Design:
                 )
             )
             self._indicators.append(all(code for _, code in parts))
+            self._numeric_product |= len(parts) > 1 and not self._indicators[-1]
         return matrix.to_numpy(dtype=float)[:, 1:], tuple(names)
 
     def _require_full_rank(self, spread: Array) -> None:
@@ -192,8 +199,8 @@ class Design:
         if constant.any():
             name = quote(self.terms[constant.argmax()])
             raise InputError(
-                f"The term {name} does not vary in the data, so it is collinear with the intercept. "
-                "Leave it out."
+                f"The term {name} does not vary in the data, so it is collinear with the "
+                "intercept. Leave it out."
             )
         standard = (self.matrix - self.matrix.mean(axis=0)) / spread
         values, vectors = np.linalg.eigh(standard.T @ standard)
@@ -205,6 +212,17 @@ class Design:
                 f"The terms {listing(tied, 8)} are collinear: the data cannot tell their effects "
                 "apart. Leave one out."
             )
+
+    def _inflation(self, weights: Array, spread: Array) -> Array:
+        """The root of each column's variance inflation factor, if a product involves a number.
+
+        In ``x * batch`` the coefficient of batch is its effect at x = 0. Where that lies far from
+        the data, a modest difference in slopes needs a huge coefficient to offset it.
+        """
+        if not self._numeric_product:
+            return np.ones(len(self.terms))
+        standard = (self.matrix - self.means) / spread
+        return np.sqrt(np.diag(np.linalg.inv((standard.T * weights) @ standard)))
 
     def condition(self, where: Mapping[str, Any] | None) -> Condition:
         """The unit that `where` describes. A grouping that it leaves out gets a new level."""
@@ -235,9 +253,8 @@ class Design:
                 if _outside(factor, numbers[name])[0]:
                     raise InputError(f"{quote(name)} is {value:g}, but {_NEEDS[factor.function]}")
                 if not seen.min() <= value <= seen.max():
-                    remarks[name] = (
-                        f"{name} = {value:g} lies outside the observed {seen.min():g} to {seen.max():g}"
-                    )
+                    span = f"{seen.min():g} to {seen.max():g}"
+                    remarks[name] = f"{name} = {value:g} lies outside the observed {span}"
         row = np.zeros(0)
         if self.terms:
             frame = self._frame(numbers, {name: np.array([code]) for name, code in codes.items()})
@@ -246,12 +263,12 @@ class Design:
         levels = tuple(int(start + codes[name]) if name in codes else -1 for name, start in starts)
         return Condition(row, levels, "; ".join(remarks.values()) or None)
 
-    def without_failures(self, failures: Array) -> list[str]:
-        """The levels of the formula's factors that have none of each cell's `failures`."""
+    def without_failures(self, failures: Array, pooled: bool = False) -> list[str]:
+        """The levels of the factors, or of the groups, that have none of each cell's `failures`."""
         return [
             f"{name}={level}"
             for name, levels in self.categories.items()
-            if name not in self.groups
+            if (name in self.groups) == pooled
             for level, count in zip(levels, np.bincount(self.codes[name], failures), strict=True)
             if count == 0
         ]

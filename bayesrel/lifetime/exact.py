@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -11,7 +12,7 @@ from scipy import special
 from bayesrel._input import Array
 from bayesrel.inference import conjugate
 from bayesrel.inference.exact import ByQuadrature, Exact, uniforms
-from bayesrel.inference.laws import Formula, Law, Measure, Sample, Variables
+from bayesrel.inference.laws import Law, Link, Measure, Sample, Variables
 from bayesrel.inference.quadrature import around, integrate
 from bayesrel.lifetime import reduction
 from bayesrel.lifetime.families import Weibull
@@ -22,6 +23,7 @@ from bayesrel.priors._kinds import Gamma, Power
 
 # The centre and four far corners of the posterior, as probabilities along each axis.
 _CORNERS = np.array([[0.5, 1e-3, 1e-3, 0.999, 0.999], [0.5, 1e-3, 0.999, 1e-3, 0.999]])
+_SLICES = 200_000
 
 
 def solve(parameters: Parameters, full: Terms, ladder: Iterable[Terms]) -> tuple[Exact, Terms]:
@@ -61,9 +63,33 @@ def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
 
     centre = start.shape_centre
     if not parameters.free_location:
-        return ByQuadrature(integrate(log_density, None, around(centre)), variables)
+        return KnownLocation(integrate(log_density, None, around(centre)), variables)
     outer = (centre - 3, centre + 3) if parameters.free_shape else None
     return ByQuadrature(integrate(log_density, outer, location_range), variables)
+
+
+class KnownLocation(ByQuadrature):
+    """A posterior of the shape alone, in which a mean life or a hazard need not be monotone."""
+
+    def law(self, measure: Measure) -> Law:
+        law = super().law(measure)
+        scores = measure.score(self.variables(self.grid.x, self.grid.y))
+        steps = np.diff(np.broadcast_to(scores, self.grid.y.shape))
+        if not ((steps > 0).any() and (steps < 0).any()):
+            return law
+        p = (np.arange(_SLICES) + 0.5) / _SLICES
+        return _Folded(measure.score(self.variables(*self.grid.transform(p, p))), law)
+
+
+@dataclass(frozen=True)
+class _Folded(Sample):
+    """Scores at evenly spaced quantiles of the shape. Moments need no order, and use the grid."""
+
+    on_grid: Law
+    error = 1e-4
+
+    def moments(self, link: Link, order: int) -> tuple[float, float]:
+        return self.on_grid.moments(link, order)
 
 
 class KnownShape(Exact):
@@ -98,24 +124,8 @@ class KnownShape(Exact):
         low, centre, high = score(middle + np.array([-1.0, 0.0, 1.0]))
         if low == high:
             return Sample(np.array([centre]))
-        power = (high - low) / 2
-        if abs(low + high - 2 * centre) < 1e-9:
-            return conjugate.log_gamma_law(self._shape, centre - power * middle, power)
-
-        def quantile(p: Array) -> Array:
-            return score(conjugate.log_gamma_quantile(self._shape, p if power > 0 else 1 - p))
-
-        def cdf(scores: Array) -> Array:
-            low, high = np.zeros(scores.shape), np.ones(scores.shape)
-            for _ in range(50):
-                below = quantile((low + high) / 2) <= scores
-                low, high = (
-                    np.where(below, (low + high) / 2, low),
-                    np.where(below, high, (low + high) / 2),
-                )
-            return (low + high) / 2
-
-        return Formula(quantile, cdf)
+        power = (high - low) / 2  # every score is linear in the log scale
+        return conjugate.log_gamma_law(self._shape, centre - power * middle, power)
 
     def draw(self, rng: np.random.Generator, size: int) -> Variables:
         return self._variables(conjugate.log_gamma_quantile(self._shape, uniforms(rng, size)))

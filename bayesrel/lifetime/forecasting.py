@@ -49,7 +49,10 @@ class Forecast(Quantity, Result):
         if not self.running:
             raise InputError("No unit is still running, so there is nothing to forecast.")
         reach = float(rows.lower.max()) + self.horizon
-        remark = f"running units reach age {figure(reach)}, beyond the oldest observed, {figure(model._oldest)}"
+        remark = (
+            f"running units reach age {figure(reach)}, beyond the oldest observed, "
+            f"{figure(model._oldest)}"
+        )
         with np.errstate(all="ignore"):
             counts = self._simulate(_banded(rows))
         measure = Measure(
@@ -63,7 +66,7 @@ class Forecast(Quantity, Result):
         size = max(min(_REPLICATES, _WORK // len(rows.lower)), 1000)
         draws = fit._thinned(size)
         repeats = max(1, size // len(draws["log_scale"]))
-        sigma = (model._family.sigma(draws) + np.zeros(draws["log_scale"].shape))[:, None]
+        sigma = model._sigmas(draws)[:, None]
         rng = np.random.default_rng([fit.seed, 2])
         total = np.zeros((repeats, len(sigma)))
         for start in range(0, len(rows.lower), 100):
@@ -89,9 +92,10 @@ class Forecast(Quantity, Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this forecast must know."""
-        note = f"The forecast covers the {plural(self.running, 'unit')} last seen running, without replacement."
+        running, withdrawn = plural(self.running, "unit"), plural(self._withdrawn, "unit")
+        note = f"The forecast covers the {running} last seen running, without replacement."
         if self._withdrawn:
-            note += f" It leaves out {plural(self._withdrawn, 'unit')} withdrawn before the end of observation."
+            note += f" It leaves out {withdrawn} withdrawn before the end of observation."
         return (*self.fit.notes, note)
 
     def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:

@@ -21,7 +21,7 @@ class Rows(NamedTuple):
     lower: Array
     upper: Array
     entry: Array
-    count: Array
+    count: Array  # type: ignore[assignment]
     cell: Array | None = None
 
     def take(self, which: Any) -> Rows:
@@ -180,7 +180,8 @@ def pointwise(family: Family, rows: Rows, mu: Array, sigma: Array) -> Array:
     exact, running = rows.lower == rows.upper, rows.upper == np.inf
 
     def z(ages: Array, at: Array) -> Array:
-        return (np.log(ages[at]) - (mu if mu.shape[1] == 1 else mu[:, at])) * shape
+        with np.errstate(divide="ignore"):
+            return (np.log(ages[at]) - (mu if mu.shape[1] == 1 else mu[:, at])) * shape
 
     at = np.flatnonzero(exact)
     result[:, at] = family.log_density(z(rows.upper, at)) + np.log(shape) - np.log(rows.upper[at])

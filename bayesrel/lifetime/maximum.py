@@ -88,6 +88,14 @@ class MaximumLikelihood(Result):
         """The age by which `percent` of the units have failed."""
         return self._estimate(Unit(self.model, where).b_life(percent))
 
+    def hazard(self, time: float, *, where: Where = None) -> Estimate:
+        """The failure rate at age `time`."""
+        return self._estimate(Unit(self.model, where).hazard(time))
+
+    def mean_life(self, *, where: Where = None) -> Estimate:
+        """The mean of the life distribution."""
+        return self._estimate(Unit(self.model, where).mean_life())
+
     @property
     def checks(self) -> tuple[Check, ...]:
         """Whether a reported quantity extrapolates."""
@@ -185,9 +193,8 @@ class _Problem:
         self.known, spread = parameters.coefficient_moments
         self.free = spread > 0
         self.known = np.where(self.free, 0, self.known)
-        self.means, self.units = (
-            (design.means, design.units) if design else (self.known, self.known)
-        )
+        self.means = design.means if design else np.zeros(0)
+        self.units = design.units if design else np.zeros(0)
         self.centred = design.matrix - design.means if design else np.zeros((1, 0))
         start = Start(parameters, terms)
         z = float(start.z(np.array([start.sigma]))[0])
@@ -261,5 +268,6 @@ class _Problem:
                 break
             point, value = point + step, reached
         raise _none(
-            "the likelihood has no single peak, and keeps rising or stays level as a parameter grows"
+            "the likelihood has no single peak, and keeps rising or stays level as a parameter "
+            "grows"
         )

@@ -10,14 +10,14 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
-from bayesrel._input import Array, Origin, listing, plural
+from bayesrel._input import Array, Origin
 from bayesrel.inference.exact import Exact
 from bayesrel.inference.laws import IDENTITY, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Chains, Program
-from bayesrel.lifetime import exact, families, programs, quantities, reduction, replicates
+from bayesrel.lifetime import exact, families, programs, quantities, reduction, replicates, wording
 from bayesrel.lifetime import formula as formulas
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.design import Design
@@ -29,9 +29,10 @@ from bayesrel.lifetime.replicates import Scheme
 from bayesrel.lifetime.start import Start
 from bayesrel.lifetime.tails import Tails
 from bayesrel.priors._catalogue import PriorLike, parse_all
+from bayesrel.priors._kinds import Fixed
 
 _COLUMNS = ("lower", "upper", "entry", "count", "end")
-_MERGE_UP_TO = 100_000  # units; beyond this, sorting the rows costs more than it saves
+_MERGE_UP_TO = 100_000  # rows; beyond this, sorting the rows costs more than it saves
 
 
 class LifetimeModel(Model[LifetimePosterior]):
@@ -84,7 +85,7 @@ class LifetimeModel(Model[LifetimePosterior]):
         self.name = self._family.name
         parsed = formulas.read("1" if formula is None else formula)
         self.formula = parsed.text if parsed.factors else None
-        self.group = (group,) if isinstance(group, str) else tuple(group or ())
+        self.group = () if group is None else tuple(map(str, quantities._several(group)))
         self._design = Design(self.data, parsed, self.group) if self.formula or self.group else None
         self._oldest = float(self.data.time.max())
         if self._oldest == 0:
@@ -171,7 +172,7 @@ class LifetimeModel(Model[LifetimePosterior]):
     def _confirms(self, shortcut: Any, result: Chains) -> bool:
         draws = {k: v.reshape(-1, *v.shape[2:]) for k, v in result.variables.items()}
         sigma, density = self._sigmas(draws), result.statistics["lp"].ravel()
-        picks = [0, sigma.argmin(), sigma.argmax(), *np.argsort(density)[:3]]
+        picks = np.array([0, sigma.argmin(), sigma.argmax(), *np.argsort(density)[:3]])
         mu = self._log_scales({k: v[picks] for k, v in draws.items()}, slice(None))
         return reduction.faithful(shortcut, self._terms, self._family, mu, sigma[picks])
 
@@ -196,6 +197,8 @@ class LifetimeModel(Model[LifetimePosterior]):
 
     def _complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
         found = dict(variables)
+        if self._parameters.location_name not in found:  # PyMC would draw it from its prior
+            found |= self._parameters.location_variables(found["log_scale"], self._sigmas(found))
         if not self.formula and "scale" not in found:
             found["scale"] = np.exp(found["log_scale"])
         if self.group and "new_effect" not in found:
@@ -220,29 +223,24 @@ class LifetimeModel(Model[LifetimePosterior]):
         return found
 
     def _probes(self) -> Sequence[Measure]:
-        parameters, shape = self._parameters, self._family.shape_name
-        names = [shape] * parameters.free_shape + [
-            parameters.location_name
-        ] * parameters.free_location
-        found = [
-            Measure(name, lambda v, name=name: self._unbounded(v)[name], IDENTITY) for name in names
-        ]  # type: ignore
+        parameters = self._parameters
+        names = [str(self._family.shape_name)] * parameters.free_shape
+        names += [parameters.location_name] * parameters.free_location
+
+        def probe(name: str) -> Measure:
+            return Measure(name, lambda v: self._unbounded(v)[name], IDENTITY)
+
+        found = [probe(name) for name in names]
         if self._design is None:
             if len(names) < 2:
                 return found
             unit = quantities.Unit(self)
             return found + [m for m in (unit.scale(), unit.b_life(10)) if m.name not in names]
-        free = [
-            name
-            for name, prior in parameters.coefficients.items()
-            if prior._support[0] < prior._support[1]
-        ]
-        measures = self._measures()
-        found += [m for m in measures if m.name in free or m.name.startswith("spread[")]
-        label = self._design.labels[:1]
-        return found + [
-            Measure(f"effect[{name}]", lambda v: v["effect"][:, 0], IDENTITY) for name in label
-        ]
+        free = [name for name, p in parameters.coefficients.items() if not isinstance(p, Fixed)]
+        found += [m for m in self._measures() if m.name in free or m.name.startswith("spread[")]
+        for label in self._design.labels[:1]:
+            found.append(Measure(f"effect[{label}]", lambda v: v["effect"][:, 0], IDENTITY))
+        return found
 
     def _monitored(self, variables: Variables) -> Iterable[Array]:
         yield from self._unbounded(variables).values()
@@ -257,7 +255,8 @@ class LifetimeModel(Model[LifetimePosterior]):
         for i, prior in enumerate(parameters.coefficients.values()):
             total = total + prior._real_logpdf(variables["coef"][:, i])
         if (spread := parameters.spread) is not None:
-            total = total + spread._real_logpdf(spread._to_real(variables["spread"])).sum(axis=1)
+            # On the log scale, scaling would only move mass among spreads too small to matter.
+            total = total + spread.logpdf(variables["spread"]).sum(axis=1)
         return np.asarray(total)
 
     def _replay(self, fit: Posterior) -> tuple[Scheme, Array, Array, Array]:
@@ -277,24 +276,7 @@ class LifetimeModel(Model[LifetimePosterior]):
         return [replicates.predictive_check(self.data, scheme, observed, replicated)]
 
     def _notes(self) -> Iterator[str]:
-        yield from self.data.notes
-        failures, parameters = self.data.failures, self._parameters
-        if failures == 0:
-            yield "With no failures the data only rule out short lives: the prior decides the rest."
-        elif failures <= 2:
-            yield f"With only {plural(failures, 'failure')}, the prior decides much of the answer."
-        elif self._design is None and parameters.free_shape and self._tails.one_age_fits:
-            yield "The data allow every unit to fail at the same age, so the prior decides the shape."
-        if self._design and (empty := self._design.without_failures(self._cell_failures)):
-            yield (
-                f"There are no failures at {listing(empty, 6)}: the data only rule out short lives "
-                "there, and the prior decides the rest."
-            )
-        if self.group:
-            yield (
-                "Unless a level is named, scale is that of the typical level, and new_scale and "
-                "the other life quantities are predictions for a new level."
-            )
+        return wording.notes(self)
 
     def _facts(self) -> dict[str, float]:
         return {"units": self.data.units, "failures": self.data.failures}
@@ -306,25 +288,11 @@ class LifetimeModel(Model[LifetimePosterior]):
         return {name: value for name, value in found.items() if value}
 
     def _equations(self) -> list[str]:
-        lines, place = self._prior_lines(), self._parameters.location_name
-        if place == HAZARD:
-            lines.append(f"{HAZARD} = log(-log R({self.reference_time:.15g}))")
-        if self.formula and place != "intercept":
-            lines.append(f"the prior on {place} applies at the mean of the covariates")
-        lines += [f"effect[{name}] ~ normal(0, spread[{name}])" for name in self.group]
-        if self._design:
-            terms = [f"coef · ({self.formula})"] * bool(self.formula) + [
-                f"effect[{name}]" for name in self.group
-            ]
-            lines.append(f"log(scale) = {' + '.join(['intercept', *terms])}")
-        arguments = ", ".join(filter(None, [self._family.shape_name, "scale"]))
-        return [
-            *lines,
-            f"life ~ {self._family.title}({arguments}), given survival to entry, censored as recorded",
-        ]
+        return wording.equations(self)
 
     def _dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
-        design, dims = self._design, {}
+        design = self._design
+        dims: dict[str, tuple[str, Sequence[Any]]] = {}
         if design and design.terms:
             dims |= dict.fromkeys(["coef", "standard_coef"], ("term", list(design.terms)))
         if design and design.groups:
@@ -349,7 +317,7 @@ class LifetimeModel(Model[LifetimePosterior]):
     def _with(self, row: Array, **columns: Array) -> Self:
         """The same priors and design, on new records that stand for the rows `row`."""
         data = self.data
-        given = {name: getattr(data, name)[row] for name in _COLUMNS} | columns
+        given: dict[str, Any] = {name: getattr(data, name)[row] for name in _COLUMNS} | columns
         names = self._design._named.values() if self._design else ()
         other = LifetimeData(**given, covariates={k: data.covariates[k][row] for k in names})
         options = {
@@ -360,34 +328,21 @@ class LifetimeModel(Model[LifetimePosterior]):
         return type(self)(other, self.name, self.priors, **options)  # type: ignore[arg-type]
 
     def _without(self, row: int) -> Self | None:
+        if self._design is not None:  # the priors are stated at the mean of the covariates
+            return None
         count = self.data.count - (np.arange(len(self.data)) == row)
         keep = np.flatnonzero(count)
-        return self._with(keep, count=count[keep]) if len(keep) else None
+        return self._with(keep, count=count[keep]) if self.data.time[keep].any() else None
 
     def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         if self.data.units > replicates.MOST_UNITS:
             raise InputError(f"Calibration is limited to {replicates.MOST_UNITS:,} units.")
-        parameters, design = self._parameters, self._design
-        x, y = (
-            prior._to_real(prior.quantile(rng.uniform(size=1)))
-            for prior in (parameters.shape, parameters.location)
-        )
-        truth = parameters.shape_variables(x)
-        truth["log_scale"] = parameters.log_scale(y, self._family.sigma(truth))
-        if design and design.terms:
-            truth["coef"] = rng.normal(*parameters.coefficient_moments)[None]
-            if parameters.location_name == "intercept":
-                truth["log_scale"] = y + truth["coef"] @ design.means
-            truth["intercept"] = truth["log_scale"] - truth["coef"] @ design.means
-        if design and parameters.spread:
-            truth["spread"] = parameters.spread.quantile(rng.uniform(size=(1, len(design.groups))))
-            truth["effect"] = rng.normal(0, truth["spread"][:, design.group_of_level])
+        truth = self._parameters.draw(self._design, rng)
         rows, scheme = programs.by_unit(self.data, self._rows)
         mu = self._log_scales(truth, rows.cell)[0]
         lower, upper = replicates.records(self._family, mu, self._sigmas(truth), scheme, rng)
-        return self._with(
-            scheme.row, lower=lower, upper=upper, count=rows.count, end=scheme.end
-        ), truth
+        model = self._with(scheme.row, lower=lower, upper=upper, count=rows.count, end=scheme.end)
+        return model, truth
 
     def _state(self) -> State:
         data = self.data

@@ -15,11 +15,12 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, listing
 from bayesrel.lifetime.design import Design
-from bayesrel.lifetime.families import Family
+from bayesrel.lifetime.families import Family, Weibull
 from bayesrel.priors import Prior, exponential, fixed, lognormal, normal
 from bayesrel.priors._kinds import Fixed, Normal
 
 HAZARD = "log_cumulative_hazard"
+STANDARD_AGE = "z_at_reference_time"  # what is sampled in its place, where the two differ
 _COEFFICIENT_SD = 3.0  # in log life, for a change of level or of one standard deviation
 
 
@@ -92,7 +93,9 @@ class Parameters:
                 "Give it a narrow prior instead."
             )
         coefficients = {}
-        for name, unit in zip(terms, design.units if design else (), strict=True):
+        for name, unit in zip(
+            terms, design.units / design.inflation if design else (), strict=True
+        ):
             prior = priors.get(name, normal(0, float(f"{_COEFFICIENT_SD / unit:.4g}")))
             coefficients[name] = prior if isinstance(prior, Fixed) else _normal(name, prior)
         spread = priors.get("spread", exponential(1)).on("positive", "spread") if groups else None
@@ -132,6 +135,21 @@ class Parameters:
         ]
         return tuple(np.array(pairs).reshape(-1, 2).T)  # type: ignore[return-value]
 
+    def draw(self, design: Design | None, rng: np.random.Generator) -> dict[str, Array]:
+        """One draw of the model's variables from the priors."""
+        x, y = (p._to_real(p.quantile(rng.uniform(size=1))) for p in (self.shape, self.location))
+        drawn = self.shape_variables(x)
+        drawn["log_scale"] = self.log_scale(y, self.family.sigma(drawn))
+        if design and design.terms:
+            drawn["coef"] = rng.normal(*self.coefficient_moments)[None]
+            if self.location_name == "intercept":
+                drawn["log_scale"] = y + drawn["coef"] @ design.means
+            drawn["intercept"] = drawn["log_scale"] - drawn["coef"] @ design.means
+        if design and self.spread:
+            drawn["spread"] = self.spread.quantile(rng.uniform(size=(1, len(design.groups))))
+            drawn["effect"] = rng.normal(0, drawn["spread"][:, design.group_of_level])
+        return drawn
+
     def shape_variables(self, x: Array) -> dict[str, Array]:
         """The shape parameter by name, at its unbounded value `x`."""
         name = self.family.shape_name
@@ -145,6 +163,14 @@ class Parameters:
             return y
         value = self.location._log_from_real(y)
         return -value if self.location_name == "rate" else value - sigma * self.z
+
+    def location_variables(self, log_scale: Array, sigma: Any) -> dict[str, Array]:
+        """The PyMC model's variables for the location, without covariates."""
+        name = self.location_name
+        found = {name: self.location._from_real(self.unbounded(log_scale, sigma))}
+        if name == HAZARD and not isinstance(self.family, Weibull):
+            found[STANDARD_AGE] = (math.log(self.reference_time) - log_scale) / sigma
+        return found
 
     def unbounded(self, log_scale: Array, sigma: Any) -> Array:
         """The inverse of `log_scale`."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from bayesrel import _input
+from bayesrel._errors import InputError
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity
@@ -58,7 +60,7 @@ class LifetimePosterior(Posterior):
         Each unit keeps its own age and covariates. Several horizons give a list.
         """
         found = [Forecast(self, time) for time in quantities._several(horizon)]
-        return found if np.ndim(horizon) else found[0]  # type: ignore[arg-type]
+        return found if quantities.is_many(horizon) else found[0]
 
     def summary(
         self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), where: Where = None
@@ -80,6 +82,25 @@ class LifetimePosterior(Posterior):
 
     def _asked(self, at: Times, b_lives: Times, where: Where) -> list[Quantity]:
         return [self._quantity(m) for m in quantities.summary(self.model, at, where, b_lives)]
+
+    def _compared(self, *, at: Times = (), where: Where = None) -> list[Quantity]:
+        """What a comparison sets side by side. Other models may use other columns of `where`."""
+        model, data, conditions = self.model, self.model.data, {}
+        if not isinstance(where, Mapping | None):
+            raise InputError('where must map columns to values, as in {"kv": 20}.')
+        used = (
+            {column: name for name, column in model._design._named.items()} if model._design else {}
+        )
+        for name, value in (where or {}).items():
+            if (column := _input.choose("column", name, data.covariates)) in used:
+                conditions[used[column]] = value
+        if model.formula and not where:
+            return []
+        if not (ages := quantities._several(at)):
+            middle = np.quantile(data.time, 0.5, weights=data.count, method="inverted_cdf")
+            ages = [float(f"{middle or model._oldest:.2g}")]
+        unit = Unit(model, conditions)
+        return [self._quantity(m) for m in (unit.b_life(10), *map(unit.reliability, ages))]
 
     def _find(self, name: str) -> Measure:
         if percent_of(name) or name.startswith(("reliability(", "hazard(", "mean_life")):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -37,10 +38,10 @@ def by_unit(data: LifetimeData, rows: Rows) -> tuple[Rows, Scheme]:
 def _records(rows: Rows, scheme: Scheme | None) -> tuple[Data, bool, Array]:
     data: Data = {
         "record": ("unit", np.stack([rows.lower, rows.upper], axis=1)),
-        "count": ("unit", rows.count),
+        "weight": ("unit", rows.count),
     }
     if rows.entry.any():
-        data["entry"] = ("unit", rows.entry)
+        data["entry_age"] = ("unit", rows.entry)
     if scheme is not None:
         data |= {"end": ("unit", scheme.end), "inspected": ("unit", scheme.inspected)}
     intervals = bool(((rows.lower < rows.upper) & (rows.upper < np.inf)).any())
@@ -109,6 +110,15 @@ def observe(
     Returns
     -------
     The observed `pymc.CustomDist`, which supports predictive sampling.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> data = LifetimeData([450, 2000], [1, 0], count=[1, 20])
+    >>> with pm.Model() as model:
+    ...     life = observe("life", "weibull", data, shape=2, scale=pm.LogNormal("scale", 8, 1))
+    >>> model.observed_RVs
+    [life]
     """
     from bayesrel.lifetime import story
 
@@ -120,14 +130,18 @@ def observe(
     rows, scheme = by_unit(data, Rows(data.lower, data.upper, data.entry, data.count))
     columns, intervals, schedule = _records(rows, scheme)
 
-    def per_unit(value: Any) -> Any:
+    def per_unit(key: str, value: Any) -> Any:
+        if isinstance(value, numbers.Real):
+            value = np.float64(_input.positive(key, value))
         tensor = story.pt.as_tensor(value).astype("float64")
-        return tensor[scheme.row] if tensor.ndim else tensor
+        if tensor.type.shape not in [(), (None,), (len(data),)]:
+            raise InputError(
+                f"{key} must be one value, or one for each of the {len(data):,} rows of the data, "
+                f"but has shape {tensor.type.shape}."
+            )
+        return story.pt.specify_shape(tensor, len(data))[scheme.row] if tensor.ndim else tensor
 
-    spread = per_unit(
-        law.sigma({key: story.pt.as_tensor(v).astype("float64") for key, v in given.items()})
-    )
+    log_scale = story.pt.log(per_unit("scale", scale))
+    spread = law.sigma({key: per_unit(key, value) for key, value in given.items()})
     arrays = {key: np.array(value) for key, (_, value) in columns.items()}
-    return story.observe(
-        name, law, story.pt.log(per_unit(scale)), spread, arrays, intervals, schedule
-    )
+    return story.observe(name, law, log_scale, spread, arrays, intervals, schedule)

@@ -145,14 +145,14 @@ def added_hazard(family: Any, mu: Array, sigma: Any, age: Array, time: float) ->
     if not age.any():
         return after
     before = family.log_cumulative_hazard((np.log(age) - mu) / sigma)
-    return after + np.log(-np.expm1(before - after))
+    return after + np.log(-np.expm1(np.fmin(before - after, 0)))
 
 
 def summary(
     model: LifetimeModel, at: Times = (), where: Where = None, b: Times = ()
 ) -> list[Measure]:
     """The parameters and, where the conditions are known, the life quantities."""
-    design, shape = model._design, model._family.shape_name
+    design, shape, at, b = model._design, model._family.shape_name, _several(at), _several(b)
     found = (
         [Measure(shape, lambda v: np.log(v[shape]), LOG, *model._tails.shape())] if shape else []
     )
@@ -170,7 +170,7 @@ def summary(
         )
     found += [item(f"coef[{term}]", "coef", i) for i, term in enumerate(design.terms)]
     found += [item(f"spread[{name}]", "spread", i, True) for i, name in enumerate(design.groups)]
-    if design.terms and not (where or _several(at) or _several(b)):
+    if design.terms and not (where or at or b):
         return found + [
             item(f"effect[{label}]", "effect", i) for i, label in enumerate(design.labels)
         ]
@@ -189,10 +189,18 @@ def summary(
     return found + life
 
 
-def _several(values: Times) -> list[float]:
-    return np.ravel(
-        list(values) if isinstance(values, Iterable) and np.ndim(values) != 0 else values
-    ).tolist()  # type: ignore[arg-type]
+def _several(values: Any) -> list[Any]:
+    """One value or many as a list. Each is validated where it is used."""
+    if isinstance(values, np.ndarray):
+        return values.ravel().tolist()
+    return list(values) if is_many(values) else [values]
+
+
+def is_many(values: object) -> bool:
+    """Whether an argument holds several values and not one."""
+    return isinstance(values, Iterable) and not (
+        isinstance(values, str | bytes) or getattr(values, "ndim", 1) == 0
+    )
 
 
 def _age(name: str, value: float) -> float:

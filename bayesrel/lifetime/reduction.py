@@ -37,7 +37,8 @@ def ladder(terms: Terms) -> Iterator[Terms]:
         found = one_axis(terms.intervals.take(from_new)._replace(start=None))
         between = _by_cell(terms.intervals.take(~from_new), 2 * (24 + 16 * rung) ** 2, two_axes)
         intervals = _join([found._replace(start=np.full(len(found.age), -np.inf)), between])
-        reduced = Terms(*map(one_axis, (terms.failed, terms.survived, terms.entered)), intervals)
+        failed, survived, entered = map(one_axis, (terms.failed, terms.survived, terms.entered))
+        reduced = Terms(failed, survived, entered, intervals)
         if 2 * reduced.size > terms.size:
             break
         yield reduced

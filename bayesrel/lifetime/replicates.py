@@ -50,15 +50,14 @@ class Scheme(NamedTuple):
         failed = upper < np.inf
         interval = failed & (lower < upper)
         end = np.where(failed, data.end[row], lower)
-        unknown = np.isnan(end)
+        unknown, seen = np.isnan(end), np.where(failed, upper, lower)
+        # Where nothing shows a second visit, each unit was inspected once, at its own age.
+        once = interval.any() and not (failed & ((lower > entry) | (end > upper))).any()
         if unknown.any():
-            seen = np.where(failed, upper, lower)
-            once = interval.any() and not (failed & (lower > entry)).any()  # one inspection each
-            guess = seen if once else _impute(entry, seen, failed, rng)
-            end = np.where(unknown, guess, end)
-        schedule = np.unique([lower[interval], upper[interval]])
+            end = np.where(unknown, seen if once else _impute(entry, seen, failed, rng), end)
+        schedule = np.zeros(0) if once else np.unique([lower[interval], upper[interval]])
         inspected = interval if (lower == upper).any() else np.full(len(row), interval.any())
-        imputed = bool(unknown.any() and not failed.all())
+        imputed = bool(unknown.any() and not failed.all() and not once)
         return cls(row, entry, end, inspected.astype(float), schedule, imputed)
 
 
@@ -147,7 +146,7 @@ def failure_counts(
     if len(ages) >= 5:
         at = (_EDGES * (len(ages) - 1)).astype(int)
         # Between two failures, so that a tie is not a cliff; at an inspection, where there are any.
-        edges = np.unique(ages[at] if len(scheme.schedule) else (ages[at] + ages[at + 1]) / 2)
+        edges = np.unique(ages[at] if scheme.inspected.any() else (ages[at] + ages[at + 1]) / 2)
     cuts = np.append(np.log(edges), np.inf)
 
     def counts(log_age: Array) -> Array:

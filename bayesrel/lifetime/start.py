@@ -22,7 +22,7 @@ class Start:
 
     def __init__(self, parameters: Parameters, terms: Terms) -> None:
         self.parameters, self.terms = parameters, terms
-        ages, weights = ([p[i] for p in terms] for i in range(2))
+        ages, weights = [p.age for p in terms], [p.weight for p in terms]
         self._age = np.concatenate([*ages, [0.0] * (not terms.size)])
         self._weight = np.concatenate(
             [*weights[:2], -weights[2], weights[3], [1.0] * (not terms.size)]

@@ -12,14 +12,13 @@ from bayesrel._input import Array
 from bayesrel.inference import compat, coordinates
 from bayesrel.lifetime import replicates
 from bayesrel.lifetime.families import Family, Weibull
-from bayesrel.lifetime.parameters import HAZARD, Parameters
+from bayesrel.lifetime.parameters import HAZARD, STANDARD_AGE, Parameters
 from bayesrel.priors._kinds import Normal
 
 pm = compat.load("pymc")
 pt = compat.load("pytensor.tensor")
 
 Tensors = Mapping[str, Any]
-_Z = "z_at_reference_time"
 
 
 def tell(parameters: Parameters, data: Tensors, intervals: bool, schedule: Array) -> None:
@@ -32,7 +31,8 @@ def tell(parameters: Parameters, data: Tensors, intervals: bool, schedule: Array
         sigma = family.sigma({family.shape_name: parameters.shape.to_pymc(family.shape_name)})
 
     # How the covariates stretch life.
-    stretch = at_mean = 0.0
+    stretch: Any = 0.0
+    at_mean = 0.0
     if parameters.coefficients:
         standard = pm.Normal("standard_coef", 0, 1, dims="term")
         coef = pm.Deterministic("coef", data["coef_mean"] + data["coef_sd"] * standard, dims="term")
@@ -101,7 +101,7 @@ def _z_at_reference_time(parameters: Parameters) -> Any:
         with np.errstate(all="ignore"):
             return family.z_at(rng.normal(prior.mu, prior.sigma, size))
 
-    z = pm.CustomDist(_Z, logp=logp, random=random)
+    z = pm.CustomDist(STANDARD_AGE, logp=logp, random=random)
     pm.Deterministic(HAZARD, log_hazard(z))
     return z
 
@@ -116,7 +116,7 @@ def observe(
     schedule: Array,
     **kwargs: Any,
 ) -> Any:
-    """An observed variable of (lower, upper) records, truncated at entry and censored at the end."""
+    """An observed variable of (lower, upper) records, truncated at entry and censored."""
 
     def logp(
         record: Any, mu: Any, sigma: Any, entry: Any, end: Any, inspected: Any, count: Any
@@ -143,7 +143,7 @@ def observe(
             result = pt.switch(
                 within, pt.switch(between, _log_between(family, low, high), found), result
             )
-        if "entry" in data:
+        if "entry_age" in data:
             result -= log_survival(entry)
         return count * result
 
@@ -156,10 +156,10 @@ def observe(
         name,
         log_scale,
         sigma,
-        data.get("entry", 0.0),
+        data.get("entry_age", 0.0),
         data.get("end", math.inf),
         data.get("inspected", 0.0),
-        data["count"],
+        data["weight"],
         logp=logp,
         random=random,
         signature="(),(),(),(),(),()->(2)",
@@ -189,11 +189,11 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
 
     In these the log-likelihood is close to concave and its parameters close to independent.
     """
-    family, values, log_jacobian = parameters.family, {}, pt.constant(np.float64(0))
-    shape = parameters.shape
+    family, shape, log_jacobian = parameters.family, parameters.shape, pt.constant(np.float64(0))
+    values: dict[str, Any] = {}
     low, high = (np.float64(end) for end in shape._support)
     value = pt.constant(low)
-    if parameters.free_shape:
+    if family.shape_name and parameters.free_shape:
         x = values[family.shape_name] = data["shape_centre"] + u[family.shape_name] / 2
         value = pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)
     sigma = family.sigma({family.shape_name: value})
@@ -226,7 +226,7 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
         shift, log_jacobian = shift + mean, log_jacobian + jacobian
 
     name = parameters.location_name
-    name = _Z if name == HAZARD and not isinstance(family, Weibull) else name
+    name = STANDARD_AGE if name == HAZARD and not isinstance(family, Weibull) else name
     if name in u:
         if "anchor" in data:
             log_scale = (

@@ -181,7 +181,10 @@ class Tails:
             return UNKNOWN
         if self.family.right_tail == "exponential":
             return self._k_orders[1], False
-        return self.rate() if not self.parameters.free_shape else UNKNOWN
+        if self.parameters.free_shape:
+            return UNKNOWN
+        # A Weibull hazard is rate**k; a lognormal one grows more slowly than any power.
+        return self.rate()[0] / self.least_k, False
 
 
 def _improper(prior: str, why: str) -> NoAnswerError:
