@@ -1,1 +1,6 @@
-"""Package."""
+"""Bayesian reliability analysis on PyMC, with sampled posteriors checked against exact answers."""
+
+import lazy_loader
+
+# The public names are in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

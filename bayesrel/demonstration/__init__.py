@@ -1,1 +1,5 @@
-"""Package."""
+"""Reliability demonstration: pass/fail tests, failure rates, systems and test plans."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

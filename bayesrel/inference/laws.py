@@ -7,7 +7,7 @@ of 0.9999999 and of a life of 1e300.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -124,6 +124,31 @@ class Formula:
             return found
         p, weights = normal_scores(401, 7.5)
         return _weighted_moments(link.value(self.quantile(p)), weights)
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A mixture of a few laws."""
+
+    laws: Sequence[Law]
+    weights: Array
+
+    def cdf(self, score: Array) -> Array:
+        return self.weights @ [law.cdf(score) for law in self.laws]
+
+    def quantile(self, p: Array) -> Array:
+        own = np.arcsinh(np.clip([law.quantile(p) for law in self.laws], -1e299, 1e299))
+        low, high = own.min(axis=0), own.max(axis=0)
+        for _ in range(36):
+            middle = (low + high) / 2
+            below = self.cdf(np.sinh(middle)) < p
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return np.sinh(high)
+
+    def moments(self, link: Link, order: int) -> tuple[float, float]:
+        means, sds = np.transpose([law.moments(link, order) for law in self.laws])
+        mean = float(self.weights @ means)
+        return mean, math.sqrt(self.weights @ (sds**2 + (means - mean) ** 2))
 
 
 def normal_scores(size: int, reach: float) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -74,7 +75,20 @@ class Model(Generic[Fit]):
         NoAnswerError
             If the posterior is improper.
         """
-        seed = _input.seed(random_seed)
+        options = (draws, tune, chains, cores, random_seed, target_accept, progressbar)
+        return self._sampled(*options)._checked()
+
+    def _sampled(
+        self,
+        draws: int,
+        tune: int,
+        chains: int,
+        cores: int | None,
+        seed: Any,
+        target_accept: float | None,
+        progressbar: bool | None,
+    ) -> Fit:
+        seed = _input.seed(seed)
         targets = _TARGETS if target_accept is None else (target_accept,)
         settings = Settings(draws, tune, chains, cores, seed, targets[0], progressbar)
         self._require_proper()
@@ -89,7 +103,7 @@ class Model(Generic[Fit]):
             )
         run = {"draws": settings.draws, "tune": settings.tune, "chains": settings.chains}
         fit = self._posterior(self, "sample", seed, run | {"target_accept": target}, result, notes)
-        return fit._checked()  # type: ignore[return-value]
+        return fit  # type: ignore[return-value]
 
     def exact(self, draws: int = 4000, *, random_seed: int | np.random.Generator | None = 0) -> Fit:
         """Compute the posterior in closed form or by quadrature, without importing PyMC.
@@ -104,12 +118,14 @@ class Model(Generic[Fit]):
         NoAnswerError
             If the posterior is improper, or the model has no exact answer.
         """
+        return self._solved(draws, random_seed)._checked()
+
+    def _solved(self, draws: int, seed: Any) -> Fit:
         size = _input.whole("draws", draws, 10, _limits.DRAWS)
         self._require_proper()
         if self._no_exact:
             raise NoAnswerError(f"There is no exact answer: {self._no_exact}. Sample instead.")
-        fit = self._posterior(self, "exact", _input.seed(random_seed), {"draws": size})
-        return fit._checked()  # type: ignore[return-value]
+        return self._posterior(self, "exact", _input.seed(seed), {"draws": size})  # type: ignore[return-value]
 
     def __repr__(self) -> str:
         data = ", ".join(f"{name} {_input.figure(x, 7)}" for name, x in self._facts().items())
@@ -117,6 +133,14 @@ class Model(Generic[Fit]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._restore, self._state()
+
+    def _fingerprint(self) -> str:
+        """A digest of the model's class, settings and data."""
+        spec, arrays = self._state()
+        digest = hashlib.sha256(f"{type(self)} {spec!r}".encode(errors="backslashreplace"))
+        for array in map(np.asarray, arrays.values()):
+            digest.update(ascii(array.tolist()).encode() if array.dtype == object else array.tobytes())
+        return digest.hexdigest()
 
     def _run(self, settings: Settings) -> Chains:
         if getattr(self.to_pymc, "__func__", None) is not _OWN_TO_PYMC:

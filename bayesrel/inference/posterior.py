@@ -180,6 +180,10 @@ class Posterior(Result):
         """The measures, with remarks on extrapolation that depend on the fit."""
         return measures
 
+    def _compared(self) -> list[Quantity]:
+        """The quantities that a comparison sets side by side."""
+        return [self[name] for name, measure in self._named.items() if measure.level in (None, -1)]
+
     def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
         """Median, equal-tailed interval, mean and standard deviation of each quantity."""
         return self._frame([self[name] for name in self], ci_prob)

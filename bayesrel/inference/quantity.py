@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure
-from bayesrel.inference.laws import Law, Measure, Sample, normal_scores
+from bayesrel.inference.laws import Blend, Law, Measure, Sample, normal_scores
 
 Loss = Callable[[float, Array], Array]
 
@@ -189,6 +190,24 @@ class Quantity:
         median, low, high = map(figure, self._median_and_interval(0.9))
         remark = f". Extrapolation: {self.extrapolation}" if self.extrapolation else ""
         return f"{self.name}: median {median}, 90% interval {low} to {high}{remark}"
+
+
+def average(quantities: Sequence[Quantity], weights: Array) -> Quantity:
+    """The mixture of one quantity's posteriors under several models."""
+    measures = [quantity._measure for quantity in quantities]
+    heaviest = min(measures, key=lambda measure: (measure.moments, not measure.diverges))
+    remark = next((measure.remark for measure in measures if measure.remark), None)
+
+    def scores() -> Array:
+        rng = np.random.default_rng(0)
+        sizes = zip(quantities, rng.multinomial(4000, weights / weights.sum()), strict=True)
+        return rng.permutation(np.concatenate([rng.choice(q._scores(), n) for q, n in sizes]))
+
+    blend = Blend([quantity._law for quantity in quantities], weights)
+    # An average of draws says little of a mean where the variance is infinite.
+    unknown = 1 < heaviest.moments <= 2 and any(quantity._sampled for quantity in quantities)
+    measure = replace(heaviest, moments=1, diverges=False) if unknown else heaviest
+    return Quantity(replace(measure, remark=remark), scores, lambda: blend, False)
 
 
 def _each(function: Callable[[Any], Any], values: Array) -> Array:

@@ -130,7 +130,7 @@ class _Recorder:
             shape = [self.add("length", None, label=dim) if dim else self.constant(1)]
             return shape if kind == "Shape" else shape[op.i]
         if kind == "Alloc" and len(args) == 2:
-            length = self.nodes[args[1]]
+            length = self.nodes[args[1][0] if isinstance(args[1], list) else args[1]]
             if length.op in ("length", "constant"):
                 return self._fill(length.label if length.op == "length" else None, first)
         if kind in ("Sum", "All") and isinstance(first, list):

@@ -1,0 +1,165 @@
+"""Saved fits: one netCDF file that ArviZ and xarray open. docs/saved.md gives the format."""
+
+from __future__ import annotations
+
+import importlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesrel import _limits
+from bayesrel._errors import BayesrelError, InputError
+from bayesrel._input import Array, printable
+from bayesrel.inference import compat, disk
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.result import Check, plain
+from bayesrel.inference.sampling import Chains
+from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.lifetime.maximum import MaximumLikelihood
+
+FORMAT = 1
+_ATTRIBUTE = "bayesrel"
+_MODELS = {
+    "lifetime": "LifetimeModel",
+    "passfail": "PassFailModel",
+    "rate": "FailureRateModel",
+    "system": "SystemModel",
+    "tolerance": "ToleranceModel",
+    "fleet": "FleetModel",
+}
+_MOST_VALUES = 4 * _limits.DRAWN_VALUES + 20 * _limits.ROWS
+
+
+def save(fit: Posterior | MaximumLikelihood | Forecast, path: str | os.PathLike[str]) -> None:
+    """Write a fit, with its data, model, priors, draws and checks, to one netCDF file.
+
+    A write that fails leaves an older file whole. Of a forecast, the fit behind it is saved.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import bayesrel as br
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     br.save(br.PassFailModel(10, 0).exact(), f"{folder}/valves.nc")
+    ...     round(br.load(f"{folder}/valves.nc")["reliability"].mean * 12)
+    11
+    """
+    import xarray as xr
+
+    fit = fit.fit if isinstance(fit, Forecast) else fit
+    if not isinstance(fit, Posterior | MaximumLikelihood):
+        raise InputError("Only a fit can be saved: the result of sample, exact or mle.")
+    model = fit.model
+    if not type(model).__module__.startswith("bayesrel."):
+        raise InputError(
+            f"A {type(model).__name__} could not be loaded again, since a saved fit holds no "
+            "code. Keep its draws with fit.idata.to_netcdf."
+        )
+    spec, arrays = model._state()
+    stored, texts = _encode(arrays)
+    record = {"format": FORMAT, "versions": compat.versions(), "kind": model._kind, "spec": spec}
+    record |= {"texts": texts, "method": fit.method, "checks": plain(fit.checks)}
+    groups = {}
+    if isinstance(fit, Posterior):
+        record |= {"seed": fit.seed, "run": fit._run, "notes": fit._run_notes}
+        groups = {name: node.to_dataset() for name, node in fit.idata.children.items()}
+    groups["model_data"] = xr.Dataset(stored)
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {_ATTRIBUTE: json.dumps(record, default=plain)}
+    # A checksum turns damage to the numbers into an error.
+    packing = {"zlib": True, "complevel": 1, "fletcher32": True}
+    encoding = {
+        f"/{name}": {
+            key: dict(packing)
+            for key, array in group.data_vars.items()
+            if array.ndim and array.size and array.dtype.kind in "fiub"
+        }
+        for name, group in groups.items()
+    }
+    with disk.replacing(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _encode(arrays: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """Text becomes codes, since netCDF cannot hold a missing string or a zero character."""
+    import pandas as pd
+
+    stored, texts = {}, {}
+    for name, given in arrays.items():
+        array = np.asarray(given)
+        if array.dtype.kind in "OU":
+            array, found = pd.factorize(array.astype(object))
+            texts[name] = [str(text) for text in found]
+        stored[name] = ([f"{name}_{axis}" for axis in range(array.ndim)], array)
+    return stored, texts
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a saved fit. It answers new queries and makes reports without sampling again.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not a saved fit, or comes from a newer release.
+    """
+    import xarray as xr
+
+    name = printable(str(path))
+    try:
+        with Path(path).open("rb") as file:
+            signature = file.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}.") from None
+    foreign = InputError(f"{name} is not a fit saved by bayesrel.")
+    if signature != b"\x89HDF":
+        raise foreign
+    try:
+        # An absolute Path is never taken for a URL.
+        with xr.open_datatree(
+            Path(path).absolute(), engine="h5netcdf", phony_dims="sort", create_default_indexes=False
+        ) as tree:
+            if _ATTRIBUTE not in tree.attrs:
+                raise foreign
+            record = json.loads(tree.attrs[_ATTRIBUTE])
+            if record["format"] > FORMAT:
+                raise InputError(
+                    f"{name} has format {record['format']}, from a newer bayesrel; this one reads "
+                    f"up to format {FORMAT}. Upgrade bayesrel to open it."
+                )
+            groups = {key: node.to_dataset() for key, node in tree.children.items()}
+            if sum(x.size for group in groups.values() for x in group.values()) > _MOST_VALUES:
+                raise InputError(f"{name} holds more than the limit of {_MOST_VALUES:,} values.")
+            arrays = {
+                key: {str(k): x.to_numpy() for k, x in group.data_vars.items()}
+                for key, group in groups.items()
+            }
+        try:
+            return _rebuild(record, arrays)
+        except BayesrelError as error:
+            raise ValueError(error) from None
+    except BayesrelError:
+        raise
+    except Exception as error:  # HDF5 and a changed record can fail in any way
+        reason = printable(f"{type(error).__name__}: {error}")[:200]
+        raise InputError(f"{name} is damaged or incomplete. Save the fit again. ({reason})") from None
+
+
+def _rebuild(record: dict[str, Any], groups: dict[str, dict[str, Array]]) -> Any:
+    arrays = groups.get("model_data", {})
+    for name, texts in record["texts"].items():
+        arrays[name] = np.array([*texts, None], dtype=object)[arrays[name]]
+    kind = getattr(importlib.import_module("bayesrel"), _MODELS[record["kind"]])
+    model = kind._restore(record["spec"], arrays)
+    if record["method"] == "mle":
+        return model.mle()
+    run, variables = record["run"], groups["posterior"]
+    if any(x.shape[:2] != (run.get("chains", 1), run["draws"]) for x in variables.values()):
+        raise ValueError("the draws do not match the sampler's settings")
+    chains = Chains(variables, groups.get("sample_stats", {}))
+    verdicts = [Check(**check) for check in record["checks"]]
+    fields = (record["method"], record["seed"], run, chains, record["notes"], verdicts)
+    return model._posterior(model, *fields)

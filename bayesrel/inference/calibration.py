@@ -1,0 +1,293 @@
+"""Simulation-based calibration (Talts and others, 2018; Modrák and others, 2023)."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel import _input, _limits
+from bayesrel._errors import BayesrelError, InputError, NoAnswerError
+from bayesrel._input import Array, listing, percent, plural
+from bayesrel.inference import parallel, uniformity
+from bayesrel.inference.checks import FALSE_ALARM_RATE
+from bayesrel.inference.journal import Journal
+from bayesrel.inference.laws import Variables
+from bayesrel.inference.model import Model
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.result import Check, Result, Status, plain
+from bayesrel.inference.sampling import Settings
+from bayesrel.inference.uniformity import RANKS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LEAST = 20
+
+
+def calibrate(
+    model: Model[Any] | Posterior,
+    replicates: int = 200,
+    *,
+    method: str = "sample",
+    draws: int = 500,
+    tune: int = 500,
+    chains: int = 2,
+    target_accept: float | None = None,
+    ci_prob: float = 0.9,
+    random_seed: int | np.random.Generator | None = None,
+    jobs: int = 1,
+    scheduler: str | Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progressbar: bool | None = None,
+) -> Calibration:
+    """Check a model's inference on data simulated from its own priors.
+
+    Each replicate draws true values from the priors, simulates data under the observation scheme
+    of the model's own data, and fits them. If the inference is right, the true value's rank among
+    the draws is uniform. The log-likelihood is ranked too, which catches a fit that ignores data.
+
+    Parameters
+    ----------
+    model
+        A model with proper priors, or a fit of one.
+    method
+        ``"sample"`` or ``"exact"``.
+    draws, tune, chains, target_accept
+        For each replicate's fit.
+    ci_prob
+        The probability of the intervals whose coverage is counted.
+    random_seed
+        Gives the same result wherever the replicates run.
+    jobs, scheduler
+        A number of local processes; or a Dask scheduler's address, or any executor.
+    checkpoint
+        A file that keeps finished replicates. Without one they are kept in the cache until the
+        run ends. Either way, the same call resumes an interrupted run.
+    progressbar
+        Default: only on a terminal.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> result = br.calibrate(br.PassFailModel(20, 1), 50, method="exact", random_seed=1)
+    >>> result.checks[0].status
+    'pass'
+    """
+    model = model.model if isinstance(model, Posterior) else model
+    if not isinstance(model, Model):
+        raise InputError("calibrate takes a model, such as a LifetimeModel, or a fit of one.")
+    size = _input.whole("replicates", replicates, _LEAST, _limits.REPLICATES)
+    ci_prob = _input.probability("ci_prob", ci_prob)
+    method = _input.choose("method of calibration", method, ["sample", "exact"])
+    workers = parallel.Workers(jobs, scheduler)
+    _require_possible(model, method)
+    options: dict[str, Any] = {}
+    if method == "sample":
+        valid = Settings(draws, tune, chains, 1, 0, target_accept or 0.9, False)
+        _input.whole("draws times chains", valid.draws * valid.chains, RANKS)
+        options = {"draws": valid.draws, "tune": valid.tune, "chains": valid.chains}
+        options["target_accept"] = target_accept
+    given = None if random_seed is None else _input.seed(random_seed)
+    journal = Journal(f"{model._fingerprint()} {method} {options}", given, checkpoint)
+    task = _Replicate(model, method, options, journal.seed, workers.cores)
+    left = [index for index in range(size) if index not in journal.finished]
+    with parallel.progress("Replicates", size - len(left), size, progressbar) as advance:
+        for index, outcome in workers.run(task, left) if left else ():
+            journal.add(index, outcome)
+            advance()
+    journal.close()
+    outcomes = [journal.finished[index] for index in range(size)]
+    return Calibration(model, method, journal.seed, options, ci_prob, outcomes)
+
+
+def _require_possible(model: Model[Any], method: str) -> None:
+    improper = [f"{name} ~ {prior}" for name, prior in model.priors.items() if not prior._proper]
+    if improper:
+        raise NoAnswerError(
+            f"Calibration draws from the priors, and {listing(improper)} is improper. Give a "
+            "proper prior, such as between(lo,hi)."
+        )
+    if method == "exact" and model._no_exact:
+        raise NoAnswerError(f"There is no exact answer: {model._no_exact}. Sample instead.")
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    model: Model[Any]
+    method: str
+    options: Mapping[str, Any]
+    seed: int
+    cores: int | None
+
+    def __call__(self, index: int) -> dict[str, Any]:
+        rng = np.random.default_rng([self.seed, index])
+        try:
+            with np.errstate(all="ignore"):
+                return self._outcome(rng)
+        except BayesrelError as error:
+            return {"refused": str(error)}
+
+    def _outcome(self, rng: np.random.Generator) -> dict[str, Any]:
+        model, truth = self.model._simulate(rng)
+        if self.method == "exact":
+            fit = model._solved(1000, rng)
+        else:
+            fit = model._sampled(**self.options, cores=self.cores, seed=rng, progressbar=False)
+        places = {}
+        for probe in model._probes():
+            true = np.ravel(probe.score(truth))[:1]
+            if self.method == "exact":
+                share = float(model._answer.law(probe).cdf(true)[0])
+                places[probe.name] = [min(int(share * RANKS), RANKS - 1), share]
+            else:
+                places[probe.name] = _place(true[0], probe.score(fit._variables), rng)
+        if "count" in model._observed():
+            true, drawn = (_total(model, v) for v in (truth, fit._thinned(RANKS - 1)))
+            places["log_likelihood"] = _place(true[0], drawn, rng)
+        return {"places": places, "diverged": bool(fit._given and fit._given.divergences)}
+
+
+def _total(model: Model[Any], variables: Variables) -> Array:
+    count = model._observed()["count"]
+    parts = (slice(start, start + 10_000) for start in range(0, len(count), 10_000))
+    return sum(model._log_likelihood(variables, rows) @ count[rows] for rows in parts)  # type: ignore[return-value]
+
+
+def _place(true: float, draws: Array, rng: np.random.Generator) -> list[float]:
+    """The rank among 99 evenly spaced draws, and the share of all draws below; ties at random."""
+    thinned, tie = draws[np.linspace(0, len(draws) - 1, RANKS - 1).astype(int)], rng.uniform()
+    rank = (thinned < true).sum() + int(tie * ((thinned == true).sum() + 1))
+    share = ((draws < true).sum() + tie * ((draws == true).sum() + 1)) / (len(draws) + 1)
+    return [int(rank), float(share)]
+
+
+class Calibration(Result):
+    """The result of `calibrate`.
+
+    Attributes
+    ----------
+    model, method, seed, ci_prob
+        What was run.
+    ranks
+        For each quantity, the true value's rank in each replicate, from 0 to 99.
+    coverage
+        For each quantity, the share of replicates whose interval held the true value.
+    """
+
+    def __init__(
+        self,
+        model: Model[Any],
+        method: str,
+        seed: int,
+        options: Mapping[str, Any],
+        ci_prob: float,
+        outcomes: list[dict[str, Any]],
+    ) -> None:
+        self.model, self.method, self.seed, self.ci_prob = model, method, seed, ci_prob
+        self._options, self._asked = options, len(outcomes)
+        self._refused = Counter(item["refused"] for item in outcomes if "refused" in item)
+        fitted = [item for item in outcomes if "places" in item]
+        if len(fitted) < min(_LEAST, len(outcomes) / 2):
+            raise NoAnswerError(
+                f"Only {len(fitted)} of {len(outcomes)} simulated data sets could be fitted: "
+                f"{self._refused.most_common(1)[0][0]}"
+            )
+        self._fitted, self._diverged = len(fitted), sum(item["diverged"] for item in fitted)
+        names = [k for k in fitted[0]["places"] if all(k in item["places"] for item in fitted)]
+        places = {name: np.array([item["places"][name] for item in fitted]) for name in names}
+        self.ranks: dict[str, Array] = {k: v[:, 0].astype(int) for k, v in places.items()}
+        self.coverage = {
+            name: float((np.abs(place[:, 1] - 0.5) <= ci_prob / 2).mean())
+            for name, place in places.items()
+        }
+
+    def band(self) -> tuple[Array, Array, Array]:
+        """The points 0.01 to 0.99, and limits on the share of ranks below 100 times each.
+
+        With right inference, the curves of all quantities stay inside with probability 0.999.
+        """
+        low, high = uniformity.band(self._fitted, FALSE_ALARM_RATE / len(self.ranks))
+        return uniformity.POINTS, low / self._fitted, high / self._fitted
+
+    @cached_property
+    def _rows(self) -> dict[str, dict[str, float]]:
+        error = (self.ci_prob * (1 - self.ci_prob) / self._fitted) ** 0.5
+        return {
+            name: {
+                "coverage": self.coverage[name],
+                "coverage_se": error,
+                "mean_rank": float(ranks.mean()),
+                "p_value": uniformity.p_value(ranks),
+            }
+            for name, ranks in self.ranks.items()
+        }
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """Whether the ranks are uniform, and whether the replicates could be fitted."""
+        worst = min(self._rows, key=lambda name: self._rows[name]["p_value"])
+        p_value = min(1.0, self._rows[worst]["p_value"] * len(self._rows))
+        values = {"p_value": p_value, "limit": FALSE_ALARM_RATE, "worst": worst}
+        if p_value > FALSE_ALARM_RATE:
+            message = f"The ranks of {plural(self._fitted, 'replicate')} stay inside the band"
+            ranks = Check("calibration", "pass", f"{message} (p = {p_value:.2g}).", values)
+        else:
+            message = (
+                f"The ranks of {worst} leave the band (p = {p_value:.2g}), and its "
+                f"{percent(self.ci_prob)} intervals cover {self.coverage[worst]:.0%}. Do not trust "
+                "this model's fits: the likelihood or the sampling is wrong."
+            )
+            ranks = Check("calibration", "fail", message, values)
+        refused = self._asked - self._fitted
+        status: Status = "warn" if refused + self._diverged > 0.05 * self._asked else "pass"
+        message = f"Of {self._asked:,} fits, {refused:,} were refused and {self._diverged:,} diverged."
+        if status == "warn":
+            message += " The priors give very extreme data; calibrate with firmer ones."
+        values = {"refused": refused, "diverged": self._diverged}
+        return ranks, Check("convergence", status, message, values)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this calibration must know."""
+        return (
+            "Calibration tests the inference on data from the model itself. It does not show that "
+            "the model suits your data.",
+            *(
+                f"{plural(count, 'simulated data set')} left out, which does not bias ranks: {why}"
+                for why, count in self._refused.most_common(3)
+            ),
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """For each quantity: coverage, its standard error, the mean rank (49.5) and a p-value."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self._rows, orient="index")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The calibration in strict JSON's types, as the command line prints it."""
+        points, low, high = self.band()
+        return plain(
+            {
+                "model": self.model.name,
+                "method": self.method,
+                "seed": self.seed,
+                "data": self.model._facts(),
+                "priors": {name: str(prior) for name, prior in self.model.priors.items()},
+                **({"sampler": self._options} if self._options else {}),
+                "ci_prob": self.ci_prob,
+                "replicates": self._asked,
+                "calibration": self._rows,
+                "ranks": self.ranks,
+                "band": {"points": points, "lower": low, "upper": high},
+                "checks": self.checks,
+                "notes": self.notes,
+            }
+        )

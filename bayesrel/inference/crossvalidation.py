@@ -1,0 +1,120 @@
+"""Leave-one-out predictive densities: by importance sampling, and exactly where that fails."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel._errors import BayesrelError
+from bayesrel._input import Array
+from bayesrel.inference import compat
+from bayesrel.inference.laws import Variables
+from bayesrel.inference.model import Model
+from bayesrel.inference.posterior import Posterior
+
+_CHUNK = 250_000  # values of the log-likelihood held at a time
+_WORK = 200_000_000  # draws times distinct rows, past which the draws are thinned
+_SMOOTHED = 1_000  # rows that always get Pareto smoothing: those with the most varied weights
+_EVEN = 0.1  # log weights with a smaller standard deviation need none
+_REFITS = 300
+
+
+class LeaveOneOut(NamedTuple):
+    """For one unit of each row, the log predictive density given all the other units."""
+
+    elpd: Array
+    p_loo: float
+    max_pareto_k: float
+    limit: float
+    refitted: int
+    unreliable: int
+
+
+def leave_one_out(fit: Posterior) -> LeaveOneOut:
+    """Cross-validate a fit, in chunks, computing each distinct row once."""
+    model = fit.model
+    count = model._observed()["count"]
+    rows, kind = _distinct(model._kinds())
+    with np.errstate(all="ignore"):
+        few = fit._thinned(max(200, _WORK // len(rows)))
+        elpd, within, spread = _unsmoothed(model, few, rows)
+        uneven = ~(spread < _EVEN)
+        uneven[np.argsort(-spread)[:_SMOOTHED]] = True
+        pareto_k = np.full(len(rows), -np.inf)
+        for part in _chunks(np.flatnonzero(uneven), fit._size):
+            values = model._log_likelihood(fit._variables, rows[part])
+            within[part] = _log_mean_exp(values)
+            elpd[part], pareto_k[part] = np.transpose([_smoothed(column) for column in values.T])
+        limit = min(0.7, 1 - 1 / math.log10(fit._size))
+        high = np.flatnonzero(~(pareto_k <= limit))
+        refitted = 0
+        for i in high[np.argsort(-pareto_k[high])][:_REFITS]:
+            if (exact := _refit(model, int(rows[i]))) is not None:
+                elpd[i], refitted = exact, refitted + 1
+    p_loo = float((within - elpd)[kind] @ count)
+    return LeaveOneOut(elpd[kind], p_loo, pareto_k.max(), limit, refitted, len(high) - refitted)
+
+
+def _distinct(columns: Sequence[Array]) -> tuple[Array, Array]:
+    """One row of each kind, and each row's kind."""
+    order = np.lexsort(columns)
+    new = np.arange(len(order)) == 0
+    for column in columns:
+        new[1:] |= column[order[1:]] != column[order[:-1]]
+    kind = np.empty(len(order), dtype=int)
+    kind[order] = np.cumsum(new) - 1
+    return order[new], kind
+
+
+def _chunks(indices: Array, draws: int) -> list[Array]:
+    return np.array_split(indices, min(len(indices), -(-len(indices) * draws // _CHUNK)))
+
+
+def _log_mean_exp(values: Array) -> Array:
+    top = values.max(axis=0)
+    return top + np.log(np.exp(values - top).mean(axis=0))
+
+
+def _unsmoothed(model: Model[Any], draws: Variables, rows: Array) -> Array:
+    """Each row's density left out, its density left in, and the spread of its log weights."""
+    found = np.empty((3, len(rows)))
+    for part in _chunks(np.arange(len(rows)), len(next(iter(draws.values())))):
+        values = model._log_likelihood(draws, rows[part])
+        centre = values.mean(axis=0)
+        values = values - centre
+        ratio = np.exp(values)
+        found[0, part] = centre - np.log((1 / ratio).mean(axis=0))
+        found[1, part] = centre + np.log(ratio.mean(axis=0))
+        found[2, part] = np.sqrt(np.einsum("ij,ij->j", values, values) / len(values))
+    return found
+
+
+def _smoothed(values: Array) -> tuple[float, float]:
+    if not np.isfinite(values).all():
+        return -math.inf, math.inf
+    if np.ptp(values) < 1e-7:  # equal weights, whose tail is only rounding error
+        return float(values.mean()), -math.inf
+    try:
+        log_weights, pareto_k = compat.array_stats().psislw(values)
+    except ValueError:  # the largest weights are equal, so there is no tail to smooth
+        return -float(_log_mean_exp(-values)), -math.inf
+    return float(_log_mean_exp(log_weights + values)) + math.log(len(values)), float(pareto_k)
+
+
+def _refit(model: Model[Any], row: int) -> float | None:
+    """The ratio of the evidence with one unit of `row` to that without it."""
+    if model._no_exact or (whole := model._answer.log_evidence) is None:
+        return None
+    try:
+        other = model._without(row)
+        if other is None:
+            alone = model._observed()["count"].sum() == 1
+            return whole if alone and all(p._proper for p in model.priors.values()) else None
+        other._require_proper()
+        rest = other._answer.log_evidence
+    except BayesrelError:
+        return None
+    return None if rest is None else whole - rest

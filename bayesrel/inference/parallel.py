@@ -1,0 +1,138 @@
+"""Run independent tasks in this process, in local processes or on a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from bayesrel import _input
+from bayesrel._errors import BayesrelError, InputError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+_MOST_JOBS = 256
+_IN_FLIGHT = 512
+_PATIENCE = 10  # seconds to reach a scheduler, and again for its first worker
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run. `scheduler` is a Dask scheduler's address, or any executor."""
+
+    jobs: int = 1
+    scheduler: str | Executor | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "jobs", _input.whole("jobs", self.jobs, 1, _MOST_JOBS))
+        if self.jobs > 1 and self.scheduler is not None:
+            raise InputError("Give jobs or a scheduler, not both.")
+
+    @property
+    def cores(self) -> int | None:
+        """The cores that one task may use: all of them only if it runs alone."""
+        return None if self.jobs == 1 and self.scheduler is None else 1
+
+    def run(
+        self, task: Callable[[Item], Answer], items: Iterable[Item]
+    ) -> Iterator[tuple[Item, Answer]]:
+        """Yield each item with its answer, in the order in which they finish."""
+        if self.cores is None:
+            yield from ((item, task(item)) for item in items)
+            return
+        waiting, running = iter(items), dict[Future[Answer], Item]()
+        with self._executor() as executor:
+            try:
+                while True:
+                    for item in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+                        running[executor.submit(task, item)] = item
+                    if not running:
+                        return
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        yield running.pop(future), _answer(future)
+            finally:
+                if self.scheduler is not None:  # local processes are stopped with their executor
+                    for future in running:
+                        future.cancel()
+
+    @contextlib.contextmanager
+    def _executor(self) -> Iterator[Executor]:
+        if isinstance(self.scheduler, Executor):
+            yield self.scheduler
+        elif self.scheduler is not None:
+            with _connect(self.scheduler) as client:
+                yield client.get_executor(pure=False)
+        else:
+            from loky import ProcessPoolExecutor  # needs no __main__ guard in the user's script
+
+            threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+            executor = ProcessPoolExecutor(self.jobs, env=threads)
+            try:
+                yield executor
+            finally:
+                executor.shutdown(kill_workers=True)
+
+
+def _answer(future: Future[Answer]) -> Answer:
+    try:
+        return future.result()
+    except Exception as error:
+        lost = ("KilledWorker", "CancelledError", "FutureCancelledError", "CommClosedError")
+        if isinstance(error, BrokenExecutor) or type(error).__name__ in lost:
+            raise BayesrelError(
+                "The workers or their scheduler stopped, perhaps for lack of memory. Run again; "
+                "a calibration resumes where it stopped."
+            ) from None
+        raise
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask: pip install "distributed".') from None
+    try:
+        client = Client(str(address), timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {_input.quote(address)}. Start one with `dask "
+            "scheduler`, and give the address that it prints."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except TimeoutError:
+        client.close()
+        raise InputError(
+            f"The scheduler at {_input.quote(address)} has no workers. Start one with `dask worker`."
+        ) from None
+    return client
+
+
+@contextlib.contextmanager
+def progress(
+    title: str, done: int, total: int, shown: bool | None
+) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each task. By default only a terminal shows the bar."""
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (terminal if shown is None else shown):
+        yield lambda: None
+    elif terminal:
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+            task = bar.add_task(title, total=total, completed=done)
+            yield lambda: bar.advance(task)
+    else:
+        counter = itertools.count(done + 1)
+
+        def tenths() -> None:
+            if (now := next(counter)) * 10 // total > (now - 1) * 10 // total:
+                print(f"{title}: {now:,} of {total:,}", file=sys.stderr, flush=True)
+
+        yield tenths
