@@ -192,6 +192,9 @@ class Model(Generic[Fit]):
         """The quantities of a summary."""
         raise NotImplementedError
 
+    def _vet(self, **query: Any) -> None:
+        """Refuse, before a long fit, arguments that the fit's `to_dict` would refuse after it."""
+
     def _probes(self) -> Sequence[Measure]:
         """The quantities that checks and calibration look at; unbounded parameters first."""
         raise NotImplementedError

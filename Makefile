@@ -1,0 +1,39 @@
+# Every target sets up what it needs, in $(VENV), from a stock Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint validate validate-quick bench docs
+
+demo: $(VENV)/.with-demo
+	$(BIN)/bayesrel fit --example generator_fan --at 8000 --seed 1
+
+test: $(VENV)/.with-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(VENV)/.with-demo
+	$(BIN)/python -m validation
+
+validate-quick: $(VENV)/.with-demo
+	$(BIN)/python -m validation --quick
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m validation.benchmarks
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build --strict
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "bayesrel needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV); the first time takes a few minutes."
+	$(BIN)/pip install --quiet --disable-pip-version-check -e ".$(if $(filter demo,$*),,[$*])"
+	@touch $@

@@ -1,0 +1,140 @@
+"""Every option, declared once for the command line and for study files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from bayesrel._errors import InputError
+from bayesrel._input import quote
+
+
+class Option(NamedTuple):
+    """One option. Where it is not given, the library's default applies."""
+
+    kind: type
+    metavar: str
+    help: str
+    repeats: bool = False
+
+
+_PANELS: dict[str, dict[str, Option]] = {
+    "Model and question": {
+        "example": Option(str, "NAME", "An example in place of FILE; see `bayesrel examples`."),
+        "family": Option(str, "NAME", "weibull (default), lognormal, loglogistic or exponential."),
+        "families": Option(str, "A,B", "The families to compare. Default: all four.", True),
+        "prior": Option(str, "NAME=SPEC", "A prior, such as 'shape=between(1,4)'.", True),
+        "formula": Option(str, "TEXT", "Covariates of the log scale, such as 'log(kv)'.", True),
+        "group": Option(str, "COL", "A column whose levels are partially pooled.", True),
+        "reference_time": Option(float, "T", "The age of the default prior. Default: the oldest."),
+        "where": Option(str, "COL=VALUE", "A condition of the unit in question.", True),
+        "at": Option(float, "T", "Report the reliability at this age.", True),
+        "b_life": Option(float, "PERCENT", "Report this B-life besides B10.", True),
+        "horizon": Option(float, "T", "How much longer each running unit runs.", True),
+        "service_level": Option(float, "P", "The chance that the spares suffice. Default 0.9."),
+        "trials": Option(int, "N", "The number of tests, passed or failed."),
+        "exposure": Option(float, "T", "The total time on test."),
+        "failures": Option(int, "M", "The number of failures; in a plan, how many to allow.", True),
+        "cycle_length": Option(float, "T", "The length of one trial, for a mean-time bound."),
+        "mission": Option(float, "T", "Report the reliability over this time."),
+        "structure": Option(str, "TEXT", "Such as 'series(a, parallel(b, c))'. Default: series."),
+        "reliability": Option(float, "R", "The reliability to demonstrate.", True),
+        "mtbf": Option(float, "T", "The mean time between failures to demonstrate.", True),
+        "order": Option(int, "R", "Which failure gives the bound. Default: the first.", True),
+        "two_sided": Option(bool, "", "Bound a share of lives on both sides."),
+        "confidence": Option(float, "P", "The confidence of a lower bound. Default 0.9.", True),
+        "ci_prob": Option(float, "P", "The probability of each interval. Default 0.9."),
+        "value": Option(str, "COL", "The column to explain."),
+        "attribute": Option(str, "COL", "An attribute to consider. Default: all.", True),
+        "trace": Option(str, "COL", "Follow the mean across this attribute's levels."),
+        "rule": Option(str, "NAME", "permutation (default) or published."),
+        "search": Option(str, "NAME", "stepwise (default) or exhaustive."),
+        "screen": Option(str, "NAME", "For the published rule: range, mean, sd or cv."),
+        "level": Option(float, "P", "The chance of a false split at each step. Default 0.05."),
+        "bands": Option(int, "N", "How many bands to make of a numeric attribute."),
+    },
+    "Computation": {
+        "method": Option(str, "NAME", "sample (default), exact or, for fit, mle."),
+        "draws": Option(int, "N", "Draws in each chain."),
+        "tune": Option(int, "N", "Tuning steps in each chain."),
+        "chains": Option(int, "N", "The number of chains."),
+        "cores": Option(int, "N", "The cores for the chains. Default: all."),
+        "target_accept": Option(float, "P", "Default 0.9, raised if there are divergences."),
+        "seed": Option(int, "N", "Makes the result repeatable. Default: a fresh one, reported."),
+        "replicates": Option(int, "N", "The number of simulations."),
+        "jobs": Option(int, "N", "Run in this many local processes."),
+        "scheduler": Option(str, "ADDRESS", "Run on this Dask scheduler."),
+        "checkpoint": Option(str, "FILE", "Keep finished replicates here, not in the cache."),
+    },
+    "Reading the file": {
+        "column": Option(str, "ROLE=HEADER", "Which column is which, as in time=Hours.", True),
+        "sheet": Option(str, "NAME", "The sheet of a workbook."),
+        "encoding": Option(str, "NAME", "The text encoding, such as cp1251."),
+        "separator": Option(str, "CHAR", "The character between columns."),
+        "decimal": Option(str, "CHAR", "The decimal mark."),
+        "date_order": Option(str, "ORDER", "dmy, mdy or ymd."),
+        "failed_code": Option(str, "CODE", "The status that means failed."),
+        "window_start": Option(str, "WHEN", "When the calendar records begin."),
+        "window_end": Option(str, "WHEN", "When the calendar records end."),
+    },
+    "Output": {
+        "json": Option(bool, "", "Print JSON in place of tables."),
+        "report": Option(str, "FILE.html", "Write a one-page report."),
+        "save": Option(str, "FILE.nc", "Save the fit."),
+    },
+}
+OPTIONS = {name: option for panel in _PANELS.values() for name, option in panel.items()}
+PANEL = {name: title for title, panel in _PANELS.items() for name in panel}
+
+
+def flag(name: str) -> str:
+    """An option's name as it is typed."""
+    return "--" + name.replace("_", "-")
+
+
+class Given(dict[str, Any]):
+    """The options that were given, by name; ``data`` is the file. Those that repeat are lists."""
+
+    def one(self, name: str) -> Any:
+        """The value of an option that this command takes only once, or None."""
+        value = self.get(name)
+        if not isinstance(value, list):
+            return value
+        if len(value) > 1:
+            raise InputError(f"Give {flag(name)} only once for this command.")
+        return value[0]
+
+    def need(self, name: str) -> Any:
+        """The value of an option that must be given."""
+        if name not in self:
+            option = OPTIONS[name]
+            raise InputError(f"Give {flag(name)} {option.metavar}. {option.help}")
+        return self[name]
+
+    def pick(self, *names: str, **renamed: str) -> dict[str, Any]:
+        """Those of these options that were given, as keyword arguments with one value each."""
+        wanted = dict(zip(names, names, strict=True)) | renamed
+        return {keyword: self.one(name) for keyword, name in wanted.items() if name in self}
+
+    def pairs(self, name: str) -> dict[str, str]:
+        """A repeated ``KEY=VALUE`` option as a mapping."""
+        found: dict[str, str] = {}
+        for key, value in split_pairs(name, self.get(name, ())):
+            if found.setdefault(key, value) != value:
+                raise InputError(f"{flag(name)} is given twice for {quote(key)}.")
+        return found
+
+
+def split_pairs(name: str, items: Iterable[Any]) -> Iterator[tuple[str, str]]:
+    """Split each ``KEY=VALUE``. A study file's tables give pairs that are split already."""
+    for item in items:
+        if isinstance(item, tuple):
+            yield item
+            continue
+        at = item.find("=")
+        if name == "prior":  # coef[batch=old]=between(1,4,mass=0.8)
+            bracket = item.rfind("]")
+            at = item.find("=", bracket + 1, (item + "(").find("(", bracket + 1))
+        if at <= 0:
+            raise InputError(f"Write {flag(name)} {OPTIONS[name].metavar}, not {quote(item)}.")
+        yield item[:at].strip(), item[at + 1 :].strip()
