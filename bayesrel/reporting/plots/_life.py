@@ -1,0 +1,217 @@
+"""Plots of a life fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._input import Array
+from bayesrel.lifetime.quantities import Where
+from bayesrel.reporting.plots import _canvas
+from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, MARKERS, canvas
+from bayesrel.reporting.plots._curves import Curves, LifeFit, Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NODES = 120
+_PERCENTS = [
+    *(10, 1, 50, 90, 99),
+    *(10.0**-power for power in range(1, 16)),
+    *(99.9, 99.99, 99.999, 99.9999, 5, 20, 2, 30, 70, 95),
+    *(step * 10.0**-power for step in (5, 2) for power in range(1, 16)),
+]
+
+
+def probability(
+    fit: LifeFit, *, ci_prob: float = 0.9, where: Where = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the fit and the data on the family's probability paper, where it is a straight line.
+
+    The points are Kaplan–Meier estimates, or Turnbull's where failures lie in intervals; both
+    allow for late entry and counts. With up to five combinations of covariates each has its own
+    line. With more, or with groups, each age is converted to its equivalent at `where`.
+
+    Parameters
+    ----------
+    fit
+        A posterior or the maximum-likelihood fit of a `LifetimeModel`.
+    ci_prob
+        The probability in the pointwise band.
+    where
+        Conditions, as in ``{"kv": 20}``.
+    ax
+        Where to draw. Default: a new figure.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> fit = br.LifetimeModel(br.LifetimeData([450, 1150, 1600, 2070])).exact()
+    >>> probability(fit).get_ylabel()
+    'Units failed'
+    """
+    with np.errstate(all="ignore"):
+        curves = Curves(fit, ci_prob, where)
+        family, every = curves.family, curves.series(pooled=True)
+        name = family.title[0].upper() + family.title[1:]
+        ax = canvas(ax, f"{name} probability plot", "Age", "Units failed", 5)
+        low, high = curves.reach(every)
+        margin = max((high / low) ** 0.05, 1.15)
+        ages = np.geomspace(low / margin, high * margin, _NODES)
+        points = _draw(ax, curves, every, ages, lambda s: curves.z(ages, s.log_scale), family.z_at)
+        least, most = family.z_of_percent(1e-12), family.z_of_percent(99.9999)
+        if len(every) == 1:
+            ends = curves.z(np.array([low, high]), every[0].log_scale)
+            points += [min(ends[0, 0], ends[0, 1] - 1), min(ends[2, 1], family.z_of_percent(99))]
+            points += [] if curves.model.data.failures else [ends[1, 1]]
+        else:
+            points += [family.z_of_percent(2), family.z_of_percent(50)]
+        bottom, top = np.clip([min(points), max(points)], least, most)
+        pad = max(0.06 * (top - bottom), 0.2)
+        bottom, top = bottom - pad, top + pad
+        ticks = _canvas.spaced(_PERCENTS, family.z_of_percent, bottom, top, 18)
+        ax.set_yticks([*map(family.z_of_percent, ticks)], [f"{_canvas.number(x)}%" for x in ticks])
+    ax.set_ylim(bottom, top)
+    _canvas.logarithmic(ax, "x", ages[0], ages[-1])
+    return _finish(ax, curves, "upper left" if len(every) == 1 else "best")
+
+
+def reliability(
+    fit: LifeFit,
+    *,
+    ci_prob: float = 0.9,
+    where: Where = None,
+    until: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw reliability against age, with its band and the points of `probability`.
+
+    Parameters
+    ----------
+    fit, ci_prob, where, ax
+        As for `probability`. With groups the curve is for a new level, unless `where` names one.
+    until
+        The last age shown. Default: the oldest in the data. Ages beyond that are shaded.
+    """
+    with np.errstate(all="ignore"):
+        curves = Curves(fit, ci_prob, where)
+        every = curves.series(pooled=False)
+        ages = _ages(curves, every, until)
+        ax = canvas(ax, "Reliability", "Age", "Share still working")
+
+        def band(series: Series) -> Array:
+            return np.exp(curves.family.log_survival(curves.z(ages, series.log_scale)))
+
+        _draw(ax, curves, every, ages, band, lambda log_hazard: np.exp(-np.exp(log_hazard)))
+    bottom = max(ax.get_ylim()[0], -0.02)
+    ax.set_ylim(bottom, 1 + 0.02 * (1 - bottom))
+    _age_axis(ax, curves, every, ages)
+    return _finish(ax, curves)
+
+
+def hazard(
+    fit: LifeFit,
+    *,
+    ci_prob: float = 0.9,
+    where: Where = None,
+    until: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the failure rate against age, on a log scale. Arguments are as for `reliability`."""
+    with np.errstate(all="ignore"):
+        curves = Curves(fit, ci_prob, where)
+        every = [series._replace(rows=None) for series in curves.series(pooled=False)]
+        ages = _ages(curves, curves.series(pooled=False), until)
+        ax = canvas(ax, "Hazard", "Age", "Failures per unit of age")
+
+        def log_hazard(mu: Array, sigma: Array) -> Array:
+            return curves.family.log_hazard((np.log(ages) - mu) / sigma) - np.log(sigma * ages)
+
+        def band(series: Series) -> Array:
+            return np.exp(np.clip(curves.band(log_hazard, series.log_scale), -340, 340))
+
+        _draw(ax, curves, every, ages, band, None)
+        # Towards age zero the hazard runs off to nothing or to infinity.
+        shown = np.array([band(series)[:, ages >= ages[-1] / 100] for series in every])
+    middle = shown[:, 0, -1]
+    _canvas.spanning(ax, "y", np.clip(shown, middle.min() / 1e4, middle.max() * 1e3), log=True)
+    _age_axis(ax, curves, every, ages)
+    return _finish(ax, curves)
+
+
+def _ages(curves: Curves, every: list[Series], until: float | None) -> Array:
+    low, high = curves.reach(every)
+    high = high if until is None else _input.positive("until", until)
+    if len(every) > 1:
+        return np.geomspace(min(low, high / 2) / 2, high, _NODES)
+    return high * np.linspace(0.01, 1, _NODES) ** 2
+
+
+def _age_axis(ax: Axes, curves: Curves, every: list[Series], ages: Array) -> None:
+    if ages[-1] > curves.model._oldest * (1 + 1e-9):
+        name = "Beyond the oldest unit"
+        ax.axvspan(curves.model._oldest, ages[-1], color=GREY, alpha=0.13, linewidth=0, label=name)
+    if len(every) > 1:
+        _canvas.logarithmic(ax, "x", ages[0], ages[-1])
+    else:
+        ax.set_xlim(0, 1.01 * ages[-1])
+        _canvas.spanning(ax, "x", ages, log=False)
+
+
+def _draw(
+    ax: Axes,
+    curves: Curves,
+    every: list[Series],
+    ages: Array,
+    band: Callable[[Series], Array],
+    height: Any,
+) -> list[float]:
+    """Draw each series. `height` places a log cumulative hazard; return the points' heights."""
+    heights, methods, alone = [], set(), len(every) == 1
+    for series, colour, dash, marker in zip(every, COLOURS, DASHES, MARKERS, strict=False):
+        centre, *limits = band(series)
+        # A leading space keeps a name that starts with "_" in the legend.
+        name = curves.centre_name if alone else f" {_canvas.literal(series.name)}"
+        line: dict[str, Any] = {"color": colour, "linestyle": dash}
+        ax.plot(ages, centre, label=name if alone else None, **line)
+        shade = {"alpha": 0.2, "label": curves.band_name} if alone else {"alpha": 0.12}
+        ax.fill_between(ages, *limits, color=colour, linewidth=0, **shade)  # type: ignore
+        found = curves.positions(series)
+        dots: dict[str, Any] = {
+            "marker": marker,
+            "markersize": 4,
+            "color": INK if alone else colour,
+        }
+        if found is not None and len(found.age):
+            y = height(np.log(found.hazard))
+            keep = _canvas.thinned(np.log(found.age), np.log(found.hazard))
+            own = f"Data ({found.method})" if alone else None
+            dots["markersize"] = 4 if len(keep) < 100 else 2.2
+            ax.plot(found.age[keep], y[keep], linestyle="none", label=own, **dots)
+            heights += [y.min(), y.max()]
+            methods.add(found.method)
+            line |= dots
+            if len(keep) < len(y):
+                curves.remarks.append("Points that would overlap are left out.")
+        elif found is not None and alone:
+            why = (
+                "No failure has a plotting position"
+                if curves.model.data.failures
+                else "No failures"
+            )
+            curves.remarks.append(f"{why}, so there are no points.")
+        if not alone:
+            ax.plot([], [], label=name, **line)
+    if not alone:
+        points = f" Points: {' and '.join(sorted(methods))}." if methods else ""
+        curves.remarks.insert(0, f"{curves.centre_name} with {curves.band_name}.{points}")
+    return heights
+
+
+def _finish(ax: Axes, curves: Curves, place: str = "best") -> Axes:
+    _canvas.legend(ax, place)
+    _canvas.remark(ax, curves.remarks)
+    return ax

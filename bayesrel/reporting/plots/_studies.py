@@ -1,0 +1,100 @@
+"""Plots of a comparison and of a calibration."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel.inference import uniformity
+from bayesrel.inference.calibration import Calibration
+from bayesrel.inference.comparison import Comparison
+from bayesrel.reporting.plots import _canvas
+from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def comparison(
+    result: Comparison,
+    quantity: str | None = None,
+    *,
+    ci_prob: float = 0.9,
+    ax: Axes | None = None,
+    **query: Any,
+) -> Axes:
+    """Draw how far each model predicts worse than the best, or what each says of one quantity.
+
+    Parameters
+    ----------
+    result
+        From `bayesrel.compare`.
+    quantity
+        Such as ``b10``. Default: the difference in elpd, with two standard errors.
+    ci_prob, query
+        For a quantity, as in `Comparison.consequences`.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, Comparison, "the result of compare")
+    names, height = list(result.fits), _canvas.forest_height(len(result.fits) + 2)
+    if quantity is None:
+        title = "Prediction of units left out"
+        ax = canvas(ax, title, "Difference in elpd from the best model", height=height)
+        rows = [r["elpd_diff"] + r["elpd_diff_se"] * np.array([0, -2, 2]) for r in result._ranking]
+        _canvas.forest(ax, names, rows, "Difference")
+        ax.axvline(0, color=GREY, linewidth=1, zorder=0)
+        _canvas.spanning(ax, "x", rows, log=False)
+        _canvas.remark(ax, ["Bars are two standard errors of the difference. Under 4 is small."])
+        return ax
+    known = result._side_by_side(query)
+    name = _input.choose("quantity", quantity, known)
+    table = result._table({name: known[name]}, ci_prob)[name]
+    rows = [np.array(list(row.values())) for row in table.values()]
+    ax = canvas(ax, f"{name} under each model", name, height=height)
+    _canvas.forest(ax, [*names, "model average"], rows, "Median")
+    ax.plot(rows[-1][0], len(names), "D", color=INK)
+    _canvas.spanning(ax, "x", rows, log=known[name][names[0]]._link.log_value is not None)
+    _canvas.remark(ax, [f"Medians and {_input.percent(ci_prob)} intervals."])
+    return ax
+
+
+def calibration(result: Calibration, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw how far the distribution of the ranks strays from uniform, within its band.
+
+    A curve that leaves the band shows wrong inference: a hump means bias, and an S means intervals
+    too narrow or too wide.
+
+    Parameters
+    ----------
+    result
+        From `bayesrel.calibrate`.
+    name
+        One quantity. Default: all, of which the six least uniform are named.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, Calibration, "the result of calibrate")
+    names = list(result.ranks) if name is None else [_input.choose("quantity", name, result.ranks)]
+    ax = canvas(ax, "Calibration", "Rank of the true value", "Share of ranks below, less uniform")
+    points, low, high = result.band()
+    x = np.arange(uniformity.RANKS + 1) / uniformity.RANKS
+    limits = [np.pad(limit - points, 1) for limit in (low, high)]
+    ax.fill_between(x, *limits, color=GREY, alpha=0.18, linewidth=0, label="Simultaneous band")  # type: ignore
+    worst = sorted(names, key=lambda key: result._rows[key]["p_value"])[: len(COLOURS)]
+    styles = zip(COLOURS, DASHES, strict=True)
+    for key in names:
+        ranks = result.ranks[key]
+        excess = np.pad(uniformity.cumulative(ranks) / len(ranks) - points, 1)
+        if key in worst:
+            colour, dash = next(styles)
+            ax.plot(x, excess, color=colour, linestyle=dash, label=f" {_canvas.literal(key, 26)}")
+        else:
+            ax.plot(x, excess, color=GREY, linewidth=0.5, zorder=1.5)
+    bottom, top = ax.get_ylim()
+    ax.set(xlim=(0, 1), ylim=(bottom, top + 0.07 * (top - bottom) * (1 + len(worst) // 3)))
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    _canvas.legend(ax, "upper center", 3)
+    return ax

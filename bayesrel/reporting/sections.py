@@ -1,0 +1,200 @@
+"""The written parts of a report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesrel._input import figure, listing, percent
+from bayesrel.fleet.findings import Finding
+from bayesrel.inference import compat
+from bayesrel.inference.comparison import Comparison
+from bayesrel.inference.model import Model
+from bayesrel.inference.result import Result, plain
+from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.reporting.page import Page
+
+Document = Mapping[str, Any]
+_MOST_ROWS = 6_000
+_METHODS = {"sample": "sampled with NUTS", "exact": "exact", "mle": "maximum likelihood"}
+_HEADINGS = {"sd": "Standard deviation", "se": "Standard error", "p_value": "p-value"}
+# What has a place of its own on the page, or is there only to be plotted.
+_PLACED = {
+    *("model", "method", "seed", "sampler", "data", "priors", "options", "ci_prob", "checks"),
+    *("notes", "formula", "group", "reference_time", "quantities", "verdict", "band", "ranks"),
+    "calibration",
+}
+
+
+def verdicts(page: Page, result: Result, document: Document) -> None:
+    """The checks, worst first, and the notes."""
+    checks = plain(document.get("checks", result.checks))
+    if checks:
+        order = {"fail": 0, "warn": 1, "pass": 2}
+        checks = sorted(checks, key=lambda check: order.get(check["status"], 3))
+        page.section("Checks")
+        rows = [(c["name"].replace("_", " "), c["status"], c["message"]) for c in checks]
+        page.table(["Check", "Verdict", "Finding"], rows, "Verdict")
+    if notes := document.get("notes", result.notes):
+        page.section("Notes")
+        page.bullets(notes)
+
+
+def figures(page: Page, result: Result, document: Document) -> None:
+    """Every figure of the result."""
+    page.section("Results")
+    if facts := dict(_scalars(document)):
+        page.facts(facts)
+    if isinstance(result, Comparison):
+        _frame(page, result.summary().rename(columns={"log_marginal_likelihood": "log evidence"}))
+        rows = [
+            (name, model["name"], *model["quantities"][name].values())
+            for name in document["quantities"]
+            for model in [*document["ranking"], {**document, "name": "model average"}]
+        ]
+        if rows:
+            header = [_heading(key, document) for key in ("median", "lower", "upper")]
+            page.table(["Quantity", "Model", *header], rows)
+    elif (rows := _records(document.get("quantities"))) is not None:
+        _table(page, ["Quantity", *(_heading(key, document) for key in rows[0])], rows[1:])
+        if document.get("bounds"):
+            keys = list(document["bounds"][0])
+            _table(page, list(map(_heading, keys)), [list(r.values()) for r in document["bounds"]])
+    else:
+        _frame(page, result.summary())
+
+
+def _records(named: Any) -> list[Any] | None:
+    """The keys that some named records share, and then a row for each."""
+    if not (isinstance(named, Mapping) and named):
+        return None
+    if not all(isinstance(record, Mapping) for record in named.values()):
+        return None
+    keys = list(dict.fromkeys(key for record in named.values() for key in record))
+    return [keys, *([name, *map(record.get, keys)] for name, record in named.items())]
+
+
+def _scalars(document: Document) -> Iterator[tuple[str, Any]]:
+    for key, value in document.items():
+        if key in _PLACED or value is None or value in ([], {}):
+            continue
+        if isinstance(value, Mapping) and {"quantity", "confidence", "value"} <= set(value):
+            level = f"{percent(value['confidence'])} confidence"
+            yield f"{_heading(key)} of {value['quantity']}, {level}", value["value"]
+            continue
+        parts = list(value.values()) if isinstance(value, Mapping) else value
+        if not isinstance(parts, list) or (
+            len(parts) <= 30 and not any(isinstance(part, Mapping | list) for part in parts)
+        ):
+            yield _heading(key), value
+
+
+def _heading(key: Any, document: Document | None = None) -> str:
+    if key in ("lower", "upper") and document and "ci_prob" in document:
+        tail = (1 - document["ci_prob"]) / 2
+        return f"{key.title()} ({percent(tail if key == 'lower' else 1 - tail)})"
+    text = str(key).replace("_", " ")
+    return _HEADINGS.get(key) or (text if text.startswith("elpd") else text[:1].upper() + text[1:])
+
+
+def _frame(page: Page, frame: Any) -> None:
+    if len(frame):
+        names = ["" if name is None else str(name) for name in frame.index.names]
+        places = frame.index if len(names) > 1 else zip(frame.index, strict=True)
+        cells = frame.itertuples(index=False, name=None)
+        rows = [[*place, *row] for place, row in zip(places, cells, strict=True)]
+        _table(page, [*names, *map(_heading, frame.columns)], rows)
+
+
+def _table(page: Page, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    page.table(header, rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        page.paragraph(f"These are the first {_MOST_ROWS:,} of {len(rows):,} rows; JSON has all.")
+
+
+def _models(result: Any) -> dict[str, Model[Any]]:
+    if isinstance(result, Comparison):
+        return {name: fit.model for name, fit in result.fits.items()}
+    found = getattr(result.fit if isinstance(result, Forecast) else result, "model", None)
+    return {"": found} if isinstance(found, Model) else {}
+
+
+def data(page: Page, result: Result, document: Document) -> None:
+    """The data in a few lines."""
+    given = document.get("data")
+    facts = {_heading(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}
+    records = getattr(next(iter(_models(result).values()), None), "data", None)
+    if name := getattr(getattr(records, "_origin", None), "name", None):
+        facts = {"File": name} | facts
+    if isinstance(records, LifetimeData):
+        facts |= _lives(records)
+    if isinstance(result, Finding):
+        facts[f"Range of {result.name}"] = _span(result.values)
+    if facts:
+        page.section("Data")
+        page.facts(facts)
+
+
+def _lives(data: LifetimeData) -> dict[str, Any]:
+    facts: dict[str, Any] = {}
+    interval = data.event & (data.lower < data.upper)
+    for name, rows, ages, what in [
+        ("Failed at a known age", data.lower == data.upper, data.time, "ages"),
+        ("Failed before first sight", interval & (data.lower == 0), data.time, "seen at ages"),
+        ("Failed within an interval", interval & (data.lower > 0), data.time, "seen at ages"),
+        ("Working when last seen", ~data.event, data.time, "ages"),
+        ("Entered late", data.entry > 0, data.entry, "at ages"),
+    ]:
+        if rows.any():
+            facts[name] = f"{data.count[rows].sum():,.0f} ({what} {_span(ages[rows])})"
+    if data.covariates:
+        facts["Other columns"] = listing(data.covariates)
+    return facts
+
+
+def _span(values: Any) -> str:
+    return " to ".join(dict.fromkeys(figure(float(x)) for x in (np.min(values), np.max(values))))
+
+
+def model(page: Page, result: Result, document: Document) -> None:
+    """The model written out with its priors, or else the rule and its options."""
+    models, settings = _models(result), {}
+    for key in ("priors", "options"):
+        if not models and isinstance(document.get(key), Mapping):
+            settings |= document[key]
+    if models or settings:
+        page.section("Models" if len(models) > 1 else "Model")
+    for name, found in models.items():
+        if name:
+            page.section(name, 3)
+        lines = found._equations()
+        if document.get("method") == "mle":  # which uses no prior but a fixed value
+            fixed = [f"{key} = {prior}" for key, prior in document["priors"].items()]
+            lines = fixed + [x for x in lines if x.startswith(("log(scale) =", "life ~"))]
+        page.code(lines)
+    if settings:
+        page.facts(settings)
+
+
+def provenance(
+    page: Page, document: Document, query: Document, command: str | None, extra: Document
+) -> None:
+    """What it takes to get the same result again."""
+    page.section("How to reproduce")
+    if command:
+        page.code(str(command).splitlines())
+    else:
+        page.paragraph("Repeat the analysis above on the same data, with these settings.")
+    method, seed = document.get("method"), document.get("seed")
+    facts = {
+        "Method": _METHODS.get(str(method), method),
+        "Seed": None if seed is None else str(seed),
+        "Sampler": document.get("sampler"),
+        "Asked": ", ".join(f"{name}={plain(value)!r}" for name, value in query.items()),
+        **extra,
+        "Versions": ", ".join(f"{name} {number}" for name, number in compat.versions().items()),
+    }
+    page.facts({name: value for name, value in facts.items() if value not in (None, "")})
