@@ -43,13 +43,26 @@ def logit_beta_quantile(a: Any, b: Any, p: Array) -> Array:
     return below - log_tail(b, a, np.log1p(-p), special.betainccinv(b, a, p))
 
 
+def logit_beta_tails(a: float, b: float, logit_p: Array) -> Array:
+    """`logit_beta_quantile` at probabilities given as logits, which reach far into both tails."""
+    low, tail = logit_p < 0, special.expit(-np.abs(logit_p))
+    return np.where(low, 1, -1) * logit_beta_quantile(
+        np.where(low, a, b), np.where(low, b, a), tail
+    )
+
+
 def logit_beta_cdf(a: Any, b: Any, score: Array) -> Array:
     """The distribution function of logit B."""
     low = score < 0
     near, far, depth = np.where(low, a, b), np.where(low, b, a), -np.abs(score)
     leading = np.exp(near * np.minimum(depth, _TINY) - np.log(near) - special.betaln(a, b))
     tail = np.where(depth < _TINY, leading, special.betainc(near, far, special.expit(depth)))
-    return np.where(low, tail, 1 - tail)
+    # Where the whole distribution lies beyond the score, the complement holds the digits.
+    rest = np.array(1 - tail)
+    special.betaincc(
+        near, far, special.expit(depth), out=rest, where=~low & (rest < 1e-6) & (depth > _TINY)
+    )
+    return np.where(low, tail, rest)
 
 
 def logit_beta_draws(a: Any, b: Any, rng: np.random.Generator, size: Any = None) -> Array:

@@ -15,15 +15,35 @@ pt = compat.load("pytensor.tensor")
 def log_gamma(u: Any, shape: Any) -> tuple[Any, Any]:
     """The logarithm of a unit-rate gamma variable, whose left tail is long at a small shape."""
     width = 0.55 / pt.sqrt(shape + 0.5)
-    value = pt.log(shape + 0.5) + width * u - pt.softplus(-u) / shape
+    value = pt.log(shape + 0.5) + width * (u - _delay(shape)) - pt.softplus(-u) / shape
     return value, pt.log(width + pt.sigmoid(-u) / shape).sum()
 
 
 def logit_beta(u: Any, a: Any, b: Any) -> tuple[Any, Any]:
     """The logit of a beta variable, with a long tail on each side whose parameter is small."""
     width = 0.55 * pt.sqrt(1 / (a + 0.5) + 1 / (b + 0.5))
-    value = pt.log((a + 0.5) / (b + 0.5)) + width * u - pt.softplus(-u) / a + pt.softplus(u) / b
+    value = pt.log((a + 0.5) / (b + 0.5)) + width * (u - _delay(a) + _delay(b))
+    value += pt.softplus(u) / b - pt.softplus(-u) / a
     return value, pt.log(width + pt.sigmoid(-u) / a + pt.sigmoid(u) / b).sum()
+
+
+def _delay(shape: Any) -> Any:
+    """Where the long tail ends. Without this shift the density would meet a cliff there."""
+    return pt.log1p(0.3 / shape)
+
+
+def rising_curve(u: Any, offset: Any, slope: Any, knots: Any, bends: Any) -> tuple[Any, Any]:
+    """A line whose slope changes smoothly by `bends` around `knots`, and stays positive."""
+    value = offset + slope * u + (bends * pt.softplus(u - knots)).sum()
+    return value, pt.log(slope + (bends * pt.sigmoid(u - knots)).sum())
+
+
+def bend(u: Any, start: Any, end: Any) -> tuple[Any, Any]:
+    """Between logits, the map that is linear in probability on each side of `start` → `end`."""
+    side = pt.switch(u < start, 1.0, -1.0)
+    log_tail = pt.softplus(-side * start) - pt.softplus(-side * u) - pt.softplus(-side * end)
+    log_rest = pt.log1mexp(log_tail)
+    return side * (log_tail - log_rest), -pt.softplus(side * u) - log_rest
 
 
 def sum_by(values: Any, index: Any, like: Any) -> Any:

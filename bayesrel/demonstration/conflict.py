@@ -1,0 +1,90 @@
+"""Do the data contradict the prior?"""
+
+from __future__ import annotations
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesrel._input import figure, plural
+from bayesrel.inference import conjugate
+from bayesrel.inference.laws import Law, normal_scores
+from bayesrel.inference.result import Check
+
+ALPHA = 0.05
+VAGUE = Check("prior_conflict", "skipped", "The prior is too vague for any data to contradict it.")
+_REMEDY = "Check that the prior describes these units, in the same unit of time or trial."
+
+
+def trials(prior: Law, reliability: float, n: float, failures: float, alpha: float) -> Check:
+    """The binomial test of one `reliability`, and the tail under the whole `prior` of its logit."""
+    passes = n - failures
+
+    def at_most(s: float) -> float:
+        return float(special.betaincc(s + 1, n - s, reliability)) if s < n else 1.0
+
+    def at_least(s: float) -> float:
+        return float(special.betainc(s, n - s + 1, reliability)) if s else 1.0
+
+    outcomes = range(int(n) + 1)
+    low = bisect.bisect_left(outcomes, True, key=lambda s: at_most(s) > alpha / 2)
+    high = bisect.bisect_left(outcomes, True, key=lambda s: at_least(s) <= alpha / 2) - 1
+    # There are k failures or more just if the reliability is below a beta variable.
+    worse = _below(prior, conjugate.logit_beta_law(passes + 1, failures)) if failures else 1.0
+    better = 1 - _below(prior, conjugate.logit_beta_law(passes, failures + 1)) if passes else 1.0
+    conflict, sentence, values = _tail(worse, better, failures, alpha)
+    values |= {
+        "prior_reliability": reliability,
+        "passes": int(passes),
+        "acceptance_region": [low, high],
+        "acceptance_shares": [low / n, high / n],
+        "compatible": low <= passes <= high,
+    }
+    message = (
+        f"A reliability of {figure(reliability)} allows {low:,} to {high:,} passes in "
+        f"{plural(n, 'trial')} at level {alpha:g}; the data have {passes:,.0f}"
+    )
+    if not values["compatible"]:
+        message += f", so that value is too {'optimistic' if passes < low else 'pessimistic'}"
+    message += f". {sentence}"
+    status: Any = "pass" if values["compatible"] and not conflict else "warn"
+    remedy = "" if status == "pass" else f" {_REMEDY}"
+    return Check("prior_conflict", status, message + remedy, values)
+
+
+def exposure(prior: Law, time: float, failures: float) -> Check:
+    """The tail of the count under the `prior` of the logarithm of the rate."""
+    # There are k failures or more just if the rate is above a gamma variable over the time.
+    shift = -math.log(time)
+    worse = 1 - _below(prior, conjugate.log_gamma_law(failures, shift)) if failures else 1.0
+    better = _below(prior, conjugate.log_gamma_law(failures + 1, shift))
+    conflict, message, values = _tail(worse, better, failures, ALPHA)
+    if conflict:
+        return Check("prior_conflict", "warn", f"{message} {_REMEDY}", values)
+    return Check("prior_conflict", "pass", message, values)
+
+
+def _tail(
+    worse: float, better: float, failures: float, alpha: float
+) -> tuple[bool, str, dict[str, Any]]:
+    """Judge the prior probabilities of at least, and of at most, the failures seen."""
+    tail = max(min(worse, better), 0.0)
+    side, fault = ("more", "optimistic") if worse < better else ("fewer", "pessimistic")
+    seen = f"{plural(failures, 'failure')} or {side}" if failures else "no failure"
+    size = f"of {tail:.2g}" if tail > 1e-6 else "below 1e-06"
+    verdict = f": it is too {fault}" if tail <= alpha / 2 else ""
+    sentence = f"The whole prior gives {seen} a probability {size}{verdict}."
+    return tail <= alpha / 2, sentence, {"tail_probability": tail, "alpha": alpha}
+
+
+def _below(first: Law, second: Law) -> float:
+    """The probability that `first` is below an independent `second`."""
+    p, weights = normal_scores(401, 5.5)
+    # Averaging the wider distribution function over the narrower law keeps the integrand smooth.
+    widths = [np.ptp(law.quantile(np.array([0.25, 0.75]))) for law in (first, second)]
+    if widths[0] < widths[1]:
+        return float(weights @ (1 - second.cdf(first.quantile(p))))
+    return float(weights @ first.cdf(second.quantile(p)))

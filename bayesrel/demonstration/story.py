@@ -1,0 +1,202 @@
+"""The pass/fail and failure-rate models in PyMC.
+
+Each class is one model. `tell` is its generative story, from the prior down to the failures, and
+`move` gives the sampler's coordinates. Reliabilities are drawn as logits and rates as logarithms,
+which keeps the digits of 0.9999999. In the data, `effort` is the trials or the exposure.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesrel._errors import InputError
+from bayesrel._input import Array
+from bayesrel.inference import compat, conjugate, coordinates
+from bayesrel.priors import Prior
+
+pm = compat.load("pymc")
+pt = compat.load("pytensor.tensor")
+
+Tensors = Mapping[str, Any]
+Moved = tuple[Tensors, Any]
+_QUANTILE = "logit_prior_quantile"
+
+
+class BetaPrior:
+    """A beta reliability and binomial failures."""
+
+    def tell(self, data: Tensors) -> None:
+        _trials(_logit_beta("logit_reliability", data["prior_a"], data["prior_b"]), data)
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        return _move_logit(data, u, data["prior_a"], data["prior_b"])
+
+
+class PiecewisePrior:
+    """A logistic variable through the prior's quantile function, so that no density jumps."""
+
+    def tell(self, data: Tensors) -> None:
+        logit, _ = coordinates.bend(pm.Logistic(_QUANTILE, 0, 1), *self._step(data))
+        _trials(pm.Deterministic("logit_reliability", logit), data)
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        # The posterior can have a peak on each side of the step and a deep valley between them.
+        # Go from its quantile to the likelihood's, then to the reliability, then to the prior's.
+        t, first = coordinates.bend(u[_QUANTILE], data["step_from"], data["step_to"])
+        logit, second = _along_curve(data, t)
+        value, third = coordinates.bend(logit, *reversed(self._step(data)))
+        return {_QUANTILE: value}, first + second + third
+
+    def _step(self, data: Tensors) -> list[Any]:
+        """The logits of the prior probability below the bound, and of the bound."""
+        confidence, bound = data["prior_confidence"], data["prior_bound"]
+        return [pt.log1p(-confidence) - pt.log(confidence), pt.log(bound) - pt.log1p(-bound)]
+
+
+class UniformPrior:
+    """A reliability that is uniform over part of its range."""
+
+    def tell(self, data: Tensors) -> None:
+        low, high, where = data["prior_low"], data["prior_high"], pm.Logistic(_QUANTILE, 0, 1)
+        passing = low + (high - low) * pt.sigmoid(where)
+        failing = 1 - high + (high - low) * pt.sigmoid(-where)
+        _trials(pm.Deterministic("logit_reliability", pt.log(passing) - pt.log(failing)), data)
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        value, log_jacobian = _along_curve(data, u[_QUANTILE])
+        return {_QUANTILE: value}, log_jacobian
+
+
+@dataclass
+class GammaPrior:
+    """A gamma rate, or the improper limit of one, and Poisson failures."""
+
+    proper: bool
+
+    def tell(self, data: Tensors) -> None:
+        def refuse(*args: Any, **kwargs: Any) -> Array:
+            raise InputError("Cannot draw from an improper prior on the rate. Give a proper one.")
+
+        shape = data["prior_shape"]
+        if self.proper:
+            log_rate = _log_gamma("log_rate", shape, pt.log(data["prior_rate"]))
+        else:
+            log_rate = pm.CustomDist("log_rate", shape, logp=lambda x, k: k * x, random=refuse)
+        _exposure(log_rate, data)
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        return _move_log(data, u, data["prior_shape"], data["prior_rate"])
+
+
+@dataclass
+class OtherRatePrior:
+    """Any other prior, on the rate or on the MTBF."""
+
+    on: str
+    prior: Prior
+
+    def tell(self, data: Tensors) -> None:
+        log = pt.log(self.prior.to_pymc(self.on))
+        _exposure(pm.Deterministic("log_rate", log if self.on == "rate" else -log), data)
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        value, log_jacobian = _along_curve(data, u[self.on])
+        return {self.on: value}, log_jacobian
+
+
+# The likelihoods.
+
+
+def _trials(logit: Any, data: Tensors, dims: str | None = None) -> None:
+    """Each trial passes with the reliability; the failures are counted."""
+
+    def logp(failures: Any, trials: Any, logit: Any) -> Any:
+        passes = trials - failures
+        ways = pt.gammaln(trials + 1) - pt.gammaln(failures + 1) - pt.gammaln(passes + 1)
+        return ways - passes * pt.softplus(-logit) - failures * pt.softplus(logit)
+
+    def random(trials: Array, logit: Array, rng: np.random.Generator, size: Any) -> Array:
+        return rng.binomial(np.int64(trials), special.expit(-logit), size)
+
+    pm.Deterministic("reliability", pt.sigmoid(logit), dims=dims)
+    options = {"logp": logp, "random": random, "observed": data["failed"], "dims": dims}
+    pm.CustomDist("observed", data["effort"], logit, **options)
+
+
+def _exposure(log_rate: Any, data: Tensors, dims: str | None = None) -> None:
+    """Failures arrive at the rate throughout the exposure, and are counted."""
+
+    def logp(failures: Any, exposure: Any, log_rate: Any) -> Any:
+        log_mean = log_rate + pt.log(pt.switch(exposure > 0, exposure, 1.0))
+        found = failures * log_mean - pt.exp(log_mean) - pt.gammaln(failures + 1)
+        return pt.switch(exposure > 0, found, 0.0)
+
+    def random(exposure: Array, log_rate: Array, rng: np.random.Generator, size: Any) -> Array:
+        # NumPy refuses a mean above 9e18, which a very wide prior can draw.
+        return rng.poisson(np.minimum(exposure * np.exp(np.minimum(log_rate, 600)), 1e18), size)
+
+    if "rate" not in pm.modelcontext(None).named_vars:
+        pm.Deterministic("rate", pt.exp(log_rate), dims=dims)
+    options = {"logp": logp, "random": random, "observed": data["failed"], "dims": dims}
+    pm.CustomDist("observed", data["effort"], log_rate, **options)
+
+
+# The beta and gamma distributions on their unbounded scales.
+
+
+def _logit_beta(name: str, a: Any, b: Any, dims: str | None = None) -> Any:
+    def logp(x: Any, a: Any, b: Any) -> Any:
+        return -a * pt.softplus(-x) - b * pt.softplus(x) - _log_beta_function(a, b)
+
+    def random(a: Array, b: Array, rng: np.random.Generator, size: Any) -> Array:
+        return conjugate.logit_beta_draws(a, b, rng, size)
+
+    def centre(rv: Any, size: Any, a: Any, b: Any) -> Any:
+        return pt.zeros_like(rv) + pt.log(a / b)
+
+    return pm.CustomDist(name, a, b, logp=logp, random=random, support_point=centre, dims=dims)
+
+
+def _log_beta_function(a: Any, b: Any) -> Any:
+    """By Stirling's series where the larger argument would swamp the difference."""
+    small, large = pt.switch(a < b, a, b), pt.switch(a < b, b, a)
+    series = (large - 0.5) * pt.log1p(small / large) + small * (pt.log(a + b) - 1)
+    series -= small / (12 * large * (a + b))
+    return pt.gammaln(small) - pt.switch(large > 1e4, series, pt.gammaln(a + b) - pt.gammaln(large))
+
+
+def _log_gamma(name: str, shape: Any, log_rate: Any, dims: str | None = None) -> Any:
+    def logp(x: Any, shape: Any, log_rate: Any) -> Any:
+        return shape * (x + log_rate) - pt.exp(x + log_rate) - pt.gammaln(shape)
+
+    def random(shape: Array, log_rate: Array, rng: np.random.Generator, size: Any) -> Array:
+        return conjugate.log_gamma_draws(shape, rng, size) - log_rate
+
+    def centre(rv: Any, size: Any, shape: Any, log_rate: Any) -> Any:
+        return pt.zeros_like(rv) + pt.log(shape) - log_rate
+
+    options = {"logp": logp, "random": random, "support_point": centre, "dims": dims}
+    return pm.CustomDist(name, shape, log_rate, **options)
+
+
+# The sampler's coordinates.
+
+
+def _move_logit(data: Tensors, u: Tensors, a: Any, b: Any) -> Moved:
+    a, b = a + (data["effort"] - data["failed"]), b + data["failed"]
+    value, log_jacobian = coordinates.logit_beta(u["logit_reliability"], a, b)
+    return {"logit_reliability": value}, log_jacobian
+
+
+def _move_log(data: Tensors, u: Tensors, shape: Any, rate: Any) -> Moved:
+    value, log_jacobian = coordinates.log_gamma(u["log_rate"], shape + data["failed"])
+    return {"log_rate": value - pt.log(rate + data["effort"])}, log_jacobian
+
+
+def _along_curve(data: Tensors, u: Any) -> tuple[Any, Any]:
+    return coordinates.rising_curve(u, data["offset"], data["slope"], data["knots"], data["bends"])
