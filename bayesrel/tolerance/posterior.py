@@ -1,0 +1,131 @@
+"""A fitted distribution-free model: its stepwise and two-sided bounds."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesrel import _input
+from bayesrel._errors import InputError, NoAnswerError
+from bayesrel._input import Array, plural
+from bayesrel.inference.laws import Measure
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.quantity import Quantity
+from bayesrel.inference.result import plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesrel.tolerance.model import ToleranceModel
+
+_LISTED_ORDERS = 10_000
+
+
+def spread_orders(last: int, most: int) -> Array:
+    """Every order up to `last`; past `most`, the first ones and then an even spread."""
+    if last <= most:
+        return np.arange(1, last + 1)
+    first = most // 5
+    rest = np.linspace(first, last, most - first + 1).round().astype(np.int64)
+    return np.concatenate([np.arange(1, first), rest])
+
+
+class TolerancePosterior(Posterior):
+    """The posterior of a `ToleranceModel`.
+
+    ``fit["reliability[3]"]`` is the reliability at the third failure, and ``fit["coverage[1,9]"]``
+    the share of the population between the first and the ninth.
+    """
+
+    model: ToleranceModel
+
+    def reliability(self, time: float) -> Quantity:
+        """The reliability at the first failure from `time` on, which that at `time` is at least.
+
+        Only its lower bounds carry over to `time`.
+
+        Raises
+        ------
+        NoAnswerError
+            If `time` is beyond the last failure.
+        """
+        age, data = _input.positive("time", time), self.model._data
+        if age > data.times[-1]:
+            raise NoAnswerError(
+                f"Age {age:g} is beyond the last failure, at {data.times[-1]:g}, and a "
+                "distribution-free bound allows no extrapolation. Fit a life model for that."
+            )
+        measure = self.model._reliability(data.failures_before(age) + 1)
+        return self._quantity(replace(measure, name=f"reliability({age:.15g})"))
+
+    def bounds(self, confidence: float = 0.9, *, two_sided: bool = False) -> pd.DataFrame:
+        """The bounds in closed form, by order.
+
+        Returns
+        -------
+        One-sided, the columns ``time`` and ``reliability``: with this confidence, at least that
+        share of the population lives to that time. Two-sided, ``upper_order``, ``lower``,
+        ``upper`` and ``coverage``: at least that share fails from ``lower`` to ``upper``, the
+        failures of this order from each end.
+        """
+        import pandas as pd
+
+        level = _input.probability("confidence", confidence)
+        columns = self._two_sided(level) if two_sided else self._one_sided(level)
+        return pd.DataFrame(columns).set_index("order")
+
+    def to_dict(self, ci_prob: float = 0.9, confidence: float = 0.9) -> dict[str, Any]:
+        """The fit in strict JSON's types, with ``bounds`` and ``two_sided_bounds``."""
+        level = _input.probability("confidence", confidence)
+        result = super().to_dict(ci_prob) | {"confidence": level}
+        if self.model._data.failures > _LISTED_ORDERS:
+            result["notes"].append(f"The bounds are listed for {_LISTED_ORDERS:,} of the orders.")
+        for key, columns in [
+            ("bounds", self._one_sided(level)),
+            ("two_sided_bounds", self._two_sided(level)),
+        ]:
+            rows = zip(*plain(columns).values(), strict=True)
+            result[key] = [dict(zip(columns, row, strict=True)) for row in rows]
+        return result
+
+    def _one_sided(self, confidence: float) -> dict[str, Array]:
+        data = self.model._data
+        order = spread_orders(data.failures, _LISTED_ORDERS)
+        bound = special.betainccinv(data.units - order + 1, order, confidence)
+        return {"order": order, "time": data.time_of(order), "reliability": bound}
+
+    def _two_sided(self, confidence: float) -> dict[str, Array]:
+        data = self.model._data
+        running = data.units - data.failures
+        order = running + spread_orders(data.units // 2 - running, _LISTED_ORDERS)
+        upper = data.units - order + 1
+        return {
+            "order": order,
+            "upper_order": upper,
+            "lower": data.time_of(order),
+            "upper": data.time_of(upper),
+            "coverage": special.betainccinv(upper - order, 2 * order, confidence),
+        }
+
+    def _find(self, name: str) -> Measure:
+        if match := re.fullmatch(r"reliability\[(\d{1,16})\]", name):
+            return self.model._reliability(self._seen(match[1]))
+        if match := re.fullmatch(r"coverage\[(\d{1,16}), ?(\d{1,16})\]", name):
+            first, last = map(self._seen, match.groups())
+            if first >= last:
+                raise InputError(f"{name} needs two failures, the earlier one first.")
+            return self.model._coverage(first, last)
+        return super()._find(name)
+
+    def _seen(self, text: str) -> int:
+        order, failures = _input.whole("The order", int(text), 1), self.model._data.failures
+        if order > failures:
+            raise NoAnswerError(
+                f"There is no failure of order {order:,}: the data have "
+                f"{plural(failures, 'failure')}, and the method allows no extrapolation."
+            )
+        return order
