@@ -204,7 +204,6 @@ def _nutpie(model: Any, settings: Settings) -> tuple[dict[str, Array], dict[str,
         cores=settings.cores,
         seed=settings.seed,
         target_accept=settings.target_accept,
-        mindepth=2,  # on a near-normal posterior, shorter trajectories halve the sample size
         progress_bar=settings.progressbar,
         return_raw_trace=True,
         blocking=False,  # when blocking, nutpie answers an interrupt with half a trace
