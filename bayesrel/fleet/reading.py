@@ -1,17 +1,83 @@
 """Read a fleet table from a file."""
 
+from __future__ import annotations
+
+from dataclasses import replace
 from typing import Any, Unpack
 
-from bayesrel import tables
+from bayesrel._input import plural
 from bayesrel.fleet.data import FleetData
+from bayesrel.tables import ReadOptions, status, totals
+from bayesrel.tables.attributes import chosen, read_all
+from bayesrel.tables.column import Column
+from bayesrel.tables.numerals import numbers
+from bayesrel.tables.opening import open_table
+from bayesrel.tables.options import names_given
+from bayesrel.tables.table import Table
+
+_VOCABULARY = {**status.VOCABULARY, "entry": ("entry age",), "count": ("qty",)}
+_REMEDY = "Use `bayesrel fit --group COLUMN`, which allows for that"
 
 
 def read_fleet(
-    source: Any, value: str, *, attributes: Any = None, **options: Unpack[tables.ReadOptions]
+    source: Any, value: str, *, attributes: Any = None, **options: Unpack[ReadOptions]
 ) -> FleetData:
-    """Read one value a row and its attributes."""
-    table, origin = tables.plain(source, options)
-    values = table.pop(value)
-    table.pop("event", None)
-    kept = table if attributes is None else {name: table[name] for name in attributes}
-    return FleetData(values, kept, name=value, _origin=origin)
+    """Read one complete observation a row, with its attributes.
+
+    A table with censored rows is refused, since averaging them would understate life.
+
+    Parameters
+    ----------
+    source
+        The path of a text file or workbook, "-" for standard input, a file object or a DataFrame.
+    value
+        The column that holds the observations.
+    attributes
+        The columns to keep and check. By default all others are kept, unchecked.
+    **options
+        See `bayesrel.tables.ReadOptions`.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_fleet(io.StringIO("maker;Outage (h)\\nA;3,5\\nB;8"), "outage")
+    FleetData(2 rows of outage by maker)
+    """
+    name, wanted = str(value), names_given("attributes", attributes)
+    table = open_table(source, _VOCABULARY, options, [name, *(wanted or ())])
+    totals.refuse_labelled_end(table)
+    column = table.roles["value"] = table.named(name)
+    reserved = [table.named(other) for other in wanted or ()]
+    if column in reserved:
+        raise table.error("the value cannot also be an attribute.", column)
+    values = numbers(table, column)
+    totals.refuse_sums(table, [values])
+    _require_complete(table, reserved)
+    kept = {key: found for key, found in chosen(table, wanted).items() if wanted or found.head}
+    further = read_all(table, kept, strict=wanted is not None)
+    origin = table.origin(kept.values(), **{name: column.header})
+    notes = (*origin.notes, f"The data hold {plural(table.size, 'row')}.")
+    return FleetData(values, further, name=name, _origin=replace(origin, notes=notes))
+
+
+def _require_complete(table: Table, reserved: list[Column]) -> None:
+    """Refuse censoring, late entry and counted rows, which a plain average would get wrong."""
+    status.assign(table, [c for c in table.spare() if not status.looks_like_status(c)])
+    for role in status.VOCABULARY:
+        column = table.roles.get(role)
+        if column and role not in table.given and not status.looks_like_status(column):
+            del table.roles[role]
+    failed = status.read(table)
+    if failed is not None:
+        table.refuse(
+            ~failed,
+            table.roles.get("event") or table.roles["censored"],
+            f"the unit has not failed, so its value is censored. {_REMEDY}. If the column is not "
+            "a status, give --column event=.",
+        )
+    for role, plain, what in (("entry", 0, "entered late"), ("count", 1, "is several units")):
+        if column := table.assign(role, _VOCABULARY[role], reserved):
+            why = (
+                f"the row {what}. {_REMEDY}. If the column is an attribute, give --column {role}=."
+            )
+            table.refuse(numbers(table, column) != plain, column, why)

@@ -1,0 +1,136 @@
+"""Compare headers, and find the header among a file's first rows."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from bayesrel import _limits
+from bayesrel._input import label
+from bayesrel.tables.column import Cell
+
+Row = Sequence[Cell]
+HEAD_ROWS = _limits.TITLE_ROWS + 30
+UNITS = {
+    spelling: spellings.split()[0]
+    for spellings in (
+        "hours hour h hr hrs",
+        "days day d",
+        "weeks week wk wks",
+        "months month mo",
+        "years year yr yrs",
+        "minutes min mins",
+        "seconds s sec secs",
+        "cycles",
+        "kilometres kilometers km",
+        "miles mi",
+    )
+    for spelling in spellings.split()
+}
+_BRACKETS = re.compile(r"[(\[{][^(\[{)\]}]*[)\]}]")
+_VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,'’:/+TZEe-]*|(\d\d?[ -])?[A-Za-z]{3,9}[ -][\d ,:]{2,}")
+
+
+def names(text: str) -> frozenset[str]:
+    """Turn a comma-separated list of headers into a set."""
+    return frozenset(" ".join(name.split()) for name in text.split(","))
+
+
+def _words(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("#", " number ")
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+@lru_cache(maxsize=4096)
+def key(header: str) -> str:
+    """Reduce a header to its words: "Time_To-Failure (h)" is "time to failure"."""
+    text = unicodedata.normalize("NFKC", header[:200]).lstrip("# ")
+    return " ".join(_words(_BRACKETS.sub(" ", text)) or _words(text))
+
+
+def keys(header: str) -> set[str]:
+    """Return a header's key, with and without a unit at its end, as in "age_in_days"."""
+    words = key(header).split()
+    found = {" ".join(words)}
+    if len(words) > 1 and words[-1] in UNITS:
+        found.add(" ".join(words[:-1]).removesuffix(" in"))
+    return found
+
+
+def unit(header: str) -> str | None:
+    """Return the unit of age that a header states."""
+    text = unicodedata.normalize("NFKC", header[:200])
+    bracketed = [word for part in _BRACKETS.findall(text) for word in _words(part)]
+    last = key(header).split()[-1:]
+    if last == ["s"] and key(header).endswith(("or s", "f s")):
+        last = []
+    return next((UNITS[word] for word in (*bracketed, *last) if word in UNITS), None)
+
+
+def is_value(cell: Cell) -> bool:
+    """Say whether a cell looks like a number or a date."""
+    return not isinstance(cell, str) or (len(cell) < 50 and bool(_VALUE.fullmatch(cell)))
+
+
+def filled(row: Row) -> int:
+    """Count the cells that hold something."""
+    return sum(cell != "" for cell in row)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Where a table starts.
+
+    `row` and `first` index the header and the row after it and its units. `known` counts the
+    headers that the reader recognised, and `sure` says that values stand below them.
+    """
+
+    headers: list[str]
+    row: int
+    first: int
+    known: int
+    sure: bool
+    units: list[str]
+
+
+def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading | None:
+    """Pick the header: the row with most known names, down to the first with values below."""
+    used = [i for i, row in enumerate(rows) if filled(row)]
+    if not used:
+        return None
+    best, rank, sure = None, (0, 0), False
+    for place, i in enumerate(used):
+        if i > _limits.TITLE_ROWS or sure:
+            break
+        row = rows[i][: _limits.COLUMNS]
+        known = [j for j, cell in enumerate(row) if isinstance(cell, str) and cell and knows(cell)]
+        if not known or (len(known) < 2 and any(map(is_value, row))):
+            continue
+        if (len(known), filled(row)) >= rank:
+            best, rank = i, (len(known), filled(row))
+        below = [rows[k] for k in used[place + 1 : place + 4] if not _is_units(rows[k])][:2]
+        sure = bool(below) and all(any(is_value(r[j]) for j in known if j < len(r)) for r in below)
+    if best is None:
+        usual = Counter(filled(rows[i]) for i in used).most_common(1)[0][0]
+        best = next(i for i in used if filled(rows[i]) >= usual)
+    has_units = best + 1 < len(rows) and _is_units(rows[best + 1])
+    units = [label(cell) for cell in rows[best + 1]] if has_units else []
+    headers = [" ".join(label(cell).split()) for cell in rows[best]]
+    return Heading(headers, best, best + 1 + has_units, rank[0], sure, units)
+
+
+def _is_units(row: Row) -> bool:
+    """Recognise a row of units. A lone "S" or "D" could be a status, so it is not enough."""
+    cells = [cell for cell in row if cell not in ("", "-")]
+    if any(map(is_value, cells)):
+        return False
+    texts = [str(cell) for cell in cells]
+    plain = [text for text in texts if not _BRACKETS.fullmatch(text)]
+    units = [text for text in plain if text.lower() in UNITS and text not in ("S", "D", "s", "d")]
+    return bool(units or len(plain) < len(texts)) and all(
+        len(text) <= 3 or text in units for text in plain
+    )

@@ -1,0 +1,254 @@
+"""A table as read: its columns, the role that each plays, and notes on what was decided."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesrel import _limits
+from bayesrel._errors import InputError
+from bayesrel._input import Array, Origin, listing, plural, printable, quote
+from bayesrel.tables import header
+from bayesrel.tables.column import Column, clean
+from bayesrel.tables.header import Heading, Row
+from bayesrel.tables.options import ReadOptions
+
+Vocabulary = Mapping[str, Collection[str]]  # the other names of each role
+
+
+@dataclass(eq=False)
+class Table:
+    """Columns of equal length.
+
+    Attributes
+    ----------
+    rows
+        As `Origin.rows`.
+    separator
+        What parts the fields of a text file, which hints at its decimal mark; else empty.
+    roles
+        The columns that have been given a role.
+    units
+        What a row of units says of each column.
+    """
+
+    name: str
+    columns: list[Column]
+    rows: Array | int | None
+    options: ReadOptions
+    separator: str = ""
+    notes: list[str] = field(default_factory=list)
+    roles: dict[str, Column] = field(default_factory=dict)
+    units: dict[Column, str] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return self.columns[0].size
+
+    @property
+    def given(self) -> Mapping[str, str]:
+        """The headers that the user gave for roles."""
+        return self.options.get("columns") or {}
+
+    def error(self, why: str, column: Column | None = None, index: int | None = None) -> InputError:
+        """Make an error that names the file, and the row and column where there is one."""
+        place = [
+            self.name,
+            "" if index is None else Origin(self.name, self.rows).row(index),
+            "" if column is None else f"column {quote(column.header)}",
+        ]
+        return InputError(f"{', '.join(filter(None, place)) or 'The table'}: {why}")
+
+    def refuse(self, bad: Array, column: Column, why: str) -> None:
+        """Refuse the first row where `bad` is true."""
+        Origin(self.name, self.rows).refuse(bad, column.header, why)
+
+    def note(self, text: str) -> None:
+        """Record, once, something about how the file was read."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def headers(self) -> str:
+        """List the headers for a message."""
+        return listing(quote(column.header, 40) for column in self.columns if column.named)
+
+    def named(self, name: str) -> Column:
+        """Find the column that a user means, whatever its case, spacing or unit."""
+        text = " ".join(str(clean(name)).split())
+        for alike in (
+            lambda found: found == text,
+            lambda found: found.casefold() == text.casefold(),
+            lambda found: header.key(text) in header.keys(found) - {""},
+        ):
+            matches = [column for column in self.columns if alike(column.header)]
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                both = listing(quote(column.header) for column in matches)
+                raise self.error(f"{quote(name)} could mean any of {both}. Give the whole header.")
+        raise self.error(f"there is no column {quote(name)}. The columns are {self.headers()}.")
+
+    def spare(self) -> list[Column]:
+        """Return the columns that have no role."""
+        taken = set(self.roles.values())
+        return [column for column in self.columns if column not in taken]
+
+    def matching(self, names: Collection[str]) -> list[Column]:
+        """Return the columns without a role whose header is one of `names`."""
+        return [c for c in self.spare() if any(key in names for key in header.keys(c.header))]
+
+    def assign_given(self) -> None:
+        """Give roles to the columns that the user chose."""
+        for role, name in self.given.items():
+            if name.strip():
+                column = self.named(name)
+                if column in self.roles.values():
+                    raise self.error("--column gives it two roles.", column)
+                self.roles[role] = column
+
+    def candidates(
+        self, role: str, names: Collection[str], reserved: Collection[Column] = ()
+    ) -> list[Column]:
+        """Return what could play `role`. Its own name outranks its other `names`.
+
+        Columns `reserved` for another use are taken only under the role's own name.
+        """
+        if role in self.roles:
+            return [self.roles[role]]
+        if role in self.given:
+            return []
+        own = self.matching({role})
+        return own or [column for column in self.matching(names) if column not in reserved]
+
+    def assign(
+        self, role: str, names: Collection[str] = (), reserved: Collection[Column] = ()
+    ) -> Column | None:
+        """Give `role` to the one column that fits it, and ask if several do."""
+        found = self.candidates(role, names, reserved)
+        if len(found) > 1:
+            raise self.error(
+                f"{' and '.join(quote(column.header) for column in found[:5])} could each be the "
+                f"{role} column. Choose with {flag(role, found[0])}."
+            )
+        if found:
+            self.roles[role] = found[0]
+        return self.roles.get(role)
+
+    def lacks(self, role: str, what: str) -> InputError:
+        """Make the error for a role that no column has."""
+        return self.error(
+            f"no column gives {what}. The columns are {self.headers() or 'unnamed'}. "
+            f"Name one {quote(role)}, or choose it with --column {role}=HEADER."
+        )
+
+    def require_used(self, roles: Collection[str], layout: str) -> None:
+        """Refuse a role that the user gave but that this layout would ignore."""
+        for role in self.roles:
+            if role not in roles:
+                raise self.error(f"{layout} have no {role} column.", self.roles[role])
+
+    def origin(self, kept: Iterable[Column] = (), **headers: str) -> Origin:
+        """Say how the file was read, and free its text. `kept` are the further columns in use."""
+        used = set(kept)
+        parts = [f"{role} from {quote(column.header)}" for role, column in self.roles.items()]
+        unused = [quote(c.header) for c in self.spare() if c not in used and c.head]
+        notes = [f"Read {', '.join(parts)}."]
+        if used:
+            others = [quote(column.header) for column in self.columns if column in used]
+            notes.append(f"Other columns kept: {listing(others)}.")
+        if unused:
+            notes.append(f"Columns not used: {listing(unused)}.")
+        for column in self.columns:
+            column.blocks.clear()
+        known = {role: column.header for role, column in self.roles.items()}
+        return Origin(self.name, self.rows, known | headers, (*notes, *self.notes))
+
+
+def flag(role: str, column: Column) -> str:
+    """Write the option that gives a column a role."""
+    text = printable(f"{role}={column.header[:60]}")
+    return f"--column {text if text.replace('=', '_').isidentifier() else quote(text, 90)}"
+
+
+def check_shape(name: str, rows: int, columns: int) -> None:
+    """Refuse a table that is past the limits."""
+    for count, limit, what in (
+        (rows, _limits.ROWS, "rows"),
+        (columns, _limits.COLUMNS, "columns"),
+        (rows * columns, _limits.CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(f"{name}: there are {count:,} {what}; the limit is {limit:,}.")
+
+
+def check_headers(place: str, headers: Sequence[str]) -> None:
+    """Refuse a header that occurs twice."""
+    seen: dict[str, int] = {}
+    for position, text in enumerate(headers, 1):
+        if text and seen.setdefault(text, position) != position:
+            raise InputError(
+                f"{place}: the header {quote(text)} is duplicated, in columns {seen[text]} and "
+                f"{position}. Rename or remove one."
+            )
+
+
+def check_heading(name: str, heading: Heading | None, rows: Sequence[Row]) -> Heading:
+    """Refuse a file that has no header, or has data above it."""
+    if heading is None:
+        raise InputError(f"{name}: the file is empty.")
+    place = f"{name}, row {heading.row + 1}"
+    cells = [cell for cell in rows[heading.row] if cell != ""]
+    if not heading.known and any(map(header.is_value, cells)):
+        raise InputError(
+            f"{place}: there is no header above the values. Add a row of column names."
+        )
+    check_shape(name, 0, len(heading.headers))
+    check_headers(place, heading.headers)
+
+    def pattern(row: Row) -> list[int]:
+        return [i for i, cell in enumerate(row) if header.is_value(cell)]
+
+    below = next((row for row in rows[heading.first :] if header.filled(row)), ())
+    for number, row in enumerate(rows[: heading.row], 1):
+        alike = pattern(row) == pattern(below) and header.filled(row) == header.filled(below)
+        if alike and (len(pattern(row)) > 1 or pattern(row) == [0]):
+            raise InputError(
+                f"{name}, row {number}: this looks like data, but the header is below it in row "
+                f"{heading.row + 1}. Move the header to the top, or remove the row."
+            )
+    return heading
+
+
+def assemble(
+    name: str,
+    heading: Heading,
+    blocks: Sequence[Sequence[Any]],
+    rows: Array,
+    options: ReadOptions,
+) -> Table:
+    """Build a table from each column's blocks and the spreadsheet row of each record."""
+    if rows.size == 0:
+        raise InputError(f"{name}: there are no rows below the header in row {heading.row + 1}.")
+    columns = [Column(text, i, blocks[i]) for i, text in enumerate(heading.headers)]
+    units = dict(zip(columns, heading.units, strict=False))
+    gaps = int(rows[-1]) - heading.first - rows.size
+    table = Table(
+        name,
+        [column for column in columns if column.named or column.head],
+        rows if gaps else int(rows[0]),
+        options,
+        units=units,
+    )
+    if heading.row:
+        table.note(f"The header is row {heading.row + 1}; what is above it was skipped.")
+    if heading.units:
+        table.note(f"Row {heading.first} was read as units, not data.")
+    if gaps:
+        first = heading.first + 1
+        first += int(np.argmax(rows != np.arange(first, first + rows.size, dtype=rows.dtype)))
+        table.note(f"{plural(gaps, 'empty row')} skipped (first: row {first}).")
+    return table

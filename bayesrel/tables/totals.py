@@ -1,0 +1,106 @@
+"""Catch a row of totals, which would otherwise count as one more unit or test."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesrel._errors import InputError
+from bayesrel._input import Array, Origin
+from bayesrel.tables.column import Cell, Coded, Column, coded, size_of
+from bayesrel.tables.table import Table
+
+_WORDS = "totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|avg|mean|итого|всего|合计|合計"
+_HINT = f"{_WORDS}|^all|^overall"
+_LOOSE = re.compile(rf"\b(sub)?({_WORDS})\b|^(all|overall)\b", re.IGNORECASE)
+_EXACT = re.compile(rf"(sub|grand)?[ -]?({_WORDS})\W*", re.IGNORECASE)
+_MOST_LABELS = 200
+
+
+def is_label(cell: Cell) -> bool:
+    """Say whether a cell is nothing but a word like "Total"."""
+    return isinstance(cell, str) and bool(_EXACT.fullmatch(cell))
+
+
+def error(table: Table, column: Column | None, index: int) -> InputError:
+    """Make the error for a totals row."""
+    return table.error(
+        "this looks like a totals row. Remove it; if it is data, move it to the top of the table.",
+        column,
+        index,
+    )
+
+
+def refuse_labelled_end(table: Table) -> None:
+    """Refuse a last row that calls itself a total, unless other rows have that name too."""
+    last = table.size - 1
+    for column in table.columns:
+        typed = isinstance(column.blocks[-1], np.ndarray)
+        if last and not typed and is_label(cell := column.cell(last)):
+            alike = [index for index in _labelled(column) if column.cell(index) == cell]
+            if len(alike) < 2:
+                raise error(table, column, last)
+
+
+def refuse_sums(table: Table, amounts: Sequence[Array]) -> None:
+    """Refuse a row whose `amounts` add up other rows, if its label or its place says so too."""
+    last = table.size - 1
+    labels = [column for column in table.columns if any(map(_is_word, column.head))]
+    for column in labels:
+        for index in _labelled(column):
+            if index and all(_adds_up(values, index) for values in amounts):
+                raise error(table, column, index)
+            # Totals on top are known by their name alone being that of a total.
+            on_top = index == 0 and last > 1 and is_label(column.cell(0))
+            if on_top and all(_close(values[0], values[1:].sum()) for values in amounts):
+                raise table.error("this looks like a totals row. Remove it.", column, 0)
+    if last < 2 or not amounts[0][last] > 0:
+        return
+    if all(_close(values[last], values[:last].sum()) for values in amounts):
+        unnamed = any(c.cell(last) == "" and c.cell(last - 1) != "" for c in labels)
+        if unnamed or (last >= 4 and all(values[last] > 0 for values in amounts)):
+            raise error(table, None, last)
+        place = Origin(table.name, table.rows).row(last)
+        table.note(f"The last row ({place}) equals the sum of the others. It was read as data.")
+
+
+def _is_word(cell: Cell) -> bool:
+    return isinstance(cell, str) and any(map(str.isalpha, cell[:3]))
+
+
+def _close(value: Any, total: Any) -> Any:
+    return np.isclose(value, total, rtol=1e-6, atol=0)
+
+
+def _adds_up(values: Array, index: int) -> bool:
+    """Say whether a value is the sum of the rows just above it, or the mean of all above."""
+    sums = np.cumsum(values[max(0, index - 100_000) : index][::-1])
+    above = values[:index]
+    return bool(
+        _close(values[index], sums).any()
+        or (index == values.size - 1 and _close(values[index], [above.sum(), above.mean()]).any())
+    )
+
+
+def _labelled(column: Column) -> list[int]:
+    """Return the first and last rows whose cell mentions a total."""
+    found, start = [], 0
+    for block in column.blocks:
+        if _may_mention(block):
+            cells, codes = coded(block)
+            hits = np.array([isinstance(c, str) and bool(_LOOSE.search(c)) for c in cells])
+            rows = start + np.flatnonzero(hits[codes])
+            found += rows[:_MOST_LABELS].tolist() + rows[_MOST_LABELS:][-1:].tolist()
+        start += size_of(block)
+    return found[:_MOST_LABELS] + found[_MOST_LABELS:][-1:]
+
+
+def _may_mention(block: Any) -> bool:
+    if isinstance(block, Coded | np.ndarray):
+        return isinstance(block, Coded)
+    import pyarrow.compute as pc
+
+    return bool(pc.any(pc.match_substring_regex(block, _HINT, ignore_case=True)).as_py())

@@ -1,0 +1,118 @@
+"""Read a sheet of an xlsx, xls or ods workbook."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from bayesrel import _limits
+from bayesrel._errors import InputError
+from bayesrel._input import choose, listing, quote
+from bayesrel.tables import header
+from bayesrel.tables.archive import Archive, Faults
+from bayesrel.tables.column import Cell, coded
+from bayesrel.tables.frame import as_cell
+from bayesrel.tables.options import ReadOptions
+from bayesrel.tables.source import Source
+from bayesrel.tables.table import Table, assemble, check_heading
+
+_BLOCK_CELLS = 200_000
+
+
+def read_workbook(source: Source, knows: Callable[[str], bool], options: ReadOptions) -> Table:
+    """Read the sheet that was asked for, or the only one that holds a table we know."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with _reporting_damage(source.name):
+        archive = Archive(source) if source.start(2) == b"PK" else None
+        source.stream.seek(0)
+        book = CalamineWorkbook.from_filelike(source.stream)
+        sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        names = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
+        if (wanted := options.get("sheet")) is not None:
+            names = [_sheet_named(str(wanted), [sheet.name for sheet in sheets])]
+        found = []
+        for title in names:
+            faults = archive.inspect(title) if archive else {}
+            sheet = book.get_sheet_by_name(title)
+            head = list(islice(_rows(sheet, faults), header.HEAD_ROWS))
+            if heading := header.find_heading(head, knows):
+                merit = (heading.sure, heading.known > 0)
+                found.append((merit, title, sheet, faults, head, heading))
+        if not found:
+            raise InputError(f"{source.name}: the {'sheet' if wanted else 'workbook'} is empty.")
+        top = max(entry[0] for entry in found)
+        best = [entry for entry in found if entry[0] == top]
+        if len(best) > 1:
+            raise InputError(
+                f"{source.name}: the data could be on any of the sheets "
+                f"{listing(quote(entry[1]) for entry in best)}. Choose one with --sheet."
+            )
+        _, title, sheet, faults, head, heading = best[0]
+        name = source.name if len(sheets) == 1 else f"{source.name}, sheet {quote(title)}"
+        check_heading(name, heading, head)
+        width = len(heading.headers)
+        blocks: list[list[Any]] = [[] for _ in range(width)]
+        numbers: list[int] = []
+        rows = islice(enumerate(_rows(sheet, faults), 1), heading.first, None)
+        used = ((number, row) for number, row in rows if header.filled(row))
+        while part := list(islice(used, _BLOCK_CELLS // width)):
+            numbers += [number for number, _ in part]
+            for i, column in enumerate(blocks):
+                column.append(coded([row[i] for _, row in part]))
+    table = assemble(name, heading, blocks, np.array(numbers, np.int32), options)
+    if len(sheets) > 1:
+        table.note(f"The sheet is {quote(title)}, one of {len(sheets)}.")
+    return table
+
+
+@contextmanager
+def _reporting_damage(name: str) -> Iterator[None]:
+    """Turn what the ZIP, XML and workbook parsers raise, Rust's panics included, into our error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            f"{name}: cannot be read as an xlsx, xls or ods workbook: {quote(error, 100)}. If it "
+            "is damaged or has a password, save it again without one, or as CSV."
+        ) from error
+
+
+def _sheet_named(wanted: str, names: list[str]) -> str:
+    if wanted not in names and wanted in map(str, range(1, len(names) + 1)):
+        return names[int(wanted) - 1]
+    return choose("sheet", wanted, names)
+
+
+def _rows(sheet: Any, faults: Faults) -> Iterator[list[Cell]]:
+    """Yield the rows from row 1. A cell merged downwards gives its value to each of its rows."""
+    if sheet.start is None:
+        return
+    (_, left), (bottom, right) = sheet.start, sheet.end
+    merges: dict[int, dict[int, int]] = {}
+    for (top, first), (last, final) in sheet.merged_cell_ranges or ():
+        if first == final and left <= first <= right:
+            merges.setdefault(top, {})[first] = last
+    running: dict[int, tuple[int, Cell]] = {}
+    width = min(right + 1, _limits.COLUMNS + 1)
+    for number, values in enumerate(islice(sheet.iter_rows(), bottom + 1)):
+        row: list[Cell] = [""] * (right + 1 - len(values))
+        row += [value if type(value) is float else as_cell(value) for value in values]
+        for place, text in faults.get(number, {}).items():
+            if place <= right:
+                row[place] = text
+        running = {place: held for place, held in running.items() if held[0] >= number}
+        if header.filled(row) and any(map(header.is_value, row)):
+            for place, (_, value) in running.items():
+                row[place] = value
+            for place, last in merges.get(number, {}).items():
+                running[place] = (last, row[place])
+        yield row[:width]
