@@ -1,0 +1,1 @@
+"""Time bayesrel beside its peers: ``make bench``."""
