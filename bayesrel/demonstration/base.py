@@ -60,6 +60,10 @@ class Population:
         """The log prior on the unbounded scale."""
         raise NotImplementedError
 
+    def log_likelihood(self, variables: Variables, effort: Array, failures: Array) -> Array:
+        """The log probability of each row, of shape (draws, rows)."""
+        raise NotImplementedError
+
     def conflict(self) -> Check:
         """Whether the data contradict the prior."""
         raise NotImplementedError
@@ -128,6 +132,12 @@ class TallyPosterior(Posterior):
             result["notes"].append(f"With no failures, {listing(infinite)} is infinite.")
         return plain(result)
 
+    @property
+    def log_marginal_likelihood(self) -> float | None:
+        """The exact log probability of the counts of failures; None with an improper prior."""
+        evidence = super().log_marginal_likelihood
+        return None if evidence is None else evidence + self.model._log_orders()
+
     def _find(self, name: str) -> Measure:
         return self.model._population.find(name) or super()._find(name)
 
@@ -173,6 +183,10 @@ class TallyModel(Model[TallyPosterior]):
     def _options(self) -> dict[str, Any]:
         """The constructor's further arguments."""
         raise NotImplementedError
+
+    def _log_orders(self) -> float:
+        """The log number of orders of the rows' units, whose exact evidence is for one order."""
+        return 0.0
 
     # The hooks of `Model`.
 
@@ -267,7 +281,7 @@ class TallyModel(Model[TallyPosterior]):
         names = (self._population.score, self._population.parameter) if self.data.levels else ()
         return dict.fromkeys(names, ("level", list(self.data.levels)))
 
-    # Comparison, calibration and storage. A row is one total: all the data, or a level's.
+    # Comparison, calibration and storage. With a group, a row is a whole level.
 
     def _observed(self) -> Mapping[str, Array]:
         data = self.data
@@ -278,18 +292,22 @@ class TallyModel(Model[TallyPosterior]):
         }
 
     def _kinds(self) -> Sequence[Array]:
-        return [self.data.effort, self.data.failures]
+        observed = self._observed()
+        return [observed[self._role], observed["failures"]]
+
+    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
+        return self._population.log_likelihood(variables, *(x[rows] for x in self._kinds()))
 
     def _with(self, data: Tally) -> Self:
         return type(self)(data, priors=self.priors, **self._options())  # type: ignore[call-arg]
 
     def _without(self, row: int) -> Self | None:
-        data = self.data
-        keep = np.arange(len(data.effort)) != row
-        if not data.effort[keep].any():
-            return None
-        # The level stays, without data, so that the draws keep their shape.
-        return self._with(replace(data, effort=data.effort * keep, failures=data.failures * keep))
+        data, (effort, failures) = self.data, (x[row] for x in self._kinds())
+        place = np.arange(len(data.effort)) == (0 if self.group is None else row)
+        rest = replace(
+            data, effort=data.effort - effort * place, failures=data.failures - failures * place
+        )
+        return self._with(rest) if rest.effort.any() else None
 
     def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         for name, prior in self.priors.items():

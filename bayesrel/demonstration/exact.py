@@ -57,10 +57,9 @@ def log_choose(n: Any, k: Any) -> Array:
     return -special.betaln(k + 1, n - k + 1) - np.log1p(n)
 
 
-def log_binomial(trials: Any, failures: Any, logit: Array) -> Array:
-    """The log probability of `failures`, given the logit of the reliability."""
-    passing, failing = special.log_expit(logit), special.log_expit(-logit)
-    return log_choose(trials, failures) + (trials - failures) * passing + failures * failing
+def log_trials(trials: Any, failures: Any, logit: Array) -> Array:
+    """The log probability of the results in their order, given the logit of the reliability."""
+    return (trials - failures) * special.log_expit(logit) + failures * special.log_expit(-logit)
 
 
 def log_poisson(exposure: Any, failures: Any, log_rate: Array) -> Array:
@@ -70,15 +69,20 @@ def log_poisson(exposure: Any, failures: Any, log_rate: Array) -> Array:
 
 
 def reliability(prior: Prior, trials: float, failures: float) -> Exact:
-    """The posterior of a reliability; without trials, its prior."""
+    """The posterior of a reliability; without trials, its prior.
+
+    Its evidence is that of the trials in one order, as cross-validation needs it.
+    """
     passes = trials - failures
     if isinstance(prior, Beta):
         a, b = prior.a + passes, prior.b + failures
         ratio = special.betaln(a, b) - special.betaln(prior.a, prior.b)
-        return ClosedForm("logit_reliability", _beta(a, b), log_choose(trials, failures) + ratio)
+        return ClosedForm("logit_reliability", _beta(a, b), ratio)
     if isinstance(prior, Piecewise):
         law, total = _stepped_beta(passes + 1, failures + 1, prior)
-        return ClosedForm("logit_reliability", law, math.log(total / (trials + 1)))
+        return ClosedForm(
+            "logit_reliability", law, math.log(total) + special.betaln(passes + 1, failures + 1)
+        )
 
     # Data can lie so far beyond a uniform prior's end that incomplete beta functions underflow.
     low, high = prior._support
@@ -90,7 +94,7 @@ def reliability(prior: Prior, trials: float, failures: float) -> Exact:
 
     def log_density(x: Array, y: Array) -> Array:
         logit = variables(x, y)["logit_reliability"]
-        return prior._real_logpdf(y) + log_binomial(trials, failures, logit)
+        return prior._real_logpdf(y) + log_trials(trials, failures, logit)
 
     return ByQuadrature(quadrature.integrate(log_density, None, quadrature.around(0)), variables)
 

@@ -15,6 +15,7 @@ from bayesrel._input import Array
 from bayesrel.demonstration import conflict, estimators, exact, programs
 from bayesrel.demonstration.base import Population, Priors, TallyModel
 from bayesrel.demonstration.data import Tally
+from bayesrel.demonstration.pooling import PooledReliabilities
 from bayesrel.inference import conjugate
 from bayesrel.inference.exact import Exact
 from bayesrel.inference.laws import LOGIT, Link, Variables
@@ -71,7 +72,7 @@ class PassFailModel(TallyModel):
             self.cycle_length = _input.positive("cycle_length", cycle_length)
             links["mttf"] = _mean_time(self.cycle_length)
         given = self._name_priors(priors, prior, "reliability")
-        population = OneReliability
+        population = OneReliability if self.group is None else PooledReliabilities
         self._population = population(self.data, links, given)
         self.priors = self._population.priors
 
@@ -118,9 +119,17 @@ class PassFailModel(TallyModel):
     def _options(self) -> dict[str, Any]:
         return {"cycle_length": self.cycle_length}
 
-    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
-        trials, failures = self.data.effort[rows], self.data.failures[rows]
-        return exact.log_binomial(trials, failures, variables["logit_reliability"][:, None])
+    def _observed(self) -> Mapping[str, Array]:
+        if self.group is not None:
+            return super()._observed()
+        # Cross-validation leaves out one trial at a time.
+        trials, failures = self._totals
+        count = np.array([trials - failures, failures], dtype=float)
+        rows = {"trials": np.ones(2), "failures": np.arange(2.0), "count": count}
+        return {name: column[count > 0] for name, column in rows.items()}
+
+    def _log_orders(self) -> float:
+        return float(exact.log_choose(*self._totals)) if self.group is None else 0.0
 
 
 class OneReliability(Population):
@@ -164,6 +173,9 @@ class OneReliability(Population):
         if isinstance(prior, Beta):
             return prior.a * passes + prior.b * fails
         return prior.logpdf(special.expit(score)) + passes + fails
+
+    def log_likelihood(self, variables: Variables, effort: Array, failures: Array) -> Array:
+        return exact.log_trials(effort, failures, variables[self.score][:, None])
 
     def moments(self, name: str) -> float:
         if name == "reliability" or self.prior._support[1] < 1:

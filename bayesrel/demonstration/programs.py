@@ -14,11 +14,12 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
+from bayesrel.demonstration.data import Tally
 from bayesrel.inference import conjugate
 from bayesrel.inference.exact import ByQuadrature, Exact
 from bayesrel.inference.laws import OnGrid
 from bayesrel.inference.sampling import Data, Program
-from bayesrel.priors._kinds import Beta, Gamma, Piecewise, Power, Prior
+from bayesrel.priors._kinds import Beta, Gamma, LogNormal, Piecewise, Power, Prior
 
 
 def reliability(prior: Prior, trials: float, failures: float, exact: Exact | None) -> Program:
@@ -42,6 +43,40 @@ def rate(on: str, prior: Prior, exposure: float, failures: float, exact: Exact |
         data |= _scalars(prior_shape=shape, prior_rate=prior.rate)
         return _program("GammaPrior", (prior._proper,), data, {})
     return _program("OtherRatePrior", (on, prior), data, _along_grid(exact))
+
+
+def pooled(tally: Tally, priors: Mapping[str, Prior], exact: Exact | None) -> Program:
+    """The program of a group. `priors` has the shape's, then the location's."""
+    (_, shape), (name, location) = priors.items()
+    data: Data = {"effort": ("level", tally.effort), "failed": ("level", tally.failures)}
+    hints, labels = _group_scales(exact), {"level": list(tally.levels)}
+    if isinstance(location, Beta):
+        data = {**data, **_scalars(prior_a=location.a, prior_b=location.b)}
+        return _program("PooledReliabilities", (shape,), data, hints, labels)
+    if isinstance(location, LogNormal):
+        # The default depends on the exposure. As data, it needs no new compilation.
+        data = {**data, **_scalars(prior_mu=location.mu, prior_sigma=location.sigma)}
+        return _program("PooledRates", (shape, name, None), data, hints, labels)
+    return _program("PooledRates", (shape, name, location), data, hints, labels)
+
+
+def _group_scales(exact: Exact | None) -> Data:
+    """The shape's mean and width, and lines in it for the location's mean and log width."""
+    if not isinstance(exact, ByQuadrature):
+        return {}
+    grid = exact.grid
+    used = grid.row_weights > 1e-9
+    x, y, weights = grid.x[used, 0], grid.y[used], grid.row_weights[used]
+    within = grid.weights[used] / weights[:, None]
+    centre = weights @ x
+    width = np.sqrt(weights @ (x - centre) ** 2) or 1.0
+    means = (within * y).sum(axis=1)
+    log_widths = np.log((within * (y - means[:, None]) ** 2).sum(axis=1)) / 2
+    lines = np.sqrt(weights)[:, None] * np.column_stack([np.ones_like(x), (x - centre) / width])
+    targets = np.sqrt(weights)[:, None] * np.column_stack([means, log_widths])
+    (mean, log_width), (lean, flare) = np.linalg.lstsq(lines, targets)[0]
+    shape = _scalars(shape_centre=centre, shape_width=width)
+    return shape | _scalars(centre=mean, lean=lean, log_width=log_width, flare=flare)
 
 
 def _program(

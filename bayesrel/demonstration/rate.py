@@ -14,6 +14,7 @@ from bayesrel._input import Array, plural
 from bayesrel.demonstration import conflict, estimators, exact, programs
 from bayesrel.demonstration.base import Population, Priors, TallyModel
 from bayesrel.demonstration.data import Tally
+from bayesrel.demonstration.pooling import PooledRates
 from bayesrel.inference import conjugate
 from bayesrel.inference.exact import Exact
 from bayesrel.inference.laws import LOG, RECIPROCAL, Link, Variables
@@ -71,7 +72,7 @@ class FailureRateModel(TallyModel):
             self.mission = _input.positive("mission", mission)
             links[f"reliability({self.mission:.15g})"] = exact.Mission.of(self.mission)
         given = self._name_priors(priors, prior, "rate")
-        population = OneRate
+        population = OneRate if self.group is None else PooledRates
         self._population = population(self.data, links, given)
         self.priors = self._population.priors
 
@@ -102,10 +103,6 @@ class FailureRateModel(TallyModel):
 
     def _options(self) -> dict[str, Any]:
         return {"mission": self.mission}
-
-    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
-        exposure, failures = self.data.effort[rows], self.data.failures[rows]
-        return exact.log_poisson(exposure, failures, variables["log_rate"][:, None])
 
 
 class OneRate(Population):
@@ -146,6 +143,9 @@ class OneRate(Population):
     def log_prior(self, variables: Variables) -> Array:
         log = variables[self.score] * (1 if self.on == "rate" else -1)
         return self.prior._real_logpdf(self.prior._real_from_log(log))
+
+    def log_likelihood(self, variables: Variables, effort: Array, failures: Array) -> Array:
+        return exact.log_poisson(effort, failures, variables[self.score][:, None])
 
     def moments(self, name: str) -> float:
         return self.failures + self.prior._tails[self.on == "mtbf"] if name == "mtbf" else math.inf

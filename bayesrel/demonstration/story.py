@@ -17,7 +17,7 @@ from scipy import special
 from bayesrel._errors import InputError
 from bayesrel._input import Array
 from bayesrel.inference import compat, conjugate, coordinates
-from bayesrel.priors import Prior
+from bayesrel.priors._kinds import Prior, Uniform
 
 pm = compat.load("pymc")
 pt = compat.load("pytensor.tensor")
@@ -109,6 +109,58 @@ class OtherRatePrior:
         return {self.on: value}, log_jacobian
 
 
+@dataclass
+class PooledReliabilities:
+    """Each level's reliability from one beta distribution."""
+
+    shape: Prior
+
+    def tell(self, data: Tensors) -> None:
+        shape = self.shape.to_pymc("group_shape")
+        logit_mean = _logit_beta("logit_group_mean", data["prior_a"], data["prior_b"])
+        pm.Deterministic("group_mean", pt.sigmoid(logit_mean))
+        logit = _logit_beta("logit_reliability", *self._parameters(shape, logit_mean), "level")
+        _trials(logit, data, "level")
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        shape, logit_mean, values, outer = _move_group(data, u, self.shape, "logit_group_mean")
+        levels, inner = _move_logit(data, u, *self._parameters(shape, logit_mean))
+        return {**values, **levels}, outer + inner
+
+    def _parameters(self, shape: Any, logit_mean: Any) -> tuple[Any, Any]:
+        """``shape / (1 - mean)`` and ``shape / mean``."""
+        return shape + shape * pt.exp(logit_mean), shape + shape * pt.exp(-logit_mean)
+
+
+@dataclass
+class PooledRates:
+    """Each level's rate from one gamma distribution. `location` is None if it is in the data."""
+
+    shape: Prior
+    name: str
+    location: Prior | None
+
+    def tell(self, data: Tensors) -> None:
+        shape = self.shape.to_pymc("group_shape")
+        if self.location is None:
+            location = pm.LogNormal(self.name, data["prior_mu"], data["prior_sigma"])
+        else:
+            location = self.location.to_pymc(self.name)
+        log_rate = pm.Deterministic("log_group_rate", self._log_rate(shape, pt.log(location)))
+        other = "group_rate" if self.name == "group_mean" else "group_mean"
+        pm.Deterministic(other, shape / location)
+        _exposure(_log_gamma("log_rate", shape, log_rate, "level"), data, "level")
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        shape, y, values, outer = _move_group(data, u, self.shape, self.name)
+        log = pt.log(_constrain(self.location, y)) if isinstance(self.location, Uniform) else y
+        levels, inner = _move_log(data, u, shape, pt.exp(self._log_rate(shape, log)))
+        return {**values, **levels}, outer + inner
+
+    def _log_rate(self, shape: Any, log_location: Any) -> Any:
+        return log_location if self.name == "group_rate" else pt.log(shape) - log_location
+
+
 # The likelihoods.
 
 
@@ -196,6 +248,23 @@ def _move_logit(data: Tensors, u: Tensors, a: Any, b: Any) -> Moved:
 def _move_log(data: Tensors, u: Tensors, shape: Any, rate: Any) -> Moved:
     value, log_jacobian = coordinates.log_gamma(u["log_rate"], shape + data["failed"])
     return {"log_rate": value - pt.log(rate + data["effort"])}, log_jacobian
+
+
+def _move_group(
+    data: Tensors, u: Tensors, prior: Prior, name: str
+) -> tuple[Any, Any, Tensors, Any]:
+    """The shape, the unconstrained location, both as PyMC's values, and the log Jacobian."""
+    z = u.get("group_shape", 0.0)
+    x = data["shape_centre"] + data["shape_width"] * z
+    log_width = data["log_width"] + data["flare"] * z
+    y = data["centre"] + data["lean"] * z + pt.exp(log_width) * u[name]
+    return _constrain(prior, x), y, {"group_shape": x, name: y}, log_width
+
+
+def _constrain(prior: Prior, value: Any) -> Any:
+    """Undo the transform that PyMC gives a positive variable with this prior."""
+    low, high = (np.float64(end) for end in prior._support)
+    return pt.exp(value) if high == np.inf else low + (high - low) * pt.sigmoid(value)
 
 
 def _along_curve(data: Tensors, u: Any) -> tuple[Any, Any]:
