@@ -89,9 +89,8 @@ class Plan(Result):
         """The plan in strict JSON's types; a grid's plans are listed under ``plans``."""
         rows = [{**case.inputs, **self._answers(case)} for case in self._cases]
         body = {"plans": rows} if self._shape else rows[0]
-        return plain(
-            {"model": self._name, "method": "exact", **body, "checks": [], "notes": self.notes}
-        )
+        head = {"model": self._name, "method": "exact", "seed": None}
+        return plain(head | body | {"checks": [], "notes": self.notes})
 
     def operating_characteristic(self, at: Any = None) -> pd.DataFrame:
         """The probability of passing the test, against the true reliability or MTBF.

@@ -1,0 +1,202 @@
+"""A reliability block diagram: its text form, parsed and never evaluated, and its logic."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from bayesrel import _input, _limits
+from bayesrel._errors import InputError
+from bayesrel._input import listing, quote
+
+MOST_WORK = 20_000  # 100 of 200 parts, or 461 of 500
+
+_BLOCKS = ("series", "parallel", "k_of_n")
+_TOKEN = re.compile(r'[(),]|"(?:[^"]|"")*+"|[^(),"\s][^(),]*|"')
+_BARE = re.compile(r'[^(),"\s][^(),]*')
+_USAGE = (
+    "Write it as in series(a, parallel(b, c), k_of_n(2, d, e, f)), with double quotes round a "
+    "name that holds a comma or a bracket."
+)
+
+
+class Block(NamedTuple):
+    """Parts of which at least `need` must work. A part is a block or a component's index."""
+
+    need: int
+    parts: tuple[Any, ...]
+
+    @property
+    def fatal(self) -> int:
+        """The fewest failed parts that fail the block."""
+        return len(self.parts) - self.need + 1
+
+
+Node: TypeAlias = Block | int
+Pair = tuple[Any, Any]
+
+
+def parse(text: str | None, names: Sequence[str]) -> Node:
+    """Read a structure over the components `names`. None puts them all in series."""
+    if text is None:
+        return Block(len(names), tuple(range(len(names))))
+    if not isinstance(text, str):
+        raise InputError(f"The structure must be text, not {quote(text)}. {_USAGE}")
+    if len(text) > _limits.EXPRESSION_CHARACTERS:
+        raise InputError(
+            f"The structure has {len(text):,} characters; the limit is "
+            f"{_limits.EXPRESSION_CHARACTERS:,}."
+        )
+    root = _Parser(text, tuple(names)).whole()
+    used = Counter(components(root))
+    if repeated := [names[index] for index, times in used.items() if times > 1]:
+        raise InputError(
+            f"The structure repeats {listing(repeated)}. Parts are independent, so each may "
+            "appear once. Give like parts a row each, and share their tests out among the rows."
+        )
+    if unused := [name for index, name in enumerate(names) if index not in used]:
+        raise InputError(
+            f"The structure leaves out {listing(unused)}. Add each to it, or remove its rows."
+        )
+    if work(root) > MOST_WORK:
+        raise InputError(
+            "The k_of_n blocks are too large: n times the smaller of k and n-k+1 adds up to "
+            f"{work(root):,}, and the limit is {MOST_WORK:,}."
+        )
+    return root
+
+
+class _Parser:
+    def __init__(self, text: str, names: tuple[str, ...]) -> None:
+        self._text, self._names, self._at = text, names, 0
+        self._tokens = [(match[0].strip(), match.start()) for match in _TOKEN.finditer(text)]
+        self._tokens.append(("", len(text)))
+
+    def whole(self) -> Node:
+        root = self._node(1)
+        self._expect("", "nothing more")
+        return root
+
+    @property
+    def _next(self) -> str:
+        return self._tokens[self._at][0]
+
+    def _error(self, wanted: str) -> InputError:
+        token, place = self._tokens[self._at]
+        found = f"{quote(token)} at character {place + 1}" if token else "the end"
+        return InputError(
+            f"Cannot read the structure {quote(self._text)}: expected {wanted}, but found "
+            f"{found}. {_USAGE}"
+        )
+
+    def _expect(self, token: str, wanted: str) -> None:
+        if self._next != token:
+            raise self._error(wanted)
+        self._at += 1
+
+    def _node(self, depth: int) -> Node:
+        word = self._next
+        if word in ("", "(", ")", ",", '"'):
+            raise self._error("a component or a block")
+        self._at += 1
+        if self._next != "(":
+            name = word[1:-1].replace('""', '"') if word[0] == '"' else word
+            return self._names.index(_input.choose("component", name, self._names))
+        if depth > _limits.STRUCTURE_DEPTH:
+            raise InputError(
+                f"The structure is nested past the limit of {_limits.STRUCTURE_DEPTH} levels."
+            )
+        if word.casefold() not in _BLOCKS:
+            raise InputError(f"Unknown block {quote(word)} in the structure. {_USAGE}")
+        self._at += 1
+        return self._block(word.casefold(), depth)
+
+    def _block(self, kind: str, depth: int) -> Block:
+        need = 1
+        if kind == "k_of_n":
+            if not re.fullmatch(r"[0-9]{1,9}", self._next):
+                raise self._error("the number of parts that must work")
+            need = int(self._next)
+            self._at += 1
+            self._expect(",", "a comma")
+        parts = [self._node(depth + 1)]
+        while self._next == ",":
+            self._at += 1
+            parts.append(self._node(depth + 1))
+        self._expect(")", "a comma or a closing bracket")
+        if not 1 <= need <= len(parts):
+            raise InputError(
+                f"In the structure, k_of_n({need}, …) has {_input.plural(len(parts), 'part')}, so "
+                f"k must be from 1 to {len(parts)}."
+            )
+        return Block(len(parts) if kind == "series" else need, tuple(parts))
+
+
+def written(node: Node, names: Sequence[str]) -> str:
+    """The text that `parse` reads back."""
+    if not isinstance(node, Block):
+        name = names[node]
+        return name if _BARE.fullmatch(name) else '"' + name.replace('"', '""') + '"'
+    parts = ", ".join(written(part, names) for part in node.parts)
+    if node.fatal == 1:
+        return f"series({parts})"
+    return f"parallel({parts})" if node.need == 1 else f"k_of_n({node.need}, {parts})"
+
+
+def components(node: Node) -> Iterator[int]:
+    """The index of each component in the diagram."""
+    if isinstance(node, Block):
+        for part in node.parts:
+            yield from components(part)
+    else:
+        yield node
+
+
+def is_series(node: Node) -> bool:
+    """Whether the failure of any one component fails the whole."""
+    return not isinstance(node, Block) or (node.fatal == 1 and all(map(is_series, node.parts)))
+
+
+def work(node: Node) -> int:
+    """The number of steps that `evaluate` takes, roughly."""
+    if not isinstance(node, Block):
+        return 0
+    return len(node.parts) * min(node.need, node.fatal) + sum(map(work, node.parts))
+
+
+def evaluate(node: Node, leaf: Callable[[int], Pair], add: Any, times: Any) -> Pair:
+    """The probabilities that the diagram works and that it fails, given those of each `leaf`.
+
+    Both are sums of products, so neither loses digits near 0 or 1. With ``logaddexp`` for `add`
+    and addition for `times`, every probability is a logarithm.
+    """
+    if not isinstance(node, Block):
+        return leaf(node)
+    # Count whichever outcome settles the block sooner.
+    order, enough = (1, node.need) if node.need <= node.fatal else (-1, node.fatal)
+    pairs = (evaluate(part, leaf, add, times)[::order] for part in node.parts)
+    counts = list(next(pairs)[::-1])  # the probability of each count; the last is `enough` or more
+    for hit, miss in pairs:
+        short = counts[:enough]
+        stay = [times(p, miss) for p in short] + counts[enough:]
+        step = [times(p, hit) for p in short]
+        counts = [stay[0], *map(add, stay[1:], step), *step[len(stay) - 1 :]]
+    short_of = counts[0]
+    for p in counts[1:enough]:
+        short_of = add(short_of, p)
+    return (counts[enough], short_of) if order == 1 else (short_of, counts[enough])
+
+
+def log_odds(node: Node, parts: Any, logaddexp: Any = np.logaddexp) -> Any:
+    """The logit of the diagram's reliability from those of its components, in log space."""
+
+    def leaf(index: int) -> Pair:
+        return -logaddexp(0.0, -parts[index]), -logaddexp(0.0, parts[index])
+
+    works, fails = evaluate(node, leaf, logaddexp, operator.add)
+    return works - fails

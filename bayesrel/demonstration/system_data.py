@@ -1,0 +1,90 @@
+"""Validated tests and priors of a system's components, and their classical bound."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesrel import _input, _limits
+from bayesrel._errors import InputError
+from bayesrel._input import quote
+from bayesrel.demonstration.base import Priors
+from bayesrel.demonstration.data import Tally, tally
+from bayesrel.priors._catalogue import beta, parse, parse_all
+from bayesrel.priors._kinds import Beta
+
+_USAGE = (
+    "components must map each name to (trials, failures), or be a DataFrame with the columns "
+    "component, trials and failures. For a file, use read_components."
+)
+
+
+def component_tests(given: Any) -> Tally:
+    """Make a `Tally` with one level a component of whatever a model was given."""
+    if hasattr(given, "columns"):
+        from bayesrel.demonstration.reading import read_components
+
+        given = read_components(given)
+    elif isinstance(given, Mapping) and given:
+        _require_few(len(given))
+        names = [_input.label(name) for name in given]
+        if len(set(names)) < len(names) or "" in names:
+            raise InputError("Each component needs a name of its own.")
+        trials, failures = zip(*map(_pair, names, given.values()), strict=True)
+        given = tally("trials", trials, failures, names, "component")
+    if not isinstance(given, Tally) or not 0 < len(given.levels) == np.size(given.effort):
+        raise InputError(_USAGE)
+    _require_few(len(given.levels))
+    tally("trials", given.effort, given.failures)
+    effort, failed = (_input.frozen(np.array(x, float)) for x in (given.effort, given.failures))
+    return replace(given, effort=effort, failures=failed)
+
+
+def _require_few(components: int) -> None:
+    if components > _limits.COMPONENTS:
+        raise InputError(f"There are {components:,} components; the limit is {_limits.COMPONENTS}.")
+
+
+def _pair(name: str, tests: Any) -> tuple[int, int]:
+    if isinstance(tests, Mapping | set | str) or not hasattr(tests, "__len__") or len(tests) != 2:
+        raise InputError(_USAGE)
+    trials, failures = tests
+    try:
+        if _input.whole("trials", trials) or _input.whole("failures", failures):
+            tally("trials", trials, failures)
+    except InputError as error:
+        raise InputError(f"Component {quote(name)}: {error}") from None
+    return trials, failures
+
+
+def component_priors(given: Priors, names: Sequence[str]) -> dict[str, Beta]:
+    """A beta prior for each component, under ``reliability[NAME]``."""
+    named = parse_all(given) if isinstance(given, Mapping | None) else {"reliability": parse(given)}
+    keys = {name: f"reliability[{name}]" for name in names}
+    chosen: dict[str, Beta] = {}
+    for name, prior in named.items():
+        key = keys.get(name) or _input.choose("parameter", name, ["reliability", *keys.values()])
+        bound = prior._bind("probability")
+        if not isinstance(bound, Beta):
+            raise InputError(
+                f"The prior {prior} does not suit a component. Choose from: beta(a,b), "
+                "between(lo,hi) with both ends above 0 and below 1, jeffreys, flat."
+            )
+        if key in chosen:
+            raise InputError(f"There are two priors on {quote(key)}. Keep one.")
+        chosen[key] = bound
+    default: Any = chosen.get("reliability", beta(1, 1))
+    return {key: chosen.get(key, default) for key in keys.values()}
+
+
+def lindstrom_madden(data: Tally, confidence: float) -> float:
+    """The classical lower bound for components in series; 0 if one has never passed."""
+    if (data.failures == data.effort).any():
+        return 0.0
+    trials, log_share = data.effort.min(), np.log1p(-data.failures / data.effort).sum()
+    passes, failures = trials * np.exp(log_share), -trials * np.expm1(log_share)
+    return float(special.betainccinv(passes, failures + 1, confidence)) if passes else 0.0
