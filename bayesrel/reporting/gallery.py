@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 from bayesrel.fleet.findings import Finding
 from bayesrel.inference.calibration import Calibration
 from bayesrel.inference.comparison import Comparison
+from bayesrel.inference.plans import Plan
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.reporting import plots
-from bayesrel.reporting.plots import _levels, _posterior, _stress
+from bayesrel.reporting.plots import _levels, _posterior, _replicates, _stress
 from bayesrel.reporting.plots._canvas import forest_height
+from bayesrel.tolerance.posterior import TolerancePosterior
 
 Query = Mapping[str, Any]
 _MOST = 4  # pictures of one kind
@@ -62,15 +64,15 @@ def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
         yield from (Picture([curve], height=3.6) for curve in curves)
     if isinstance(fit, Posterior):
         yield from _any_posterior(fit, document, query)
-        caption = "The data should mostly lie within the bars of data simulated from the fit."
-        yield Picture([_panel(plots.predictive, fit, **_only(query, "ci_prob"))], caption)
 
 
 def _paper(fit: Any, options: Query) -> Picture:
     caption = (
         "If the family suits the data, the points follow the line; the first few scatter most."
     )
-    return Picture([_panel(plots.probability, fit, **options)], caption, 4.6)
+    return Picture(
+        [_panel(plots.probability, fit, **options)], caption * bool(fit.model.data.failures), 4.6
+    )
 
 
 @pictures.register(Posterior)
@@ -86,6 +88,21 @@ def _any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Pi
         names = (names or [name for name in fit if _posterior.varies(fit, name)])[:2]
         caption = "The draws and the exact answer come from code that shares no likelihood."
         yield Picture([_panel(plots.agreement, fit, name) for name in names], caption, 2.8)
+    if _replicates.replayer(fit):
+        caption = "The data should look like data simulated from the fit."
+        yield Picture([_panel(plots.predictive, fit, **_only(query, "ci_prob"))], caption)
+
+
+@pictures.register(TolerancePosterior)
+def _tolerance(fit: TolerancePosterior, document: Query, query: Query) -> Iterator[Picture]:
+    caption = "Each step holds up to its failure, and its confidence is for that step alone."
+    yield Picture([_panel(plots.tolerance, fit, **_only(query, "confidence"))], caption, 4)
+    yield from _any_posterior(fit, document, query)
+
+
+@pictures.register(Plan)
+def _plan(plan: Plan, document: Query, query: Query) -> Iterator[Picture]:
+    yield Picture([_panel(plots.operating_characteristic, plan)], height=5 if plan._shape else 4)
 
 
 @pictures.register(Forecast)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import decimal
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -48,6 +49,17 @@ def _number(value: float | None) -> str:
     return "infinite" if value is None else figure(value)
 
 
+def _at_least(value: float | None) -> str:
+    """Write a lower bound, which must not be rounded up to a round target that it misses."""
+    if value is None:
+        return _number(value)
+    for digits in (4, 6, 8, 10):
+        rounded = float(figure(value, digits).replace(",", ""))
+        if rounded <= value or rounded != float(f"{rounded:.3g}"):
+            break
+    return figure(value, digits)
+
+
 def _stated(document: Document, name: str) -> str:
     """A quantity's figure with its uncertainty, and whether it extrapolates."""
     row = document["quantities"][name]
@@ -80,7 +92,7 @@ def _life_quantity(document: Document) -> str | None:
     names = document["quantities"]
     asked = next((name for name in names if name.startswith("reliability(")), None)
     if asked:
-        return f"reliability at age {figure(float(asked[12:-1]), 15)} is {_stated(document, asked)}"
+        return f"reliability at age {float(asked[12:-1]):,.15g} is {_stated(document, asked)}"
     if "b10" in names:
         return f"the age by which 10% of units fail (B10) is {_stated(document, 'b10')}"
     return None
@@ -112,11 +124,71 @@ def _clearest_effect(document: Document) -> str:
 def _forecast(result: Any, document: Document) -> str:
     spares = document["spares"]
     return (
-        f"among {plural(document['running'], 'running unit')}, the forecast of failures within "
-        f"{figure(document['horizon'], 15)} more is {_stated(document, 'failures')}; "
+        f"among {plural(document['running'], 'running unit')}, the forecast of failures over "
+        f"the next {document['horizon']:,.15g} units of age is {_stated(document, 'failures')}; "
         f"{plural(spares, 'spare')} {'is' if spares == 1 else 'are'} enough with probability "
         f"{percent(document['service_level'])}"
     )
+
+
+def _bound(result: Any, document: Document) -> str:
+    bound, classical = document["lower_bound"], document.get("classical_lower_bound")
+    name = bound["quantity"].removeprefix("new_")
+    what = {"mtbf": "the MTBF"}.get(name, f"the {'system ' * ('structure' in document)}{name}")
+    if name != bound["quantity"]:
+        what += f" of a new level of {listing(document['group'])}"
+    beside = f" (classical bound {_at_least(classical['value'])})" if classical else ""
+    return (
+        f"with {percent(bound['confidence'])} probability {what} is at least "
+        f"{_at_least(bound['value'])}{beside}{_few_failures(document)}"
+    )
+
+
+def _tolerance(result: Any, document: Document) -> str:
+    first = document["bounds"][0]
+    return (
+        f"with {percent(document['confidence'])} confidence, reliability is at least "
+        f"{_at_least(first['reliability'])} up to the first failure, at age {figure(first['time'], 6)}, "
+        "whatever the life distribution"
+    )
+
+
+def _plan(result: Any, document: Document) -> str:
+    key, plans = result._size, document.get("plans", [document])
+    plan, sizes = plans[0], sorted(plan[key] for plan in plans)
+
+    def size(value: float) -> str:
+        return (
+            f"an exposure of {_rounded_up(value)}" if key == "exposure" else plural(value, key[:-1])
+        )
+
+    if len(plans) > 1:
+        return (
+            f"the {len(plans):,} plans need {size(sizes[0])} at least and {size(sizes[-1])} at most"
+        )
+    level = f"at {percent(plan['confidence'])} confidence"
+    if "order" in plan:
+        ends = f"fails between the failures of order {plan['order']:,} from each end"
+        claim = ends if plan["two_sided"] else f"outlives failure {plan['order']:,}"
+        return (
+            f"test {size(plan[key])} to show, {level}, that at least "
+            f"{percent(plan['reliability'])} of the population {claim}"
+        )
+    target = f"an MTBF of {plan['mtbf']:,.15g}" if "mtbf" in plan else ""
+    target = target or f"a reliability of {plan['reliability']:.15g}"
+    if not plan[key]:
+        return f"the prior {plan['prior']} alone shows {target} {level}, without any test"
+    allowed = (
+        f"at most {plural(plan['failures'], 'failure')}" if plan["failures"] else "no failures"
+    )
+    given = f", given the prior {plan['prior']}" if plan["prior"] else ""
+    return f"to show {target} {level} takes {size(plan[key])} with {allowed}{given}"
+
+
+def _rounded_up(value: float) -> str:
+    """A test that is cut short by rounding would not show its target."""
+    with decimal.localcontext(prec=5, rounding=decimal.ROUND_CEILING):
+        return f"{float(+decimal.Decimal(f'{value:.13g}')):,.15g}"
 
 
 def _classification(result: Any, document: Document) -> str:
@@ -183,6 +255,11 @@ def _other(result: Any, document: Document) -> str:
 _KINDS: dict[str, tuple[str, Callable[[Any, Document], str]]] = {
     "LifetimeModel": ("Life data analysis", _life),
     "MaximumLikelihood": ("Life data analysis by maximum likelihood", _life),
+    "PassFailModel": ("Pass/fail reliability", _bound),
+    "FailureRateModel": ("Failure rate and MTBF", _bound),
+    "SystemModel": ("System reliability", _bound),
+    "ToleranceModel": ("Distribution-free bounds", _tolerance),
+    "Plan": ("Test plan", _plan),
     "Forecast": ("Failure forecast", _forecast),
     "Classification": ("One unit in a mixed fleet", _classification),
     "FleetSplit": ("Groups in a mixed fleet", _split),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bayesrel import _input
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def report(
-    result: Result,
+    result: Result | Sequence[Result],
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -34,7 +34,8 @@ def report(
     Parameters
     ----------
     result
-        A fit, forecast, plan, comparison, calibration or classification.
+        A fit, forecast, plan, comparison, calibration or classification; or the list of
+        forecasts that one fit gives for several horizons.
     path
         The file to write.
     title
@@ -57,6 +58,8 @@ def report(
     from bayesrel.reporting import gallery, sections
     from bayesrel.reporting.page import Page
 
+    forecasts = _forecasts(result)
+    result = forecasts[-1] if forecasts else result
     if not isinstance(result, Result):
         raise InputError(
             f"A report needs one result, such as model.sample() gives, not {type(result).__name__}."
@@ -72,6 +75,8 @@ def report(
     verdict = next((status for status in ("fail", "warn") if status in statuses), "pass")
     page = Page(title or kind_of(result, document)[0], headline(result, document), verdict)
     sections.verdicts(page, result, document)
+    if len(forecasts) > 1:
+        sections.horizons(page, [forecast.to_dict(**query) for forecast in forecasts])
     for number, picture in enumerate(gallery.pictures(result, document, query)):
         if number == 0:
             page.section("Plots")
@@ -81,6 +86,16 @@ def report(
     sections.model(page, result, document)
     sections.provenance(page, document, query, command, extra or {})
     page.write(path)
+
+
+def _forecasts(results: Any) -> list[Any]:
+    """Forecasts of one fit, by rising horizon; nothing for anything else."""
+    from bayesrel.lifetime.forecasting import Forecast
+
+    items = results if isinstance(results, list | tuple) else []
+    if all(isinstance(item, Forecast) and item.fit is items[0].fit for item in items):
+        return sorted(items, key=lambda item: item.horizon)
+    return []
 
 
 def _accepted(function: Callable[..., Any], query: Mapping[str, Any]) -> dict[str, Any]:

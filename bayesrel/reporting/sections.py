@@ -12,6 +12,7 @@ from bayesrel.fleet.findings import Finding
 from bayesrel.inference import compat
 from bayesrel.inference.comparison import Comparison
 from bayesrel.inference.model import Model
+from bayesrel.inference.plans import Plan
 from bayesrel.inference.result import Result, plain
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.forecasting import Forecast
@@ -20,12 +21,27 @@ from bayesrel.reporting.page import Page
 Document = Mapping[str, Any]
 _MOST_ROWS = 6_000
 _METHODS = {"sample": "sampled with NUTS", "exact": "exact", "mle": "maximum likelihood"}
-_HEADINGS = {"sd": "Standard deviation", "se": "Standard error", "p_value": "p-value"}
+_HEADINGS = {
+    "sd": "Standard deviation",
+    "se": "Standard error",
+    "p_value": "p-value",
+    "mtbf": "MTBF",
+}
+_LEAST = "the plan is the smallest test whose lower bound, in the worst pass, meets the target"
+_PLANS = {
+    "passfail": ["failures ~ binomial(trials, 1 - reliability)", _LEAST],
+    "rate": ["failures ~ poisson(exposure / mtbf)", _LEAST],
+    "tolerance": [
+        "share of the population in k of the gaps between ordered failures ~ beta(k, units + 1 - k)",
+        "the plan is the fewest units whose lower bound on that share meets the target",
+    ],
+}
 # What has a place of its own on the page, or is there only to be plotted.
 _PLACED = {
     *("model", "method", "seed", "sampler", "data", "priors", "options", "ci_prob", "checks"),
     *("notes", "formula", "group", "reference_time", "quantities", "verdict", "band", "ranks"),
     "calibration",
+    "point_estimates",
 }
 
 
@@ -59,12 +75,39 @@ def figures(page: Page, result: Result, document: Document) -> None:
             header = [_heading(key, document) for key in ("median", "lower", "upper")]
             page.table(["Quantity", "Model", *header], rows)
     elif (rows := _records(document.get("quantities"))) is not None:
-        _table(page, ["Quantity", *(_heading(key, document) for key in rows[0])], rows[1:])
+        for key, title in [("bounds", "Lower bounds"), ("two_sided_bounds", "Two-sided bounds")]:
+            if records := document.get(key):
+                page.section(title, 3)
+                _table(page, [*map(_heading, records[0])], [[*r.values()] for r in records], 100)
         if document.get("bounds"):
-            keys = list(document["bounds"][0])
-            _table(page, list(map(_heading, keys)), [list(r.values()) for r in document["bounds"]])
+            page.section("Posterior", 3)
+        _table(page, ["Quantity", *(_heading(key, document) for key in rows[0])], rows[1:])
+        if estimates := document.get("point_estimates"):
+            page.table(["Point estimate", "Value"], estimates.items())
+    elif isinstance(result, Plan):
+        if "plans" in document:
+            keys = list(document["plans"][0])
+            _table(page, [*map(_heading, keys)], [[*p.values()] for p in document["plans"]])
     else:
         _frame(page, result.summary())
+
+
+def horizons(page: Page, documents: Sequence[Document]) -> None:
+    """Several forecasts of one fit."""
+    page.section("By horizon")
+    keys, last = ("median", "lower", "upper"), documents[-1]
+    page.table(
+        [
+            "Horizon",
+            *(_heading(key, last) for key in keys),
+            f"Spares ({percent(last['service_level'])})",
+        ],
+        [
+            [d["horizon"], *map(d["quantities"]["failures"].get, keys), d["spares"]]
+            for d in documents
+        ],
+    )
+    page.paragraph("The rest of this page is for the longest horizon.")
 
 
 def _records(named: Any) -> list[Any] | None:
@@ -82,8 +125,9 @@ def _scalars(document: Document) -> Iterator[tuple[str, Any]]:
         if key in _PLACED or value is None or value in ([], {}):
             continue
         if isinstance(value, Mapping) and {"quantity", "confidence", "value"} <= set(value):
-            level = f"{percent(value['confidence'])} confidence"
-            yield f"{_heading(key)} of {value['quantity']}, {level}", value["value"]
+            level = percent(value["confidence"])
+            kind = "Classical lower" if key.startswith("classical") else "Lower"
+            yield f"{kind} bound on {value['quantity']}, {level}", value["value"]
             continue
         parts = list(value.values()) if isinstance(value, Mapping) else value
         if not isinstance(parts, list) or (
@@ -95,7 +139,7 @@ def _scalars(document: Document) -> Iterator[tuple[str, Any]]:
 def _heading(key: Any, document: Document | None = None) -> str:
     if key in ("lower", "upper") and document and "ci_prob" in document:
         tail = (1 - document["ci_prob"]) / 2
-        return f"{key.title()} ({percent(tail if key == 'lower' else 1 - tail)})"
+        return f"{key.title()} ({percent(round(tail if key == 'lower' else 1 - tail, 12))})"
     text = str(key).replace("_", " ")
     return _HEADINGS.get(key) or (text if text.startswith("elpd") else text[:1].upper() + text[1:])
 
@@ -109,10 +153,14 @@ def _frame(page: Page, frame: Any) -> None:
         _table(page, [*names, *map(_heading, frame.columns)], rows)
 
 
-def _table(page: Page, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    page.table(header, rows[:_MOST_ROWS])
-    if len(rows) > _MOST_ROWS:
-        page.paragraph(f"These are the first {_MOST_ROWS:,} of {len(rows):,} rows; JSON has all.")
+def _table(
+    page: Page, header: Sequence[str], rows: Sequence[Sequence[Any]], most: int = _MOST_ROWS
+) -> None:
+    page.table(header, rows[:most])
+    if len(rows) > most:
+        page.paragraph(
+            f"These are the first {most:,} of {len(rows):,} rows; the JSON form has all."
+        )
 
 
 def _models(result: Any) -> dict[str, Model[Any]]:
@@ -142,11 +190,11 @@ def _lives(data: LifetimeData) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     interval = data.event & (data.lower < data.upper)
     for name, rows, ages, what in [
-        ("Failed at a known age", data.lower == data.upper, data.time, "ages"),
-        ("Failed before first sight", interval & (data.lower == 0), data.time, "seen at ages"),
-        ("Failed within an interval", interval & (data.lower > 0), data.time, "seen at ages"),
-        ("Working when last seen", ~data.event, data.time, "ages"),
-        ("Entered late", data.entry > 0, data.entry, "at ages"),
+        ("Failed at a known age", data.lower == data.upper, data.time, "age"),
+        ("Failed before first sight", interval & (data.lower == 0), data.time, "seen at age"),
+        ("Failed within an interval", interval & (data.lower > 0), data.time, "seen at age"),
+        ("Working when last seen", ~data.event, data.time, "age"),
+        ("Entered late", data.entry > 0, data.entry, "at age"),
     ]:
         if rows.any():
             facts[name] = f"{data.count[rows].sum():,.0f} ({what} {_span(ages[rows])})"
@@ -165,6 +213,9 @@ def model(page: Page, result: Result, document: Document) -> None:
     for key in ("priors", "options"):
         if not models and isinstance(document.get(key), Mapping):
             settings |= document[key]
+    if isinstance(result, Plan):
+        page.section("Model")
+        page.code(_PLANS.get(document["model"], ()))
     if models or settings:
         page.section("Models" if len(models) > 1 else "Model")
     for name, found in models.items():

@@ -1,5 +1,6 @@
 """Plots of results. Each takes a result and `ax`, and returns the Matplotlib axes it drew on."""
 
+from bayesrel.reporting.plots._demonstration import operating_characteristic, tolerance
 from bayesrel.reporting.plots._levels import groups
 from bayesrel.reporting.plots._life import hazard, probability, reliability
 from bayesrel.reporting.plots._posterior import agreement, prior_posterior
@@ -15,8 +16,10 @@ __all__ = [
     "groups",
     "hazard",
     "life_stress",
+    "operating_characteristic",
     "predictive",
     "prior_posterior",
     "probability",
     "reliability",
+    "tolerance",
 ]

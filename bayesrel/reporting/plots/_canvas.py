@@ -68,10 +68,16 @@ def literal(text: object, width: int = 40) -> str:
 
 def number(value: float) -> str:
     """Write a tick's value."""
-    if value and not 1e-4 <= abs(value) < 1e7:
-        digits, power = f"{value:.9e}".split("e")
-        return f"{float(digits):.10g}e{int(power)}"
-    return f"{value:,.12g}"
+    return _scientific(value) if value and not 1e-5 <= abs(value) < 1e7 else _plain(value)
+
+
+def _plain(value: float) -> str:
+    return f"{value:,.12g}" if abs(value) >= 1e-4 else f"{value:.14f}".rstrip("0").rstrip(".")
+
+
+def _scientific(value: float) -> str:
+    digits, power = f"{value:.9e}".split("e")
+    return f"{float(digits):.10g}e{int(power)}"
 
 
 def remark(ax: Axes, sentences: Iterable[str]) -> None:
@@ -89,9 +95,16 @@ def remark(ax: Axes, sentences: Iterable[str]) -> None:
         )
 
 
-def legend(ax: Axes, place: Any = "best", columns: int = 1) -> None:
-    """Name what was drawn."""
-    ax.legend(loc=place, ncols=columns, fontsize=8.5, framealpha=0.85, edgecolor="none")
+def legend(ax: Axes, place: str = "best", columns: int = 1) -> None:
+    """Name what was drawn. Beside Matplotlib's places there are ``beside`` and ``above``."""
+    style: dict[str, Any] = {"fontsize": 8.5, "framealpha": 0.85, "edgecolor": "none"}
+    if place == "beside":
+        style |= {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    elif place == "above":
+        style |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        lines = -(-len(ax.get_legend_handles_labels()[0]) // columns)
+        ax.set_title(ax.get_title("left"), loc="left", pad=9 + 13 * lines)
+    ax.legend(**{"loc": place, "ncols": columns} | style)
 
 
 def _characters(ax: Axes) -> int:
@@ -109,14 +122,18 @@ def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
     ax.set(**{f"{which}scale": "log"})
     ax.set(**{f"{which}lim": (low, high)})
     axis, decades = getattr(ax, f"{which}axis"), math.log10(high / low)
-    most = 7 if which == "y" else min(max(_characters(ax) // 10, 4), 9)
-    if decades < 0.9:
-        axis.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
+    # An axis that needs powers of ten for some ticks has them for all.
+    write = _scientific if decades > 0.3 and (low < 1e-4 or high > 1e7) else number
+    digits = max(len(write(float(f"{x:.1g}" if decades > 1 else f"{x:.3g}"))) for x in (low, high))
+    most = 7 if which == "y" else min(max(_characters(ax) // (digits + 4), 3), 9)
+    ladders = [(1, 1.5, 2, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)]
+    steps = next((ladder for ladder in ladders if len(ladder) * decades <= most), (1,))
+    if decades < 0.45:
+        axis.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10], min_n_ticks=3))
     else:
-        steps = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most else (1,)
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=most + 1))
-    axis.set_major_formatter(lambda value, _: number(value))
-    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_major_formatter(lambda value, _: write(value))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def spanning(ax: Axes, which: str, values: Any, log: bool) -> None:
@@ -131,8 +148,10 @@ def spanning(ax: Axes, which: str, values: Any, log: bool) -> None:
         logarithmic(ax, which, low / margin, high * margin)
     elif which == "x":
         digits = max(len(number(float(f"{x:.6g}"))) for x in [0, *ax.get_xticks()])
-        bins = np.clip(_characters(ax) // (digits + 5), 2, 8)
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(int(bins), steps=[1, 2, 5, 10]))
+        bins = np.clip(_characters(ax) // (digits + 4), 2, 8)
+        ax.xaxis.set_major_locator(
+            ticker.MaxNLocator(int(bins), steps=[1, 2, 5, 10], min_n_ticks=3)
+        )
 
 
 def whole_ticks(axis: Any) -> None:

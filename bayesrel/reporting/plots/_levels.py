@@ -9,6 +9,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, percent, plural
+from bayesrel.demonstration.base import TallyModel
 from bayesrel.fleet.classification import Classification
 from bayesrel.fleet.findings import Finding
 from bayesrel.fleet.grouping import FleetSplit, _describe
@@ -53,13 +54,23 @@ def groups(
     column = _input.choose("group", next(iter(known)) if column is None else column, known)
     tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
     with np.errstate(all="ignore"):
-        return _effects(result, column, np.array([0.5, tail, 1 - tail]), ax)
+        draw = _totals if isinstance(result.model, TallyModel) else _effects
+        return draw(result, column, np.array([0.5, tail, 1 - tail]), ax)
 
 
 def groupings(fit: Posterior) -> dict[str, int]:
     """The columns that a fit pools over, each with its number of levels."""
+    if isinstance(fit.model, TallyModel):
+        return {} if fit.model.group is None else {fit.model.group: len(fit.model.data.levels)}
     design = fit.model._design if isinstance(fit.model, LifetimeModel) else None
     return {name: len(levels) for name, levels in design.groups.items()} if design else {}
+
+
+def _totals(fit: Any, column: str, shares: Array, ax: Axes | None) -> Axes:
+    name, levels = fit.model._population.parameter, fit.model.data.levels
+    rows = np.array([fit[f"{name}[{level}]"].quantile(shares) for level in levels])
+    new = fit[f"new_{name}"].quantile(shares)
+    return _sorted(ax, column, name.title(), levels, rows, new, shares, log=name == "rate")
 
 
 def _effects(fit: Any, column: str, shares: Array, ax: Axes | None) -> Axes:
@@ -109,7 +120,9 @@ def subsets(result: Any) -> tuple[str, list[str], Array]:
         return "From the fleet to the unit", names, np.array(rows)
     if isinstance(result, FleetSplit):
         title, records = "Groups of the fleet", result.groups
-        names = [f"{i}. {_describe(group['where'])}" for i, group in enumerate(records)]
+        names = [_describe(group["where"]) for group in records]
+        if max(map(len, names)) > 32:
+            names = [f"group {i}" for i in range(len(names))]
     else:
         title, records = f"{result.name} by {result.attribute}", result.levels
         names = [level["level"] + " *" * level["significant"] for level in records]

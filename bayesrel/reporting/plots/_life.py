@@ -76,7 +76,7 @@ def probability(
         ax.set_yticks([*map(family.z_of_percent, ticks)], [f"{_canvas.number(x)}%" for x in ticks])
     ax.set_ylim(bottom, top)
     _canvas.logarithmic(ax, "x", ages[0], ages[-1])
-    return _finish(ax, curves, "upper left" if len(every) == 1 else "best")
+    return _finish(ax, curves, every, "upper left")
 
 
 def reliability(
@@ -109,7 +109,7 @@ def reliability(
     bottom = max(ax.get_ylim()[0], -0.02)
     ax.set_ylim(bottom, 1 + 0.02 * (1 - bottom))
     _age_axis(ax, curves, every, ages)
-    return _finish(ax, curves)
+    return _finish(ax, curves, every)
 
 
 def hazard(
@@ -123,8 +123,8 @@ def hazard(
     """Draw the failure rate against age, on a log scale. Arguments are as for `reliability`."""
     with np.errstate(all="ignore"):
         curves = Curves(fit, ci_prob, where)
-        every = [series._replace(rows=None) for series in curves.series(pooled=False)]
-        ages = _ages(curves, curves.series(pooled=False), until)
+        every = curves.series(pooled=False)
+        ages = _ages(curves, every, until)
         ax = canvas(ax, "Hazard", "Age", "Failures per unit of age")
 
         def log_hazard(mu: Array, sigma: Array) -> Array:
@@ -133,28 +133,37 @@ def hazard(
         def band(series: Series) -> Array:
             return np.exp(np.clip(curves.band(log_hazard, series.log_scale), -340, 340))
 
-        _draw(ax, curves, every, ages, band, None)
+        _draw(ax, curves, [series._replace(rows=None) for series in every], ages, band, None)
         # Towards age zero the hazard runs off to nothing or to infinity.
-        shown = np.array([band(series)[:, ages >= ages[-1] / 100] for series in every])
-    middle = shown[:, 0, -1]
+        first = 0 if _on_log_axis(curves, every) else ages[-1] / 100
+        shown = np.array([band(series)[:, ages >= first] for series in every])
+    middle = shown[:, 0, -1 if first else slice(None)]
     _canvas.spanning(ax, "y", np.clip(shown, middle.min() / 1e4, middle.max() * 1e3), log=True)
     _age_axis(ax, curves, every, ages)
-    return _finish(ax, curves)
+    return _finish(ax, curves, every)
+
+
+def _on_log_axis(curves: Curves, every: list[Series]) -> bool:
+    """Whether a linear axis would squeeze a curve's fall against its left edge."""
+    early = np.array([curves.reach(every)[1] / 20])
+    return len(every) > 1 or curves.z(early, every[0].log_scale)[0, 0] > curves.family.z_of_percent(
+        60
+    )
 
 
 def _ages(curves: Curves, every: list[Series], until: float | None) -> Array:
     low, high = curves.reach(every)
     high = high if until is None else _input.positive("until", until)
-    if len(every) > 1:
+    if _on_log_axis(curves, every):
         return np.geomspace(min(low, high / 2) / 2, high, _NODES)
     return high * np.linspace(0.01, 1, _NODES) ** 2
 
 
 def _age_axis(ax: Axes, curves: Curves, every: list[Series], ages: Array) -> None:
     if ages[-1] > curves.model._oldest * (1 + 1e-9):
-        name = "Beyond the oldest unit"
+        name = "Beyond the data"
         ax.axvspan(curves.model._oldest, ages[-1], color=GREY, alpha=0.13, linewidth=0, label=name)
-    if len(every) > 1:
+    if _on_log_axis(curves, every):
         _canvas.logarithmic(ax, "x", ages[0], ages[-1])
     else:
         ax.set_xlim(0, 1.01 * ages[-1])
@@ -174,7 +183,7 @@ def _draw(
     for series, colour, dash, marker in zip(every, COLOURS, DASHES, MARKERS, strict=False):
         centre, *limits = band(series)
         # A leading space keeps a name that starts with "_" in the legend.
-        name = curves.centre_name if alone else f" {_canvas.literal(series.name)}"
+        name = curves.centre_name if alone else f" {_canvas.literal(series.name, 30)}"
         line: dict[str, Any] = {"color": colour, "linestyle": dash}
         ax.plot(ages, centre, label=name if alone else None, **line)
         shade = {"alpha": 0.2, "label": curves.band_name} if alone else {"alpha": 0.12}
@@ -211,7 +220,7 @@ def _draw(
     return heights
 
 
-def _finish(ax: Axes, curves: Curves, place: str = "best") -> Axes:
-    _canvas.legend(ax, place)
+def _finish(ax: Axes, curves: Curves, every: list[Series], place: str = "best") -> Axes:
+    _canvas.legend(ax, place if len(every) == 1 else "beside")
     _canvas.remark(ax, curves.remarks)
     return ax

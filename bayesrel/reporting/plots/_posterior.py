@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _SMOOTH, _COARSE = 160, 36  # cells for a known density, and for draws
 _PRIOR_DRAWS = 2**17
+_REACH = np.array([0.002, 0.1, 0.9, 0.998])
 
 
 def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -160,8 +161,11 @@ class _Scale:
     def __init__(self, quantity: Quantity, law: Law, margin: float, *more: Law) -> None:
         self.name, self.link = quantity.name, quantity._link
         self.log = self.link.log_value is not None
-        scores = [each.quantile(np.array([0.002, 0.998])) for each in (law, *more)]
-        ends = self.link.value(np.ravel(scores))
+        scores = np.array([each.quantile(_REACH) for each in (law, *more)])
+        if self.log:  # a very long tail would squeeze the bulk into a spike
+            low, high = scores[0, 1:3]
+            scores = np.clip(scores, low - 1.5 * (high - low), high + 1.5 * (high - low))
+        ends = self.link.value(scores.ravel())
         ends = np.log10(np.clip(ends, 1e-100, 1e100)) if self.log else ends
         low, high = ends.min() - margin * np.ptp(ends), ends.max() + margin * np.ptp(ends)
         limits = np.sort(self.link.value(np.array([-np.inf, np.inf])))

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._input import Array, figure
+from bayesrel._errors import NoAnswerError
+from bayesrel._input import Array
+from bayesrel.demonstration.base import TallyModel
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.lifetime.posterior import LifetimePosterior
@@ -34,36 +37,88 @@ def predictive(fit: Posterior, *, ci_prob: float = 0.9, ax: Axes | None = None) 
     ax
         Where to draw. Default: a new figure.
     """
-    _canvas.require(fit, LifetimePosterior, "a posterior")
-    tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
-    return _by_age(fit, tail, ax)
+    _canvas.require(fit, Posterior, "a posterior, from sample() or exact()")
+    draw = replayer(fit)
+    if draw is None:
+        raise NoAnswerError(f"A {fit.model.name} model has no predictive check.")
+    return draw(fit, (1 - _input.probability("ci_prob", ci_prob)) / 2, ax)
+
+
+def replayer(fit: Posterior) -> Callable[[Any, float, Axes | None], Axes] | None:
+    """The function that draws a fit's predictive check, if it has one."""
+    if isinstance(fit.model, TallyModel):
+        return _by_total
+    return _by_age if isinstance(fit, LifetimePosterior) else None
+
+
+def _by_total(fit: Any, tail: float, ax: Axes | None) -> Axes:
+    model, data, replicated = fit.model, fit.model.data, fit.model._replicates(fit)
+    if model.group is None:
+        return _one_count(data.failures[0], replicated[:, 0], ax)
+    used, per = data.effort > 0, "trial" if model._role == "trials" else "unit of exposure"
+    shares = np.vstack([data.failures, replicated])[:, used] / data.effort[used]
+    ax = _in_order(
+        shares[0], shares[1:], tail, f"Levels of {model.group}", f"Failures per {per}", ax
+    )
+    _canvas.remark(ax, ["Each replicate draws every level afresh from the fitted population."])
+    return ax
+
+
+def _one_count(observed: float, replicated: Array, ax: Axes | None) -> Axes:
+    ax = canvas(ax, "Predictive check", "Failures", "Share of replicates")
+    low, high = np.quantile(replicated, [0.002, 0.995], method="inverted_cdf")
+    low, high = min(low, observed), max(high, observed) + 1
+    width = math.ceil((high - low) / 40)
+    edges = np.arange(low, high + width + 1, width) - 0.5
+    shares = np.histogram(replicated, edges)[0] / len(replicated)
+    ax.bar(edges[:-1] + width / 2, shares, 0.9 * width, color=BLUE, alpha=0.4, label="Replicates")
+    ax.axvline(observed, color=INK, linestyle="--", label="Observed")
+    _canvas.whole_ticks(ax.xaxis)
+    _canvas.legend(ax)
+    return ax
+
+
+def _in_order(
+    observed: Array, replicated: Array, tail: float, x: str, y: str, ax: Axes | None
+) -> Axes:
+    """Draw sorted values against the band of their sorted replicates."""
+    ax = canvas(ax, "Predictive check", f"{x}, from lowest to highest", y)
+    keep = np.unique(np.linspace(0, len(observed) - 1, _canvas.MOST_POINTS).round().astype(int))
+    centre, *limits = np.quantile(np.sort(replicated)[:, keep], [0.5, tail, 1 - tail], axis=0)
+    name = f"{_input.percent(1 - 2 * tail)} of replicates"
+    ax.fill_between(keep + 1, *limits, color=BLUE, alpha=0.25, linewidth=0, label=name)  # type: ignore
+    ax.plot(keep + 1, centre, color=BLUE, label="Their median")
+    size = 4 if len(keep) < 100 else 1.8
+    ax.plot(keep + 1, np.sort(observed)[keep], "D", color=INK, markersize=size, label="Observed")
+    _canvas.whole_ticks(ax.xaxis)
+    _canvas.legend(ax, "upper left")
+    return ax
 
 
 def _by_age(fit: Any, tail: float, ax: Axes | None) -> Axes:
     scheme, edges, observed, replicated = fit.model._replay(fit)
-    ax = canvas(ax, "Predictive check", "Age at failure", "Failures")
-    shown = [_canvas.number(float(f"{edge:.{_digits(edges)}g}")) for edge in edges]
-    names = ["any"]
-    if shown:
-        inner = [f"{a} to\n{b}" for a, b in itertools.pairwise(shown)]
-        names = [f"up to\n{shown[0]}", *inner, f"over\n{shown[-1]}"]
-    _bars(ax, np.median(np.atleast_2d(observed), axis=0), replicated, tail)
-    ax.set_xticks(range(len(names)), names)
+    if len(edges):
+        ax = _in_bands(edges, observed, replicated, tail, ax)
+    else:
+        ax = _one_count(np.ravel(observed)[0], replicated[:, 0], ax)
     remarks = []
     if len(scheme.row) < fit.model.data.units:
         remarks.append(f"For {len(scheme.row):,} units chosen at random.")
-    if np.ndim(observed) > 1:
+    if len(edges) and np.ndim(observed) > 1:
         remarks.append("The fit shares out a failure whose interval spans two bands.")
     _canvas.remark(ax, remarks)
     return ax
 
 
-def _digits(values: Array) -> int:
-    """The fewest digits, from three, that tell some values apart."""
-    return next((n for n in range(3, 12) if len({f"{x:.{n}g}" for x in values}) == len(values)), 12)
-
-
-def _bars(ax: Axes, observed: Array, replicated: Array, tail: float) -> None:
+def _in_bands(
+    edges: Array, observed: Array, replicated: Array, tail: float, ax: Axes | None
+) -> Axes:
+    ax = canvas(ax, "Predictive check", "Age at failure", "Failures")
+    digits = next((n for n in range(3, 12) if len({f"{x:.{n}g}" for x in edges}) == len(edges)), 12)
+    shown = [_canvas.number(float(f"{edge:.{digits}g}")) for edge in edges]
+    inner = [f"{a} to\n{b}" for a, b in itertools.pairwise(shown)]
+    ax.set_xticks(range(len(edges) + 1), [f"up to\n{shown[0]}", *inner, f"over\n{shown[-1]}"])
+    observed = np.median(np.atleast_2d(observed), axis=0)
     centre, low, high = np.quantile(replicated, [0.5, tail, 1 - tail], 0, method="inverted_cdf")
     at, name = np.arange(len(centre)), f"{_input.percent(1 - 2 * tail)} of replicates"
     ax.bar(at, high - low, 0.5, bottom=low, color=BLUE, alpha=0.3, label=name)
@@ -73,6 +128,7 @@ def _bars(ax: Axes, observed: Array, replicated: Array, tail: float) -> None:
     ax.set(xlim=(-0.7, len(at) - 0.3), ylim=(-0.04 * top, 1.2 * top))
     _canvas.whole_ticks(ax.yaxis)
     _canvas.legend(ax, "upper center", 3)
+    return ax
 
 
 def forecast(result: Forecast, *, service_level: float = 0.9, ax: Axes | None = None) -> Axes:
@@ -89,7 +145,7 @@ def forecast(result: Forecast, *, service_level: float = 0.9, ax: Axes | None = 
     """
     _canvas.require(result, Forecast, "one forecast, from fit.forecast(horizon)")
     spares = result.spares(service_level)
-    title = f"Failures within {figure(result.horizon)} more"
+    title = f"Failures over the next {result.horizon:,.6g} units of age"
     ax = canvas(ax, title, "Spares", "Chance that they cover the failures")
     low, high = result.quantile(0.001), max(result.quantile(0.99), spares)
     low, high = (0 if low < high / 3 else low - 1), math.ceil(high) + 1

@@ -1,0 +1,92 @@
+"""Plots of a distribution-free bound and of a test plan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._input import figure, percent
+from bayesrel.inference.plans import Plan
+from bayesrel.reporting.plots import _canvas
+from bayesrel.reporting.plots._canvas import BLUE, COLOURS, DASHES, GREY, MARKERS, canvas
+from bayesrel.tolerance.posterior import TolerancePosterior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def tolerance(fit: TolerancePosterior, *, confidence: float = 0.9, ax: Axes | None = None) -> Axes:
+    """Draw the stepwise lower bound on reliability. Each step holds up to its failure, not after.
+
+    Parameters
+    ----------
+    fit
+        The fit of a `ToleranceModel`.
+    confidence
+        The confidence of each step on its own.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(fit, TolerancePosterior, "the fit of a ToleranceModel")
+    columns = fit._one_sided(_input.probability("confidence", confidence))
+    ages, first = np.unique(columns["time"], return_index=True)  # of ties, the first is best
+    bounds = columns["reliability"][first]
+    keep = _canvas.thinned(ages, -bounds)
+    ages, bounds = ages[keep], bounds[keep]
+    ax = canvas(ax, "Distribution-free bound", "Age", "Share still working")
+    x, y = np.append(0, ages), np.append(bounds[0], bounds)
+    ax.step(x, y, where="pre", color=BLUE, label=f"Lower bound, {percent(confidence)} confidence")
+    ax.fill_between(x, y, 1, step="pre", color=BLUE, alpha=0.15, linewidth=0)
+    if len(ages) <= 100:
+        ax.plot(ages, bounds, "o", color=BLUE, markersize=4, label="A failure")
+    ax.axvspan(ages[-1], 1.1 * ages[-1], color=GREY, alpha=0.13, linewidth=0, label="No bound")
+    depth = 1 - bounds[-1]
+    ax.set(xlim=(0, 1.1 * ages[-1]), ylim=(max(1 - 1.4 * depth, -0.02), 1 + 0.02 * depth))
+    _canvas.spanning(ax, "x", x, log=False)
+    _canvas.legend(ax, "lower left")
+    return ax
+
+
+def operating_characteristic(plan: Plan, *, ax: Axes | None = None) -> Axes:
+    """Draw a test's chance of passing against the true reliability or MTBF, and mark its target.
+
+    Parameters
+    ----------
+    plan
+        A test plan. Of a grid of more than six, six are drawn, evenly spread.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(plan, Plan, "a test plan")
+    log, total = plan._target == "mtbf", len(plan._cases)
+    picks = np.unique(np.linspace(0, total - 1, len(COLOURS)).round().astype(int))
+    cases = [plan._cases[i] for i in picks]
+    what = "True MTBF" if log else "True reliability"
+    ax = canvas(ax, "Operating characteristic", what, "Chance of passing the test")
+    with np.errstate(all="ignore"):
+        true = np.unique(np.concatenate([plan._range(case) for case in cases]))
+    if len(cases) > 1:  # every curve gets the whole axis, without every other curve's nodes
+        true = (np.geomspace if log else np.linspace)(true[0], true[-1], 60)
+    for case, colour, dash, marker in zip(cases, COLOURS, DASHES, MARKERS, strict=False):
+        own, target = np.union1d(true, plan._range(case)), case.inputs[plan._target]
+        chance = plan._passing(case, own) if case.size else np.ones(len(own))
+        parts = [f"{plan._size} {figure(case.size)}"]
+        parts += [f"{name} {_shown(case.inputs[name])}" for name in plan._shape]
+        style: dict[str, Any] = {"color": colour, "linestyle": dash, "marker": marker}
+        at = [int(np.searchsorted(own, target))]
+        ax.plot(own, chance, markevery=at, label=_canvas.literal(", ".join(parts), 80), **style)
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    _canvas.spanning(ax, "x", true, log)
+    _canvas.legend(ax, "best" if total == 1 else "above")
+    remarks = ["The marker is at the target: a product just that good passes this often."]
+    if total > len(cases):
+        remarks.append(f"These are {len(cases)} of the {total:,} plans.")
+    _canvas.remark(ax, remarks)
+    return ax
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else _input.label(value)
