@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import singledispatch
 from typing import Any, NamedTuple
 
+from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.fleet.findings import Finding
 from bayesrel.inference.calibration import Calibration
 from bayesrel.inference.comparison import Comparison
@@ -77,9 +78,11 @@ def _paper(fit: Any, options: Query) -> Picture:
 
 @pictures.register(Posterior)
 def _any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Picture]:
-    for column, size in list(_levels.groupings(fit).items())[:_MOST]:
+    known = _levels.groupings(fit)
+    ranked = [row["attribute"] for row in document.get("spread_ranking", ())]
+    for column in (ranked or list(known))[:_MOST]:
         draw = _panel(plots.groups, fit, column, **_only(query, "ci_prob"))
-        yield Picture([draw], height=forest_height(size))
+        yield Picture([draw], height=forest_height(len(known[column])))
     names = _posterior.with_priors(fit)[:_MOST]
     if names:
         caption = "Where a posterior looks like its prior, the data have said little."
@@ -90,7 +93,9 @@ def _any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Pi
         yield Picture([_panel(plots.agreement, fit, name) for name in names], caption, 2.8)
     if _replicates.replayer(fit):
         caption = "The data should look like data simulated from the fit."
-        yield Picture([_panel(plots.predictive, fit, **_only(query, "ci_prob"))], caption)
+        draw = _panel(plots.predictive, fit, **_only(query, "ci_prob"))
+        rows = len(fit.model.data.levels) if isinstance(fit, SystemPosterior) else 0
+        yield Picture([draw], caption, max(3.2, forest_height(rows)))
 
 
 @pictures.register(TolerancePosterior)

@@ -53,7 +53,7 @@ def _at_least(value: float | None) -> str:
     """Write a lower bound, which must not be rounded up to a round target that it misses."""
     if value is None:
         return _number(value)
-    for digits in (4, 6, 8, 10):
+    for digits in range(4, 11):
         rounded = float(figure(value, digits).replace(",", ""))
         if rounded <= value or rounded != float(f"{rounded:.3g}"):
             break
@@ -148,7 +148,8 @@ def _tolerance(result: Any, document: Document) -> str:
     first = document["bounds"][0]
     return (
         f"with {percent(document['confidence'])} confidence, reliability is at least "
-        f"{_at_least(first['reliability'])} up to the first failure, at age {figure(first['time'], 6)}, "
+        f"{_at_least(first['reliability'])} up to the first failure, at age "
+        f"{figure(first['time'], 6)}, "
         "whatever the life distribution"
     )
 
@@ -189,6 +190,15 @@ def _rounded_up(value: float) -> str:
     """A test that is cut short by rounding would not show its target."""
     with decimal.localcontext(prec=5, rounding=decimal.ROUND_CEILING):
         return f"{float(+decimal.Decimal(f'{value:.13g}')):,.15g}"
+
+
+def _pooled_fleet(result: Any, document: Document) -> str:
+    where, (first, *rest) = document.get("where"), document["spread_ranking"]
+    unit = f"a unit with {_conditions(where)}" if where else "a unit of new levels"
+    answer = f"the prediction of {document['value']} for {unit} is {_stated(document, 'predicted_value')}"
+    chance = min(first["probability_largest"], 0.99)
+    most = f"; {first['attribute']} matters most, with probability {chance:.0%}"
+    return answer + (most + " or more" * (chance == 0.99)) * bool(rest)
 
 
 def _classification(result: Any, document: Document) -> str:
@@ -255,10 +265,12 @@ def _other(result: Any, document: Document) -> str:
 _KINDS: dict[str, tuple[str, Callable[[Any, Document], str]]] = {
     "LifetimeModel": ("Life data analysis", _life),
     "MaximumLikelihood": ("Life data analysis by maximum likelihood", _life),
+    "WholeSystemModel": ("System reliability", _bound),
     "PassFailModel": ("Pass/fail reliability", _bound),
     "FailureRateModel": ("Failure rate and MTBF", _bound),
     "SystemModel": ("System reliability", _bound),
     "ToleranceModel": ("Distribution-free bounds", _tolerance),
+    "FleetModel": ("A mixed fleet, partially pooled", _pooled_fleet),
     "Plan": ("Test plan", _plan),
     "Forecast": ("Failure forecast", _forecast),
     "Classification": ("One unit in a mixed fleet", _classification),

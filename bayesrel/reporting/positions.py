@@ -90,7 +90,7 @@ def kaplan_meier(rows: Rows) -> Steps:
 
 
 def turnbull(rows: Rows) -> Steps:
-    """Turnbull's (1976) maximum-likelihood estimate, with Frydman's (1994) intervals under late entry.
+    """Turnbull's maximum-likelihood estimate; under late entry, an entry age also ends a step.
 
     The log-likelihood is concave in the steps' hazards, so a quasi-Newton search finds its maximum.
     """

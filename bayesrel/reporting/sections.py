@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesrel._input import figure, listing, percent
+from bayesrel.demonstration.data import Tally
+from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.findings import Finding
 from bayesrel.inference import compat
 from bayesrel.inference.comparison import Comparison
@@ -32,7 +34,7 @@ _PLANS = {
     "passfail": ["failures ~ binomial(trials, 1 - reliability)", _LEAST],
     "rate": ["failures ~ poisson(exposure / mtbf)", _LEAST],
     "tolerance": [
-        "share of the population in k of the gaps between ordered failures ~ beta(k, units + 1 - k)",
+        "population in k of the gaps between ordered failures ~ beta(k, units + 1 - k)",
         "the plan is the fewest units whose lower bound on that share meets the target",
     ],
 }
@@ -41,7 +43,7 @@ _PLACED = {
     *("model", "method", "seed", "sampler", "data", "priors", "options", "ci_prob", "checks"),
     *("notes", "formula", "group", "reference_time", "quantities", "verdict", "band", "ranks"),
     "calibration",
-    "point_estimates",
+    *("point_estimates", "system_prior", "component_priors", "structure", "value", "attributes"),
 }
 
 
@@ -81,6 +83,11 @@ def figures(page: Page, result: Result, document: Document) -> None:
                 _table(page, [*map(_heading, records[0])], [[*r.values()] for r in records], 100)
         if document.get("bounds"):
             page.section("Posterior", 3)
+        if ranking := document.get("spread_ranking"):
+            header = [_heading(key, document) for key in ranking[0]]
+            page.table(["Spread of", *header[1:]], [[*row.values()] for row in ranking])
+        if prior := document.get("system_prior"):
+            rows.append(["reliability, from the priors alone", *map(prior.get, rows[0])])
         _table(page, ["Quantity", *(_heading(key, document) for key in rows[0])], rows[1:])
         if estimates := document.get("point_estimates"):
             page.table(["Point estimate", "Value"], estimates.items())
@@ -126,7 +133,9 @@ def _scalars(document: Document) -> Iterator[tuple[str, Any]]:
             continue
         if isinstance(value, Mapping) and {"quantity", "confidence", "value"} <= set(value):
             level = percent(value["confidence"])
-            kind = "Classical lower" if key.startswith("classical") else "Lower"
+            kind = {"classical": "Classical lower", "parts": "Components' lower"}.get(
+                key.split("_")[0], "Lower"
+            )
             yield f"{kind} bound on {value['quantity']}, {level}", value["value"]
             continue
         parts = list(value.values()) if isinstance(value, Mapping) else value
@@ -174,16 +183,23 @@ def data(page: Page, result: Result, document: Document) -> None:
     """The data in a few lines."""
     given = document.get("data")
     facts = {_heading(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}
-    records = getattr(next(iter(_models(result).values()), None), "data", None)
+    first = next(iter(_models(result).values()), None)
+    records = getattr(first, "data", None)
     if name := getattr(getattr(records, "_origin", None), "name", None):
         facts = {"File": name} | facts
     if isinstance(records, LifetimeData):
         facts |= _lives(records)
-    if isinstance(result, Finding):
-        facts[f"Range of {result.name}"] = _span(result.values)
+    for table in (result, records):
+        if isinstance(table, Finding | FleetData):
+            facts[f"Range of {table.name}"] = _span(table.values)
     if facts:
         page.section("Data")
         page.facts(facts)
+    totals = getattr(getattr(first, "parts", first), "data", None)
+    if isinstance(totals, Tally) and totals.levels:
+        effort = "Exposure" if "exposure" in document["data"] else "Trials"
+        rows = zip(totals.levels, totals.effort, totals.failures, strict=True)
+        _table(page, [str(totals.group), effort, "Failures"], list(rows))
 
 
 def _lives(data: LifetimeData) -> dict[str, Any]:

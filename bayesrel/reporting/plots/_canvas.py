@@ -84,8 +84,9 @@ def remark(ax: Axes, sentences: Iterable[str]) -> None:
     """Write under the axes what a reader must know, so that it travels with the picture."""
     text = _input.printable(" ".join(dict.fromkeys(sentences)))
     if text:
+        taken = max((len(label.get_text()) for label in ax.get_yticklabels()), default=0)
         ax.annotate(
-            textwrap.fill(text, int(1.15 * _characters(ax))).replace("$", r"\$"),
+            textwrap.fill(text, max(int(1.25 * _characters(ax)) - taken, 25)).replace("$", r"\$"),
             (0, 0),
             (0, -5),
             xycoords=("axes fraction", ax.xaxis.label),

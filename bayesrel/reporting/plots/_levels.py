@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +11,16 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, percent, plural
 from bayesrel.demonstration.base import TallyModel
+from bayesrel.demonstration.system import SystemModel
 from bayesrel.fleet.classification import Classification
 from bayesrel.fleet.findings import Finding
 from bayesrel.fleet.grouping import FleetSplit, _describe
+from bayesrel.fleet.model import FleetModel
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.model import LifetimeModel
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import GREY, MOST_NAMED, canvas
+from bayesrel.reporting.plots._curves import draws_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,8 +40,8 @@ def groups(
     Parameters
     ----------
     result
-        A fit with groups; or the result of `classify`, `split_fleet` or `trace`, which gives its
-        own means and intervals.
+        A fit with groups, components or a fleet's attributes; or the result of `classify`,
+        `split_fleet` or `trace`, which gives its own means and intervals.
     column
         The grouping to draw, if there are several. Default: the first.
     ci_prob
@@ -54,61 +58,59 @@ def groups(
     column = _input.choose("group", next(iter(known)) if column is None else column, known)
     tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
     with np.errstate(all="ignore"):
-        draw = _totals if isinstance(result.model, TallyModel) else _effects
-        return draw(result, column, np.array([0.5, tail, 1 - tail]), ax)
+        return _fitted(result, column, np.array([0.5, tail, 1 - tail]), ax)
 
 
-def groupings(fit: Posterior) -> dict[str, int]:
-    """The columns that a fit pools over, each with its number of levels."""
-    if isinstance(fit.model, TallyModel):
-        return {} if fit.model.group is None else {fit.model.group: len(fit.model.data.levels)}
-    design = fit.model._design if isinstance(fit.model, LifetimeModel) else None
-    return {name: len(levels) for name, levels in design.groups.items()} if design else {}
+def groupings(fit: Posterior) -> dict[str, Sequence[str]]:
+    """The columns that a fit has levels of, each with those levels."""
+    model = fit.model
+    if isinstance(model, TallyModel | SystemModel):
+        return {str(model.data.group): model.data.levels} if model.data.levels else {}
+    if isinstance(model, FleetModel):
+        return {factor.name: factor.levels for factor in model._factors}
+    return model._design.groups if isinstance(model, LifetimeModel) and model._design else {}
 
 
-def _totals(fit: Any, column: str, shares: Array, ax: Axes | None) -> Axes:
-    name, levels = fit.model._population.parameter, fit.model.data.levels
-    rows = np.array([fit[f"{name}[{level}]"].quantile(shares) for level in levels])
-    new = fit[f"new_{name}"].quantile(shares)
-    return _sorted(ax, column, name.title(), levels, rows, new, shares, log=name == "rate")
+def _levels(fit: Any, column: str) -> tuple[str, Array, Array, bool]:
+    """What is drawn; draws of it for each level and for the grey band; whether on a log axis."""
+    model, draws = fit.model, draws_of(fit)
+    if isinstance(model, TallyModel):
+        name = model._population.parameter
+        return name.title(), draws[name], draws[f"new_{name}"], name == "rate"
+    if isinstance(model, SystemModel):
+        return "Reliability", draws["component_reliability"], draws["reliability"], False
+    known = groupings(fit)
+    index = list(known).index(column)
+    start = sum(map(len, list(known.values())[:index]))
+    effects = draws["effect"][:, start : start + len(known[column])]
+    what = model.data.name if isinstance(model, FleetModel) else "Life"
+    what += ", as a multiple of the typical level's"
+    return what, np.exp(effects), np.exp(draws["new_effect"][:, index]), True
 
 
-def _effects(fit: Any, column: str, shares: Array, ax: Axes | None) -> Axes:
-    design, variables = fit.model._design, fit._thinned(4000)
-    index = list(design.groups).index(column)
-    effects = variables["effect"][:, design.group_of_level == index]
-    rows = np.exp(np.quantile(effects, shares, axis=0).T)
-    new = np.exp(np.quantile(variables["new_effect"][:, index], shares))
-    what = "Life, as a multiple of the typical level's"
-    return _sorted(ax, column, what, design.groups[column], rows, new, shares, log=True)
-
-
-def _sorted(
-    ax: Axes | None,
-    column: str,
-    what: str,
-    names: Any,
-    rows: Array,
-    new: Array,
-    shares: Array,
-    log: bool,
-) -> Axes:
-    ax = canvas(ax, f"Levels of {column}", what, height=_canvas.forest_height(len(names)))
+def _fitted(fit: Posterior, column: str, shares: Array, ax: Axes | None) -> Axes:
+    names, (what, each, other, log) = groupings(fit)[column], _levels(fit, column)
+    rows, grey = (np.quantile(np.minimum(x, 1e150), shares, axis=0).T for x in (each, other))
+    kind, band = ("level", "a new level")
+    if isinstance(fit.model, SystemModel):
+        kind, band = "component", "the system"
+    title = f"Levels of {column}" if kind == "level" else "Components"
+    ax = canvas(ax, title, what, height=_canvas.forest_height(len(names)))
     order = np.argsort(-rows[:, 0], kind="stable")
-    interval = f"{percent(1 - 2 * shares[1])} interval"
     _canvas.forest(ax, [names[i] for i in order], rows[order], "Median")
-    ax.axvspan(*np.clip(new[1:], -1e150, 1e150), color=GREY, alpha=0.15, linewidth=0, zorder=0)
-    ax.axvline(new[0], color=GREY, linewidth=1, zorder=0)
-    _canvas.spanning(ax, "x", [*rows.ravel(), *new], log)
-    remarks = [f"Median and {interval} of each level, and in grey of a new level."]
+    ax.axvspan(*grey[1:], color=GREY, alpha=0.15, linewidth=0, zorder=0)
+    ax.axvline(grey[0], color=GREY, linewidth=1, zorder=0)
+    _canvas.spanning(ax, "x", [*rows.ravel(), *grey], log)
+    interval = f"{percent(1 - 2 * shares[1])} interval"
+    remarks = [f"Median and {interval} of each {kind}, and in grey of {band}."]
     if len(names) > MOST_NAMED:
-        remarks.append(f"All {plural(len(names), 'level')} are drawn, and some are named.")
+        remarks.append(f"All {plural(len(names), kind)} are drawn, and some are named.")
     _canvas.remark(ax, remarks)
     return ax
 
 
 def subsets(result: Any) -> tuple[str, list[str], Array]:
-    """A title, and the name, mean and interval of each subset that a search through a fleet found."""
+    """A title, and the name, mean and interval of each subset that a search found."""
     if isinstance(result, Classification):
         tested = [s for s in result.steps if s["chosen"]][:-1]
         names = [f"{name} = {result.where[name]}" for name in result.significant]

@@ -9,6 +9,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array
+from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.inference.laws import Law, Sample
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity
@@ -58,7 +59,8 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
         peak = scale.draw(ax, law, "Posterior")
         x, name = scale.middles(_SMOOTH), "Prior"
         if prior is None:
-            x, density = scale.middles(_COARSE), scale.density(implied, _COARSE)  # type: ignore[arg-type]
+            cells = _COARSE if isinstance(implied, Sample) else _SMOOTH
+            x, density = scale.middles(cells), scale.density(implied, cells)  # type: ignore[arg-type]
             name = "Implied prior"
         else:
             density = np.exp(
@@ -105,6 +107,8 @@ def agreement(fit: Posterior, name: str | None = None, *, ax: Axes | None = None
 def with_priors(fit: Posterior) -> list[str]:
     """The quantities whose prior can be drawn, the most telling first."""
     names = [name for name in fit if _prior(fit, name)]
+    if isinstance(fit, SystemPosterior):
+        names.insert(0, "reliability")
     if _is_plain_life(fit):
         names += [name for name in fit.priors if name not in names and name.startswith("b")]
         names += ["b10"] * (len(names) < 2 and "b10" not in names and _all_proper(fit))
@@ -139,7 +143,9 @@ def _all_proper(fit: Posterior) -> bool:
 
 
 def _implied(fit: Any, quantity: Quantity) -> Law | None:
-    """The law of a life quantity under the priors, from a Fibonacci lattice of their quantiles."""
+    """A quantity's law under the priors; for lives, from a Fibonacci lattice of their quantiles."""
+    if isinstance(fit, SystemPosterior):
+        return fit.system_prior._law
     if not (_is_plain_life(fit) and _all_proper(fit)):
         return None
     parameters, steps = fit.model._parameters, np.arange(_PRIOR_DRAWS) + 0.5

@@ -13,14 +13,20 @@ from bayesrel import _input
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
 from bayesrel.demonstration.base import TallyModel
+from bayesrel.demonstration.system import SystemModel
+from bayesrel.fleet.model import FleetModel
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, INK, RED, canvas
+from bayesrel.reporting.plots._curves import draws_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_REPLAYED_ROWS = 2000
 
 
 def predictive(fit: Posterior, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
@@ -48,6 +54,10 @@ def replayer(fit: Posterior) -> Callable[[Any, float, Axes | None], Axes] | None
     """The function that draws a fit's predictive check, if it has one."""
     if isinstance(fit.model, TallyModel):
         return _by_total
+    if isinstance(fit.model, SystemModel):
+        return _by_component
+    if isinstance(fit.model, FleetModel):
+        return _by_residual
     return _by_age if isinstance(fit, LifetimePosterior) else None
 
 
@@ -61,6 +71,32 @@ def _by_total(fit: Any, tail: float, ax: Axes | None) -> Axes:
         shares[0], shares[1:], tail, f"Levels of {model.group}", f"Failures per {per}", ax
     )
     _canvas.remark(ax, ["Each replicate draws every level afresh from the fitted population."])
+    return ax
+
+
+def _by_component(fit: Any, tail: float, ax: Axes | None) -> Axes:
+    data = fit.model.data
+    replicated = fit.model._failures_at(draws_of(fit), np.random.default_rng(0))
+    rows = np.quantile(replicated, [0.5, tail, 1 - tail], 0, method="inverted_cdf").T
+    ax = canvas(ax, "Predictive check", "Failures", height=_canvas.forest_height(len(rows)))
+    _canvas.forest(ax, data.levels, rows, f"Replicates: median and {_input.percent(1 - 2 * tail)}")
+    size = 9 if len(rows) <= _canvas.MOST_NAMED else 3
+    ax.plot(data.failures, range(len(rows)), "x", color=INK, markersize=size, label="Observed")
+    _canvas.whole_ticks(ax.xaxis)
+    _canvas.legend(ax, "above", 2)
+    return ax
+
+
+def _by_residual(fit: Any, tail: float, ax: Axes | None) -> Axes:
+    model, rng = fit.model, np.random.default_rng(0)
+    rows = rng.choice(len(model.data), min(len(model.data), _REPLAYED_ROWS), replace=False)
+    draws = fit._thinned(400, fit._check_draws)
+    z = (model._logs[rows] - model._log_medians(draws, rows)) / draws["sigma"][:, None]
+    observed, replicated = np.median(np.sort(z), axis=0), rng.standard_normal(z.shape)
+    ax = _in_order(observed, replicated, tail, "Rows", "Log residual, in sigmas", ax)
+    _canvas.remark(
+        ax, [f"For {len(rows):,} rows chosen at random."] * (len(rows) < len(model.data))
+    )
     return ax
 
 
