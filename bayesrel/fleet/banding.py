@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import decimal
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -97,6 +98,13 @@ def _automatic(column: Array, count: int | None) -> int | None:
     return count if distinct > max(count, min(_MOST_PLAIN_LEVELS, column.size / 2)) else None
 
 
+def _short(edge: float, following: float) -> float:
+    """A limit with few digits, from `edge` to below the `following` value: the same bands."""
+    exact = decimal.Decimal(repr(float(edge)))
+    rounded = (float(decimal.Context(n, decimal.ROUND_CEILING).plus(exact)) for n in range(4, 16))
+    return next((limit for limit in rounded if edge <= limit < following), edge)
+
+
 def _factor(data: FleetData, name: str, bands: Any) -> Factor:
     column = data.attributes[name]
     if bands is None:
@@ -111,6 +119,7 @@ def _factor(data: FleetData, name: str, bands: Any) -> Factor:
         edges = np.quantile(column, shares, method="inverted_cdf")
         # A limit at the largest value would leave the last band empty: put it one value lower.
         edges = np.unique(np.minimum(edges, column.max(where=column < high, initial=low)))
+        edges = np.array([_short(x, column.min(where=column > x, initial=high)) for x in edges])
     else:
         edges = np.unique(finite(f"The band limits of {quote(name)}", bands))
     limits = [label(edge) for edge in edges]
