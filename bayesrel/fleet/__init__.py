@@ -5,12 +5,16 @@ from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.distance import cdf_table, deviation
 from bayesrel.fleet.grouping import FleetSplit, Trace, split_fleet, trace
 from bayesrel.fleet.interval import mean_interval
+from bayesrel.fleet.model import FleetModel
+from bayesrel.fleet.posterior import FleetPosterior
 from bayesrel.fleet.published import Decision, decide, simulate_deviations
 
 __all__ = [
     "Classification",
     "Decision",
     "FleetData",
+    "FleetModel",
+    "FleetPosterior",
     "FleetSplit",
     "Trace",
     "cdf_table",

@@ -1,0 +1,81 @@
+"""A fitted fleet model: which attributes matter, and what to expect of one unit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._input import label
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.quantity import Quantity
+from bayesrel.inference.result import plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesrel.fleet.model import FleetModel
+
+Where = Mapping[str, Any] | None
+KINDS = ("value", "median", "mean")
+
+
+class FleetPosterior(Posterior):
+    """The posterior of a `FleetModel`.
+
+    `where` gives a unit's levels, as in ``{"maker": "B", "age": 35}``, in any combination. For an
+    attribute that it leaves out, the unit has a new level that is like the others.
+    """
+
+    model: FleetModel
+
+    def predict(self, where: Where = None, kind: str = "value") -> Quantity:
+        """What to expect of a unit, in the unit of the data.
+
+        Parameters
+        ----------
+        kind
+            ``"value"`` for one new observation; ``"median"`` or ``"mean"`` for that of many.
+        """
+        return self._quantity(self.model._prediction(where, _input.choose("kind", kind, KINDS)))
+
+    def ranking(self, ci_prob: float = 0.9) -> pd.DataFrame:
+        """The attributes by their spread, largest first, with the chance that each is largest."""
+        import pandas as pd
+
+        return pd.DataFrame(self._ranking(ci_prob)).set_index("attribute")
+
+    def summary(self, ci_prob: float = 0.9, where: Where = None) -> pd.DataFrame:
+        """Median, interval, mean and standard deviation of the predictions and parameters."""
+        return self._frame(self._asked(where), ci_prob)
+
+    def to_dict(self, ci_prob: float = 0.9, where: Where = None) -> dict[str, Any]:
+        """The fit in strict JSON's types, with ``spread_ranking`` and the unit's levels."""
+        result = self._dict(self._asked(where), ci_prob)
+        if where:
+            result["where"] = {str(name): label(value) for name, value in where.items()}
+        return result | {"spread_ranking": plain(self._ranking(ci_prob))}
+
+    def _asked(self, where: Where) -> list[Quantity]:
+        predictions = {q.name: q for q in (self.predict(where, kind) for kind in KINDS)}
+        spreads = [f"spread[{row['attribute']}]" for row in self._ranking(0.5)]
+        names = dict.fromkeys([*predictions, *spreads, *self])
+        return [predictions.get(name) or self[name] for name in names]
+
+    def _compared(self, *, where: Where = None) -> list[Quantity]:
+        """Predictions, ignoring any attribute of the table that this model does not use."""
+        unused = self.model.data.attributes.keys() - set(self.model.attributes)
+        own = {name: value for name, value in (where or {}).items() if name not in unused}
+        return [self.predict(own, kind) for kind in KINDS]
+
+    def _ranking(self, ci_prob: float) -> list[dict[str, Any]]:
+        largest = self._check_draws["spread"].argmax(axis=1)
+        rows = []
+        for index, name in enumerate(self.model.attributes):
+            median, lower, upper = self[f"spread[{name}]"]._median_and_interval(ci_prob)
+            figures = {"median": median, "lower": lower, "upper": upper}
+            chance = float(np.mean(largest == index))
+            rows.append({"attribute": name, **figures, "probability_largest": chance})
+        return sorted(rows, key=lambda row: -row["median"])  # type: ignore[operator]
