@@ -232,7 +232,8 @@ class SystemModel(Model[SystemPosterior]):
 
     def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
         trials, failures = self.data.effort[rows], self.data.failures[rows]
-        return exact.log_binomial(trials, failures, variables[_PARTS][:, rows])
+        ways = exact.log_choose(trials, failures)
+        return ways + exact.log_trials(trials, failures, variables[_PARTS][:, rows])
 
     def _with(self, data: Tally) -> Self:
         return type(self)(data, self._given, self.priors)

@@ -27,7 +27,7 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
     """
 
     name = _kind = "system"
-    _posterior = WholeSystemPosterior
+    _posterior = WholeSystemPosterior  # type: ignore[assignment]
 
     def __init__(
         self,

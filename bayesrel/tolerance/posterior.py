@@ -81,7 +81,8 @@ class TolerancePosterior(Posterior):
     def to_dict(self, ci_prob: float = 0.9, confidence: float = 0.9) -> dict[str, Any]:
         """The fit in strict JSON's types, with ``bounds`` and ``two_sided_bounds``."""
         level = _input.probability("confidence", confidence)
-        result = super().to_dict(ci_prob) | {"confidence": level}
+        result = super().to_dict(ci_prob)
+        result["confidence"] = level
         if self.model._data.failures > _LISTED_ORDERS:
             result["notes"].append(f"The bounds are listed for {_LISTED_ORDERS:,} of the orders.")
         for key, columns in [
