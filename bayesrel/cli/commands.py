@@ -121,9 +121,6 @@ def _plan(target: str, module: str, name: str) -> Callable[[Given], Outcome]:
         lists = {k: given[k] for k in (target, "confidence", "failures", "order") if k in given}
         arguments = {k: values if len(values) > 1 else values[0] for k, values in lists.items()}
         prior = models.priors(given)
-        if isinstance(prior, dict):
-            parameter = "rate" if target == "mtbf" else target
-            prior = [prior[key] for key in prior if choose("parameter", key, [parameter])][0]  # noqa: RUF015
         arguments |= given.pick("two_sided") | ({"prior": prior} if prior else {})
         return _outcome(getattr(getattr(br, module), name)(**arguments))
 

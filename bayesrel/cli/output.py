@@ -122,8 +122,12 @@ def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence
         header = list(next(iter(document["bounds"]), ()))
         yield header, [list(row.values()) for row in document["bounds"]]
     elif quantities:
-        yield table("quantity", quantities)
-    elif "plans" in document or not document["command"].startswith("plan"):
+        prior = {"prior of reliability": document["system_prior"]} if "system_prior" in document else {}
+        yield table("quantity", quantities | prior)
+    elif "assurance" in document:
+        keys = ("trials", "exposure", "units", "achieved_confidence", "assurance")
+        yield ["plan", "value"], [[key, document[key]] for key in keys if key in document]
+    else:
         frame = result.summary().reset_index()
         yield list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist()
     yield (

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayesrel import _input, _limits
+from bayesrel import _input
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import Array, figure, listing, plural
 from bayesrel.inference import checks, parallel
@@ -149,7 +149,11 @@ def _require_same_data(models: Mapping[str, Model[Any]]) -> None:
                 f"{_input.quote(first)} and {_input.quote(name)} are fits of different data, so "
                 "they cannot be compared. Fit both to the same rows, in the same order and unit."
             )
-    _input.whole("The number of units", ours["count"].sum(), 2, _limits.COUNT)
+    if ours["count"].sum() < 2:
+        raise NoAnswerError(
+            "One observation or total cannot be cross-validated. Compare the fits' "
+            "log_marginal_likelihood instead."
+        )
 
 
 class Comparison(Result):

@@ -111,8 +111,7 @@ def _refit(model: Model[Any], row: int) -> float | None:
     try:
         other = model._without(row)
         if other is None:
-            alone = model._observed()["count"].sum() == 1
-            return whole if alone and all(p._proper for p in model.priors.values()) else None
+            return None
         other._require_proper()
         rest = other._answer.log_evidence
     except BayesrelError:

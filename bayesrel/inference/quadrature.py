@@ -61,6 +61,8 @@ def _bracket(f: Callable[[Array], Array], low: Array, high: Array) -> tuple[Arra
     Returns the ends, the highest node and the log of the integral, roughly.
     """
     rows, last_node = np.arange(len(low)), len(_SCAN) - 1
+    # Without these walls, a narrow peak near an end makes the range swing ever wider around it.
+    floor, ceiling = np.full(len(low), -np.inf), np.full(len(low), np.inf)
     for _ in range(80):
         width = high - low
         points = low[:, None] + width[:, None] * _SCAN
@@ -72,13 +74,15 @@ def _bracket(f: Callable[[Array], Array], low: Array, high: Array) -> tuple[Arra
         # Rows that are hopeless, or too sharp for floating point, are left as they are.
         idle = (top < -1e299) | (width < 1e-11 * np.abs(low))
         step = width / last_node
-        open_low, open_high = (first == 0) & ~idle, (last == last_node) & ~idle
+        open_low = (first == 0) & (low > floor) & ~idle
+        open_high = (last == last_node) & (high < ceiling) & ~idle
         settled = idle | ~(open_low | open_high | (last - first < 6))
         mode = points[rows, np.clip(best, 1, last_node - 1)]
-        low, high = (
-            np.where(idle, low, np.where(open_low, low - 2 * width, low + (first - 1) * step)),
-            np.where(idle, high, np.where(open_high, high + 2 * width, low + (last + 1) * step)),
-        )
+        below = np.where(open_low, low - 2 * width, low + (first - 1) * step)
+        above = np.where(open_high, high + 2 * width, low + (last + 1) * step)
+        low = np.where(idle, low, np.maximum(below, floor))
+        high = np.where(idle, high, np.minimum(above, ceiling))
+        floor, ceiling = np.where(open_low, floor, low), np.where(open_high, ceiling, high)
         if settled.all():
             break
     mass = top + np.log(np.exp(values - top[:, None]).sum(axis=1) * step)

@@ -1,0 +1,63 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesrel as br
+from bayesrel.inference import checks
+from bayesrel.inference.exact import Exact
+from bayesrel.inference.laws import IDENTITY, Formula, Measure
+from bayesrel.inference.sampling import Chains
+
+
+class StandardNormal(Exact):
+    def law(self, measure):
+        return Formula(stats.norm.ppf, stats.norm.cdf)
+
+
+def agreement(draws):
+    probe = Measure("x", lambda variables: variables["x"], IDENTITY)
+    return checks.agreement(StandardNormal(), [probe], {"x": draws}, 4).status
+
+
+@pytest.mark.parametrize(
+    ("shift", "width", "status"), [(0, 1, "pass"), (0.15, 1, "fail"), (0, 0.85, "fail")]
+)
+def test_agreement_sees_a_shift_and_a_wrong_width(shift, width, status):
+    assert agreement(np.random.default_rng(0).normal(shift, width, 4000)) == status
+
+
+def test_agreement_allows_for_autocorrelation():
+    rng = np.random.default_rng(0)
+    assert {agreement(np.repeat(rng.normal(size=400), 10)) for _ in range(20)} == {"pass"}
+
+
+@pytest.mark.parametrize(
+    ("offset", "divergences", "status"), [(0, 0, "pass"), (0, 1, "warn"), (2, 0, "fail")]
+)
+def test_convergence(offset, divergences, status):
+    draws = np.random.default_rng(0).normal(size=(4, 1000))
+    draws[0] += offset
+    chains = Chains({}, {"diverging": np.arange(4000).reshape(4, -1) < divergences})
+    assert checks.convergence(chains, [draws]).status == status
+
+
+def test_prior_sensitivity_is_the_derivative_of_a_normal_posterior():
+    # Prior N(0, 1) to the power a and one observation 4 of variance 1 give the mean 4 / (1 + a)
+    # and the log standard deviation -log(1 + a) / 2, whose slopes at a = 1 are -1 and -1/4.
+    x = stats.norm(2, 0.5**0.5).ppf(np.arange(0.5, 100_000) / 100_000)
+    check = checks.prior_sensitivity({"x": x}, stats.norm.logpdf(x))
+    expected = math.log(2) * math.hypot(1 / 0.5**0.5, 0.25)
+    assert check.values["max_shift"] == pytest.approx(expected, rel=1e-3)
+    assert check.status == "warn"
+    assert checks.prior_sensitivity({"x": x}, 0 * x).status == "skipped"
+
+
+def test_the_predictive_check_rejects_the_wrong_family():
+    worn = br.LifetimeData(stats.weibull_min(5).ppf(np.arange(0.5, 60) / 60))
+    found = [
+        {c.name: c.status for c in br.LifetimeModel(worn, family).exact().checks}["predictive"]
+        for family in ("weibull", "exponential")
+    ]
+    assert found == ["pass", "warn"]

@@ -1,0 +1,95 @@
+"""Recompute the papers' tables and the simulation studies, and write one report."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import bayesrel as br
+from bayesrel.reporting.page import Page
+from validation import handbooks, paper1, paper2, paper3, paper4, paper5, plans, simulations
+from validation.rows import SAMPLING_LIMIT, Row, Table
+
+PARTS = {
+    "Paper 1: Weibull life in an observation window": paper1,
+    "Paper 2: estimators for tests without a failure": paper2,
+    "Paper 3: a prior from component tests": paper3,
+    "Paper 4: distribution-free bounds": paper4,
+    "Paper 5: one unit in a mixed fleet": paper5,
+    "Test plans": plans,
+    "Handbook examples": handbooks,
+    "Simulation studies": simulations,
+}
+VERDICTS = ("match", "misprint", "reported", "miss")
+
+
+def _count(tables: Iterable[Table]) -> list[int]:
+    found = Counter(row.verdict for table in tables for row in table.rows)
+    return [found[verdict] for verdict in VERDICTS]
+
+
+def _cells(row: Row) -> list[str]:
+    def text(value: float | None, digits: int = 7) -> str:
+        return "–" if value is None else f"{value:.{digits}g}"
+
+    sampled = "–" if row.sampled is None else f"{row.sampled:.5g} ± {row.error:.2g}"
+    tolerance = None if row.printed is None and row.correct is None else row.tolerance
+    figures = [text(row.printed), text(row.correct), text(row.exact), sampled, text(tolerance, 2)]
+    return [row.item, *figures, row.verdict]
+
+
+def write(parts: dict[str, list[Table]], figures: list[object], path: Path, quick: bool) -> int:
+    """Write the report, and return the number of misses."""
+    match, misprint, reported, miss = _count(t for tables in parts.values() for t in tables)
+    page = Page(
+        f"Validation of bayesrel {br.__version__}" + " (quick form)" * quick,
+        f"{match:,} figures match their source, {misprint:,} are misprinted in the source and "
+        f"correct here, {reported:,} are measurements, and {miss:,} miss.",
+        verdict="fail" if miss else "pass",
+    )
+    page.table(["Part", *VERDICTS], [[title, *_count(tables)] for title, tables in parts.items()])
+    page.paragraph(
+        "Printed is the source's figure. Correct is an independent value, given where the source "
+        "misprints or omits one. Exact is what bayesrel computes, and must be within the tolerance "
+        f"of those. Sampled comes with its Monte Carlo error, and must be within {SAMPLING_LIMIT} "
+        "such errors of exact. To reproduce this page, run: make validate"
+    )
+    for title, tables in parts.items():
+        page.section(title)
+        for table in tables:
+            page.section(table.title, level=3)
+            page.paragraph(table.text)
+            header = ["Item", "Printed", "Correct", "Exact", "Sampled", "Tolerance", "Verdict"]
+            page.table(header, [_cells(row) for row in table.rows], verdict="Verdict")
+            for start in range(0, len(table.figures), 2):
+                page.plot(*table.figures[start : start + 2])
+        for figure in figures if PARTS.get(title) is paper1 else ():
+            page.figure(figure, "The paper's density figure, redrawn from the replicates.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    page.write(path)
+    return miss
+
+
+def main() -> None:
+    """Run every part; exit 1 if any row misses."""
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="use fewer replicates")
+    parser.add_argument("--output", type=Path, default=Path("build/validation.html"))
+    options = parser.parse_args()
+    parts = {}
+    print(f"| Part | {' | '.join(VERDICTS)} |\n|---|---|---|---|---|")
+    for title, module in PARTS.items():
+        parts[title] = tables = module.tables(options.quick)
+        print(f"| {title} | {' | '.join(map(str, _count(tables)))} |", flush=True)
+        for row in (row for table in tables for row in table.rows if row.verdict == "miss"):
+            print(f"Miss: {row}", file=sys.stderr)
+    misses = write(parts, list(paper1.figures(options.quick)), options.output, options.quick)
+    print(f"\nWrote {options.output}.")
+    sys.exit(1 if misses else 0)
+
+
+if __name__ == "__main__":
+    main()
