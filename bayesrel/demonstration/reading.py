@@ -12,10 +12,11 @@ from bayesrel._input import Array, figure, plural, quote
 from bayesrel.demonstration.data import Tally, tally
 from bayesrel.tables import ReadOptions, attributes, header, headings, status, totals
 from bayesrel.tables.column import Column
-from bayesrel.tables.numerals import is_number, numbers
+from bayesrel.tables.numerals import is_number, numbers, unit_counts
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.table import Table, flag
 
+_COUNTS = headings.COUNT | {"count"}
 _TRIALS = {
     "trials": headings.TRIALS,
     "failures": headings.FAILURES,
@@ -74,7 +75,7 @@ def read_exposures(
     if exposure is None:
         raise table.lacks("exposure", "the exposure")
     if "exposure" not in table.given and "exposure" not in header.keys(exposure.header):
-        for other in table.matching({"count", "entry", *headings.COUNT, *headings.ENTRY}):
+        for other in table.matching({"entry", *headings.ENTRY, *_COUNTS}):
             if other is not column:
                 raise table.error(
                     f"beside {quote(other.header)}, this may be each unit's age. If it is the "
@@ -127,7 +128,12 @@ def _is_worded(table: Table, role: str) -> bool:
     """Say whether a column that might count holds codes, such as yes and no."""
     column = table.roles[role]
     numeric = any(is_number(cell) and status.code(cell) for cell in column.head)
-    return bool(table.options.get("failed_code")) or (status.is_coded(column) and not numeric)
+    if not table.options.get("failed_code"):
+        return status.is_coded(column) and not numeric
+    if numeric:
+        why = f"this is read as a count. Leave out --failed-code, or give {flag('result', column)}."
+        raise table.error(why, column)
+    return True
 
 
 def _trials(table: Table, group: Column | None) -> tuple[Array, Array]:
@@ -144,7 +150,7 @@ def _trials(table: Table, group: Column | None) -> tuple[Array, Array]:
         return _results(table, counted[0], reserved)
     origin = _input.Origin(table.name, table.rows)
     found = {
-        role: _input.counts(column.header, numbers(table, column, whole=True), origin)
+        role: _input.counts(column.header, unit_counts(table, role), origin)
         for role, column in table.roles.items()
         if role in _TRIALS
     }
@@ -172,14 +178,14 @@ def _results(table: Table, role: str, reserved: list[Column]) -> tuple[Array, Ar
         why = f"the results are {found}. Say which means failed with --failed-code."
         raise table.error(why, column)
     failed = status.failed(table, column, "censored" if role == "successes" else "event")
-    if size := table.assign("trials", {"count", *headings.COUNT}, reserved):
-        trials = numbers(table, size, whole=True)
-        if "trials" not in table.given and trials.size > 2 and (np.diff(trials) == 1).all():
+    if size := table.assign("trials", _COUNTS, reserved):
+        if "trials" not in table.given and not header.keys(size.header) & _COUNTS:
             raise table.error(
-                f"this seems to number the rows. If it counts trials give {flag('trials', size)}; "
-                "if not, --column trials=.",
+                f"if all of a row's trials had its result, give {flag('trials', size)}; if each "
+                "row is one trial, --column trials=; otherwise add a column of failures.",
                 size,
             )
+        trials = unit_counts(table, "trials")
         return trials, np.where(failed, trials, 0.0)
     table.note("Each row counts as one trial.")
     return np.ones(failed.size), failed.astype(float)
@@ -195,7 +201,7 @@ def _tally(
 ) -> Tally:
     totals.refuse_sums(table, [effort, failures])
     labels = attributes.group_labels(table, column) if column else None
-    origin = table.origin([column] if column in table.spare() and column else [])
+    origin = table.origin([column] if column else [], {})
     found = tally(role, effort, failures, labels, str(group or "group").strip(), origin)
     total = found.effort.sum()
     spent = plural(total, "trial") if role == "trials" else f"an exposure of {figure(total, 6)}"

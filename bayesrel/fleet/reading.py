@@ -55,7 +55,7 @@ def read_fleet(
     _require_complete(table, reserved)
     kept = {key: found for key, found in chosen(table, wanted).items() if wanted or found.head}
     further = read_all(table, kept, strict=wanted is not None)
-    origin = table.origin(kept.values(), **{name: column.header})
+    origin = table.origin(kept.values(), {name: column})
     notes = (*origin.notes, f"The data hold {plural(table.size, 'row')}.")
     return FleetData(values, further, name=name, _origin=replace(origin, notes=notes))
 
@@ -67,6 +67,9 @@ def _require_complete(table: Table, reserved: list[Column]) -> None:
         column = table.roles.get(role)
         if column and role not in table.given and not status.looks_like_status(column):
             del table.roles[role]
+    if not status.VOCABULARY.keys() & {*table.roles, *table.given}:
+        for column in filter(status.tells_failures, table.spare()):
+            table.roles.setdefault("event", column)
     failed = status.read(table)
     if failed is not None:
         table.refuse(

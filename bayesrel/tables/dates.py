@@ -197,12 +197,33 @@ def _dates(table: Table, columns: Mapping[str, Column]) -> dict[str, Array]:
             columns[role],
             index,
         )
+    if order and not table.options.get("date_order"):
+        _refuse_half_converted(table, columns)
     if order:
         table.note(f"Dates that could be read otherwise have the {_ORDERS[order[-3:]]}.")
     for role, days in values.items():
         why = "a date in 1900 or before is a placeholder. Correct it, or leave the cell empty."
         table.refuse(days < day("1901-01-01", "ymd"), columns[role], why)
     return values
+
+
+def _refuse_half_converted(table: Table, columns: Mapping[str, Column]) -> None:
+    """Catch a spreadsheet that swapped day and month where it could, and left the rest as text."""
+    iso = [
+        (column, match)
+        for column in columns.values()
+        for cell in column.head
+        if (match := re.match(r"\d{4}-(\d\d)-(\d\d)", str(cell)))
+    ]
+    swappable = [(column, match) for column, match in iso if match[1] != match[2]]
+    if swappable and all(int(match[2]) <= 12 for _, match in iso):
+        column, match = swappable[0]
+        raise table.error(
+            f"some dates are text and others, such as {match[0]}, may have had day and month "
+            "swapped by a spreadsheet. Check them; to take them as they stand, give --date-order.",
+            column,
+            int(column.convert(lambda cell: cell == match.string, bool).argmax()),
+        )
 
 
 def _same(one: Mapping[str, Array], other: Mapping[str, Array]) -> bool:

@@ -158,7 +158,7 @@ class _Body:
                 self._check_quotes(record)
             line = reader.line_num
             cells = [clean(cell) for cell in record]
-            if any(cells):
+            if any(cells) and record != ["```"]:  # the fence round a table copied from a page
                 kept.append(cells if len(cells) == self.width else self._fitted(cells))
                 numbers.append(self.done)
             if line >= count:
@@ -196,7 +196,7 @@ class _Body:
 
     def _regular(self, stretch: str, count: int) -> bool:
         """Read a stretch with Arrow if it has one full record, or nothing, on each line."""
-        if self.separator == " " or any(odd in stretch for odd in "\0\x1a\ufeff\u200b"):
+        if self.separator == " " or any(odd in stretch for odd in "`\0\x1a\ufeff\u200b"):
             return False
         if '"' in stretch and (f'{self.separator} "' in stretch or '\n "' in "\n" + stretch):
             return False

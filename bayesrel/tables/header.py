@@ -125,8 +125,10 @@ def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading |
 
 def _is_units(row: Row) -> bool:
     """Recognise a row of units. A lone "S" or "D" could be a status, so it is not enough."""
-    cells = [cell for cell in row if cell not in ("", "-")]
-    if any(map(is_value, cells)):
+    cells = [cell for cell in row if str(cell).strip("-")]
+    if not cells:
+        return filled(row) > 1  # dashes for no unit, or a rule under the header
+    if any(is_value(str(cell).strip("()")) for cell in cells):
         return False
     texts = [str(cell) for cell in cells]
     plain = [text for text in texts if not _BRACKETS.fullmatch(text)]

@@ -21,6 +21,7 @@ ENTRY = names(
     """entry age, entry time, age at entry, start age, age at start, late entry, truncation,
     truncation time, truncation age, left truncation, tl"""
 )
+END = names("end age, end of observation")
 COUNT = names(
     """counts, qty, quantity, n, number, num, freq, frequency, weights, units, n units, num units,
     unit count, number of units, no of units, number of items, number in state, number in group,

@@ -15,9 +15,9 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, label, quote
-from bayesrel.tables import totals
+from bayesrel.tables import header, totals
 from bayesrel.tables.column import Cell, Coded, Column, coded, size_of
-from bayesrel.tables.table import Table
+from bayesrel.tables.table import Table, flag
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "\\n", *"-–—.*"]
@@ -82,6 +82,20 @@ def numbers(table: Table, column: Column, *, whole: bool = False) -> Array:
     elif any("," in str(cell) for cell in column.head):
         table.note("Commas in numbers were read as separating thousands, as in 1,234.5.")
     return values
+
+
+def unit_counts(table: Table, role: str) -> Array:
+    """Read the number of units in each row, unless a vaguely named column just numbers them."""
+    column = table.roles[role]
+    count = numbers(table, column, whole=True)
+    vague = header.key(column.header) in ("n", "number", "num", "units")
+    if vague and role not in table.given and count.size > 2 and (count[1:] == count[:-1] + 1).all():
+        raise table.error(
+            f"this seems to number the rows. If it counts units give {flag(role, column)}; if "
+            f"not, --column {role}=.",
+            column,
+        )
+    return count
 
 
 def _read(column: Column, mark: str) -> Array | int:

@@ -31,6 +31,12 @@ _CODE_PAGES = (
     *("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"),
     *("cp1252", "cp1250", "cp1254", "cp1257"),
 )
+_USUAL_TEXT = {
+    "cp1251": rb"[\0-\x7f\x96\x97\xa0\xa8\xab\xb0\xb8\xb9\xbb\xc0-\xff]*",
+    "cp932": rb"(?:[\0-\x7f]|[\x81-\x98][\x40-\xfc])*",
+    "cp949": rb"(?:[\0-\x7f]|[\xa1\xb0-\xc8][\xa1-\xfe])*",
+    "gb18030": rb"(?:[\0-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*",
+}
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,7 @@ class Source:
 def opened(source: Any, limit: int) -> Iterator[Source]:
     """Open a path, "-" or a file object of at most `limit` bytes."""
     name = "the file"
+    stream: Any
     with ExitStack() as stack:
         try:
             if isinstance(source, str) and source == "-":
@@ -112,7 +119,7 @@ def _copied(name: str, stream: Any, copy: IO[bytes], limit: int) -> Source:
 
 
 def read_text(path: Any, limit: int) -> str:
-    """Decode a small text file in any usual encoding.
+    """Decode a small text file in any usual encoding. No-break spaces become spaces.
 
     Parameters
     ----------
@@ -127,8 +134,8 @@ def read_text(path: Any, limit: int) -> str:
     >>> read_text(io.BytesIO("seed = 1".encode("utf-16")), 1000)
     'seed = 1'
     """
-    with opened(path, limit) as source, source.text(survey(source, None).encoding) as text:
-        return text.read()
+    with opened(path, limit) as source, source.text(survey(source, None, "").encoding) as text:
+        return text.read().replace("\xa0", " ")
 
 
 @dataclass(frozen=True)
@@ -140,7 +147,7 @@ class Survey:
     notes: tuple[str, ...] = ()
 
 
-def survey(source: Source, given: str | None) -> Survey:
+def survey(source: Source, given: str | None, remedy: str = ", or give --encoding") -> Survey:
     """Find the encoding. A byte-order mark outranks the `given` one."""
     start = source.start(4096)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
@@ -160,7 +167,7 @@ def survey(source: Source, given: str | None) -> Survey:
             return Survey(encoding, count, (note,))
     raise InputError(
         f"{source.name}, line {lines}: the text is not valid {stated or 'utf-8'}, or mixes "
-        "encodings. Save the file as UTF-8, or name its encoding with --encoding."
+        f"encodings. Save the file as UTF-8{remedy}."
     )
 
 
@@ -201,11 +208,11 @@ def _beyond_ascii(source: Source) -> bytes:
 
 def _guesses(sample: bytes) -> list[str]:
     """Rank the code pages. None fits UTF-8 with a stray byte, which any would garble."""
-    as_utf8 = sample.decode("utf-8", "replace")
-    broken = as_utf8.count("\ufffd")
-    if not sample or sum(c > "\x7f" for c in as_utf8) - broken > broken:
-        return []
     runs = re.findall(rb"[\x80-\xff]+", sample)
+    as_utf8 = [run.decode("utf-8", "replace") for run in runs]
+    sound = sum(len(run) for run in as_utf8 if "\ufffd" not in run)
+    if sound >= sum(run.count("\ufffd") for run in as_utf8):
+        return []
     if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 2:
         # Accents among Latin letters: too few, in most tables, for statistics to beat the odds.
         return ["cp1252", "cp1250", *_CODE_PAGES]
@@ -213,9 +220,14 @@ def _guesses(sample: bytes) -> list[str]:
 
     matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES), preemptive_behaviour=False)
     mess = {name: match.chaos for match in matches for name in match.could_be_from_charset}
-    cyrillic = re.fullmatch(rb"[\0-\x7f\xa0\xa8\xab\xb0\xb8\xb9\xbb\x96\x97\xc0-\xff]*", sample)
-    pages = [name for name in _CODE_PAGES if cyrillic or name != "cp1251"]
-    ranked = sorted(pages, key=lambda name: round(mess.get(name, 1.0), 1))
     best = matches.best()
-    sure = [best.encoding] if best and best.coherence > 0.5 and len(sample) > 100 else []
-    return [*sure, *ranked, "cp1251"]
+    sure = [best.encoding] if best and best.coherence > 0.5 and len(sample) > 200 else []
+    usual = [name for name in _USUAL_TEXT if _reads_well(sample, name)]
+    return [*sure, *usual, *sorted(_CODE_PAGES, key=lambda name: round(mess.get(name, 1.0), 1))]
+
+
+def _reads_well(sample: bytes, encoding: str) -> bool:
+    """Judge a few words, too few for statistics, by their keeping to a script's common letters."""
+    words = re.findall(r"[^\W\d_]+", sample.decode(encoding, "ignore"))
+    cased = all(word.islower() or word.isupper() or word.istitle() for word in words)
+    return bool(re.fullmatch(_USUAL_TEXT[encoding], sample)) and (cased or encoding != "cp1251")

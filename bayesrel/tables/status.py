@@ -77,6 +77,18 @@ def is_worded(column: Column) -> bool:
     return bool(found := codes(column)) and _is_worded(found)
 
 
+def is_withdrawn(cell: Cell) -> bool:
+    """Say whether a status says that the unit was taken out of service."""
+    return code(cell) in _WITHDRAWN
+
+
+def tells_failures(column: Column) -> bool:
+    """Say whether a column's words make it a status, whatever its header."""
+    found = codes(column)
+    telling = any(len(word) > 4 for word in found) or found == {"f", "s"}
+    return telling and _is_worded(found) and not found.isdisjoint(_FAILED)
+
+
 def is_coded(column: Column) -> bool:
     """Say whether a column holds only such words, or only flags like 0 and 1."""
     return bool(found := codes(column)) and (_is_flag(found) or _is_worded(found))
@@ -106,9 +118,8 @@ def assign_by_content(table: Table, reserved: Collection[Column] = ()) -> None:
     worded, doubtful = [], []
     for column in table.spare():
         found = codes(column)
-        telling = any(len(word) > 4 for word in found) or found == {"f", "s"}
         hinted = re.search("stat(us|e)|cens|fail|event|susp|surviv", header.key(column.header))
-        if telling and _is_worded(found) and found & _FAILED:
+        if tells_failures(column):
             worded.append(column)
         elif column in reserved and not (hinted and looks_like_status(column)):
             continue

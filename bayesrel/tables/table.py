@@ -151,9 +151,13 @@ class Table:
             if role not in roles:
                 raise self.error(f"{layout} have no {role} column.", self.roles[role])
 
-    def origin(self, kept: Iterable[Column] = (), **headers: str) -> Origin:
-        """Say how the file was read, and free its text. `kept` are the further columns in use."""
-        used = set(kept)
+    def origin(self, kept: Iterable[Column], sources: Mapping[str, Column]) -> Origin:
+        """Say how the file was read, and free its text.
+
+        `kept` are the further columns in use. `sources` are the columns that errors should name
+        for values that have no column of their own.
+        """
+        used = set(kept) - set(self.roles.values())
         parts = [f"{role} from {quote(column.header)}" for role, column in self.roles.items()]
         unused = [quote(c.header) for c in self.spare() if c not in used and c.head]
         notes = [f"Read {', '.join(parts)}."]
@@ -164,8 +168,8 @@ class Table:
             notes.append(f"Columns not used: {listing(unused)}.")
         for column in self.columns:
             column.blocks.clear()
-        known = {role: column.header for role, column in self.roles.items()}
-        return Origin(self.name, self.rows, known | headers, (*notes, *self.notes))
+        known = {role: column.header for role, column in {**sources, **self.roles}.items()}
+        return Origin(self.name, self.rows, known, (*notes, *self.notes))
 
 
 def flag(role: str, column: Column) -> str:

@@ -1,0 +1,110 @@
+"""Recognise calendar records: when each unit was installed, and when it failed or was removed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesrel._input import Array
+from bayesrel.tables import ages, dates, status
+from bayesrel.tables.column import Column
+from bayesrel.tables.headings import CALENDAR, COUNT, INSPECTION, TIME
+from bayesrel.tables.numerals import unit_counts
+from bayesrel.tables.table import Table, flag
+
+
+def is_calendar(table: Table) -> bool:
+    """Say whether a table is to be read by its calendar times rather than by ages."""
+    if table.roles.keys() & CALENDAR.keys():
+        return True
+    if table.roles.keys() & {"time", "lower", "upper"}:
+        return False
+    if not (table.candidates("installed", CALENDAR["installed"]) or _dated(table, "start")):
+        return False
+    aged = table.candidates("time", TIME) or table.candidates("lower", INSPECTION["lower"])
+    flags = table.matching({*status.VOCABULARY, *status.EVENT, *status.CENSORED, *status.EITHER})
+    ends = table.candidates("failed", CALENDAR["failed"])
+    # Ages with a status beside them are the better record; the dates are then covariates.
+    stated = table.roles.keys() & status.VOCABULARY.keys() or any(map(_is_status, flags))
+    return not aged or (bool(ends) and not stated)
+
+
+def _is_status(column: Column) -> bool:
+    return status.is_coded(column) or status.codes(column) == {"1", "2"}
+
+
+def _dated(table: Table, *names: str) -> list[str]:
+    return [name for name in names if any(map(dates.holds_dates, table.matching([name])))]
+
+
+def read_calendar(
+    table: Table, reserved: list[Column], window: Mapping[str, Any]
+) -> tuple[dict[str, Array], dict[str, float]]:
+    """Return the values by role, and the bounds of the `window` on the same axis."""
+    _assign(table, reserved)
+    columns = {role: table.roles[role] for role in CALENDAR if role in table.roles}
+    values, bounds = dates.calendar(table, columns, window)
+    _apply_status(table, values)
+    if "--window-end" not in bounds:
+        table.refuse(
+            ~np.isfinite(np.fmin(values["failed"], values.get("removed", math.nan))),
+            columns.get("failed") or columns["removed"],
+            "the unit is still running, so say when the records end with --window-end.",
+        )
+    if "count" in table.roles:
+        values["count"] = unit_counts(table, "count")
+    return values, bounds
+
+
+def _assign(table: Table, reserved: list[Column]) -> None:
+    if not table.assign("installed", {*CALENDAR["installed"], *_dated(table, "start")}):
+        raise table.lacks("installed", "the time of installation, which a window needs")
+    removed = table.assign("removed", {*CALENDAR["removed"], *_dated(table, "end", "stop")})
+    # "Failed" may head dates or a status. Bare 0 and 1 are a status only beside an end date.
+    for column in table.matching({"failed", "failure"}):
+        if status.is_coded(column) and (removed or status.codes(column) - {"0", "1"}):
+            table.roles.setdefault("event", column)
+    table.assign("failed", CALENDAR["failed"], reserved)
+    status.assign(table, reserved)
+    if "failed" not in table.roles:
+        if removed:
+            status.assign_by_content(table, reserved)
+        if not removed or not table.roles.keys() & status.VOCABULARY.keys():
+            raise table.lacks("failed", "the time of failure (nor an end date with a status)")
+    table.assign("count", COUNT, reserved)
+    table.require_used({*CALENDAR, "count", *status.VOCABULARY}, "calendar records")
+    ages.ask_about("count", table, reserved)
+    for column in table.candidates("entry", ages.VOCABULARY["entry"], reserved):
+        why = "calendar records take late entry from --window-start. To ignore this column, give"
+        raise table.error(f"{why} --column entry=.", column)
+    if not removed and "removed" not in table.given:
+        for column in table.spare():
+            if column not in reserved and dates.holds_dates(column) and _has_gaps(column):
+                raise table.error(
+                    f"if these are the dates of removal, give {flag('removed', column)}; if not, "
+                    "--column removed=.",
+                    column,
+                )
+
+
+def _has_gaps(column: Column) -> bool:
+    return bool(column.convert(lambda cell: cell == "", bool).any())
+
+
+def _apply_status(table: Table, times: dict[str, Array]) -> None:
+    """Let a status say which end dates are failures, or check it against the failure dates."""
+    failed = status.read(table)
+    if failed is None:
+        return
+    column = table.roles.get("event") or table.roles["censored"]
+    ended = times.get("failed", np.full(failed.size, math.nan))
+    why = "the unit has a failure date, but this status is not failed. Correct one of them."
+    table.refuse(~failed & np.isfinite(ended), column, why)
+    times["failed"] = np.where(failed & np.isnan(ended), times.get("removed", math.nan), ended)
+    table.refuse(failed & np.isnan(times["failed"]), column, "the unit failed, but has no date.")
+    undated = np.isnan(times.get("removed", ended)) & ~failed
+    why = "the unit was taken out of service, but has no date of removal."
+    table.refuse(undated & column.convert(status.is_withdrawn, bool), column, why)
