@@ -1,4 +1,4 @@
-"""Look inside an xlsx or ods file before the workbook library does.
+"""Look inside a workbook before the workbook library does.
 
 That library lays a sheet out as a full rectangle, so one distant cell could exhaust the memory. It
 also reads an error such as #REF! as an empty cell, which in some columns means "still running".
@@ -7,6 +7,7 @@ also reads an error such as #REF! as an empty cell, which in some columns means 
 from __future__ import annotations
 
 import re
+import struct
 import zipfile
 from collections.abc import Callable
 from functools import lru_cache
@@ -18,6 +19,27 @@ from bayesrel.tables.source import Source
 
 Faults = dict[int, dict[int, str]]  # by row and column from 0, the text to show for a cell
 _ERROR, _UNCALCULATED = "#ERROR!", "#UNCALCULATED!"
+
+# Records of the xls format: the start of a sheet, and a formula or a constant that is an error.
+_XLS_RECORDS = re.compile(
+    rb"(\x09\x08\x10\0\0\x06\x10\0)"
+    rb"|\x06\0..(..[\0-\xff]\0)..\x02\0.\0\0\0\xff\xff"
+    rb"|\x05\x02\x08\0(..[\0-\xff]\0)...\x01",
+    re.DOTALL,
+)
+
+
+def xls_faults(source: Source, sheet: int) -> Faults:
+    """Return the error cells of a worksheet, counted from 0, in an xls file."""
+    faults: Faults = {}
+    current = -1
+    for record in _XLS_RECORDS.finditer(source.start(source.size)):
+        if record[1]:
+            current += 1
+        elif current == sheet:
+            row, column = struct.unpack("<HH", record[2] or record[3])
+            faults.setdefault(row, {})[column] = _ERROR
+    return faults
 
 
 class Archive:

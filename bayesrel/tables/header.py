@@ -110,10 +110,15 @@ def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading |
         known = [j for j, cell in enumerate(row) if isinstance(cell, str) and cell and knows(cell)]
         if not known or (len(known) < 2 and any(map(is_value, row))):
             continue
-        if (len(known), filled(row)) >= rank:
+        if (len(known), filled(row)) >= rank and (best is None or rows[i] != rows[best]):
             best, rank = i, (len(known), filled(row))
-        below = [rows[k] for k in used[place + 1 : place + 4] if not _is_units(rows[k])][:2]
-        sure = bool(below) and all(any(is_value(r[j]) for j in known if j < len(r)) for r in below)
+        below = [k for k in used[place + 1 : place + 4] if not _is_units(rows[k])][:2]
+        valued = [any(is_value(rows[k][j]) for j in known if j < len(rows[k])) for k in below]
+        # Export details such as "Units, hours" and "Count, 70" end in a gap or a wider row.
+        apart = len(below) == 2 and (
+            below[1] > below[0] + 1 or filled(rows[below[1]]) > filled(row)
+        )
+        sure = bool(below) and valued[0] and (valued[-1] or not apart)
     if best is None:
         usual = Counter(filled(rows[i]) for i in used).most_common(1)[0][0]
         best = next(i for i in used if filled(rows[i]) >= usual)

@@ -13,7 +13,7 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import choose, listing, quote
 from bayesrel.tables import header
-from bayesrel.tables.archive import Archive, Faults
+from bayesrel.tables.archive import Archive, Faults, xls_faults
 from bayesrel.tables.column import Cell, coded
 from bayesrel.tables.frame import as_cell
 from bayesrel.tables.options import ReadOptions
@@ -37,7 +37,8 @@ def read_workbook(source: Source, knows: Callable[[str], bool], options: ReadOpt
             names = [_sheet_named(str(wanted), [sheet.name for sheet in sheets])]
         found = []
         for title in names:
-            faults = archive.inspect(title) if archive else {}
+            place = [sheet.name for sheet in sheets].index(title)
+            faults = archive.inspect(title) if archive else xls_faults(source, place)
             sheet = book.get_sheet_by_name(title)
             head = list(islice(_rows(sheet, faults), header.HEAD_ROWS))
             if heading := header.find_heading(head, knows):
@@ -107,7 +108,7 @@ def _rows(sheet: Any, faults: Faults) -> Iterator[list[Cell]]:
         row: list[Cell] = [""] * (right + 1 - len(values))
         row += [value if type(value) is float else as_cell(value) for value in values]
         for place, text in faults.get(number, {}).items():
-            if place <= right:
+            if place <= right and row[place] == "":
                 row[place] = text
         running = {place: held for place, held in running.items() if held[0] >= number}
         if header.filled(row) and any(map(header.is_value, row)):
