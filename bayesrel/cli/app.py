@@ -26,17 +26,24 @@ _COMMON: dict[str, Any] = {"model": None, "method": "exact", "seed": None, "data
 
 def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: str = "") -> None:
     inputs = [path for path in (given.get("data"), study) if path]
-    _require_outputs([given[key] for key in ("save", "report", "checkpoint") if key in given], inputs)
-    result, query, document = run(given)
-    document = {"schema_version": 1, "version": br.__version__, "command": name} | _COMMON | document
-    notes = document.setdefault("notes", [])
+    _require_outputs(
+        [given[key] for key in ("save", "report", "checkpoint") if key in given], inputs
+    )
+    result, query, document, shorter = run(given)
+    document = (
+        {"schema_version": 1, "version": br.__version__, "command": name} | _COMMON | document
+    )
+    notes, credit = document.setdefault("notes", []), {}
     if "example" in given:
         from bayesrel.tables import EXAMPLES
 
-        notes.append(f"Example data: {EXAMPLES[models.source(given).stem]}")
+        credit = {"Example data": EXAMPLES[models.source(given).stem]}
+        notes.append(f"Example data: {credit['Example data']}")
     origin = {}
     if study or "report" in given:
-        origin = {"data_sha256": _hash(models.source(given))} if {"data", "example"} & set(given) else {}
+        origin = (
+            {"data_sha256": _hash(models.source(given))} if {"data", "example"} & set(given) else {}
+        )
     if study:
         from bayesrel.inference.compat import versions
 
@@ -49,7 +56,8 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
             br.save(result, given["save"])
         if "report" in given:
             typed = shlex.join(["bayesrel", *sys.argv[1:]])
-            br.report(result, given["report"], command=typed, extra=origin, **query)
+            shown = [*shorter, result] if shorter else result
+            br.report(shown, given["report"], command=typed, extra=credit | origin, **query)
     if any(check["status"] == "fail" for check in document.get("checks", ())):
         raise typer.Exit(3)
 
@@ -105,7 +113,10 @@ def _show(given: Given) -> None:
         if "horizon" in given and not hasattr(fit, "forecast"):
             raise InputError("--horizon needs a posterior of life data.")
         asked = fit.forecast if "horizon" in given else None
-        takes = {*inspect.signature(fit.to_dict).parameters, *("horizon", "service_level") * bool(asked)}
+        takes = {
+            *inspect.signature(fit.to_dict).parameters,
+            *("horizon", "service_level") * bool(asked),
+        }
         for key in set(QUERY) & set(given):
             if {"b_life": "b_lives"}.get(key, key) not in takes:
                 raise InputError(f"{flag(key)} does not apply to this fit.")
@@ -127,10 +138,14 @@ def _add(
     """Register a command whose parameters come from the table of options."""
 
     def parameter(key: str, kind: Any, default: Any) -> inspect.Parameter:
-        return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        return inspect.Parameter(
+            key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind
+        )
 
     def callback(**values: Any) -> None:
-        run(Given({k: v for k, v in values.items() if v is not None and v is not False and v != []}))
+        run(
+            Given({k: v for k, v in values.items() if v is not None and v is not False and v != []})
+        )
 
     parameters, wanted = [], set(names)
     if file:
@@ -142,7 +157,11 @@ def _add(
     for key, option in OPTIONS.items():
         if key in wanted:
             kind = list[option.kind] if option.repeats else option.kind  # type: ignore[name-defined]
-            looks = {"metavar": option.metavar, "rich_help_panel": PANEL[key], "show_default": False}
+            looks = {
+                "metavar": option.metavar,
+                "rich_help_panel": PANEL[key],
+                "show_default": False,
+            }
             declared = typer.Option(None, flag(key), help=option.help, **looks)  # type: ignore[call-overload]
             parameters.append(parameter(key, kind | None, declared))
     callback.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -26,11 +26,12 @@ QUERY = ("ci_prob", "confidence", "at", "b_life", "where", "horizon", "service_l
 
 
 class Outcome(NamedTuple):
-    """A result, the arguments of its `to_dict`, and its JSON."""
+    """A result, the arguments of its `to_dict`, and its JSON. `shorter` holds more forecasts."""
 
     result: Any
     query: dict[str, Any]
     document: dict[str, Any]
+    shorter: tuple[Any, ...] = ()
 
 
 class Command(NamedTuple):
@@ -70,7 +71,7 @@ def ask(fit: Any, given: Given) -> Outcome:
 def _forecasts(fit: Any, horizons: list[float], query: dict[str, Any]) -> Outcome:
     own = {name: query.pop(name) for name in ("ci_prob", "service_level") if name in query}
     each = {f"{h:.15g}": _outcome(fit.forecast(h), **own) for h in sorted(set(horizons))}
-    last = list(each.values())[-1]
+    *shorter, last = each.values()
     document = last.document | {"quantities": dict(last.document["quantities"])}
     if len(each) > 1:
         for name, outcome in each.items():
@@ -85,7 +86,7 @@ def _forecasts(fit: Any, horizons: list[float], query: dict[str, Any]) -> Outcom
         document["checks"] += [check for check in beyond if check["status"] != "pass"]
         if "where" in query:
             document["notes"].append("The forecast is for all running units, whatever --where.")
-    return last._replace(document=document)
+    return last._replace(document=document, shorter=tuple(o.result for o in shorter))
 
 
 def _fitting(build: Callable[[Given], Any], needs: str | None = None) -> Callable[[Given], Outcome]:

@@ -78,7 +78,9 @@ def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
     keys = ("formula", "structure", "rule", "reference_time")
     model = [document["model"], *(f"{k} {_cell(document[k], 7)}" for k in keys if document.get(k))]
-    how = {"sample": "NUTS", "mle": "maximum likelihood"}.get(document["method"], document["method"])
+    how = {"sample": "NUTS", "mle": "maximum likelihood"}.get(
+        document["method"], document["method"]
+    )
     if sampler := document.get("sampler"):
         how += f", {sampler['chains']} chains of {sampler['draws']:,} draws"
     if document["seed"] is not None and document["method"] != "exact":
@@ -122,7 +124,9 @@ def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence
         header = list(next(iter(document["bounds"]), ()))
         yield header, [list(row.values()) for row in document["bounds"]]
     elif quantities:
-        prior = {"prior of reliability": document["system_prior"]} if "system_prior" in document else {}
+        prior = (
+            {"prior of reliability": document["system_prior"]} if "system_prior" in document else {}
+        )
         yield table("quantity", quantities | prior)
     elif "assurance" in document:
         keys = ("trials", "exposure", "units", "achieved_confidence", "assurance")

@@ -46,7 +46,9 @@ def _options(content: dict[str, Any]) -> tuple[str, Given]:
     if type(version) is not int or version != SCHEMA_VERSION:
         raise InputError(f"a study begins with schema_version = {SCHEMA_VERSION}.")
     if "command" not in content:
-        raise InputError(f'give a command, as in command = "fit". Choose from: {", ".join(COMMANDS)}.')
+        raise InputError(
+            f'give a command, as in command = "fit". Choose from: {", ".join(COMMANDS)}.'
+        )
     name = choose("command", content.pop("command"), COMMANDS)
     command = COMMANDS[name]
     known = [*command.options, *WORKERS, *(("replicates", "checkpoint") if command.model else ())]

@@ -1,0 +1,108 @@
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayesrel as br
+from bayesrel.inference import compat
+from validation import simulations
+
+FORMAT_1 = Path(__file__).parent / "data" / "format1"
+MODELS = dict(simulations.models())
+MODELS["system, tested whole"] = br.SystemModel({"a": (20, 0), "b": (30, 1)}, trials=9, failures=0)
+FANS = br.LifetimeModel(br.read_lifetimes(br.example("generator_fan")))
+
+
+def close(ours, theirs, rel):
+    """Whether `ours` holds everything in `theirs`."""
+    if isinstance(theirs, dict):
+        return all(close(ours[key], value, rel) for key, value in theirs.items())
+    if isinstance(theirs, list):
+        return len(ours) == len(theirs) and all(map(close, ours, theirs, [rel] * len(ours)))
+    return ours == (pytest.approx(theirs, rel=rel) if isinstance(theirs, float) else theirs)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_kind_of_fit_survives(name, tmp_path, monkeypatch):
+    model = MODELS[name]
+    fits = [model.sample(100, tune=200, random_seed=0)]
+    fits += [] if model._no_exact else [model.exact(200)]
+    monkeypatch.setattr("bayesrel.inference.sampling.run", lambda *_: pytest.fail("It sampled."))
+    for fit in fits:
+        br.save(fit, tmp_path / "fit.nc")
+        loaded = br.load(tmp_path / "fit.nc")
+        assert type(loaded) is type(fit)
+        assert close(loaded.to_dict(0.8), fit.to_dict(0.8), 1e-12)
+        xr.testing.assert_allclose(
+            loaded.idata["posterior"].dataset, fit.idata["posterior"].dataset
+        )
+
+
+def test_maximum_likelihood_survives(tmp_path):
+    br.save(FANS.mle(), tmp_path / "fit.nc")
+    assert close(br.load(tmp_path / "fit.nc").to_dict(at=900), FANS.mle().to_dict(at=900), 1e-9)
+
+
+def test_any_text_survives_and_arviz_opens_the_file(tmp_path):
+    levels = ["a/b", "цех 1", "<script>", "=1+1"]
+    columns = {"site/line": levels * 2, "remark": ["x\0y", None] * 4}
+    data = br.LifetimeData(np.arange(1.0, 9), covariates=columns)
+    fit = br.LifetimeModel(data, group="site/line").sample(100, random_seed=0)
+    br.save(fit, tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    assert {k: v.tolist() for k, v in loaded.model.data.covariates.items()} == columns
+    assert list(loaded) == list(fit)
+    opened = compat.load("arviz").from_netcdf(str(tmp_path / "fit.nc"))
+    np.testing.assert_allclose(opened.posterior["shape"].values.ravel(), fit["shape"].draws)
+
+
+@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.nc")), ids=lambda path: path.stem)
+def test_format_1_keeps_opening(path):
+    expected = json.loads((FORMAT_1 / "expected.json").read_text("utf-8"))[path.stem]
+    assert close(br.load(path).to_dict(), expected, 1e-6)
+
+
+def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    def fill_the_disk(tree, path, **options):
+        Path(path).write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "fit.nc").write_bytes(b"old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    with pytest.raises(br.InputError, match="No space left"):
+        br.save(FANS.exact(), tmp_path / "fit.nc")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_bad_files_are_named(tmp_path):
+    good, path = tmp_path / "good.nc", tmp_path / "bad.nc"
+    br.save(FANS.exact(), good)
+
+    def refusal():
+        with pytest.raises(br.InputError, match=r"bad\.nc") as error:
+            br.load(path)
+        return str(error.value)
+
+    assert "No such file" in refusal()
+    for content, message in [(b"", "not a fit"), (good.read_bytes()[:9000], "damaged")]:
+        path.write_bytes(content)
+        assert message in refusal()
+    xr.Dataset({"x": ("row", [1.0])}).to_netcdf(path, engine="h5netcdf")
+    assert "not a fit" in refusal()
+
+    for change, message in [({"format": 2}, "newer bayesrel"), ({"kind": "os"}, "damaged")]:
+        shutil.copy(good, path)
+        with h5py.File(path, "r+") as file:
+            file.attrs["bayesrel"] = json.dumps(json.loads(file.attrs["bayesrel"]) | change)
+        assert message in refusal()
+
+    with h5py.File(good) as file:
+        offset = file["posterior/shape"].id.get_chunk_info(0).byte_offset
+    content = bytearray(good.read_bytes())
+    content[offset + 100] ^= 1
+    path.write_bytes(content)
+    assert "damaged" in refusal()
