@@ -13,6 +13,9 @@ from bayesrel._input import Array
 from bayesrel.lifetime.families import Family
 
 _BLOCK = 40_000  # elements at a time, which keeps the work in the processor's cache
+# Where the hazard before entry is astronomical, the sums cancel to rounding noise, which could
+# pass for a peak. Giving back slightly less than was taken makes the error a loss instead.
+_ALMOST_ONE = 1 - 4e-14
 
 
 class Rows(NamedTuple):
@@ -127,7 +130,7 @@ class Terms:
         total = -failures * np.log(sigma) - log_ages
         shape = 1 / sigma[:, None]
         functions = (family.log_density, family.log_survival, family.log_survival, None)
-        for points, function, sign in zip(self, functions, (1, 1, -1, 1), strict=True):
+        for points, function, sign in zip(self, functions, (1, 1, -_ALMOST_ONE, 1), strict=True):
             for block in points.blocks(max(8, _BLOCK // len(sigma))):
                 centre = mu if block.cell is None else mu[:, block.cell]
                 z = (block.age - centre) * shape
@@ -169,8 +172,9 @@ def log_interval(family: Family, low: Array, high: Array) -> Array:
         (left, family.log_cdf, high, low),
         (~left, family.log_survival, low, high),
     ]:
-        outer = tail(near[side])
-        result[side] = outer + np.log(-np.expm1(tail(far[side]) - outer))
+        with np.errstate(divide="ignore"):
+            outer = tail(near[side])
+            result[side] = outer + np.log(-np.expm1(tail(far[side]) - outer))
     return result
 
 

@@ -12,7 +12,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin
 from bayesrel.inference.exact import Exact
-from bayesrel.inference.laws import IDENTITY, Measure, Variables
+from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check
@@ -81,7 +81,7 @@ class LifetimeModel(Model[LifetimePosterior]):
                 "data must be LifetimeData or a DataFrame. For a file, use read_lifetimes."
             )
         self.data = data if isinstance(data, LifetimeData) else LifetimeData(data)
-        self._family, self._given = families.find(family), parse_all(priors)
+        self._family, given = families.find(family), parse_all(priors)
         self.name = self._family.name
         parsed = formulas.read("1" if formula is None else formula)
         self.formula = parsed.text if parsed.factors else None
@@ -93,10 +93,9 @@ class LifetimeModel(Model[LifetimePosterior]):
         self.reference_time = _input.positive(
             "reference_time", self._oldest if reference_time is None else reference_time
         )
-        self._parameters = Parameters.bind(
-            self._family, self._given, self._design, self.reference_time
-        )
+        self._parameters = Parameters.bind(self._family, given, self._design, self.reference_time)
         self.priors = self._parameters.priors
+        self._given = {name: self.priors[name] for name in self._parameters.given}
 
     def mle(self) -> MaximumLikelihood:
         """Fit by maximum likelihood. Of the priors, only fixed values count.
@@ -210,6 +209,9 @@ class LifetimeModel(Model[LifetimePosterior]):
     def _measures(self) -> Sequence[Measure]:
         return quantities.summary(self)
 
+    def _vet(self, **query: Any) -> None:
+        quantities.summary(self, query.get("at", ()), query.get("where"), query.get("b_lives", ()))
+
     def _unbounded(self, variables: Variables) -> dict[str, Array]:
         """The shape and the location, where free, on their priors' unbounded scales."""
         parameters, name, found = self._parameters, self._family.shape_name, {}
@@ -228,7 +230,9 @@ class LifetimeModel(Model[LifetimePosterior]):
         names += [parameters.location_name] * parameters.free_location
 
         def probe(name: str) -> Measure:
-            return Measure(name, lambda v: self._unbounded(v)[name], IDENTITY)
+            # Under an improper prior a log life may have no variance, so its mean is no test.
+            link = IDENTITY if self.priors[name]._proper or len(names) < 2 else LOG
+            return Measure(name, lambda v: self._unbounded(v)[name], link)
 
         found = [probe(name) for name in names]
         if self._design is None:
@@ -370,5 +374,5 @@ class LifetimeModel(Model[LifetimePosterior]):
         )
         options = {name: spec[name] for name in ("formula", "group", "reference_time")}
         model = cls(data, spec["family"], spec["priors"], **options)
-        model._given = {k: v for k, v in model._given.items() if k in spec["given"]}
+        model._given = {name: model.priors[name] for name in spec["given"]}
         return model

@@ -43,6 +43,8 @@ class Parameters:
         of the covariates, unless it is on the intercept.
     coefficients
         A normal or fixed prior for each column of the design.
+    given
+        The parameters whose priors are the user's own.
     """
 
     family: Family
@@ -52,6 +54,7 @@ class Parameters:
     reference_time: float
     coefficients: Mapping[str, Prior]
     spread: Prior | None
+    given: tuple[str, ...]
 
     @classmethod
     def bind(
@@ -101,7 +104,7 @@ class Parameters:
         spread = priors.get("spread", exponential(1)).on("positive", "spread") if groups else None
         if isinstance(spread, Fixed):
             raise InputError("The spread cannot be fixed. Give it a narrow prior instead.")
-        return cls(family, shape, place, location, reference_time, coefficients, spread)
+        return cls(family, shape, place, location, reference_time, coefficients, spread, (*priors,))
 
     @cached_property
     def priors(self) -> dict[str, Prior]:

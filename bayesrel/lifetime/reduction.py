@@ -2,7 +2,8 @@
 
 Within one combination of covariates the log-likelihood is a sum of a smooth function of log age.
 The Gauss rule of the observed ages sums any polynomial of twice its size exactly, so a few dozen
-nodes stand for any number of rows. Every use is checked against the full data by `faithful`.
+nodes stand for any number of rows. Intervals have two ends, and need a few hundred. Every use is
+checked against the full data by `faithful`.
 """
 
 from __future__ import annotations
@@ -18,6 +19,9 @@ from bayesrel.lifetime.likelihood import Points, Terms
 
 TOLERANCE = 1e-5  # in the log-likelihood
 _RUNGS = ((1, 14), (5, 12), (40, 8))  # panels, and nodes in each
+# The products of polynomials in an interval's age and width whose sums are kept.
+_KEPT = np.add.outer(np.arange(13), np.arange(13)) < 13
+_BOXES = (1, 4, 10)  # along each axis, for each rung
 _BINS = 4096
 _CHUNK = 1 << 16
 
@@ -29,13 +33,13 @@ def ladder(terms: Terms) -> Iterator[Terms]:
         def one_axis(points: Points, panels: int = panels, nodes: int = nodes) -> Points:
             return _by_cell(points, 2 * nodes, lambda part: _gauss_panels(part, panels, nodes))
 
-        def two_axes(points: Points, side: int = 24 + 16 * rung) -> Points:
-            return _chebyshev(points, side)
+        def two_axes(points: Points, panels: int = _BOXES[rung]) -> Points:
+            return _by_cell(points, 2 * _KEPT.size, lambda part: _interval_panels(part, panels))
 
         assert terms.intervals.start is not None
         from_new = np.isinf(terms.intervals.start)
         found = one_axis(terms.intervals.take(from_new)._replace(start=None))
-        between = _by_cell(terms.intervals.take(~from_new), 2 * (24 + 16 * rung) ** 2, two_axes)
+        between = two_axes(terms.intervals.take(~from_new))
         intervals = _join([found._replace(start=np.full(len(found.age), -np.inf)), between])
         failed, survived, entered = map(one_axis, (terms.failed, terms.survived, terms.entered))
         reduced = Terms(failed, survived, entered, intervals)
@@ -127,19 +131,53 @@ def _gauss(age: Array, weight: Array, nodes: int) -> tuple[Array, Array]:
     return centre + values, mass * vectors[0] ** 2
 
 
-def _chebyshev(points: Points, side: int) -> Points:
-    """Spread intervals over a grid of upper ends and log widths by polynomial interpolation."""
+def _interval_panels(points: Points, panels: int) -> Points:
+    """Reduce each of `panels` by `panels` boxes of age and width."""
     assert points.start is not None
-    unit = np.cos(np.pi * (np.arange(side) + 0.5) / side)
-    basis = np.polynomial.chebyshev.chebvander
-    axes = [points.age, np.log(np.maximum(points.age - points.start, 1e-300))]
-    spans = [((axis.max() + axis.min()) / 2, max(np.ptp(axis) / 2, 1e-3)) for axis in axes]
-    moments = np.zeros((side, side))
-    for start in range(0, len(points.age), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        a, b = (basis((x[part] - c) / h, side - 1) for x, (c, h) in zip(axes, spans, strict=True))
-        moments += (a.T * points.weight[part]) @ b
-    inverse = np.linalg.inv(basis(unit, side - 1))
-    age, log_width = np.meshgrid(*(c + h * unit for c, h in spans), indexing="ij")
-    weight = inverse.T @ moments @ inverse
-    return Points(age.ravel(), weight.ravel(), None, (age - np.exp(log_width)).ravel())
+    box = np.zeros(len(points.age), dtype=np.intp)
+    for axis in (points.age, np.log1p(points.age - points.start)):
+        edges = np.linspace(axis.min(), axis.max(), panels + 1)[1:-1]
+        box = box * panels + np.searchsorted(edges, axis)
+    return _join([_recombine(points.take(box == i)) for i in np.unique(box)])
+
+
+def _recombine(points: Points) -> Points:
+    """A few of the intervals, with positive weights that keep the sums of `_features`.
+
+    Of twice as many batches as there are features, Carathéodory's theorem lets half be dropped
+    (Litterer and Lyons, 2012). Signed weights would give the likelihood false peaks far away.
+    """
+    from scipy.optimize import nnls
+
+    batches = 2 * (int(_KEPT.sum()) + 1)
+    if len(points.age) <= batches // 2:
+        return points
+    assert points.start is not None
+    width = np.maximum(points.age - points.start, 1e-300)
+    # Less the logarithm of its width, an interval's log probability is smooth in both of these.
+    x, y = (2 * (v - v.min()) / (np.ptp(v) or 1) - 1 for v in (points.age, np.log1p(width)))
+    columns = np.stack([x, y, np.log(width)])
+    index: Array = np.arange(len(x))
+    weight = points.weight
+    while len(index) > batches // 2:
+        size = -(-len(index) // batches)
+        index, weight = (np.pad(v, (0, -len(v) % size)).reshape(-1, size) for v in (index, weight))
+        step = max(1, _CHUNK // size)
+        parts = (slice(i, i + step) for i in range(0, len(index), step))
+        sums = np.concatenate([_features(columns[:, index[at]], weight[at]) for at in parts])
+        mass = weight.sum(axis=1)
+        basis = np.linalg.qr(sums / mass[:, None])[0].T
+        try:
+            weight = weight * (nnls(basis, basis @ mass, maxiter=20 * batches)[0] / mass)[:, None]
+        except RuntimeError:
+            break
+        index, weight = index[weight > 0], weight[weight > 0]
+    return points.take(index[weight > 0])._replace(weight=weight[weight > 0], cell=None)
+
+
+def _features(columns: Array, weight: Array) -> Array:
+    """For each batch, the weighted sums of the polynomials in x and y, and of the log width."""
+    x, y, log_width = columns
+    vander, (x_terms, y_terms) = np.polynomial.chebyshev.chebvander, _KEPT.shape
+    products = vander(x, x_terms - 1).swapaxes(1, 2) @ (vander(y, y_terms - 1) * weight[..., None])
+    return np.column_stack([products[:, _KEPT], (log_width * weight).sum(axis=1)])

@@ -10,9 +10,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.lifetime.design import Design
+from bayesrel.lifetime.families import Weibull
 from bayesrel.lifetime.likelihood import Terms
 from bayesrel.lifetime.parameters import HAZARD, Parameters
 
@@ -63,7 +65,9 @@ class Start:
         cells = 1 + max(
             (int(p.cell.max()) for p in self.terms if p.cell is not None and len(p.cell)), default=0
         )
-        mu = np.broadcast_to((self.anchor - sigma * self.z(sigma))[:, None], (len(x), cells))
+        best = self.anchor - sigma * self.z(sigma)
+        log_scale = best if parameters.free_location else parameters.log_scale(x, sigma)
+        mu = np.broadcast_to(log_scale[:, None], (len(x), cells))
         fit = self.terms.log_likelihood(
             parameters.family, mu, sigma
         ) + parameters.shape._real_logpdf(x)
@@ -97,7 +101,7 @@ class Start:
             and self.failures
             and data_width < width
         ):
-            found |= {"anchor": self.anchor, "z_centre": z, "z_width": self.width}
+            found |= {"anchor": self.anchor, "location_centre": z, "location_width": self.width}
         elif parameters.free_location:
             if not self.failures or data_width >= width:
                 centre = middle if prior._proper else centre
@@ -109,6 +113,9 @@ class Start:
             }
             if prior._support[1] < math.inf:
                 found["location_centre"] = float(np.clip(centre, -20, 5))
+        if parameters.location_name == HAZARD and not isinstance(parameters.family, Weibull):
+            # The sampler's place p stands for Z = p + exp(p - 2).
+            found["location_centre"] -= special.wrightomega(found["location_centre"] - 2)
         hints: dict[str, tuple[str | None, Any]] = {
             name: (None, value) for name, value in found.items()
         }

@@ -228,10 +228,13 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
     name = parameters.location_name
     name = STANDARD_AGE if name == HAZARD and not isinstance(family, Weibull) else name
     if name in u:
+        place = data["location_centre"] + data["location_width"] * u[name]
+        if name == STANDARD_AGE:
+            # Its prior has a lognormal right tail, which late entry can leave in the posterior.
+            place, log_jacobian = place + pt.exp(place - 2), log_jacobian + pt.softplus(place - 2)
+        values[name] = place
         if "anchor" in data:
-            log_scale = (
-                data["anchor"] - sigma * (data["z_centre"] + data["z_width"] * u[name]) - shift
-            )
+            log_scale = data["anchor"] - sigma * place - shift
             if parameters.location_name == HAZARD:
                 values[name] = (pt.log(data["reference_time"]) - log_scale) / sigma
             else:
@@ -239,6 +242,4 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
                     -log_scale if name == "rate" else log_scale + sigma * np.float64(parameters.z)
                 )
                 log_jacobian += pt.log(sigma)
-        else:
-            values[name] = data["location_centre"] + data["location_width"] * u[name]
     return values, log_jacobian
