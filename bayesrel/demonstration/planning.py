@@ -248,14 +248,12 @@ def _rate(mtbf: Any, confidence: Any, failures: Any, given: Any) -> Case:
     inputs = {"mtbf": target, "confidence": level, "failures": allowed, "prior": text}
     if prior is None:
         bound: Prior = Power("flat", 1.0)  # which gives the chi-square bound
-    elif str(prior) == "jeffreys":
-        name, bound = "rate", prior.on("rate")  # the same prior, whichever it is stated on
     else:
         bound = prior.on("rate", f"the {name}")
     if name == "mtbf" and not bound._proper:
         raise InputError(
-            "A flat prior on the MTBF gives an improper posterior with fewer than two failures. "
-            "Use jeffreys or a proper prior."
+            f"With {prior} on the MTBF, a test without failures has an improper posterior. Put it "
+            "on the rate, or give a proper prior."
         )
     conjugate = name == "rate" and isinstance(bound, Gamma | Power)
     belief = _Conjugate(bound, target) if conjugate else _Numerical(bound, name, target)

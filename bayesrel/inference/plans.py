@@ -177,7 +177,8 @@ def _labels(case: Case) -> dict[str, Any]:
 
 def meets(risk: float, confidence: float) -> bool:
     """Whether `risk` is at most ``1 - confidence``. A tie meets it, whichever way it rounds."""
-    return risk <= (1 - confidence) * (1 + 1e-13) + 1e-16
+    allowed = 1 - confidence
+    return risk <= allowed * (1 + 1e-13) + min(1e-16, 1e-6 * allowed)
 
 
 def least(enough: Callable[[int], bool], start: int, most: int = _limits.COUNT) -> int | None:

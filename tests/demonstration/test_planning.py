@@ -6,10 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+import bayesrel as br
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel.demonstration.planning import plan_passfail, plan_rate
 
@@ -49,6 +50,7 @@ def test_a_tie_meets_the_requirement(reliability, confidence, trials):
 
 def test_huge_plans():
     run = math.ceil(math.log(0.1) / math.log(0.99999999))
+    assert plan_passfail(0.9, 1 - 2**-53).trials == math.ceil(53 / -math.log2(0.9))
     assert plan_passfail(0.99999999).trials == run > 2e8
     assert plan_passfail(0.99999999, prior="flat").trials == run - 1
     # With no failure the posterior's distribution function is (x / 0.95) ** (n + 1).
@@ -119,6 +121,25 @@ def test_rate_plan_against_integration(prior, law):
     assert plan.assurance == pytest.approx(area(stats.poisson.cdf), 1e-5)
 
 
+@given(
+    st.floats(0.5, 0.99999),
+    st.floats(0.5, 0.999),
+    st.integers(0, 20),
+    st.sampled_from(["jeffreys", "beta(30,2)", PAPER, "piecewise(0.99,0.3)"]),
+)
+def test_the_fit_after_a_planned_test_shows_the_target(target, confidence, failures, prior):
+    def bound(n):
+        return (
+            br.PassFailModel(n, failures, prior=prior)
+            .exact()["reliability"]
+            .lower_bound(confidence)
+        )
+
+    n = plan_passfail(target, confidence, failures, prior).trials
+    assume(n > failures + 1)
+    assert bound(n - 1) < target <= bound(n) + 1e-12
+
+
 def test_no_assurance_without_a_proper_prior():
     jeffreys = plan_rate(1000, prior="jeffreys")
     assert jeffreys.exposure == pytest.approx(1000 * stats.chi2.ppf(0.9, 1) / 2)
@@ -186,6 +207,7 @@ def test_a_grid_is_labelled():
         (lambda: plan_rate(500, prior="uniform(0.01,1)"), NoAnswerError, "widen the prior"),
         (lambda: plan_rate(500, prior={"mtbf": "uniform(1,400)"}), NoAnswerError, "widen"),
         (lambda: plan_rate(500, prior={"mtbf": "flat"}), InputError, "improper"),
+        (lambda: plan_rate(500, prior={"mtbf": "jeffreys"}), InputError, "improper"),
         (lambda: plan_rate(0), InputError, "above zero"),
     ],
 )
