@@ -181,3 +181,9 @@ def test_a_fit_survives_saving_and_pickling(tests, tmp_path):
 def test_refusals(parts, options, words):
     with pytest.raises(br.BayesrelError, match=words):
         br.SystemModel(parts, **options).exact()
+
+
+@pytest.mark.parametrize("tests", [{}, {"trials": 10, "failures": 1}])
+def test_calibration(tests):
+    model = br.SystemModel({"a": (8, 1), "b": (5, 0)}, "parallel(a, b)", **tests)
+    assert br.calibrate(model, 100, method="exact", random_seed=1).checks[0].status == "pass"

@@ -198,3 +198,8 @@ def test_refusals(call, words):
 def test_the_package_is_light():
     code = "import sys, bayesrel.fleet; print({'pymc', 'pandas', 'scipy.stats'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_calibration():
+    result = br.calibrate(br.FleetModel(SMALL), 200, method="exact", random_seed=1)
+    assert [check.status for check in result.checks] == ["pass", "pass"]

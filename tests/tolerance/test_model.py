@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bayesrel import calibrate
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel.inference import compat
 from bayesrel.lifetime.data import LifetimeData
@@ -106,3 +107,10 @@ def test_the_pymc_model_generates_dirichlet_shares():
 def test_a_fit_survives_pickling():
     fit = ToleranceModel([3, 1, 1], units=7).exact()
     assert pickle.loads(pickle.dumps(fit)).to_dict() == fit.to_dict()
+
+
+def test_calibration_on_simulated_lives():
+    result = calibrate(
+        ToleranceModel(np.arange(1, 81), units=100), 300, method="exact", random_seed=1
+    )
+    assert result.checks[0].status == "pass"
