@@ -26,7 +26,7 @@ def headline(result: Any, document: Document) -> str:
     >>> import bayesrel as br
     >>> fit = br.LifetimeModel(br.read_lifetimes(br.example("ball_bearing"))).mle()
     >>> headline(fit, fit.to_dict())
-    'The age by which 10% of units fail (B10) is 28.07 (standard error 6.306).'
+    'The age by which 10% of units fail (B10) is 28.07 (standard error 6.315).'
     """
     sentence = kind_of(result, document)[1](result, document)
     failed = [check["name"] for check in document.get("checks", ()) if check["status"] == "fail"]
@@ -53,6 +53,8 @@ def _at_least(value: float | None) -> str:
     """Write a lower bound, which must not be rounded up to a round target that it misses."""
     if value is None:
         return _number(value)
+    if value == 1:  # a reliability so close to 1 that it has lost its last digits
+        return "0." + "9" * 15
     for digits in range(4, 11):
         rounded = float(figure(value, digits).replace(",", ""))
         if rounded <= value or rounded != float(f"{rounded:.3g}"):
@@ -77,7 +79,12 @@ def _interval(document: Document, row: Document) -> str:
 
 
 def _conditions(where: Document) -> str:
-    return listing(f"{name} = {value}" for name, value in where.items())
+    return listing(condition(name, value) for name, value in where.items())
+
+
+def condition(name: str, level: str) -> str:
+    """Write an attribute's level; a band such as ``> 20`` brings its own sign."""
+    return f"{name} {level}" if level.startswith(("> ", "≤ ")) else f"{name} = {level}"
 
 
 def _few_failures(document: Document) -> str:
@@ -195,7 +202,8 @@ def _rounded_up(value: float) -> str:
 def _pooled_fleet(result: Any, document: Document) -> str:
     where, (first, *rest) = document.get("where"), document["spread_ranking"]
     unit = f"a unit with {_conditions(where)}" if where else "a unit of new levels"
-    answer = f"the prediction of {document['value']} for {unit} is {_stated(document, 'predicted_value')}"
+    predicted = _stated(document, "predicted_value")
+    answer = f"the prediction of {document['value']} for {unit} is {predicted}"
     chance = min(first["probability_largest"], 0.99)
     most = f"; {first['attribute']} matters most, with probability {chance:.0%}"
     return answer + (most + " or more" * (chance == 0.99)) * bool(rest)

@@ -68,14 +68,14 @@ def figures(page: Page, result: Result, document: Document) -> None:
         page.facts(facts)
     if isinstance(result, Comparison):
         _frame(page, result.summary().rename(columns={"log_marginal_likelihood": "log evidence"}))
-        rows = [
+        each = [
             (name, model["name"], *model["quantities"][name].values())
             for name in document["quantities"]
             for model in [*document["ranking"], {**document, "name": "model average"}]
         ]
-        if rows:
+        if each:
             header = [_heading(key, document) for key in ("median", "lower", "upper")]
-            page.table(["Quantity", "Model", *header], rows)
+            page.table(["Quantity", "Model", *header], each)
     elif (rows := _records(document.get("quantities"))) is not None:
         for key, title in [("bounds", "Lower bounds"), ("two_sided_bounds", "Two-sided bounds")]:
             if records := document.get(key):
@@ -225,7 +225,7 @@ def _span(values: Any) -> str:
 
 def model(page: Page, result: Result, document: Document) -> None:
     """The model written out with its priors, or else the rule and its options."""
-    models, settings = _models(result), {}
+    models, settings = _models(result), dict[str, Any]()
     for key in ("priors", "options"):
         if not models and isinstance(document.get(key), Mapping):
             settings |= document[key]

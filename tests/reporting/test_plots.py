@@ -187,6 +187,21 @@ def test_groups_keep_their_names_when_sorted():
     assert_allclose([ends.mean() for ends in found.values()], [0.9, 0.5, 0.1], atol=0.005)
 
 
+def test_a_second_grouping_gets_its_own_effects():
+    maker, site = np.tile(["A", "B"], 60), np.repeat(["x", "y", "z"], 40)
+    logs = np.repeat([0, 2, 1], 40) + np.random.default_rng(0).normal(0, 0.2, 120)
+    model = br.FleetModel(br.FleetData(np.exp(logs), {"maker": maker, "site": site}))
+    ax = draw(plots.groups, model.sample(500, tune=500, chains=2, random_seed=1), "site")
+    assert list(bars(ax)) == ["y", "z", "x"]
+    assert_allclose(np.diff(np.log(line(ax, "Median")[0])), -1, atol=4 * 0.2 * np.sqrt(2 / 40))
+
+
+def test_a_system_s_implied_prior_is_that_of_a_product_of_uniforms():
+    fit = br.SystemModel({"a": (10, 2), "b": (10, 3)}).exact()
+    x, density = line(draw(plots.prior_posterior, fit), "Implied")
+    assert_allclose(density[x > 0.05], -np.log(x[x > 0.05]), atol=0.01)
+
+
 def test_text_that_matplotlib_would_parse_is_drawn_as_it_is():
     names = ["$\\frac{$", "_hidden", "a\\$b$"]
     data = br.LifetimeData([1, 2, 3, 5, 8, 13], covariates={"$x^$": names * 2})

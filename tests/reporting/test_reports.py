@@ -130,7 +130,7 @@ KINDS = {
         {},
         "With 90% probability the reliability is at least 0.9047 (classical bound 0.9006); with no",
     ),
-    "nines": (lambda: br.PassFailModel(10**9, 0).exact(), {}, "at least 0.9999999977 "),
+    "nines": (lambda: br.PassFailModel(10**12, 0).exact(), {}, "at least 0.9999999999977 "),
     "rate": (
         lambda: br.FailureRateModel(1909, 2, prior="gamma(2,1400)").exact(),
         {"confidence": 0.8},
@@ -235,7 +235,9 @@ def test_a_failed_check_is_the_first_thing_said():
     assert headline(fit, document).startswith("Do not rely on this, since the agreement check")
 
 
-@pytest.mark.parametrize(("value", "text"), [(0.89996, "0.89996"), (0.9989999, "0.9989999")])
+@pytest.mark.parametrize(
+    ("value", "text"), [(0.89996, "0.89996"), (0.9989999, "0.9989999"), (1.0, "0.999999999999999")]
+)
 def test_a_bound_is_not_rounded_up_to_a_target_that_it_misses(value, text):
     fit = br.PassFailModel(20, 3).exact()
     document = fit.to_dict()

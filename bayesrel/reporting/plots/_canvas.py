@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,8 +49,14 @@ def canvas(ax: Axes | None, title: str, x: str, y: str = "", height: float = 4.5
     ax.grid(color=GREY, alpha=0.2, linewidth=0.6)
     ax.set_axisbelow(True)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(lambda value, _: number(value))
+        axis.set_major_formatter(partial(_tick, axis))
     return ax
+
+
+def _tick(axis: Any, value: float, _: Any = None) -> str:
+    """Write a tick of a linear axis, without the rounding error of its last digits."""
+    span = np.ptp(axis.get_view_interval())
+    return number(round(float(value), 4 - math.floor(math.log10(span))))
 
 
 def require(result: Any, kinds: type | tuple[type, ...], needed: str) -> None:
@@ -72,7 +79,7 @@ def number(value: float) -> str:
 
 
 def _plain(value: float) -> str:
-    return f"{value:,.12g}" if abs(value) >= 1e-4 else f"{value:.14f}".rstrip("0").rstrip(".")
+    return f"{value:,.15g}" if abs(value) >= 1e-4 else f"{value:.14f}".rstrip("0").rstrip(".")
 
 
 def _scientific(value: float) -> str:
@@ -93,6 +100,7 @@ def remark(ax: Axes, sentences: Iterable[str]) -> None:
             textcoords="offset points",
             verticalalignment="top",
             fontsize=8,
+            wrap=True,
         )
 
 
@@ -133,7 +141,7 @@ def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
         axis.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10], min_n_ticks=3))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=most + 1))
-    axis.set_major_formatter(lambda value, _: write(value))
+    axis.set_major_formatter(lambda value, _: write(float(f"{value:.12g}")))
     axis.set_minor_locator(ticker.NullLocator())
 
 
@@ -148,11 +156,10 @@ def spanning(ax: Axes, which: str, values: Any, log: bool) -> None:
         margin = (high / low) ** 0.04
         logarithmic(ax, which, low / margin, high * margin)
     elif which == "x":
-        digits = max(len(number(float(f"{x:.6g}"))) for x in [0, *ax.get_xticks()])
-        bins = np.clip(_characters(ax) // (digits + 4), 2, 8)
-        ax.xaxis.set_major_locator(
-            ticker.MaxNLocator(int(bins), steps=[1, 2, 5, 10], min_n_ticks=3)
-        )
+        digits = max(len(_tick(ax.xaxis, x)) for x in ax.get_xticks())
+        bins = min(max(_characters(ax) // (digits + 4), 2), 8)
+        least = 3 if bins > 4 else 2
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=least))
 
 
 def whole_ticks(axis: Any) -> None:
@@ -191,7 +198,7 @@ def forest(ax: Axes, names: Sequence[str], rows: Any, label: str, **style: Any) 
     ax.hlines(at, lower, upper, BLUE, linewidth=0.7 if crowded else 1.8, alpha=0.6)
     ax.plot(centre, at, "o", color=BLUE, markersize=1.8 if crowded else 5, label=label, **style)
     named = np.unique(np.linspace(0, len(names) - 1, 30).round().astype(int)) if crowded else at
-    ax.set_yticks(named, [literal(names[i], 32) for i in named])
+    ax.set_yticks(named, [literal(names[i], 32) for i in named.tolist()])
     ax.tick_params("y", labelsize=8.5)
     margin = max(0.6, 0.015 * len(names))
     ax.set_ylim(len(names) - 1 + margin, -margin)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from bayesrel.fleet.grouping import FleetSplit, _describe
 from bayesrel.fleet.model import FleetModel
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.model import LifetimeModel
+from bayesrel.reporting.headlines import condition
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import GREY, MOST_NAMED, canvas
 from bayesrel.reporting.plots._curves import draws_of
@@ -61,7 +62,7 @@ def groups(
         return _fitted(result, column, np.array([0.5, tail, 1 - tail]), ax)
 
 
-def groupings(fit: Posterior) -> dict[str, Sequence[str]]:
+def groupings(fit: Posterior) -> Mapping[str, Sequence[str]]:
     """The columns that a fit has levels of, each with those levels."""
     model = fit.model
     if isinstance(model, TallyModel | SystemModel):
@@ -113,7 +114,7 @@ def subsets(result: Any) -> tuple[str, list[str], Array]:
     """A title, and the name, mean and interval of each subset that a search found."""
     if isinstance(result, Classification):
         tested = [s for s in result.steps if s["chosen"]][:-1]
-        names = [f"{name} = {result.where[name]}" for name in result.significant]
+        names = [condition(name, result.where[name]) for name in result.significant]
         rows = [
             (mean, np.nan, np.nan) for mean in [result.values.mean(), *(s["mean"] for s in tested)]
         ]

@@ -175,6 +175,7 @@ class _Scale:
         ends = np.log10(np.clip(ends, 1e-100, 1e100)) if self.log else ends
         low, high = ends.min() - margin * np.ptp(ends), ends.max() + margin * np.ptp(ends)
         limits = np.sort(self.link.value(np.array([-np.inf, np.inf])))
+        low, high = min(low, high - 1e-12 * abs(high)), max(high, low + 1e-12 * abs(low))
         self.low, self.high = (low, high) if self.log else np.clip([low, high], *limits)
 
     def _values(self, places: Array) -> Array:
