@@ -175,7 +175,8 @@ def _log_between(family: Family, low: Any, high: Any) -> Any:
         family.tensor_log_cdf(pt, pt.switch(left, z, safe))
         for z, safe in [(low, -2.0), (high, -1.0)]
     )
-    high = pt.switch(high > low + 100, low + 100, high)  # beyond this nothing survives
+    last = pt.switch(low > 0, low, 0.0) + 100  # beyond this nothing survives
+    high = pt.switch(high > last, last, high)
     above_low, above_high = (
         family.tensor_log_survival(pt, pt.switch(left, safe, z))
         for z, safe in [(low, 0.0), (high, 1.0)]
