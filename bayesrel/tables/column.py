@@ -102,3 +102,14 @@ class Column:
             if len(found) > most:
                 break
         return list(found)
+
+
+def release(columns: Sequence[Column]) -> None:
+    """Drop the cells, and hand a large file's text back to the system before the data are built."""
+    bulk = any(not isinstance(b, Coded | np.ndarray) for c in columns for b in c.blocks[:1])
+    for column in columns:
+        column.blocks.clear()
+    if bulk:
+        import pyarrow as pa
+
+        pa.default_memory_pool().release_unused()

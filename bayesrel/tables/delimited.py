@@ -213,15 +213,13 @@ class _Body:
                 ),
                 pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-                memory_pool=pa.system_memory_pool(),
             )
         except pa.ArrowInvalid:
             return False
         if parsed.num_rows != count or "\n" in parsed.columns[-1][-1].as_py():
             return False
         columns = [
-            pc.utf8_trim_whitespace(part.chunk(0), memory_pool=pa.system_memory_pool())
-            for part in parsed.combine_chunks().columns
+            pc.utf8_trim_whitespace(part.chunk(0)) for part in parsed.combine_chunks().columns
         ]
         lengths = [np.from_dlpack(pc.binary_length(column)) for column in columns]
         if max(length.max() for length in lengths) > csv.field_size_limit():
@@ -238,4 +236,4 @@ class _Body:
 def _packed(cells: tuple[str, ...]) -> Any:
     import pyarrow as pa
 
-    return pa.array(cells, pa.string(), memory_pool=pa.system_memory_pool())
+    return pa.array(cells, pa.string())

@@ -12,7 +12,7 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, listing, plural, printable, quote
 from bayesrel.tables import header
-from bayesrel.tables.column import Column, clean
+from bayesrel.tables.column import Column, clean, release
 from bayesrel.tables.header import Heading, Row
 from bayesrel.tables.options import ReadOptions
 
@@ -166,8 +166,7 @@ class Table:
             notes.append(f"Other columns kept: {listing(others)}.")
         if unused:
             notes.append(f"Columns not used: {listing(unused)}.")
-        for column in self.columns:
-            column.blocks.clear()
+        release(self.columns)
         known = {role: column.header for role, column in {**sources, **self.roles}.items()}
         return Origin(self.name, self.rows, known, (*notes, *self.notes))
 

@@ -40,21 +40,23 @@ def refuse_labelled_end(table: Table) -> None:
     for column in table.columns:
         typed = isinstance(column.blocks[-1], np.ndarray)
         if last and not typed and is_label(cell := column.cell(last)):
-            alike = [index for index in _labelled(column) if column.cell(index) == cell]
-            if len(alike) < 2:
+            rows = _labelled(column).get(cell, [])
+            if len(rows) < 2:
                 raise error(table, column, last)
 
 
+@np.errstate(all="ignore")
 def refuse_sums(table: Table, amounts: Sequence[Array]) -> None:
     """Refuse a row whose `amounts` add up other rows, if its label or its place says so too."""
     last = table.size - 1
     labels = [column for column in table.columns if any(map(_is_word, column.head))]
     for column in labels:
-        for index in _labelled(column):
-            if index and all(_adds_up(values, index) for values in amounts):
-                raise error(table, column, index)
-            # Totals on top are known by their name alone being that of a total.
-            on_top = index == 0 and last > 1 and is_label(column.cell(0))
+        for label, rows in _labelled(column).items():
+            # "Total loss" may tie with the row above by chance; "North total" would not.
+            least = 1 if str(label).lower().endswith("total") else 2
+            if all(_adds_up(values, index, least) for index in rows for values in amounts):
+                raise error(table, column, rows[0])
+            on_top = rows == [0] and last > 1 and is_label(label)
             if on_top and all(_close(values[0], values[1:].sum()) for values in amounts):
                 raise table.error("this looks like a totals row. Remove it.", column, 0)
     if last < 2 or not amounts[0][last] > 0:
@@ -75,27 +77,29 @@ def _close(value: Any, total: Any) -> Any:
     return np.isclose(value, total, rtol=1e-6, atol=0)
 
 
-def _adds_up(values: Array, index: int) -> bool:
-    """Say whether a value is the sum of the rows just above it, or the mean of all above."""
-    sums = np.cumsum(values[max(0, index - 100_000) : index][::-1])
+def _adds_up(values: Array, index: int, least: int) -> bool:
+    """Say whether a value is the sum of `least` or more rows just above, or the mean of all."""
     above = values[:index]
-    return bool(
-        _close(values[index], sums).any()
-        or (index == values.size - 1 and _close(values[index], [above.sum(), above.mean()]).any())
-    )
+    if above.size < least:
+        return False
+    sums = np.cumsum(above[-100_000:][::-1])[least - 1 :]
+    overall = [above.sum(), above.mean()] if index == values.size - 1 else []
+    return bool(_close(values[index], np.append(sums, overall)).any())
 
 
-def _labelled(column: Column) -> list[int]:
-    """Return the first and last rows whose cell mentions a total."""
-    found, start = [], 0
+def _labelled(column: Column) -> dict[Cell, list[int]]:
+    """Return the cells that mention a total, each with its first rows."""
+    found: dict[Cell, list[int]] = {}
+    start = 0
     for block in column.blocks:
         if _may_mention(block):
             cells, codes = coded(block)
-            hits = np.array([isinstance(c, str) and bool(_LOOSE.search(c)) for c in cells])
-            rows = start + np.flatnonzero(hits[codes])
-            found += rows[:_MOST_LABELS].tolist() + rows[_MOST_LABELS:][-1:].tolist()
+            hits = [i for i, c in enumerate(cells) if isinstance(c, str) and _LOOSE.search(c)]
+            for i in hits[-_MOST_LABELS:]:
+                rows = found.setdefault(cells[i], [])
+                rows += (start + np.flatnonzero(codes == i)[: 10 - len(rows)]).tolist()
         start += size_of(block)
-    return found[:_MOST_LABELS] + found[_MOST_LABELS:][-1:]
+    return dict(list(found.items())[-_MOST_LABELS:])
 
 
 def _may_mention(block: Any) -> bool:

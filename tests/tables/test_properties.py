@@ -14,69 +14,21 @@ from bayesrel.demonstration.reading import read_components, read_exposures, read
 from bayesrel.fleet.reading import read_fleet
 from bayesrel.tables import delimited
 
-HEADERS = st.sampled_from(
-    [
-        "time",
-        "hours",
-        "event",
-        "status",
-        "censored",
-        "entry",
-        "count",
-        "end",
-        "lower",
-        "upper",
-        "installed",
-        "failed",
-        "removed",
-        "x",
-        "c",
-        "n",
-        "xl",
-        "xr",
-        "tr",
-        "T",
-        "E",
-        "start",
-        "stop",
-        "failures",
-        "suspensions",
-        "last inspected",
-        "trials",
-        "successes",
-        "result",
-        "exposure",
-        "component",
-        "site",
-        "",
-    ]
+NAMES = (
+    "time,hours,event,status,censored,entry,count,end,lower,upper,installed,failed,removed,x,c,n,"
+    "xl,xr,tr,T,E,start,stop,failures,suspensions,last inspected,trials,successes,result,exposure,"
+    "component,site,"
 )
+AWKWARD = '|F|S|yes|no|-1|1.5|1,234|1.234|inf|-inf|nan|1e999|Total|-|"| |2020-01-31|1/2/2020'
+LAYOUTS = (
+    "time,event;time,censored,entry;lower,upper;installed,failed;installed,removed,status;x,c;"
+    "xl,xr,c;failures,suspensions;time,failures,suspensions;trials,failures;exposure,failures"
+)
+HEADERS = st.sampled_from(NAMES.split(","))
 CELLS = st.one_of(
     st.sampled_from(["0", "1"]),
     st.integers(0, 20).map(str),
-    st.sampled_from(
-        [
-            "",
-            "F",
-            "S",
-            "yes",
-            "no",
-            "-1",
-            "1.5",
-            "1,234",
-            "1.234",
-            "inf",
-            "-inf",
-            "nan",
-            "1e999",
-            "Total",
-            "-",
-            '"',
-            " ",
-            "2020-01-31",
-            "1/2/2020",
-        ]
-    ),
+    st.sampled_from(AWKWARD.split("|")),
     st.text(max_size=3),
 )
 OPTIONS = st.fixed_dictionaries(
@@ -100,8 +52,10 @@ READERS = [
 
 @st.composite
 def grids(draw):
-    headers = draw(st.lists(HEADERS, min_size=1, max_size=4, unique=True))
-    row = st.lists(CELLS, min_size=len(headers), max_size=len(headers))
+    headers = draw(st.sampled_from(LAYOUTS.split(";"))).split(",")
+    headers = headers[draw(st.integers(0, 1)) :] + draw(st.lists(HEADERS, max_size=2))
+    cells = draw(st.sampled_from([CELLS, st.sampled_from(["0", "1", "1", "1", "2", ""])]))
+    row = st.lists(cells, min_size=len(headers), max_size=len(headers))
     return [headers, *draw(st.lists(row, min_size=1, max_size=4))]
 
 

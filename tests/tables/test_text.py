@@ -2,8 +2,10 @@
 
 import gzip
 import io
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -145,6 +147,8 @@ def test_refusals_name_the_place_and_cause(content, message):
 
 
 def test_total_can_be_a_name():
+    assert read("time,damage\n5,leak\n5,total loss\n9,leak\n").units == 3
+    assert read("time,maker\n5,Shell\n5,Total\n9,Total\n").units == 3
     assert read("time,damage\n5,Total\n7,Partial\n9,Total\n").units == 3
 
 
@@ -259,3 +263,12 @@ def test_a_small_file_needs_no_heavy_import():
     )
     command = [sys.executable, "-c", code, str(example("generator_fan"))]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_manual_states_every_limit():
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
+    stated = re.findall(
+        r"^\|[^|]+\| ([\d,]+)", manual.split("## Limits")[1].split("Below")[0], re.M
+    )
+    limits = [value for name, value in vars(_limits).items() if name.isupper()]
+    assert sorted(int(text.replace(",", "")) for text in stated) == sorted(limits)
