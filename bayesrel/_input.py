@@ -110,7 +110,7 @@ def real(name: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {quote(value)}.")
-    if not abs(value) < 1e308:
+    if not abs(value) < 1e308:  # type: ignore[operator]
         raise InputError(f"{name} must be a finite number, not {quote(value)}.")
     return float(value)
 
@@ -152,7 +152,7 @@ def seed(value: Any) -> int:
 def column(role: str, values: Any, origin: Origin, size: int | None = None) -> Array:
     """Copy `values` into a vector of floats, NaN where missing. One number fills `size` rows."""
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         kind = np.asarray(values).dtype.kind
     except ValueError:
@@ -214,15 +214,21 @@ def attribute(name: str, values: Any, size: int) -> Array:
     import pandas as pd
 
     codes, found = pd.factorize(np.array(values, dtype=object))
-    if all(isinstance(v, numbers.Real) and type(v) is not bool and abs(v) < 2**53 for v in found):
+    if all(map(_is_exact_number, found)):
         return np.append(found.astype(float), np.nan)[codes]
     return np.array([*(label(v) or None for v in found), None], dtype=object)[codes]
+
+
+def _is_exact_number(value: Any) -> bool:
+    return type(value) is not bool and isinstance(value, numbers.Real) and abs(value) < 2**53  # type: ignore[operator]
 
 
 def label(value: Any) -> str:
     """Write a level as text; 7908.0 is "7908"."""
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if value.is_integer() and abs(value) < 2**53 else f"{value:.15g}"
+        return (
+            f"{value:.0f}" if value.is_integer() and abs(float(value)) < 2**53 else f"{value:.15g}"
+        )
     return str(value).strip()
 
 

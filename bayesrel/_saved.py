@@ -120,7 +120,10 @@ def load(path: str | os.PathLike[str]) -> Any:
     try:
         # An absolute Path is never taken for a URL.
         with xr.open_datatree(
-            Path(path).absolute(), engine="h5netcdf", phony_dims="sort", create_default_indexes=False
+            Path(path).absolute(),
+            engine="h5netcdf",
+            phony_dims="sort",
+            create_default_indexes=False,
         ) as tree:
             if _ATTRIBUTE not in tree.attrs:
                 raise foreign
@@ -145,7 +148,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise
     except Exception as error:  # HDF5 and a changed record can fail in any way
         reason = printable(f"{type(error).__name__}: {error}")[:200]
-        raise InputError(f"{name} is damaged or incomplete. Save the fit again. ({reason})") from None
+        raise InputError(
+            f"{name} is damaged or incomplete. Save the fit again. ({reason})"
+        ) from None
 
 
 def _rebuild(record: dict[str, Any], groups: dict[str, dict[str, Array]]) -> Any:

@@ -7,6 +7,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import bayesrel as br
 from bayesrel.reporting.page import Page
@@ -41,7 +42,7 @@ def _cells(row: Row) -> list[str]:
     return [row.item, *figures, row.verdict]
 
 
-def write(parts: dict[str, list[Table]], figures: list[object], path: Path, quick: bool) -> int:
+def write(parts: dict[str, list[Table]], figures: list[Any], path: Path, quick: bool) -> int:
     """Write the report, and return the number of misses."""
     match, misprint, reported, miss = _count(t for tables in parts.values() for t in tables)
     page = Page(

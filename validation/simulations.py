@@ -72,7 +72,9 @@ class _WithoutTruncation(br.LifetimeModel):
 def _calibration(replicates: int) -> Table:
     rows, figures = [], []
     cases = dict(models())
-    cases["wrong on purpose: no truncation term"] = _WithoutTruncation(cases["weibull, late entry"].data)
+    cases["wrong on purpose: no truncation term"] = _WithoutTruncation(
+        cases["weibull, late entry"].data
+    )
     for name, model in cases.items():
         wrong = isinstance(model, _WithoutTruncation)
         result = br.calibrate(model, max(replicates, 300 * wrong), random_seed=1, jobs=JOBS)
@@ -145,7 +147,9 @@ def _covers(case: tuple[str, float, int, int]) -> bool:
     family, shape, failures, index = case
     rng = np.random.default_rng([2, int(10 * shape), failures, index])
     law = _law(family, shape)
-    low, high = br.LifetimeModel(_censored(law, failures, rng), family).exact().b_life(10).interval()
+    low, high = (
+        br.LifetimeModel(_censored(law, failures, rng), family).exact().b_life(10).interval()
+    )
     return bool(low <= law.ppf(0.1) <= high)
 
 

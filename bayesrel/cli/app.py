@@ -30,9 +30,8 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
         [given[key] for key in ("save", "report", "checkpoint") if key in given], inputs
     )
     result, query, document, shorter = run(given)
-    document = (
-        {"schema_version": 1, "version": br.__version__, "command": name} | _COMMON | document
-    )
+    head: dict[str, Any] = {"schema_version": 1, "version": br.__version__, "command": name}
+    document = head | _COMMON | document
     notes, credit = document.setdefault("notes", []), {}
     if "example" in given:
         from bayesrel.tables import EXAMPLES
@@ -157,12 +156,14 @@ def _add(
     for key, option in OPTIONS.items():
         if key in wanted:
             kind = list[option.kind] if option.repeats else option.kind  # type: ignore[name-defined]
-            looks = {
-                "metavar": option.metavar,
-                "rich_help_panel": PANEL[key],
-                "show_default": False,
-            }
-            declared = typer.Option(None, flag(key), help=option.help, **looks)  # type: ignore[call-overload]
+            declared = typer.Option(
+                None,
+                flag(key),
+                help=option.help,
+                metavar=option.metavar,
+                rich_help_panel=PANEL[key],
+                show_default=False,
+            )
             parameters.append(parameter(key, kind | None, declared))
     callback.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     callback.__annotations__ = {item.name: item.annotation for item in parameters}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -72,7 +73,7 @@ def _forecasts(fit: Any, horizons: list[float], query: dict[str, Any]) -> Outcom
     own = {name: query.pop(name) for name in ("ci_prob", "service_level") if name in query}
     each = {f"{h:.15g}": _outcome(fit.forecast(h), **own) for h in sorted(set(horizons))}
     *shorter, last = each.values()
-    document = last.document | {"quantities": dict(last.document["quantities"])}
+    document = copy.deepcopy(last.document)
     if len(each) > 1:
         for name, outcome in each.items():
             document["quantities"][f"failures({name})"] = outcome.document["quantities"]["failures"]

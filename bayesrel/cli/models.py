@@ -36,8 +36,11 @@ def priors(given: Given) -> Any:
 
 
 def lifetimes(given: Given) -> Any:
-    """Life data, with covariates only where the model can use them."""
-    covariates = None if "formula" in given or "group" in given else []
+    """Life data, with just the covariates that the model uses."""
+    from bayesrel.lifetime import formula
+
+    used = [column for text in given.get("formula", ()) for column in formula.read(text).columns]
+    covariates = list(dict.fromkeys([*used, *given.get("group", ())]))
     window = given.pick("window_start", "window_end")
     return br.read_lifetimes(source(given), covariates=covariates, **window, **_reading(given))
 

@@ -67,7 +67,7 @@ _PANELS: dict[str, dict[str, Option]] = {
         "checkpoint": Option(str, "FILE", "Keep finished replicates here, not in the cache."),
     },
     "Reading the file": {
-        "column": Option(str, "ROLE=HEADER", "Which column is which, as in time=Hours.", True),
+        "column": Option(str, "ROLE=HEADER", "As in time=Hours; count= says there is none.", True),
         "sheet": Option(str, "NAME", "The sheet of a workbook."),
         "encoding": Option(str, "NAME", "The text encoding, such as cp1251."),
         "separator": Option(str, "CHAR", "The character between columns."),

@@ -107,8 +107,8 @@ def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence
         return [title, *(ends.get(key, key) for key in keys)], body
 
     if document["command"] == "compare":
-        keys = ("elpd", "elpd_se", "elpd_diff", "elpd_diff_se", "max_pareto_k", "weight")
-        keys += ("log_marginal_likelihood",)  # type: ignore[assignment]
+        keys = ["elpd", "elpd_se", "elpd_diff", "elpd_diff_se", "max_pareto_k", "weight"]
+        keys += ["log_marginal_likelihood"]
         ranking = {row["name"]: row for row in document["ranking"]}
         rounded = {
             name: {key: None if row[key] is None else f"{row[key]:.2f}" for key in keys}
@@ -129,7 +129,7 @@ def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence
         )
         yield table("quantity", quantities | prior)
     elif "assurance" in document:
-        keys = ("trials", "exposure", "units", "achieved_confidence", "assurance")
+        keys = ["trials", "exposure", "units", "achieved_confidence", "assurance"]
         yield ["plan", "value"], [[key, document[key]] for key in keys if key in document]
     else:
         frame = result.summary().reset_index()

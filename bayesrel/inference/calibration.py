@@ -247,7 +247,9 @@ class Calibration(Result):
             ranks = Check("calibration", "fail", message, values)
         refused = self._asked - self._fitted
         status: Status = "warn" if refused + self._diverged > 0.05 * self._asked else "pass"
-        message = f"Of {self._asked:,} fits, {refused:,} were refused and {self._diverged:,} diverged."
+        message = (
+            f"Of {self._asked:,} fits, {refused:,} were refused and {self._diverged:,} diverged."
+        )
         if status == "warn":
             message += " The priors give very extreme data; calibrate with firmer ones."
         values = {"refused": refused, "diverged": self._diverged}

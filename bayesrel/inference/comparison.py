@@ -90,7 +90,9 @@ class _Assess:
     def __call__(self, entry: tuple[str, Candidate]) -> tuple[Posterior, LeaveOneOut]:
         name, item = entry
         try:
-            fit = item if isinstance(item, Posterior) else getattr(item, self.method)(**self.options)
+            fit = (
+                item if isinstance(item, Posterior) else getattr(item, self.method)(**self.options)
+            )
             loo = leave_one_out(fit)
             if not np.isfinite(loo.elpd).all():
                 raise NoAnswerError("it gives a unit that is left out no probability at all.")

@@ -139,7 +139,9 @@ class Model(Generic[Fit]):
         spec, arrays = self._state()
         digest = hashlib.sha256(f"{type(self)} {spec!r}".encode(errors="backslashreplace"))
         for array in map(np.asarray, arrays.values()):
-            digest.update(ascii(array.tolist()).encode() if array.dtype == object else array.tobytes())
+            digest.update(
+                ascii(array.tolist()).encode() if array.dtype == object else array.tobytes()
+            )
         return digest.hexdigest()
 
     def _run(self, settings: Settings) -> Chains:

@@ -107,15 +107,13 @@ def _connect(address: str) -> Any:
     except TimeoutError:
         client.close()
         raise InputError(
-            f"The scheduler at {_input.quote(address)} has no workers. Start one with `dask worker`."
+            f"The scheduler at {_input.quote(address)} has no workers. Start `dask worker`."
         ) from None
     return client
 
 
 @contextlib.contextmanager
-def progress(
-    title: str, done: int, total: int, shown: bool | None
-) -> Iterator[Callable[[], None]]:
+def progress(title: str, done: int, total: int, shown: bool | None) -> Iterator[Callable[[], None]]:
     """Yield a function to call after each task. By default only a terminal shows the bar."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (terminal if shown is None else shown):

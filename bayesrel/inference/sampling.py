@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -73,9 +73,17 @@ class Program:
 
     def to_pymc(self) -> Any:
         """Build the PyMC model."""
+        model = self._build()
+        # Posterior predictive sampling redraws, from its prior, any variable below a `pm.Data`.
+        above = set(compat.load("pytensor.graph").ancestors(model.free_RVs))
+        constant = [name for name in self.data if model[name] in above]
+        return self._build(constant) if constant else model
+
+    def _build(self, constant: Sequence[str] = ()) -> Any:
         pm = compat.load("pymc")
         with pm.Model(coords=dict(self.labels)) as model:
-            self.story(self._declare(model, self.data))
+            shared = self._declare(model, {k: v for k, v in self.data.items() if k not in constant})
+            self.story(shared | {k: pm.math.constant(np.array(self.data[k][1])) for k in constant})
         return model
 
     def _declare(self, model: Any, data: Data) -> dict[str, Any]:
@@ -90,7 +98,7 @@ class Program:
 
     def arrays(self) -> dict[str, Array]:
         """The data as the tape names them: contiguous floats, with a matrix cut into columns."""
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for name, (_, value) in {**self.data, **self.hints}.items():
             if np.ndim(value) == 2:
                 arrays |= {f"{name}[{i}]": column for i, column in enumerate(value.T)}
@@ -115,7 +123,7 @@ class Program:
     def _trace(self) -> Tape:
         from bayesrel.inference.tracing import trace
 
-        model = self.to_pymc()
+        model = self._build()
         data = {name: model[name] for name in self.data} | self._declare(model, self.hints)
         return trace(model, data, lambda position: self.coordinates(data, position))
 

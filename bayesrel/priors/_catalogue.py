@@ -12,7 +12,7 @@ from scipy import special
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import positive, probability, quote, real
-from bayesrel.priors import _kinds
+from bayesrel.priors import _by_domain, _kinds
 from bayesrel.priors._kinds import Prior
 
 PriorLike = Prior | str
@@ -78,12 +78,12 @@ def piecewise(bound: float, confidence: float) -> Prior:
 
 def jeffreys() -> Prior:
     """``beta(0.5,0.5)`` on a reliability, ``x**-0.5`` on a Poisson rate, otherwise ``1/x``."""
-    return _kinds.Reference("jeffreys")
+    return _by_domain.Reference("jeffreys")
 
 
 def flat() -> Prior:
     """A constant density in the named parameter; improper unless that is a reliability."""
-    return _kinds.Reference("flat")
+    return _by_domain.Reference("flat")
 
 
 def fixed(x: float) -> Prior:
@@ -106,7 +106,7 @@ def between(lo: float, hi: float, mass: float = 0.9) -> Prior:
     if not 1e-6 < share < 1 - 1e-12:
         raise InputError(f"mass {share:g} is too close to 0 or 1 to define a prior.")
     shown = values if share == 0.9 else (*values, share)
-    return _kinds.Between(_text("between", *shown), *values, share)
+    return _by_domain.Between(_text("between", *shown), *values, share)
 
 
 def gamma_from_mtbf(lo: float, hi: float, p_lo: float = 0.05, p_hi: float = 0.5) -> Prior:

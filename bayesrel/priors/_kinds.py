@@ -21,7 +21,9 @@ Domain = Literal["positive", "rate", "probability", "real"]
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _VALID = {
     "positive": "lognormal, gamma, exponential, normal, uniform, between, jeffreys, flat, fixed",
-    "rate": "gamma, gamma_from_mtbf, exponential, lognormal, normal, uniform, between, jeffreys, flat",
+    "rate": (
+        "gamma, gamma_from_mtbf, exponential, lognormal, normal, uniform, between, jeffreys, flat"
+    ),
     "probability": "beta, uniform, piecewise, between, jeffreys, flat",
     "real": "normal, uniform, between, fixed",
 }
@@ -229,7 +231,8 @@ class Normal(Prior):
     def _logpdf(self, x: Array) -> Array:
         return -0.5 * ((x - self.mu) / self.sigma) ** 2 - (math.log(self.sigma) + _LOG_ROOT_2PI)
 
-    _real_logpdf = _logpdf
+    def _real_logpdf(self, u: Array) -> Array:
+        return self._logpdf(u)
 
     def _from_real(self, u: Array) -> Array:
         return u
@@ -387,12 +390,14 @@ class Fixed(Prior):
     def _logpdf(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
 
-    _real_logpdf = _logpdf
+    def _real_logpdf(self, u: Array) -> Array:
+        return self._logpdf(u)
 
     def _quantile(self, p: Array) -> Array:
         return np.full(np.shape(p), self.value)
 
-    _from_real = _quantile
+    def _from_real(self, u: Array) -> Array:
+        return self._quantile(u)
 
     def _log_from_real(self, u: Array) -> Array:
         return np.full(np.shape(u), math.log(self.value))
@@ -400,7 +405,8 @@ class Fixed(Prior):
     def _to_real(self, x: Any) -> Array:
         return np.zeros(np.shape(x))
 
-    _real_from_log = _to_real
+    def _real_from_log(self, log_x: Any) -> Array:
+        return self._to_real(log_x)
 
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
         return pm.Deterministic(name, pm.math.constant(np.float64(self.value)), **kwargs)
@@ -408,58 +414,3 @@ class Fixed(Prior):
     @property
     def _support(self) -> tuple[float, float]:
         return self.value, self.value
-
-
-@dataclass(frozen=True)
-class Reference(Prior):
-    """``flat`` or ``jeffreys``, before its parameter is known."""
-
-    _proper: ClassVar[bool] = False
-
-    def _bind(self, domain: Domain) -> Prior | None:
-        flat = self._text == "flat"
-        if domain == "probability":
-            return Beta(self._text, 1.0 if flat else 0.5, 1.0 if flat else 0.5)
-        if domain == "real":
-            return None
-        return Power(self._text, 1.0 if flat else 0.5 if domain == "rate" else 0.0)
-
-
-@dataclass(frozen=True)
-class Between(Prior):
-    low: float
-    high: float
-    mass: float
-
-    def _bind(self, domain: Domain) -> Prior | None:
-        spread = 2 * float(special.ndtri((1 + self.mass) / 2))
-        if domain == "real":
-            return Normal(self._text, (self.low + self.high) / 2, (self.high - self.low) / spread)
-        if self.low <= 0 or (domain == "probability" and self.high >= 1):
-            return None
-        if domain == "probability":
-            return self._beta()
-        low, high = math.log(self.low), math.log(self.high)
-        return (
-            LogNormal(self._text, (low + high) / 2, (high - low) / spread) if high > low else None
-        )
-
-    def _beta(self) -> Prior | None:
-        from scipy.optimize import brentq
-
-        tail = (1 - self.mass) / 2
-
-        def b_for(a: float) -> float:
-            return math.exp(
-                brentq(lambda v: special.betainc(a, math.exp(v), self.low) - tail, -60, 60)
-            )
-
-        def excess(log_a: float) -> float:
-            a = math.exp(log_a)
-            return float(special.betaincc(a, b_for(a), self.high) - tail)
-
-        try:
-            a = math.exp(brentq(excess, -7, 32))
-        except (ValueError, RuntimeError):
-            return None
-        return Beta(self._text, a, b_for(a))

@@ -21,7 +21,9 @@ def brute_force(time, event, entry, law):
     life = law(np.exp(0.4 + 0.5 * u.ravel()), scale=np.exp(7.5 + v.ravel()))
     with np.errstate(all="ignore"):
         terms = np.where(event[:, None], life.logpdf(time[:, None]), life.logsf(time[:, None]))
-        terms = np.nan_to_num(terms - life.logsf(entry[:, None]), nan=-1e9, posinf=-1e9, neginf=-1e9)
+        terms = np.nan_to_num(
+            terms - life.logsf(entry[:, None]), nan=-1e9, posinf=-1e9, neginf=-1e9
+        )
     prior = -(u**2 + v**2).ravel() / 2
     rest = [np.delete(terms, i, axis=0).sum(axis=0) + prior for i in range(len(time))]
     return special.logsumexp(terms.sum(axis=0) + prior) - special.logsumexp(rest, axis=1)

@@ -74,7 +74,9 @@ def _seconds(value: float) -> str:
 
 
 def _ratio(ours: float, theirs: float, target: float | None) -> str:
-    verdict = "" if target is None else f"{target}×" + ("" if theirs / ours >= target else " MISSED")
+    verdict = (
+        "" if target is None else f"{target}×" + ("" if theirs / ours >= target else " MISSED")
+    )
     return f"{theirs / ours:,.1f}× | {verdict}"
 
 
@@ -115,14 +117,16 @@ def process() -> Iterator[str]:
         with tempfile.TemporaryDirectory() as cache:
             empty = {"BAYESREL_CACHE": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
             options = {"env": os.environ | empty, "check": True, "capture_output": True}
-            times = [_timed(subprocess.run, [sys.executable, *arguments], **options)[0] for _ in range(4)]
+            times = [
+                _timed(subprocess.run, [sys.executable, *arguments], **options)[0] for _ in range(4)
+            ]
         return times[0], statistics.median(times[1:])
 
     for method, peer, target in [("sample", c.pm_sample, 1.5), ("exact", c.lifelines_ml, 1)]:
         ours = runs("-m", "bayesrel", "fit", path, "--method", method, "--seed", "1")
         theirs = runs("-c", f"from {c.__name__} import script; script({peer.__name__!r}, {path!r})")
         yield (
-            f"| `fit --method {method}` | {' | '.join(map(_seconds, ours))} | {NAMES[peer]} script | "
+            f"| `fit --method {method}` | {' | '.join(map(_seconds, ours))} | {NAMES[peer]} | "
             f"{' | '.join(map(_seconds, theirs))} | {_ratio(ours[1], theirs[1], target)} |"
         )
 
@@ -142,7 +146,9 @@ def size() -> Iterator[str]:
             pd.DataFrame(samples.lives(rows, rng)).to_csv(path, index=False)
             for command in commands:
                 line = [sys.executable, "-c", peak, sys.executable, "-m", "bayesrel", command, path]
-                took, done = _timed(subprocess.run, [*line, "--seed", "1"], capture_output=True, check=True)
+                took, done = _timed(
+                    subprocess.run, [*line, "--seed", "1"], capture_output=True, check=True
+                )
                 megabytes = int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
                 yield f"| `{command}` | {rows:,} | {_seconds(took)} | {megabytes:,.0f} MB |"
     levels = rng.integers(2, size=(10, 1000))
@@ -159,7 +165,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     libraries = ", ".join(f"{n} {version(n)}" for n in ("pymc", "nutpie", "lifelines", "surpyval"))
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}")
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}, Python {platform.python_version()}, {libraries}")
     for part in (warm, process, size):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             print(f"\n{part.__doc__}\n")

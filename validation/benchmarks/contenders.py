@@ -32,7 +32,9 @@ def _ours(sample: Sample, family: str, method: str) -> Answer:
     priors = {name: br.priors.lognormal(sign * SHAPE[0], SHAPE[1])}
     terms = list(sample.get("covariates", ()))
     priors |= {f"coef[{term}]": br.priors.normal(*COEF) for term in terms}
-    priors |= {"intercept": br.priors.normal(*SCALE)} if terms else {"scale": br.priors.lognormal(*SCALE)}
+    priors |= (
+        {"intercept": br.priors.normal(*SCALE)} if terms else {"scale": br.priors.lognormal(*SCALE)}
+    )
     formula = " + ".join(terms) or None
     model = br.LifetimeModel(br.LifetimeData(**sample), family, priors, formula=formula)
     fit = model.exact() if method == "exact" else model.sample(progressbar=False)
