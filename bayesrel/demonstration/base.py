@@ -13,6 +13,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, frozen, listing, plural, quote
 from bayesrel.demonstration.data import Tally, tally
+from bayesrel.demonstration.exact import Mission
 from bayesrel.inference import checks
 from bayesrel.inference.exact import Exact
 from bayesrel.inference.laws import IDENTITY, Link, Measure, Variables
@@ -139,7 +140,7 @@ class TallyPosterior(Posterior):
         return None if evidence is None else evidence + self.model._log_orders()
 
     def _find(self, name: str) -> Measure:
-        return self.model._population.find(name) or super()._find(name)
+        return self.model._flag(self.model._population.find(name) or super()._find(name))
 
 
 class TallyModel(Model[TallyPosterior]):
@@ -202,7 +203,14 @@ class TallyModel(Model[TallyPosterior]):
         return self._population.solve()
 
     def _measures(self) -> Sequence[Measure]:
-        return self._population.measures()
+        return [self._flag(measure) for measure in self._population.measures()]
+
+    def _flag(self, measure: Measure) -> Measure:
+        """Remark on a mission that is longer than anything observed can have been."""
+        longest = self.data.effort.max()
+        if not isinstance(measure.link, Mission) or measure.link.time <= longest:
+            return measure
+        return replace(measure, remark=f"the mission is longer than the exposure, {longest:,.6g}")
 
     def _probes(self) -> Sequence[Measure]:
         return self._population.probes()
@@ -244,9 +252,9 @@ class TallyModel(Model[TallyPosterior]):
         yield from data.notes
         failures, passes = data.failures.sum(), (data.effort - data.failures).sum()
         if failures == 0:
-            yield "With no failures the data only rule out frequent ones: the prior decides the rest."
+            yield "With no failures the data give only a bound: the prior decides the rest."
         elif passes == 0 and self._role == "trials":
-            yield "With no passes the data only rule out high reliability: the prior decides the rest."
+            yield "With no passes the data give only a bound: the prior decides the rest."
         elif failures <= 2:
             yield f"With only {plural(failures, 'failure')}, the prior decides much of the answer."
         if self.group is None:

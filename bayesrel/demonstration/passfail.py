@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,8 @@ class PassFailModel(TallyModel):
         reliability, partially pooled through a beta distribution.
     priors, prior
         On ``reliability``: ``beta``, ``uniform``, ``piecewise``, ``between``, ``jeffreys`` or
-        ``flat``; default ``beta(1,1)``. With a group, by name: ``group_shape`` and ``group_mean``.
+        ``flat``; default ``beta(1,1)``. With a group, by name: ``group_shape``, and either
+        ``group_mean`` or ``logit_group_mean``.
     cycle_length
         How long one trial lasts. Adds ``mttf``, the mean time to failure of an exponential life.
 
@@ -127,6 +128,11 @@ class PassFailModel(TallyModel):
         count = np.array([trials - failures, failures], dtype=float)
         rows = {"trials": np.ones(2), "failures": np.arange(2.0), "count": count}
         return {name: column[count > 0] for name, column in rows.items()}
+
+    def _notes(self) -> Iterator[str]:
+        yield from super()._notes()
+        if self.cycle_length is not None:
+            yield "mttf assumes a constant failure rate, which trials of one length cannot confirm."
 
     def _log_orders(self) -> float:
         return float(exact.log_choose(*self._totals)) if self.group is None else 0.0

@@ -102,17 +102,19 @@ class GammaPoisson(Family):
 
 @dataclass(frozen=True)
 class BetaBinomial(Family):
-    """Beta reliabilities; `location` is the prior of their mean, whose logit is y."""
+    """Beta reliabilities; y is the logit of their mean. A beta `location` is on the mean itself."""
 
     score = "logit_reliability"
     shape: Prior
-    location: Beta
+    location: Prior
 
     def variables(self, x: Array, y: Array) -> dict[str, Array]:
         shape = self.shape._from_real(x)
         return {"group_shape": shape, "group_mean": special.expit(y), "logit_group_mean": y}
 
     def log_prior(self, x: Array, y: Array) -> Array:
+        if not isinstance(self.location, Beta):
+            return self.shape._real_logpdf(x) + self.location._real_logpdf(y)
         a, b = self.location.a, self.location.b
         mean = a * special.log_expit(y) + b * special.log_expit(-y) - special.betaln(a, b)
         return self.shape._real_logpdf(x) + mean

@@ -23,11 +23,11 @@ from bayesrel.inference.exact import Exact
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link, Measure, Variables
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Program
-from bayesrel.priors._catalogue import Prior, beta, lognormal
-from bayesrel.priors._kinds import Beta, Fixed, Gamma
+from bayesrel.priors._catalogue import Prior, lognormal, normal
+from bayesrel.priors._kinds import Beta, Fixed, Gamma, Normal
 
 _SHAPE = lognormal(1, 1.5)  # 90% of it gives a spread from 0.18 to 2.1
-_FAILURES_AT_MEAN_EXPOSURE = (1.0, 3.0)  # lognormal: 90% from 0.02 to 380
+_FAILURES = (1.0, 3.0)  # lognormal, in a level of average size: 90% from 0.02 to 380
 _NEW = -1
 
 
@@ -40,7 +40,7 @@ class Pool(Population):
         The prior on `group_shape`, and the other prior with its parameter.
     """
 
-    locations: ClassVar[tuple[str, ...]]
+    locations: ClassVar[tuple[str, str]]  # the first has the default prior
     family: pooled_exact.Family
 
     def __init__(self, data: Tally, links: Mapping[str, Link], given: Mapping[str, Prior]) -> None:
@@ -49,8 +49,8 @@ class Pool(Population):
         named = {_input.choose("pooled parameter", k, names): v for k, v in given.items()}
         self.shape = named.pop("group_shape", _SHAPE).on("positive", "group_shape")
         if len(named) > 1:
-            raise InputError("Give a prior on group_mean or on group_rate, not both.")
-        self.location_name = next(iter(named), "group_mean")
+            raise InputError(f"Give a prior on {' or on '.join(self.locations)}, not both.")
+        self.location_name = next(iter(named), self.locations[0])
         self.location = self._bind(named.get(self.location_name))
         self.priors = {"group_shape": self.shape, self.location_name: self.location}
         for name, prior in self.priors.items():
@@ -186,7 +186,7 @@ class PooledRates(Pool):
         if isinstance(prior, Fixed):
             raise InputError(f"{self.location_name} cannot be fixed. Give it a narrow prior.")
         if prior is None:
-            mu, sigma = _FAILURES_AT_MEAN_EXPOSURE
+            mu, sigma = _FAILURES
             return lognormal(round(mu - math.log(self.data.effort.mean()), 10), sigma)
         return prior.on("positive", self.location_name)
 
@@ -246,24 +246,35 @@ class PooledReliabilities(Pool):
     """Reliabilities from a beta distribution."""
 
     score = "logit_reliability"
-    locations = ("group_mean",)
-    location: Beta
+    locations = ("logit_group_mean", "group_mean")
 
     def __init__(self, data: Tally, links: Mapping[str, Link], given: Mapping[str, Prior]) -> None:
         super().__init__(data, links, given)
         self.family = pooled_exact.BetaBinomial(self.shape, self.location)
 
     def _bind(self, prior: Prior | None) -> Prior:
-        bound = (prior or beta(1, 1)).on("probability", "group_mean")
-        if not isinstance(bound, Beta):
-            raise InputError(
-                f"The prior {bound} does not suit group_mean. Choose from: beta, between, "
-                "jeffreys, flat."
-            )
+        if prior is None:
+            # A uniform mean is far from weak at five nines: it would rather believe in a poor
+            # mean and a vast spread. So expect, as for rates, some failures in a level's trials.
+            mu, sigma = _FAILURES
+            return normal(round(math.log1p(self.data.effort.mean() * math.exp(-mu)), 10), sigma)
+        name, on_mean = self.location_name, self.location_name == "group_mean"
+        bound = prior.on("probability" if on_mean else "real", name)
+        if not isinstance(bound, Beta | Normal):
+            choices = "beta, between, jeffreys, flat" if on_mean else "normal, between"
+            raise InputError(f"The prior {bound} does not suit {name}. Choose from: {choices}.")
         return bound
 
     def _draw_location(self, rng: np.random.Generator) -> Array:
-        return conjugate.logit_beta_draws(self.location.a, self.location.b, rng, 1)
+        prior = self.location
+        if isinstance(prior, Beta):
+            return conjugate.logit_beta_draws(prior.a, prior.b, rng, 1)
+        return prior.quantile(rng.uniform(size=1))
+
+    def find(self, name: str) -> Measure | None:
+        if name == "logit_group_mean":
+            return Measure(name, self._unbounded_location, IDENTITY)
+        return super().find(name)
 
     def _unbounded_location(self, variables: Variables) -> Array:
         return variables["logit_group_mean"]
@@ -273,6 +284,7 @@ class PooledReliabilities(Pool):
 
     def equations(self) -> list[str]:
         return [
+            "logit_group_mean = log(group_mean / (1 - group_mean))",
             self._spread_equation(),
             f"reliability[{self.data.group}] ~ "
             "beta(group_shape / (1 - group_mean), group_shape / group_mean)",

@@ -19,7 +19,7 @@ from bayesrel.inference import conjugate
 from bayesrel.inference.exact import ByQuadrature, Exact
 from bayesrel.inference.laws import OnGrid
 from bayesrel.inference.sampling import Data, Program
-from bayesrel.priors._kinds import Beta, Gamma, LogNormal, Piecewise, Power, Prior
+from bayesrel.priors._kinds import Beta, Gamma, LogNormal, Normal, Piecewise, Power, Prior
 
 
 def reliability(prior: Prior, trials: float, failures: float, exact: Exact | None) -> Program:
@@ -52,16 +52,26 @@ def pooled(tally: Tally, priors: Mapping[str, Prior], exact: Exact | None) -> Pr
     hints, labels = _group_scales(exact), {"level": list(tally.levels)}
     if isinstance(location, Beta):
         data = {**data, **_scalars(prior_a=location.a, prior_b=location.b)}
-        return _program("PooledReliabilities", (shape,), data, hints, labels)
-    if isinstance(location, LogNormal):
-        # The default depends on the exposure. As data, it needs no new compilation.
+        return _program("PooledReliabilities", (shape, name), data, hints, labels)
+    if isinstance(location, LogNormal | Normal):
+        # The defaults depend on the effort. As data, they need no new compilation.
         data = {**data, **_scalars(prior_mu=location.mu, prior_sigma=location.sigma)}
+        if isinstance(location, Normal):
+            return _program("PooledReliabilities", (shape, name), data, hints, labels)
         return _program("PooledRates", (shape, name, None), data, hints, labels)
+    if isinstance(location, Gamma) and name == "group_rate":
+        # Given the levels' rates it is gamma, with a tail that grows as the shape falls.
+        exposed = np.count_nonzero(tally.effort)
+        hints = _group_scales(exact, lambda x: location.shape + exposed * shape._from_real(x))
+        hints = {**hints, **_scalars(exposed=exposed)} if hints else {}
     return _program("PooledRates", (shape, name, location), data, hints, labels)
 
 
-def _group_scales(exact: Exact | None) -> Data:
-    """The shape's mean and width, and lines in it for the location's mean and log width."""
+def _group_scales(exact: Exact | None, gamma: Callable[[Array], Array] | None = None) -> Data:
+    """The shape's mean and width, and lines in it for the location's mean and log width.
+
+    With `gamma`, the lines describe what is left after a log-gamma variable of that shape.
+    """
     if not isinstance(exact, ByQuadrature):
         return {}
     grid = exact.grid
@@ -71,7 +81,12 @@ def _group_scales(exact: Exact | None) -> Data:
     centre = weights @ x
     width = np.sqrt(weights @ (x - centre) ** 2) or 1.0
     means = (within * y).sum(axis=1)
-    log_widths = np.log((within * (y - means[:, None]) ** 2).sum(axis=1)) / 2
+    variances = (within * (y - means[:, None]) ** 2).sum(axis=1)
+    if gamma is not None:
+        own = special.polygamma(1, gamma(x))
+        means -= special.psi(gamma(x))
+        variances = np.maximum(variances - own, 0.01 * np.minimum(own, 1))
+    log_widths = np.log(variances) / 2
     lines = np.sqrt(weights)[:, None] * np.column_stack([np.ones_like(x), (x - centre) / width])
     targets = np.sqrt(weights)[:, None] * np.column_stack([means, log_widths])
     (mean, log_width), (lean, flare) = np.linalg.lstsq(lines, targets)[0]

@@ -17,7 +17,7 @@ from scipy import special
 from bayesrel._errors import InputError
 from bayesrel._input import Array
 from bayesrel.inference import compat, conjugate, coordinates
-from bayesrel.priors._kinds import Prior, Uniform
+from bayesrel.priors._kinds import Gamma, Prior, Uniform
 
 pm = compat.load("pymc")
 pt = compat.load("pytensor.tensor")
@@ -111,13 +111,17 @@ class OtherRatePrior:
 
 @dataclass
 class PooledReliabilities:
-    """Each level's reliability from one beta distribution."""
+    """Each level's reliability from one beta distribution. `name` has the prior of its mean."""
 
     shape: Prior
+    name: str
 
     def tell(self, data: Tensors) -> None:
         shape = self.shape.to_pymc("group_shape")
-        logit_mean = _logit_beta("logit_group_mean", data["prior_a"], data["prior_b"])
+        if self.name == "group_mean":
+            logit_mean = _logit_beta("logit_group_mean", data["prior_a"], data["prior_b"])
+        else:
+            logit_mean = pm.Normal("logit_group_mean", data["prior_mu"], data["prior_sigma"])
         pm.Deterministic("group_mean", pt.sigmoid(logit_mean))
         logit = _logit_beta("logit_reliability", *self._parameters(shape, logit_mean), "level")
         _trials(logit, data, "level")
@@ -152,7 +156,7 @@ class PooledRates:
         _exposure(_log_gamma("log_rate", shape, log_rate, "level"), data, "level")
 
     def move(self, data: Tensors, u: Tensors) -> Moved:
-        shape, y, values, outer = _move_group(data, u, self.shape, self.name)
+        shape, y, values, outer = _move_group(data, u, self.shape, self.name, self.location)
         log = pt.log(_constrain(self.location, y)) if isinstance(self.location, Uniform) else y
         levels, inner = _move_log(data, u, shape, pt.exp(self._log_rate(shape, log)))
         return {**values, **levels}, outer + inner
@@ -251,14 +255,18 @@ def _move_log(data: Tensors, u: Tensors, shape: Any, rate: Any) -> Moved:
 
 
 def _move_group(
-    data: Tensors, u: Tensors, prior: Prior, name: str
+    data: Tensors, u: Tensors, prior: Prior, name: str, location: Prior | None = None
 ) -> tuple[Any, Any, Tensors, Any]:
     """The shape, the unconstrained location, both as PyMC's values, and the log Jacobian."""
     z = u.get("group_shape", 0.0)
     x = data["shape_centre"] + data["shape_width"] * z
-    log_width = data["log_width"] + data["flare"] * z
-    y = data["centre"] + data["lean"] * z + pt.exp(log_width) * u[name]
-    return _constrain(prior, x), y, {"group_shape": x, name: y}, log_width
+    shape, log_slope = _constrain(prior, x), data["log_width"] + data["flare"] * z
+    y = data["centre"] + data["lean"] * z + pt.exp(log_slope) * u[name]
+    if isinstance(location, Gamma) and name == "group_rate":
+        total = np.float64(location.shape) + data["exposed"] * shape
+        part, log_part = coordinates.log_gamma(u[name], total)
+        y, log_slope = y + part, pt.log(pt.exp(log_slope) + pt.exp(log_part))
+    return shape, y, {"group_shape": x, name: y}, log_slope
 
 
 def _constrain(prior: Prior, value: Any) -> Any:

@@ -55,13 +55,15 @@ def logit_beta_cdf(a: Any, b: Any, score: Array) -> Array:
     """The distribution function of logit B."""
     low = score < 0
     near, far, depth = np.where(low, a, b), np.where(low, b, a), -np.abs(score)
-    leading = np.exp(near * np.minimum(depth, _TINY) - np.log(near) - special.betaln(a, b))
-    tail = np.where(depth < _TINY, leading, special.betainc(near, far, special.expit(depth)))
-    # Where the whole distribution lies beyond the score, the complement holds the digits.
+    tail = special.betainc(near, far, special.expit(depth))
+    if np.any(depth < _TINY):
+        leading = np.exp(near * np.minimum(depth, _TINY) - np.log(near) - special.betaln(a, b))
+        tail = np.where(depth < _TINY, leading, tail)
+    # Where nearly all the distribution lies above the score, the complement holds the digits.
     rest = np.array(1 - tail)
-    special.betaincc(
-        near, far, special.expit(depth), out=rest, where=~low & (rest < 1e-6) & (depth > _TINY)
-    )
+    if (lost := ~low & (rest < 1e-6) & (depth > _TINY)).any():
+        parts = (np.broadcast_to(x, rest.shape)[lost] for x in (near, far, special.expit(depth)))
+        rest[lost] = special.betaincc(*parts)
     return np.where(low, tail, rest)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.inference.laws import (
@@ -80,60 +79,6 @@ class ByQuadrature(Exact):
             self._grids[rows, columns] = Grid(self.grid._scout, self.grid._outer, rows, columns)
         return self._grids[rows, columns]
 
-    def nodes(self) -> tuple[Variables, Array]:
-        """The variables and weights at the nodes that carry weight, for mixing over."""
-        grid = self.grid
-        keep = grid.weights > 1e-11
-        x = np.broadcast_to(grid.x, keep.shape)
-        return self.variables(x[keep], grid.y[keep]), grid.weights[keep] / grid.weights[keep].sum()
-
-
-class Mixture:
-    """The law of a level's quantity: its conditional law, averaged over a grid's nodes.
-
-    Parameters
-    ----------
-    conditional
-        For scores of shape (k, 1), the distribution function and density at each node.
-    centre, spread
-        The conditional mean and standard deviation of the score at each node.
-    value_moments
-        The conditional mean and variance of the value, where they have a closed form.
-    """
-
-    def __init__(
-        self,
-        weights: Array,
-        conditional: Callable[[Array], tuple[Array, Array]],
-        centre: Array,
-        spread: Array,
-        value_moments: Callable[[Link], tuple[Array, Array] | None],
-    ) -> None:
-        self._weights, self._conditional, self._value_moments = weights, conditional, value_moments
-        self._centre, self._spread = centre, spread
-
-    def _both(self, score: Array) -> tuple[Array, Array]:
-        below, density = self._conditional(score[:, None])
-        return below @ self._weights, density @ self._weights
-
-    def cdf(self, score: Array) -> Array:
-        return np.clip(self._both(score)[0], 0, 1)
-
-    def quantile(self, p: Array) -> Array:
-        mean, sd = self._combine(self._centre, self._spread**2)
-        reach = 1.01 * sd / np.sqrt(np.minimum(p, 1 - p))  # Chebyshev's inequality
-        return invert(self._both, p, mean + sd * special.ndtri(p), mean - reach, mean + reach)
-
-    def _combine(self, means: Array, variances: Array) -> tuple[float, float]:
-        mean = float(self._weights @ means)
-        return mean, float(np.sqrt(self._weights @ (variances + (means - mean) ** 2)))
-
-    def moments(self, link: Link, order: int) -> tuple[float, float]:
-        known = (self._centre, self._spread**2) if link is IDENTITY else self._value_moments(link)
-        if known is None:
-            return Formula(self.quantile, self.cdf).moments(link, order)
-        return self._combine(*known)
-
 
 class Conditional(Protocol):
     """The law of a level's score at each node of a grid."""
@@ -174,6 +119,7 @@ class GridMixture:
         self._weights, self.error = weights / weights.sum(), grid.error
         self._nodes = self._at(slice(None))
         self._finer: dict[bool, GridMixture] = {}
+        self._last = np.empty(0), np.empty(0)
 
     def _at(self, nodes: Any) -> Conditional:
         row, column, grid = self._row[nodes], self._column[nodes], self._grid
@@ -212,9 +158,15 @@ class GridMixture:
             return self._adopt(finer, finer.cdf(score))
         return np.clip(below @ self._weights, 0, 1)
 
-    def quantile(self, p: Array, start: Array | None = None) -> Array:
+    def quantile(self, p: Array) -> Array:
         if p.size > _AT_ONCE:
             return _in_parts(self.quantile, p)
+        # Levels with the same data share a law, and a summary asks each the same question.
+        if not np.array_equal(p, self._last[0]):
+            self._last = p.copy(), self._solve(p, self._at([self._weights.argmax()]).quantile(p))
+        return self._last[1].copy()
+
+    def _solve(self, p: Array, start: Array) -> Array:
         below = np.empty(0)
 
         def cdf(score: Array) -> tuple[Array, Array]:
@@ -224,13 +176,11 @@ class GridMixture:
 
         mean, sd = self.moments(IDENTITY, 2)
         reach = 1.01 * sd / np.sqrt(np.minimum(p, 1 - p))  # Chebyshev's inequality
-        if start is None:
-            start = self._at([self._weights.argmax()]).quantile(p)
         found = invert(
             cdf, p, np.clip(start, mean - reach, mean + reach), mean - reach, mean + reach
         )
         if (finer := self._refine(below)) is not None:
-            return self._adopt(finer, finer.quantile(p, found))
+            return self._adopt(finer, finer._solve(p, found))
         return found
 
     def moments(self, link: Link, order: int) -> tuple[float, float]:
