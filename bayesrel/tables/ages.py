@@ -35,7 +35,10 @@ _HINTS = {
         r"^(start|begin|t0|time0|entered)( time)?$|\bentry\b|truncat|\bat (start|install)",
         "is the age at which observation began",
     ),
-    "count": (r"^(number |no |num )?of |\b(qty|quantity)\b", "counts the units in each row"),
+    "count": (
+        r"^(number |no |num )?of |\b(qty|quantity)\b|^weight$",
+        "counts the units in each row",
+    ),
 }
 
 Values = dict[str, Array]
@@ -187,6 +190,9 @@ def ask_about(role: str, table: Table, reserved: list[Column]) -> None:
     for column in table.spare():
         hinted = any(re.search(pattern, key) for key in header.keys(column.header))
         if not hinted or column in reserved or dates.holds_dates(column):
+            continue
+        measured = "(" in column.header or any(re.search(r"\.0*[1-9]", str(c)) for c in column.head)
+        if role == "count" and measured:
             continue
         if any(header.is_value(cell) and is_number(cell) for cell in column.head):
             why = f"if this {meaning}, give {flag(role, column)}; if not, --column {role}=."

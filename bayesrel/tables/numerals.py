@@ -195,6 +195,8 @@ def _not_a_number(table: Table, column: Column, index: int) -> InputError:
         why = "is not a number. Mark a unit that is still running in a status column."
     elif re.search(r"\d:\d\d|\d days?|\d[-/.]\d\d?[-/.]\d", cell):
         why = "is a date or a duration, not a number. Convert it to a number in one unit."
+    elif index == table.size - 1 and sum(c.cell(index) != "" for c in table.columns) == 1:
+        why = "is not a number. If the row is a remark below the table, remove it."
     else:
         why = "is not a number. Keep only the number in the cell, and any unit in the header."
     return table.error(f"{quote(cell)} {why}", column, index)

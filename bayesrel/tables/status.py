@@ -24,7 +24,7 @@ EVENT = names(
 CENSORED = names(
     """is censored, right censored, censored flag, suspended, is suspended, suspension, suspensions,
     survived, survivors, running, still running, alive, working, in service, number censored,
-    number suspended, number of suspensions"""
+    number suspended, number of suspensions, runout, run out"""
 )
 # Headers that are used both ways: R's data sets have cens = 1 for a failure.
 EITHER = names(
@@ -43,6 +43,10 @@ _RUNNING = names(
 # Beside a word for failure these mean "without failing"; alone they may mean failure.
 _WITHDRAWN = names("removed, retired, withdrawn, decommissioned")
 _YES, _NO = names("1, true, yes, y, t"), names("0, false, no, n, f")
+_HINT = re.compile(
+    r"status|cens|fail|event|susp|surviv|статус|состояние|отказ"
+    r"|\b(state|result|outcome|zustand|ausfall|ausgefallen|[eé]tat|statut|estado|stato)\b"
+)
 _MOST_CODES = 50
 
 
@@ -118,7 +122,7 @@ def assign_by_content(table: Table, reserved: Collection[Column] = ()) -> None:
     worded, doubtful = [], []
     for column in table.spare():
         found = codes(column)
-        hinted = re.search("stat(us|e)|cens|fail|event|susp|surviv", header.key(column.header))
+        hinted = _HINT.search(header.key(column.header))
         if tells_failures(column):
             worded.append(column)
         elif column in reserved and not (hinted and looks_like_status(column)):
@@ -128,7 +132,8 @@ def assign_by_content(table: Table, reserved: Collection[Column] = ()) -> None:
             or found == {"1", "2"}
             or any(len(word) > 3 for word in found & (_FAILED | _RUNNING))
             or found <= _RUNNING | _FAILED
-            or (hinted and header.key(column.header) != "state")
+            or hinted
+            or (found in ({"x"}, {"+"}, {"1"}) and "" in column.distinct(2))
         ):
             doubtful.append(column)
     if len(worded) == 1:
