@@ -73,7 +73,7 @@ def read_lifetimes(
 
 
 def _aged(table: Table, reserved: list[Column], wanted: list[str] | None) -> LifetimeData:
-    values, rows = ages.read_ages(table, reserved)
+    values, rows = ages.read_ages(table, reserved, dropping=wanted is not None)
     kept = attributes.chosen(table, wanted)
     further = attributes.read_all(table, kept, strict=wanted is not None)
     time = table.roles.get("time")

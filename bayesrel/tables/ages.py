@@ -44,7 +44,7 @@ _HINTS = {
 Values = dict[str, Array]
 
 
-def read_ages(table: Table, reserved: list[Column]) -> tuple[Values, Array | None]:
+def read_ages(table: Table, reserved: list[Column], dropping: bool) -> tuple[Values, Array | None]:
     """Return the values by role and, where a row gives several records, each record's row."""
     layout = _layout(table, reserved)
     if layout is not _two_lists:
@@ -54,7 +54,7 @@ def read_ages(table: Table, reserved: list[Column]) -> tuple[Values, Array | Non
         ask_about("entry", table, reserved)
         ask_about("count", table, reserved)
     if layout is _times:
-        status.assign_by_content(table, reserved)
+        status.assign_by_content(table, reserved, dropping)
     table.require_used(VOCABULARY, "ages")
     _check_units(table)
     values = {role: numbers(table, table.roles[role]) for role in _AGES if role in table.roles}

@@ -115,8 +115,13 @@ def assign(table: Table, reserved: Collection[Column] = ()) -> None:
     table.assign("censored", CENSORED, reserved)
 
 
-def assign_by_content(table: Table, reserved: Collection[Column] = ()) -> None:
-    """Where no header is known, make sure that no column is a status before all count as failed."""
+def assign_by_content(
+    table: Table, reserved: Collection[Column] = (), dropping: bool = False
+) -> None:
+    """Where no header is known, make sure that no column is a status before all count as failed.
+
+    When `dropping` the other columns, any with just two repeated codes is suspect, in any language.
+    """
     if any(role in table.given or role in table.roles for role in VOCABULARY):
         return
     worded, doubtful = [], []
@@ -133,6 +138,7 @@ def assign_by_content(table: Table, reserved: Collection[Column] = ()) -> None:
             or any(len(word) > 3 for word in found & (_FAILED | _RUNNING))
             or found <= _RUNNING | _FAILED
             or hinted
+            or (dropping and len(column.distinct(2)) == 2 < len(column.head))
             or (found in ({"x"}, {"+"}, {"1"}) and "" in column.distinct(2))
         ):
             doubtful.append(column)

@@ -300,3 +300,11 @@ def test_calendar_refusals(rows, options, message):
 def test_calendar_columns_must_agree(text, message):
     with pytest.raises(InputError, match=message):
         read(text, **WINDOW)
+
+
+def test_an_unused_column_of_two_unknown_codes_is_asked_about():
+    text = "hours,Befund\n100,kaputt\n250,läuft\n300,läuft\n"
+    with pytest.raises(InputError, match='"Befund" may be one'):
+        read_lifetimes(io.StringIO(text), covariates=[])
+    answer = {"columns": {"event": "Befund"}, "failed_code": "kaputt"}
+    assert read_lifetimes(io.StringIO(text), covariates=[], **answer).failures == 1
