@@ -18,6 +18,8 @@ from bayesrel.lifetime.families import Weibull
 from bayesrel.lifetime.likelihood import Terms
 from bayesrel.lifetime.parameters import HAZARD, Parameters
 
+_STENCIL = np.array([-1.0, 0.0, 1.0])
+
 
 class Start:
     """A Weibull fit of the location at any shape, with each interval taken at its upper end."""
@@ -62,16 +64,27 @@ class Start:
         parameters = self.parameters
         x = self.shape_centre + np.linspace(-3, 3, 25)
         sigma = np.broadcast_to(parameters.family.sigma(parameters.shape_variables(x)), x.shape)
-        cells = 1 + max(
-            (int(p.cell.max()) for p in self.terms if p.cell is not None and len(p.cell)), default=0
-        )
         best = self.anchor - sigma * self.z(sigma)
         log_scale = best if parameters.free_location else parameters.log_scale(x, sigma)
-        mu = np.broadcast_to(log_scale[:, None], (len(x), cells))
-        fit = self.terms.log_likelihood(
-            parameters.family, mu, sigma
-        ) + parameters.shape._real_logpdf(x)
+        fit = self._log_likelihood(log_scale, sigma) + parameters.shape._real_logpdf(x)
         return float(sigma[np.fmax(fit, -1e300).argmax()])
+
+    def _log_likelihood(self, log_scale: Array, sigma: Array) -> Array:
+        """With the same log scale in every cell."""
+        used = (int(p.cell.max()) for p in self.terms if p.cell is not None and len(p.cell))
+        mu = np.broadcast_to(log_scale[:, None], (len(sigma), 1 + max(used, default=0)))
+        return self.terms.log_likelihood(self.parameters.family, mu, sigma)
+
+    def _pivot(self, z: float) -> tuple[float, float]:
+        """The log age whose Z the data estimate independently of the shape, and that Z."""
+        k, step = 1 / self.sigma, 0.01
+        at_z, at_k = np.meshgrid(z + step * _STENCIL, k * (1 + step * _STENCIL), indexing="ij")
+        fit = self._log_likelihood((self.anchor - at_z / at_k).ravel(), 1 / at_k.ravel())
+        fit = fit.reshape(3, 3)
+        bend, twist = np.diff(fit[:, 1], 2)[0], _STENCIL @ fit @ _STENCIL / 4
+        move = float(np.clip(twist / bend, -5, 5)) if bend < 0 and np.isfinite(twist) else 0.0
+        move *= max(1 - 2 / self.failures, 0)  # with so few, only the failures' own age is safe
+        return self.anchor + move / k, z + move
 
     @property
     def shape_centre(self) -> float:
@@ -101,7 +114,17 @@ class Start:
             and self.failures
             and data_width < width
         ):
-            found |= {"anchor": self.anchor, "location_centre": z, "location_width": self.width}
+            anchor, z = self._pivot(z)
+            found |= {"anchor": anchor, "location_centre": z, "location_width": self.width}
+        elif (
+            not self.failures
+            and parameters.location_name != HAZARD
+            and prior._support[1] == math.inf
+            and sigma < width < math.inf
+        ):
+            above = parameters.log_scale(middle, sigma) - (self.anchor - sigma * z)
+            found |= {"anchor": self.anchor, "wall": z, "slack": width}
+            found |= {"location_centre": max(float(above) / width, 0.0), "location_width": 1.0}
         elif parameters.free_location:
             if not self.failures or data_width >= width:
                 centre = middle if prior._proper else centre

@@ -235,12 +235,17 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
             place, log_jacobian = place + pt.exp(place - 2), log_jacobian + pt.softplus(place - 2)
         values[name] = place
         if "anchor" in data:
-            log_scale = data["anchor"] - sigma * place - shift
+            log_scale, slope = data["anchor"] - sigma * place - shift, sigma
+            if "wall" in data:
+                # Without failures the data are a wall, sigma thick, and above it the prior rules.
+                below, above = data["wall"] + pt.softplus(-place), pt.softplus(place)
+                log_scale = data["anchor"] - sigma * below + data["slack"] * above - shift
+                slope = sigma * pt.sigmoid(-place) + data["slack"] * pt.sigmoid(place)
             if parameters.location_name == HAZARD:
                 values[name] = (pt.log(data["reference_time"]) - log_scale) / sigma
             else:
                 values[name] = (
                     -log_scale if name == "rate" else log_scale + sigma * np.float64(parameters.z)
                 )
-                log_jacobian += pt.log(sigma)
+                log_jacobian += pt.log(slope)
     return values, log_jacobian

@@ -96,6 +96,12 @@ def test_thin_data_say_that_the_prior_decides(name, load):
     json.dumps(fit.to_dict(at=100), allow_nan=False)
 
 
+@pytest.mark.parametrize("priors", [{"b10": "between(500,20000)"}, {"rate": "gamma(1,1000)"}])
+def test_no_failures_under_a_prior_on_a_life(priors, load):
+    fit = LifetimeModel(load("no_failures"), priors=priors).sample(random_seed=1)
+    assert (status(fit, "agreement"), status(fit, "convergence")) == ("pass", "pass")
+
+
 def test_the_default_prior_does_not_invent_wear_out(load):
     low, high = LifetimeModel(load("five_in_25000")).exact()["shape"].interval(0.5)
     assert low < 1.219 < high  # the maximum-likelihood shape

@@ -122,6 +122,18 @@ def test_prior_and_posterior_predictive_sampling():
         assert shares.mean() == pytest.approx(chance, abs=4.5 * shares.std() / 20)
 
 
+def test_posterior_predictive_draws_use_the_fitted_effects():
+    pm = compat.load("pymc")
+    data = br.LifetimeData([1, 1000], count=30, covariates={"site": ["poor", "good"]})
+    model = br.LifetimeModel(data, "exponential", group="site")
+    fit = model.sample(25, tune=300, chains=2, random_seed=1)
+    with model.to_pymc():
+        found = pm.sample_posterior_predictive(fit.to_arviz(), random_seed=1, progressbar=False)
+    lives = found["posterior_predictive"]["observed"].values[..., 0].reshape(50, 2, 30)
+    scales = np.stack([fit[f"scale[{site}]"].draws for site in ("poor", "good")], axis=1)
+    assert stats.kstest((lives / scales[..., None]).ravel(), "expon").pvalue > 1e-4
+
+
 @pytest.mark.parametrize(
     ("family", "priors"),
     [
