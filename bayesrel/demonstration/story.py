@@ -266,7 +266,9 @@ def _move_group(
         total = np.float64(location.shape) + data["exposed"] * shape
         part, log_part = coordinates.log_gamma(u[name], total)
         y, log_slope = y + part, pt.log(pt.exp(log_slope) + pt.exp(log_part))
-    return shape, y, {"group_shape": x, name: y}, log_slope
+    # Beyond this the levels are equal to six digits and their density is all rounding error,
+    # which can be huge and trap a chain that strays there while tuning.
+    return shape, y, {"group_shape": x, name: y}, log_slope + pt.switch(shape > 1e12, -np.inf, 0.0)
 
 
 def _constrain(prior: Prior, value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -142,6 +143,16 @@ def test_the_defaults_do_not_depend_on_the_unit_of_exposure(failures, log_unit):
 def test_sampling_agrees(model):
     fit = model().sample(random_seed=1)
     assert check(fit, "agreement").status == check(fit, "convergence").status == "pass"
+
+
+@MODELS
+def test_rounding_error_makes_no_peak_at_a_vast_shape(kind):
+    program, _ = next(kind(EFFORT, FAILURES, group=LEVELS)._shortcuts())
+    tape, positions = program.compile().tape, np.full((60, 7), 0.3)
+    positions[:, 0] = 2 * np.arange(60)  # the shape, in posterior standard deviations
+    tape = replace(tape, variables={"density": tape.log_density})
+    density = tape.expand(positions, program.arrays(), program.lengths)["density"]
+    assert np.nanargmax(density) == 0
 
 
 @MODELS
