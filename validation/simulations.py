@@ -120,7 +120,9 @@ def _alarm(index: int) -> bool:
     model: Any
     if kind < len(FAMILIES):
         law = _law(FAMILIES[kind], rng.choice([0.7, 1.5, 4]))
-        model = br.LifetimeModel(_censored(law, rng.choice([1, 5, 30]), rng), FAMILIES[kind])
+        priors = {"shape": "uniform(0.3,6)"} if index % 14 == 0 else None
+        data = _censored(law, rng.choice([1, 5, 30]), rng)
+        model = br.LifetimeModel(data, FAMILIES[kind], priors)
     elif kind == 4:
         model = br.FailureRateModel(1000, rng.poisson(2))
     else:
@@ -136,7 +138,8 @@ def _false_alarms(fits: int) -> Table:
     return Table(
         "False alarms of the agreement check",
         "Correct models with default settings, in equal shares: the four families on 100 units "
-        "with 1, 5 or 30 expected failures, a failure rate, and pass/fail under a beta and a "
+        "with 1, 5 or 30 expected failures (half the Weibulls under a uniform prior on the shape), "
+        "a failure rate, and pass/fail under a beta and a "
         "piecewise prior. The check is designed to fail at most 1 fit in 1,000. The tolerance is "
         "the count that this rate exceeds only once in 300,000 studies.",
         [Row(f"alarms in {fits:,} fits", None, alarms, most, correct=0)],

@@ -125,6 +125,7 @@ class TallyPosterior(Posterior):
             name = f"new_{name}" if pooled else name
             bound = {"quantity": name, "confidence": confidence}
             result[key] = bound | {"value": self[name].lower_bound(confidence)}
+            result |= {} if i else self._exact_bound(name, confidence)
             result[f"classical_{key}"] = None if pooled else bound | {"value": classical}
         result["point_estimates"] = estimates = {} if pooled else model._point_estimates()
         if pooled:

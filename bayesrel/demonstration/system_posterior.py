@@ -74,6 +74,7 @@ class SystemPosterior(Posterior):
         level = _input.probability("confidence", confidence)
         result, classical = super().to_dict(ci_prob), self.model._classical(level)
         result["lower_bound"] = _bound(level, self["reliability"].lower_bound(level))
+        result |= self._exact_bound("reliability", level)
         result["classical_lower_bound"] = None if classical is None else _bound(level, classical)
         result["system_prior"] = self._rows([self.system_prior], ci_prob)["reliability"]
         if classical is None:

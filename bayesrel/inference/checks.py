@@ -98,7 +98,7 @@ def quadrature(exact: Exact, error: float) -> Check:
     status: Status = "pass" if error < 5e-4 else "warn" if error < 5e-3 else "fail"
     message = f"The error of {exact.how} is about {error:.0e} in probability."
     if status != "pass":
-        message += " The posterior is too irregular for it; use firmer priors."
+        message += " Trust only the leading digits. Firmer priors or a smaller model will help."
     return Check("quadrature", status, message, values)
 
 

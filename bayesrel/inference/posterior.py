@@ -180,6 +180,14 @@ class Posterior(Result):
         """The measures, with remarks on extrapolation that depend on the fit."""
         return measures
 
+    def _exact_bound(self, name: str, confidence: float) -> dict[str, Any]:
+        """For a sampled fit's JSON: a lower bound to sign, free of Monte Carlo error."""
+        if self.method != "sample":
+            return {}
+        drawn = self[name]
+        value = Quantity(drawn._measure, drawn._scores, drawn._exact, False).lower_bound(confidence)
+        return {"exact_lower_bound": {"quantity": name, "confidence": confidence, "value": value}}
+
     def _compared(self) -> list[Quantity]:
         """The quantities that a comparison sets side by side."""
         return [self[name] for name, measure in self._named.items() if measure.level in (None, -1)]

@@ -221,7 +221,9 @@ def _nutpie(model: Any, settings: Settings) -> tuple[dict[str, Array], dict[str,
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    except RuntimeError as error:
+    except BaseException as error:
+        if not isinstance(error, RuntimeError) and type(error).__name__ != "PanicException":
+            raise
         raise NoAnswerError(
             "The sampler could not start or continue; the priors may rule out the data. Check "
             f"their units. nutpie said: {str(error).splitlines()[0]}"

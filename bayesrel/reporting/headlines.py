@@ -139,7 +139,8 @@ def _forecast(result: Any, document: Document) -> str:
 
 
 def _bound(result: Any, document: Document) -> str:
-    bound, classical = document["lower_bound"], document.get("classical_lower_bound")
+    bound = document.get("exact_lower_bound") or document["lower_bound"]
+    classical = document.get("classical_lower_bound")
     name = bound["quantity"].removeprefix("new_")
     what = {"mtbf": "the MTBF"}.get(name, f"the {'system ' * ('structure' in document)}{name}")
     if name != bound["quantity"]:

@@ -138,7 +138,7 @@ def assign_by_content(
             or any(len(word) > 3 for word in found & (_FAILED | _RUNNING))
             or found <= _RUNNING | _FAILED
             or hinted
-            or (dropping and len(column.distinct(2)) == 2 < len(column.head))
+            or (dropping and len(column.distinct(2)) == 2 < column.size)
             or (found in ({"x"}, {"+"}, {"1"}) and "" in column.distinct(2))
         ):
             doubtful.append(column)

@@ -159,3 +159,11 @@ def test_light_commands_import_nothing_heavy(line):
     imported = {entry.rpartition("|")[2].strip() for entry in log.splitlines()}
     assert "typer" in imported
     assert not imported & {"pymc", "pytensor", "nutpie", "arviz", "matplotlib", "scipy.stats"}
+
+
+def test_a_sampled_fit_opens_with_the_exact_bound(run):
+    line = "passfail --trials 10 --failures 0 --prior 'piecewise(0.87,0.8)' --confidence 0.8"
+    assert "at least 0.9128" in run(*words(line + " --seed 1")).out.splitlines()[0]
+    found = run(*words(line + " --seed 1 --json")).json
+    assert found["exact_lower_bound"]["value"] == pytest.approx(0.912776, abs=1e-6)
+    assert found["lower_bound"]["value"] != found["exact_lower_bound"]["value"]
