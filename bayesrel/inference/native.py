@@ -35,6 +35,7 @@ class Compiled:
 
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
+        self._once, tape = tape.hoisted()
         self._inputs = [node.label for node in tape.nodes if node.op == "data"]
         self._dims = sorted(
             {node.dim for node in tape.nodes if node.dim}
@@ -50,8 +51,14 @@ class Compiled:
         self.density_address = self._engine.get_function_address("density")
         self.copy_address = self._engine.get_function_address("copy")
 
+    def prepare(self, data: Mapping[str, Array], lengths: Mapping[str, int]) -> dict[str, Array]:
+        """Add what depends on the data alone, which is then not computed at every step."""
+        anywhere = np.zeros((1, sum(self.tape.sizes(lengths))))
+        derived = self._once.expand(anywhere, data, lengths)
+        return {**data, **{name: np.array(x, float).ravel() for name, x in derived.items()}}
+
     def table(self, data: Mapping[str, Array], lengths: Mapping[str, int]) -> Array:
-        """Addresses of contiguous float `data`, then lengths. `data` must outlive the table."""
+        """Addresses of prepared `data`, then lengths. `data` must outlive the table."""
         addresses = [data[name].ctypes.data for name in self._inputs]
         return np.array(addresses + [lengths[dim] for dim in self._dims], dtype=np.uint64)
 
@@ -203,6 +210,8 @@ class _Writer:
         if node.op == "take":
             at = code.fptosi(values[node.args[1]], _INT)
             return code.load(code.gep(self.memory[node.args[0]], [at]))
+        if node.op == "truediv" and node.dim and not self.nodes[node.args[1]].dim:
+            return code.fmul(values[node.args[0]], code.fdiv(_ONE, values[node.args[1]]))
         return self._operate(node, [values[arg] for arg in node.args])
 
     def _operate(self, node: Node, args: list[Any]) -> Any:

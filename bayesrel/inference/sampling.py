@@ -170,7 +170,8 @@ class Chains:
 
 def run(program: Program, settings: Settings) -> Chains:
     """Sample a program."""
-    compiled, arrays, lengths = program.compile(), program.arrays(), program.lengths
+    compiled, lengths = program.compile(), program.lengths
+    arrays = compiled.prepare(program.arrays(), lengths)
     size = sum(compiled.tape.sizes(lengths))
     if size * settings.chains * (settings.draws + settings.tune) > _limits.DRAWN_VALUES:
         raise InputError(

@@ -7,7 +7,7 @@ A tape is plain data. It can be cached as JSON, turned into machine code in mill
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +87,21 @@ class Tape:
         """The size of each block of the sampler's position."""
         dims = (self.nodes[index].dim for index in self.position)
         return [1 if dim is None else lengths[dim] for dim in dims]
+
+    def hoisted(self) -> tuple[Tape, Tape]:
+        """Split off the work on data alone: the variables of the first are data of the second."""
+        moving = set(self.position)
+        for index, node in enumerate(self.nodes):
+            if moving.intersection(node.args):
+                moving.add(index)
+        used = self.needed([self.log_density, *self.gradient])
+        fixed = {arg for i in used if i in moving for arg in self.nodes[i].args} - moving
+        nodes, names = list(self.nodes), {}
+        for index in sorted(fixed):
+            if nodes[index].args and nodes[index].op != "fill":
+                names[f"#{index}"] = index
+                nodes[index] = Node("data", nodes[index].dim, (), f"#{index}")
+        return replace(self, variables=names), replace(self, nodes=nodes)
 
     def expand(
         self, positions: Array, data: Mapping[str, Array], lengths: Mapping[str, int]

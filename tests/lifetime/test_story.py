@@ -17,6 +17,7 @@ def compiled(model):
     """The sampler's log density with its gradient, its variables, and their number."""
     program = next(model._shortcuts())[0]
     code, arrays, lengths = program.compile(), program.arrays(), program.lengths
+    arrays = code.prepare(arrays, lengths)
 
     def variables(u):
         return {k: v[0] for k, v in code.tape.expand(u[None], arrays, lengths).items()}

@@ -91,7 +91,7 @@ def surpyval_bayes(sample: Sample, family: str = "weibull") -> Answer:
 
 
 def pm_sample(sample: Sample, family: str = "weibull") -> Answer:
-    """A hand-written model under `pm.sample`'s defaults: four chains of 1,000 + 1,000."""
+    """A hand-written model under `pm.sample`, with our four chains of 1,000 + 1,000."""
     import arviz as az
     import pymc as pm
 
@@ -123,7 +123,7 @@ def pm_sample(sample: Sample, family: str = "weibull") -> Answer:
             ends = log_survival(lower, between), log_survival(upper, between)
             total += pm.math.logdiffexp(*ends).sum()
         pm.Potential("likelihood", total)
-        posterior = pm.sample(chains=4, cores=2, progressbar=False).posterior
+        posterior = pm.sample(tune=1000, chains=4, cores=2, progressbar=False).posterior
     k, scale = posterior["shape"].to_numpy(), np.exp(posterior["log_scale"].to_numpy())
     b10 = scale * np.exp((math.log(-math.log(0.9)) if family == "weibull" else -1.28155) / k)
     ess = min(float(az.ess(draws)) for draws in (k, scale))
