@@ -18,6 +18,8 @@ from bayesrel.tables.options import names_given
 from bayesrel.tables.table import Table
 
 _VOCABULARY = ages.VOCABULARY | CALENDAR
+_OUTCOMES = ("time", "event", "censored", "lower", "upper", "failed")
+_TAKEN_OUT = "\0"  # no header holds this
 
 
 def read_lifetimes(
@@ -72,9 +74,21 @@ def read_lifetimes(
     return data
 
 
+def _covariates(table: Table, wanted: list[str] | None) -> dict[str, Column]:
+    kept = attributes.chosen(table, wanted)
+    for role in _OUTCOMES:
+        if (column := table.roles.get(role)) in kept.values():
+            raise table.error(
+                f"it was read as the {role} column, and life cannot be explained by its own "
+                f"record. Leave it out, or choose another with --column {role}=HEADER.",
+                column,
+            )
+    return kept
+
+
 def _aged(table: Table, reserved: list[Column], wanted: list[str] | None) -> LifetimeData:
     values, rows = ages.read_ages(table, reserved, dropping=wanted is not None)
-    kept = attributes.chosen(table, wanted)
+    kept = _covariates(table, wanted)
     further = attributes.read_all(table, kept, strict=wanted is not None)
     time = table.roles.get("time")
     origin = table.origin(kept.values(), dict.fromkeys(["lower", "upper"], time) if time else {})
@@ -89,23 +103,35 @@ def _calendar(
 ) -> LifetimeData:
     values, bounds = calendars.read_calendar(table, reserved, window)
     last = np.fmin(values["failed"], values.get("removed", math.nan)).max()
-    kept = attributes.chosen(table, wanted)
+    kept = _covariates(table, wanted)
     ends = table.roles.get("failed") or table.roles["removed"]
+    further, windowed = (
+        attributes.read_all(table, kept, wanted is not None),
+        "--window-end" in bounds,
+    )
+    if "removed" in values:  # as a covariate, the mark follows its row through the window
+        further[_TAKEN_OUT] = 1.0 * (
+            calendars.taken_out(table, windowed) & np.isfinite(values["removed"])
+        )
     data = LifetimeData.from_calendar(
         **values,
         window_start=bounds.get("--window-start"),
         window_end=bounds.get("--window-end", np.nextafter(last, math.inf)),
-        covariates=attributes.read_all(table, kept, strict=wanted is not None),
+        covariates=further,
         _origin=table.origin(kept.values(), {"failed": ends}),
     )
-    if "--window-end" in bounds:
+    if windowed and "removed" not in values:
         return data
-    # Every unit has left service, and when observation would have stopped is unknown.
+    further = dict(data.covariates)
+    withdrawn = ~data.event & (further.pop(_TAKEN_OUT, 0) == 1)
+    # Without a window, or past a last sight, it is unknown when observation would have stopped.
+    known = windowed & (data.event | withdrawn | (data.end == data.lower))
     return LifetimeData(
         data.time,
         data.event,
         entry=data.entry,
         count=data.count,
-        covariates=data.covariates,
+        end=ages.ended_early(data.time, withdrawn, np.where(known, data.end, math.nan)),
+        covariates=further,
         _origin=data._origin,
     )

@@ -28,7 +28,15 @@ VOCABULARY = {
 DIALECT_NAMES = ("e", "x", "c", "xl", "xr", "start", "stop")
 _AGES = ("time", "lower", "upper", "entry", "end")
 _SURVIVOR_COUNTS = header.names("number of right censored, number of suspensions")
+_FAILURE_AGES = header.names("time to failure, failure time, failure times, failure age")
+_SURVIVOR_AGES = header.names(
+    """time to suspension, suspension time, suspension times, suspension age, censoring time,
+    censoring times, censor time, censored time"""
+)
 _FAILURE_COUNTS = header.names("failures, number failed, number of failures")
+_MEASURED = re.compile(
+    r"[(\[]\s*(.?hz|rpm|cpm|.?g|lbs?|%|(1 ?)?/ ?\w+|per \w+)\s*[)\]]", re.IGNORECASE
+)
 # Headers too vague to take for a role, and too suggestive to pass over.
 _HINTS = {
     "entry": (
@@ -36,7 +44,8 @@ _HINTS = {
         "is the age at which observation began",
     ),
     "count": (
-        r"^(number |no |num )?of |\b(qty|quantity)\b|^weight$",
+        r"^(number |no |num )?of |\b(qty|quantity|at risk|n risk)\b|^(weight|pieces|pcs|items|"
+        r"samples?( size)?|population|((n|no|number|units) )?tested|anzahl|stück|кол(ичест| )во)$",
         "counts the units in each row",
     ),
 }
@@ -48,11 +57,11 @@ def read_ages(table: Table, reserved: list[Column], dropping: bool) -> tuple[Val
     """Return the values by role and, where a row gives several records, each record's row."""
     layout = _layout(table, reserved)
     if layout is not _two_lists:
-        for role in ("entry", "count", "end"):
+        for role in ("entry", "end"):
             table.assign(role, VOCABULARY[role], reserved)
+        assign_count(table, reserved)
         _refuse_right_truncation(table)
-        ask_about("entry", table, reserved)
-        ask_about("count", table, reserved)
+        _ask_about("entry", table, reserved)
     if layout is _times:
         status.assign_by_content(table, reserved, dropping)
     table.require_used(VOCABULARY, "ages")
@@ -93,11 +102,18 @@ def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], A
         table.assign("upper", VOCABULARY["upper"])
         status.assign(table, reserved)
         return _inspections
+    if _assign_lists(table):
+        return _two_lists
     if not table.assign("time", TIME, reserved):
-        if _assign_lists(table):
-            return _two_lists
         raise table.lacks(
             "time", "the age (nor are there lower and upper, or installed and failed)"
+        )
+    if "time" not in table.given and (second := _only(table, "time2", "time 2")):
+        first = table.roles["time"]
+        raise table.error(
+            f"there are two ages in a row. For late entry give {flag('entry', first)} "
+            f"{flag('time', second)}; for inspections, {flag('lower', first)} "
+            f"{flag('upper', second)}; to use the first alone, {flag('time', first)}."
         )
     if "upper" in table.roles:
         raise table.error("give either time or upper with --column, not both.")
@@ -167,10 +183,17 @@ def _assign_lists(table: Table) -> bool:
     """Recognise failures and survivors listed side by side, with nothing else but their counts."""
     failures = _only(table, "failures")
     survivors = _only(table, "right censored", "censored", "suspensions", "survivors")
+    if not failures:
+        failures, survivors = _only(table, *_FAILURE_AGES), _only(table, *_SURVIVOR_AGES)
     counts = table.matching({"number of failures", *_SURVIVOR_COUNTS})
     others = [c for c in table.columns if c.named and c not in (failures, survivors, *counts)]
     if not failures or not survivors or others or table.roles:
         return False
+    if header.keys(failures.header) & _FAILURE_AGES:
+        # Both ages in one row are more likely a unit's failure and the end of its observation.
+        filled = [~np.isnan(numbers(table, column)) for column in (failures, survivors)]
+        why = "the row has an age at failure too. Give each unit one age, in a row of its own."
+        table.refuse(filled[0] & filled[1], survivors, why)
     table.roles.update(event=failures, censored=survivors)
     return True
 
@@ -182,7 +205,14 @@ def _refuse_right_truncation(table: Table) -> None:
         table.refuse(bad, column, "right truncation is not supported.")
 
 
-def ask_about(role: str, table: Table, reserved: list[Column]) -> None:
+def assign_count(table: Table, reserved: list[Column]) -> None:
+    """Find the number of units in each row. "Frequency (Hz)" is a measurement, not that."""
+    measured = [column for column in table.matching(COUNT) if _MEASURED.search(column.header)]
+    table.assign("count", COUNT, [*reserved, *measured])
+    _ask_about("count", table, [*reserved, *measured])
+
+
+def _ask_about(role: str, table: Table, reserved: list[Column]) -> None:
     """Refuse to pass over a column of numbers whose header hints at a role that none has."""
     if role in table.roles or role in table.given:
         return
@@ -215,6 +245,8 @@ def _times(table: Table, values: Values) -> None:
         table.note("There is no status column, so every unit counts as failed.")
     else:
         values["event"] = failed
+        if (withdrawn := status.withdrawn(table) & ~failed).any():
+            values["end"] = ended_early(values["time"], withdrawn, values.get("end", math.nan))
     if "lower" in values:
         time, last = values.pop("time"), values["lower"]
         table.refuse(np.isnan(time), table.roles["time"], "the value is missing.")
@@ -222,6 +254,11 @@ def _times(table: Table, values: Values) -> None:
         failed = values.pop("event", np.ones(time.size, bool))
         values["lower"] = np.where(failed & ~np.isnan(last), last, time)
         values["upper"] = np.where(failed, time, math.inf)
+
+
+def ended_early(age: Array, withdrawn: Array, end: Array | float = math.nan) -> Array:
+    """Return `end`, put just beyond the `age` of `withdrawn` units so that forecasts omit them."""
+    return np.where(withdrawn & np.isnan(end), np.nextafter(age, math.inf), end)
 
 
 def _inspections(table: Table, values: Values) -> None:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.tables import ages, dates, status
+from bayesrel.tables import ages, dates, header, status
 from bayesrel.tables.column import Column
-from bayesrel.tables.headings import CALENDAR, COUNT, INSPECTION, TIME
+from bayesrel.tables.headings import CALENDAR, INSPECTION, TIME
 from bayesrel.tables.numerals import unit_counts
 from bayesrel.tables.table import Table, flag
+
+_REMOVAL = re.compile("remov|retire|decommission|withdrawn")
 
 
 def is_calendar(table: Table) -> bool:
@@ -59,6 +62,13 @@ def read_calendar(
     return values, bounds
 
 
+def taken_out(table: Table, windowed: bool) -> Array:
+    """Return true for each row whose end date, if it has one, is a removal and not a last sight."""
+    key = header.key(table.roles["removed"].header)
+    sighting = key == "last seen" or (not windowed and not _REMOVAL.search(key))
+    return status.withdrawn(table) if sighting else ~status.in_service(table)
+
+
 def _assign(table: Table, reserved: list[Column]) -> None:
     if not table.assign("installed", {*CALENDAR["installed"], *_dated(table, "start")}):
         raise table.lacks("installed", "the time of installation, which a window needs")
@@ -74,9 +84,8 @@ def _assign(table: Table, reserved: list[Column]) -> None:
             status.assign_by_content(table, reserved)
         if not removed or not table.roles.keys() & status.VOCABULARY.keys():
             raise table.lacks("failed", "the time of failure (nor an end date with a status)")
-    table.assign("count", COUNT, reserved)
+    ages.assign_count(table, reserved)
     table.require_used({*CALENDAR, "count", *status.VOCABULARY}, "calendar records")
-    ages.ask_about("count", table, reserved)
     for column in table.candidates("entry", ages.VOCABULARY["entry"], reserved):
         why = "calendar records take late entry from --window-start. To ignore this column, give"
         raise table.error(f"{why} --column entry=.", column)
@@ -107,4 +116,4 @@ def _apply_status(table: Table, times: dict[str, Array]) -> None:
     table.refuse(failed & np.isnan(times["failed"]), column, "the unit failed, but has no date.")
     undated = np.isnan(times.get("removed", ended)) & ~failed
     why = "the unit was taken out of service, but has no date of removal."
-    table.refuse(undated & column.convert(status.is_withdrawn, bool), column, why)
+    table.refuse(undated & status.withdrawn(table), column, why)

@@ -42,6 +42,7 @@ _STAMP = re.compile(
 )
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SERIAL_EPOCH = 25569  # 1970-01-01 in a spreadsheet
+_FAR_OFF = 47_117  # 2099-01-01; databases write 2099 or 9999 for a date still to come
 _SERIALS = (15_000, 80_000)  # the years 1941 to 2119
 _INVALID = -math.inf
 
@@ -120,6 +121,13 @@ def calendar(
         return values, {option: _number(table, option, cell) for option, cell in cells.items()}
     limits = {option: _date(table, option, cell) for option, cell in cells.items()}
     values = _dates(table, columns) if dated else _serials(table, columns)
+    if "--window-end" not in limits:
+        for role, days in values.items():
+            why = (
+                "this date seems to stand for none. Leave the cell empty, or say when the records "
+                "end with --window-end."
+            )
+            table.refuse(days >= _FAR_OFF, columns[role], why)
     window = "".join(f" {option} is {written(days)}." for option, days in limits.items())
     table.note(f"Ages are in days.{window}")
     return values, limits

@@ -89,7 +89,10 @@ def unit_counts(table: Table, role: str) -> Array:
     column = table.roles[role]
     count = numbers(table, column, whole=True)
     vague = header.key(column.header) in ("n", "number", "num", "units")
-    if vague and role not in table.given and count.size > 2 and (count[1:] == count[:-1] + 1).all():
+    steps = np.diff(count) if vague and role not in table.given and count.size > 2 else np.zeros(1)
+    # Serial numbers may have gaps and any order, but are large and never repeat.
+    named = header.key(column.header) != "units" and steps.all() and count.min() > 100
+    if (steps == 1).all() or (named and np.unique(count).size == count.size):
         raise table.error(
             f"this seems to number the rows. If it counts units give {flag(role, column)}; if "
             f"not, --column {role}=.",

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Collection
 
+import numpy as np
+
 from bayesrel._input import Array, label, listing, quote
 from bayesrel.tables import header, numerals
 from bayesrel.tables.column import Cell, Column
@@ -34,11 +36,11 @@ EITHER = names(
 VOCABULARY = {"event": EVENT | EITHER, "censored": CENSORED}
 
 _FAILED = names("f, fail, failed, failure, fails, dead, died, death, broken, event, uncensored")
-_RUNNING = names(
-    """s, c, rc, susp, suspended, suspension, censored, censor, right censored, running, run,
-    still running, runout, run out, working, operating, operational, in service, in use, active,
-    alive, survived, survivor, survival, ok, good, not failed, unfailed, no failure, pass,
-    passed, p, success, successful"""
+_IN_SERVICE = names("running, still running, operating, operational, in service, in use, active")
+_RUNNING = _IN_SERVICE | names(
+    """s, c, rc, susp, suspended, suspension, censored, censor, right censored, run, runout,
+    run out, working, alive, survived, survivor, survival, ok, good, not failed, unfailed,
+    no failure, pass, passed, p, success, successful"""
 )
 # Beside a word for failure these mean "without failing"; alone they may mean failure.
 _WITHDRAWN = names("removed, retired, withdrawn, decommissioned")
@@ -81,9 +83,21 @@ def is_worded(column: Column) -> bool:
     return bool(found := codes(column)) and _is_worded(found)
 
 
-def is_withdrawn(cell: Cell) -> bool:
-    """Say whether a status says that the unit was taken out of service."""
-    return code(cell) in _WITHDRAWN
+def withdrawn(table: Table) -> Array:
+    """Return true for each row whose status says that the unit was taken out of service."""
+    return _says(table, _WITHDRAWN)
+
+
+def in_service(table: Table) -> Array:
+    """Return true for each row whose status says that the unit is still in use."""
+    return _says(table, _IN_SERVICE)
+
+
+def _says(table: Table, words: frozenset[str]) -> Array:
+    column = table.roles.get("event") or table.roles.get("censored")
+    if not column or words.isdisjoint(map(code, column.distinct(_MOST_CODES))):
+        return np.zeros(table.size, bool)
+    return column.convert(lambda cell: code(cell) in words, bool)
 
 
 def tells_failures(column: Column) -> bool:

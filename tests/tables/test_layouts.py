@@ -308,3 +308,48 @@ def test_an_unused_column_of_two_unknown_codes_is_asked_about():
         read_lifetimes(io.StringIO(text), covariates=[])
     answer = {"columns": {"event": "Befund"}, "failed_code": "kaputt"}
     assert read_lifetimes(io.StringIO(text), covariates=[], **answer).failures == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("time,time2,event / 5,10,1 / 10,20,0", {}, "--column entry=time --column time=time2"),
+        ("hours,failed,Pieces / 5,1,3 / 8,0,4", {}, "--column count=Pieces"),
+        ("hours,failed,tested / 5,1,3 / 8,0,4", {}, "--column count=tested"),
+        ("Number,time,event / 107,5,1 / 102,8,0 / 131,9,0", {}, "seems to number the rows"),
+        ("installed,failed / 2020-01-01,2020-03-01 / 2020-01-01,9999-12-31", {}, "row 3.*none"),
+        ("failure time,censoring time / 5,9 / ,8", {}, "row 2.*age at failure too"),
+        ("hours,event / 5,1 / 8,0", {"covariates": ["time"]}, "no column"),
+        ("time,event / 5,1 / 8,0", {"covariates": ["time"]}, "its own record"),
+        ("time,event / 5,1 / 8,0", {"covariates": ["event"]}, "its own record"),
+    ],
+)
+def test_a_likely_misreading_is_refused(text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["time,event,Frequency (Hz) / 5,1,50 / 8,0,60", "Time to failure,Time to suspension / 5, / ,8"],
+)
+def test_a_measurement_is_no_count_and_ages_may_stand_in_two_columns(text):
+    assert records(read(text)) == [[5, 5, 0, 1], [8, inf, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("time,status / 5,failed / 8,retired / 9,running", {}),
+        ("installed,last seen,status / 0,5,failed / 0,8,retired / 0,9,ok", {}),
+        ("installed,last seen,status / 0,5,failed / 0,8,retired / 0,9,ok", {"window_end": 20}),
+        ("installed,end date,status / 0,5,F / 0,8,S / 0,9,running", {"window_end": 20}),
+        ("installed,removed,status / 0,5,F / 0,8,S / 0,9,in service", {}),
+        ("installed,failed,removed / 30,, / 0,5, / 0,,8 / 0,,", {"window_end": 9}),
+    ],
+)
+def test_only_the_withdrawn_unit_is_marked_for_forecasts_to_leave_out(text, options):
+    data = read(text, **options)
+    assert data.time.tolist() == [5, 8, 9]
+    assert (~data.event & (data.end > data.time)).tolist() == [False, True, False]
+    assert not data.covariates
