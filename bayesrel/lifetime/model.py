@@ -21,6 +21,7 @@ from bayesrel.lifetime import exact, families, programs, quantities, reduction, 
 from bayesrel.lifetime import formula as formulas
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.design import Design
+from bayesrel.lifetime.families import Weibull
 from bayesrel.lifetime.likelihood import Rows, Terms, pointwise
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.parameters import HAZARD, Parameters
@@ -128,7 +129,8 @@ class LifetimeModel(Model[LifetimePosterior]):
         return Terms.of(self._fitted_rows)
 
     def _ladder(self) -> Iterator[Terms]:
-        return reduction.ladder(self._terms)
+        # Polynomials follow the Weibull's exp(z) more closely than the other log survivals.
+        return reduction.ladder(self._terms, 14 if isinstance(self._family, Weibull) else 22)
 
     @cached_property
     def _tails(self) -> Tails:

@@ -18,7 +18,7 @@ from bayesrel.lifetime.families import Family
 from bayesrel.lifetime.likelihood import Points, Terms
 
 TOLERANCE = 1e-5  # in the log-likelihood
-_RUNGS = ((1, 14), (5, 12), (40, 8))  # panels, and nodes in each
+_RUNGS = ((5, 12), (40, 8))  # panels, and nodes in each, after the first rung
 # The products of polynomials in an interval's age and width whose sums are kept.
 _KEPT = np.add.outer(np.arange(13), np.arange(13)) < 13
 _BOXES = (1, 4, 10)  # along each axis, for each rung
@@ -26,9 +26,9 @@ _BINS = 4096
 _CHUNK = 1 << 16
 
 
-def ladder(terms: Terms) -> Iterator[Terms]:
-    """Ever finer reductions, and at last the terms themselves."""
-    for rung, (panels, nodes) in enumerate(_RUNGS):
+def ladder(terms: Terms, fewest: int = 14) -> Iterator[Terms]:
+    """Ever finer reductions, the first on `fewest` nodes, and at last the terms themselves."""
+    for rung, (panels, nodes) in enumerate([(1, fewest), *_RUNGS]):
 
         def one_axis(points: Points, panels: int = panels, nodes: int = nodes) -> Points:
             return _by_cell(points, 2 * nodes, lambda part: _gauss_panels(part, panels, nodes))
