@@ -83,8 +83,15 @@ def _forecasts(fit: Any, horizons: list[float], query: dict[str, Any]) -> Outcom
         life = fit.to_dict(**query, **{k: v for k, v in own.items() if k == "ci_prob"})
         document["quantities"] |= life["quantities"]
         document["notes"] = list(dict.fromkeys([*document["notes"], *life["notes"]]))
-        beyond = [c for c in life["checks"] if c["name"] == "extrapolation"]
-        document["checks"] += [check for check in beyond if check["status"] != "pass"]
+        ours, theirs = (
+            next(check for check in found["checks"] if check["name"] == "extrapolation")
+            for found in (document, life)
+        )
+        if ours["status"] == "pass":
+            ours |= theirs
+        elif theirs["status"] != "pass":
+            ours["message"] += " " + theirs["message"]
+            ours["values"]["quantities"] += theirs["values"]["quantities"]
         if "where" in query:
             document["notes"].append("The forecast is for all running units, whatever --where.")
     return last._replace(document=document, shorter=tuple(o.result for o in shorter))

@@ -17,6 +17,9 @@ from bayesrel.inference.sampling import Chains
 
 FALSE_ALARM_RATE = 0.001
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+# Monte Carlo errors are estimates too. Over 6,000 correct fits, differences divided by them had
+# the variance and kurtosis of Student's t with one degree of freedom for 30 effective draws.
+_DRAWS_TO_A_DEGREE = 30
 _SENSITIVE = 0.2  # posterior standard deviations
 _UNLIKELY = 0.01
 
@@ -28,7 +31,7 @@ def agreement(exact: Exact, probes: Sequence[Measure], variables: Variables, cha
     the identity, the mean.
     """
     stats = compat.array_stats()
-    scores: dict[str, float] = {}
+    scores: dict[str, tuple[float, float]] = {}
     for probe in probes:
         law, draws = exact.law(probe), probe.score(variables).reshape(chains, -1)
         quantiles = law.quantile(_LEVELS)
@@ -40,20 +43,22 @@ def agreement(exact: Exact, probes: Sequence[Measure], variables: Variables, cha
         shares = series[:-1].mean(axis=(1, 2))
         # The arcsine makes a share near 0 or 1 close to normal.
         gaps = 2 * (np.arcsin(np.sqrt(shares)) - np.arcsin(np.sqrt(_LEVELS)))
-        for level, z in zip(_LEVELS, gaps * np.sqrt(sizes[:-1]), strict=True):
-            scores[
-                f"the {level if probe.link.increasing else 1 - level:.0%} point of {probe.name}"
-            ] = z
+        for level, gap, size in zip(_LEVELS, gaps, sizes[:-1], strict=True):
+            point = level if probe.link.increasing else 1 - level
+            scores[f"the {point:.0%} point of {probe.name}"] = gap, size
         if probe.link is IDENTITY:
             mean, sd = law.moments(IDENTITY, 2)
-            scores[f"the mean of {probe.name}"] = (draws.mean() - mean) / sd * math.sqrt(sizes[-1])
-    limit = -float(special.ndtri(FALSE_ALARM_RATE / (2 * len(scores))))
-    worst = max(scores, key=lambda name: np.nan_to_num(abs(scores[name]), nan=np.inf))
-    z = abs(float(scores[worst]))
+            scores[f"the mean of {probe.name}"] = (draws.mean() - mean) / sd, sizes[-1]
+    gaps, sizes = np.transpose(list(scores.values()))
+    errors = np.abs(gaps) * np.sqrt(sizes)
+    freedom = np.maximum(sizes / _DRAWS_TO_A_DEGREE, 10)
+    limits = -special.stdtrit(freedom, FALSE_ALARM_RATE / (2 * len(scores)))
+    at = int(np.nan_to_num(errors / limits, nan=np.inf).argmax())
+    worst, z, limit = list(scores)[at], float(errors[at]), float(limits[at])
     values = {"max_z": z, "limit": limit, "comparisons": len(scores), "worst": worst}
     if z <= limit:
         message = (
-            f"The draws agree with {exact.how}: the largest of {len(scores)} differences is "
+            f"The draws agree with {exact.how}: the worst of {len(scores)} differences is "
             f"{z:.1f} Monte Carlo errors (limit {limit:.1f})."
         )
         return Check("agreement", "pass", message, values)
@@ -153,6 +158,6 @@ def extrapolation(measures: Iterable[Measure]) -> Check:
     beyond = {measure.name: measure.remark for measure in measures if measure.remark}
     if not beyond:
         return Check("extrapolation", "pass", "No age or condition asked for lies beyond the data.")
-    reasons = "; ".join(list(dict.fromkeys(beyond.values()))[:4])
+    reasons = "; ".join(list(dict.fromkeys("; ".join(beyond.values()).split("; ")))[:4])
     message = f"{listing(beyond, 6)}: {reasons}. Only the model's form supports this."
     return Check("extrapolation", "warn", message, {"quantities": list(beyond)})

@@ -167,3 +167,11 @@ def test_a_sampled_fit_opens_with_the_exact_bound(run):
     found = run(*words(line + " --seed 1 --json")).json
     assert found["exact_lower_bound"]["value"] == pytest.approx(0.912776, abs=1e-6)
     assert found["lower_bound"]["value"] != found["exact_lower_bound"]["value"]
+
+
+def test_extrapolations_are_one_check_and_each_is_said_once(run):
+    line = "forecast --example motor_insulation --formula 'arrhenius(temp_c)' --horizon 1000"
+    found = run(*words(line + " --where temp_c=130 --at 20000 --seed 1 --json")).json
+    (check,) = (check for check in found["checks"] if check["name"] == "extrapolation")
+    assert {"failures", "b10", "reliability(20000)"} <= set(check["values"]["quantities"])
+    assert check["message"].count("temp_c = 130") == 1
