@@ -102,7 +102,8 @@ def calibrate(
         for index, outcome in workers.run(task, left) if left else ():
             journal.add(index, outcome)
             advance()
-    journal.close()
+    if len(journal.finished) == size:  # any more belong to a longer run
+        journal.close()
     outcomes = [journal.finished[index] for index in range(size)]
     return Calibration(model, method, journal.seed, options, ci_prob, outcomes)
 

@@ -2,21 +2,44 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import importlib
 import sys
+import tempfile
 import warnings
+from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
 
 def load(module: str) -> Any:
     """Import a library that imports ArviZ 0, whose notice of a coming change is not the user's."""
-    if module in sys.modules:
-        return sys.modules[module]
-    with warnings.catch_warnings():
+    if module in sys.modules or "arviz" in sys.modules:
+        return importlib.import_module(module)
+    with warnings.catch_warnings(), _scratch_for_arviz():
         warnings.simplefilter("ignore", FutureWarning)
         return importlib.import_module(module)
+
+
+@contextlib.contextmanager
+def _scratch_for_arviz() -> Iterator[None]:
+    """ArviZ 0 dates that notice in a cache, and its import fails if that is read-only or shared."""
+    import platformdirs
+
+    usual = platformdirs.user_cache_dir
+    with contextlib.ExitStack() as stack:
+
+        def folder(name: str | None = None, *args: Any, **kwargs: Any) -> str:
+            if name != "arviz":
+                return usual(name, *args, **kwargs)
+            return stack.enter_context(tempfile.TemporaryDirectory())
+
+        platformdirs.user_cache_dir = folder  # type: ignore[assignment]
+        try:
+            yield
+        finally:
+            platformdirs.user_cache_dir = usual
 
 
 def array_stats() -> Any:

@@ -41,7 +41,7 @@ class Journal:
             self.seed: int = head[1]
             entries = filter(None, map(_checked, lines[1:]))
             self.finished = {index: value for by, index, value in entries if by == self.seed}
-            self._write("\n")  # ends a line that was cut short
+            self._opening = "\n", "a"  # ends a line that was cut short
         elif lines and self._own:
             raise InputError(
                 f"{_input.printable(str(path))} is not a checkpoint of this run: the model, data, "
@@ -49,12 +49,13 @@ class Journal:
             )
         else:
             self.seed = _input.seed(seed)
-            self._write(_line([key, self.seed]), "w")
+            self._opening = _line([key, self.seed]), "w"
 
     def add(self, index: int, value: Any) -> None:
         """Record a finished replicate."""
         self.finished[index] = value
-        self._write(_line([self.seed, index, value]))
+        (text, mode), self._opening = self._opening, ("", "a")
+        self._write(text + _line([self.seed, index, value]), mode)
 
     def close(self) -> None:
         """Forget a run that has finished, unless the file is the user's."""
@@ -70,7 +71,7 @@ class Journal:
         except OSError:
             return [""]
 
-    def _write(self, text: str, mode: str = "a") -> None:
+    def _write(self, text: str, mode: str) -> None:
         try:
             if self._path is not None:
                 with self._path.open(mode, encoding="utf-8") as file:

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -46,3 +48,12 @@ def test_writers_can_share_an_entry(cache):
     with ThreadPoolExecutor(4) as threads:
         assert set(threads.map(write_and_read, range(40))) == {1}
     assert len(list(cache.iterdir())) == 1
+
+
+def test_sampling_needs_no_cache_of_any_library(tmp_path):
+    (tmp_path / "file").touch()
+    nowhere = dict.fromkeys(["XDG_CACHE_HOME", "BAYESREL_CACHE"], str(tmp_path / "file/cache"))
+    line = [sys.executable, "-m", "bayesrel", "fit", "--example", "ball_bearing", "--seed", "1"]
+    done = subprocess.run(line, env=os.environ | nowhere, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "FutureWarning" not in done.stderr
