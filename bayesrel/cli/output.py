@@ -6,7 +6,7 @@ import json
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bayesrel._input import figure, percent, printable
@@ -72,8 +72,10 @@ def _paragraph(text: str, lead: str = "", style: str = "") -> Iterator[tuple[str
 
 
 def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    def pairs(key: str, sign: str, most: int = 12) -> str:
-        items = [f"{k}{sign}{_cell(v, 7)}" for k, v in document.get(key, {}).items()]
+    from bayesrel.reporting.headlines import condition
+
+    def pairs(key: str, write: Callable[[str, str], str], most: int = 12) -> str:
+        items = [write(k, _cell(v, 7)) for k, v in document.get(key, {}).items()]
         return ", ".join(items[:most]) + (f" and {len(items) - most} more" * (len(items) > most))
 
     keys = ("formula", "structure", "rule", "reference_time")
@@ -89,15 +91,17 @@ def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         how += f", log-likelihood {_cell(document['log_likelihood'], 7)}"
     found = {
         "Model": ", ".join(filter(None, model)),
-        "Data": pairs("data", " "),
-        "Priors": pairs("priors", " ~ ") * ("ranking" not in document),
-        "Where": pairs("where", " = "),
+        "Data": pairs("data", "{} {}".format),
+        "Priors": pairs("priors", "{} ~ {}".format) * ("ranking" not in document),
+        "Where": pairs("where", condition),
         "Method": how,
     }
     return ((label, text) for label, text in found.items() if text)
 
 
 def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence[str], Rows]]:
+    from bayesrel.reporting.headlines import rounded_up
+
     quantities, tail = document.get("quantities") or {}, (1 - document.get("ci_prob", 0.9)) / 2
     ends = {"lower": percent(round(tail, 12)), "upper": percent(round(1 - tail, 12))}
 
@@ -121,8 +125,11 @@ def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence
     elif "calibration" in document:
         yield table("quantity", document["calibration"])
     elif "bounds" in document:
-        header = list(next(iter(document["bounds"]), ()))
-        yield header, [list(row.values()) for row in document["bounds"]]
+        for key, header in [
+            ("bounds", ["order", "time", "reliability at least"]),
+            ("two_sided_bounds", ["order", "to order", "time", "to time", "share at least"]),
+        ]:
+            yield header, [list(row.values()) for row in document[key]]
     elif quantities:
         prior = (
             {"prior of reliability": document["system_prior"]} if "system_prior" in document else {}
@@ -130,9 +137,14 @@ def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence
         yield table("quantity", quantities | prior)
     elif "assurance" in document:
         keys = ["trials", "exposure", "units", "achieved_confidence", "assurance"]
-        yield ["plan", "value"], [[key, document[key]] for key in keys if key in document]
+        cells = {key: document[key] for key in keys if key in document}
+        if "exposure" in cells:
+            cells["exposure"] = rounded_up(cells["exposure"])
+        yield ["plan", "value"], list(cells.items())
     else:
         frame = result.summary().reset_index()
+        if "plans" in document and "exposure" in frame:
+            frame["exposure"] = frame["exposure"].map(rounded_up)
         yield list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist()
     yield (
         ["bound", "of", "confidence", "value"],

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesrel import _input
+from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, frozen, listing, plural, quote
 from bayesrel.demonstration.data import Tally, tally
@@ -20,11 +20,12 @@ from bayesrel.inference.laws import IDENTITY, Link, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, plain
-from bayesrel.inference.sampling import Program
+from bayesrel.inference.sampling import Chains, Program, Settings
 from bayesrel.priors._catalogue import Prior, PriorLike, parse, parse_all
 
 Priors = Mapping[str, PriorLike] | PriorLike | None
 REPLICATES = 500
+_MANY_LEVELS = 100
 
 
 class Population:
@@ -125,7 +126,8 @@ class TallyPosterior(Posterior):
             name = f"new_{name}" if pooled else name
             bound = {"quantity": name, "confidence": confidence}
             result[key] = bound | {"value": self[name].lower_bound(confidence)}
-            result |= {} if i else self._exact_bound(name, confidence)
+            for exact in self._exact_bound(name, confidence).values():
+                result[f"exact_{key}"] = exact
             result[f"classical_{key}"] = None if pooled else bound | {"value": classical}
         result["point_estimates"] = estimates = {} if pooled else model._point_estimates()
         if pooled:
@@ -199,6 +201,21 @@ class TallyModel(Model[TallyPosterior]):
         with np.errstate(all="ignore"):
             program = self._population.program(self._answer)
         yield program, None
+
+    def _run(self, settings: Settings) -> Chains:
+        # However good the coordinates, NUTS leaves the distances of successive draws from their
+        # median correlated. Among hundreds of levels, one R-hat then reaches 1.01 by chance.
+        levels, twice = len(self.data.levels), 2 * settings.draws
+        size = (levels + 2) * settings.chains * (twice + settings.tune)
+        if levels < _MANY_LEVELS or size > _limits.DRAWN_VALUES:
+            return super()._run(settings)
+        run = super()._run(replace(settings, draws=twice))
+        diverging = run.statistics["diverging"]
+        variables, statistics = (
+            {name: x[:, 1::2].copy() for name, x in part.items()}
+            for part in (run.variables, run.statistics)
+        )
+        return Chains(variables, statistics | {"diverging": diverging[:, ::2] | diverging[:, 1::2]})
 
     def _solve(self) -> Exact:
         return self._population.solve()

@@ -16,6 +16,7 @@ from bayesrel.inference.result import Check
 
 ALPHA = 0.05
 VAGUE = Check("prior_conflict", "skipped", "The prior is too vague for any data to contradict it.")
+UNNAMED = "A prior without a name is on the failure rate; for one on the MTBF, name it mtbf."
 _REMEDY = "Check that the prior describes these units, in the same unit of time or trial."
 
 
@@ -63,7 +64,7 @@ def exposure(prior: Law, time: float, failures: float) -> Check:
     better = _below(prior, conjugate.log_gamma_law(failures + 1, shift))
     conflict, message, values = _tail(worse, better, failures, ALPHA)
     if conflict:
-        return Check("prior_conflict", "warn", f"{message} {_REMEDY}", values)
+        return Check("prior_conflict", "warn", f"{message} {_REMEDY} {UNNAMED}", values)
     return Check("prior_conflict", "pass", message, values)
 
 

@@ -12,6 +12,7 @@ from scipy import special
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, percent
+from bayesrel.demonstration import conflict
 from bayesrel.inference import plans
 from bayesrel.inference.laws import OnGrid
 from bayesrel.inference.plans import Case, Plan
@@ -43,6 +44,7 @@ class RatePlan(Plan):
     """The result of `plan_rate`."""
 
     _name, _size, _target = "rate", "exposure", "mtbf"
+    _remedy = f"Check the prior's unit of time and the target. {conflict.UNNAMED}"
 
     @property
     def exposure(self) -> Any:

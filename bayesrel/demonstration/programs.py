@@ -15,6 +15,7 @@ from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.demonstration.data import Tally
+from bayesrel.demonstration.structure import Node
 from bayesrel.inference import conjugate
 from bayesrel.inference.exact import ByQuadrature, Exact
 from bayesrel.inference.laws import OnGrid
@@ -65,6 +66,13 @@ def pooled(tally: Tally, priors: Mapping[str, Prior], exact: Exact | None) -> Pr
         hints = _group_scales(exact, lambda x: location.shape + exposed * shape._from_real(x))
         hints = {**hints, **_scalars(exposed=exposed)} if hints else {}
     return _program("PooledRates", (shape, name, location), data, hints, labels)
+
+
+def system(root: Node | None, tally: Tally, a: Array, b: Array) -> Program:
+    """The program of components with ``Beta(a, b)`` priors; without `root`, of them alone."""
+    columns = {"effort": tally.effort, "failed": tally.failures, "prior_a": a, "prior_b": b}
+    data = {name: ("component", column) for name, column in columns.items()}
+    return _program("System", (root,), data, {}, {"component": list(tally.levels)})
 
 
 def _group_scales(exact: Exact | None, gamma: Callable[[Array], Array] | None = None) -> Data:

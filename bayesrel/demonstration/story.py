@@ -1,4 +1,4 @@
-"""The pass/fail and failure-rate models in PyMC.
+"""The pass/fail, failure-rate and system models in PyMC.
 
 Each class is one model. `tell` is its generative story, from the prior down to the failures, and
 `move` gives the sampler's coordinates. Reliabilities are drawn as logits and rates as logarithms,
@@ -16,6 +16,7 @@ from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array
+from bayesrel.demonstration import structure
 from bayesrel.inference import compat, conjugate, coordinates
 from bayesrel.priors._kinds import Gamma, Prior, Uniform
 
@@ -165,21 +166,41 @@ class PooledRates:
         return log_location if self.name == "group_rate" else pt.log(shape) - log_location
 
 
+@dataclass
+class System:
+    """Components with their own reliabilities and trials, in the block diagram `root`, if any."""
+
+    root: structure.Node | None
+
+    def tell(self, data: Tensors) -> None:
+        logit = _logit_beta("logit_reliability", data["prior_a"], data["prior_b"], "component")
+        _trials(logit, data, "component", "component_reliability")
+        if self.root is not None:
+            system = structure.log_odds(self.root, logit, self._logaddexp)
+            pm.Deterministic("reliability", pt.sigmoid(pm.Deterministic("logit_system", system)))
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        return _move_logit(data, u, data["prior_a"], data["prior_b"])
+
+    def _logaddexp(self, a: Any, b: Any) -> Any:
+        return pt.maximum(a, b) + pt.log1p(pt.exp(-abs(a - b)))
+
+
 # The likelihoods.
 
 
-def _trials(logit: Any, data: Tensors, dims: str | None = None) -> None:
+def _trials(logit: Any, data: Tensors, dims: str | None = None, name: str = "reliability") -> None:
     """Each trial passes with the reliability; the failures are counted."""
 
     def logp(failures: Any, trials: Any, logit: Any) -> Any:
         passes = trials - failures
         ways = pt.gammaln(trials + 1) - pt.gammaln(failures + 1) - pt.gammaln(passes + 1)
-        return ways - passes * pt.softplus(-logit) - failures * pt.softplus(logit)
+        return ways + _log_chances(logit, passes, failures)
 
     def random(trials: Array, logit: Array, rng: np.random.Generator, size: Any) -> Array:
         return rng.binomial(np.int64(trials), special.expit(-logit), size)
 
-    pm.Deterministic("reliability", pt.sigmoid(logit), dims=dims)
+    pm.Deterministic(name, pt.sigmoid(logit), dims=dims)
     options = {"logp": logp, "random": random, "observed": data["failed"], "dims": dims}
     pm.CustomDist("observed", data["effort"], logit, **options)
 
@@ -207,7 +228,7 @@ def _exposure(log_rate: Any, data: Tensors, dims: str | None = None) -> None:
 
 def _logit_beta(name: str, a: Any, b: Any, dims: str | None = None) -> Any:
     def logp(x: Any, a: Any, b: Any) -> Any:
-        return -a * pt.softplus(-x) - b * pt.softplus(x) - _log_beta_function(a, b)
+        return _log_chances(x, a, b) - _log_beta_function(a, b)
 
     def random(a: Array, b: Array, rng: np.random.Generator, size: Any) -> Array:
         return conjugate.logit_beta_draws(a, b, rng, size)
@@ -216,6 +237,12 @@ def _logit_beta(name: str, a: Any, b: Any, dims: str | None = None) -> Any:
         return pt.zeros_like(rv) + pt.log(a / b)
 
     return pm.CustomDist(name, a, b, logp=logp, random=random, support_point=centre, dims=dims)
+
+
+def _log_chances(logit: Any, a: Any, b: Any) -> Any:
+    """``a log(p) + b log(1 - p)``."""
+    rising, falling = coordinates.softplus_pair(logit)
+    return -a * falling - b * rising
 
 
 def _log_beta_function(a: Any, b: Any) -> Any:

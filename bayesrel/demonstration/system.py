@@ -12,7 +12,7 @@ from scipy import special
 
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure, listing, percent
-from bayesrel.demonstration import exact, system_data, system_exact
+from bayesrel.demonstration import exact, programs, system_data, system_exact
 from bayesrel.demonstration import structure as structures
 from bayesrel.demonstration.base import REPLICATES, Priors
 from bayesrel.demonstration.data import Tally
@@ -25,7 +25,7 @@ from bayesrel.inference.laws import IDENTITY, LOGIT, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check
-from bayesrel.inference.sampling import Program, Tensors
+from bayesrel.inference.sampling import Program
 from bayesrel.priors import piecewise
 
 __all__ = ["SystemModel"]
@@ -99,27 +99,11 @@ class SystemModel(Model[SystemPosterior]):
     # Sampling and the exact answer.
 
     def _program(self) -> Program:
-        return self._build(self._root)
+        return programs.system(self._root, self.data, self._a, self._b)
 
     def _shortcuts(self) -> Iterator[tuple[Program, Any]]:
         # The diagram does not enter the density, so one compiled program serves every system.
-        yield self._build(None), None
-
-    def _build(self, root: structures.Node | None) -> Program:
-        def tell(data: Tensors) -> None:
-            from bayesrel.demonstration import system_story
-
-            system_story.tell(data, root)
-
-        def move(data: Tensors, position: Tensors) -> Any:
-            from bayesrel.demonstration import system_story
-
-            return system_story.move(data, position)
-
-        columns = {"effort": self.data.effort, "failed": self.data.failures}
-        columns |= {"prior_a": self._a, "prior_b": self._b}
-        data = {name: ("component", column) for name, column in columns.items()}
-        return Program(f"system {root}", data, tell, move, labels=dict(self._dims().values()))
+        yield programs.system(None, self.data, self._a, self._b), None
 
     def _solve(self) -> Exact:
         trials, failures = self.data.effort, self.data.failures

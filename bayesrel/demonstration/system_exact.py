@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import math
 import operator
-from functools import cache
+from collections.abc import Callable
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from bayesrel.inference.laws import LOGIT, Formula, Law, Measure, Variables, nor
 _REACH = 9.0  # of a table, in normal scores
 _STEP = 0.04
 _SCRAMBLES, _CHUNK, _SLICES = 8, 2**12, 2**16
+_STRATA, _COARSE = 128, 64  # the strata tell leaves' slices apart in groups of `_COARSE`
 _SOBOL_ERROR, _SOBOL_POINTS, _SOBOL_WORK = 2e-4, 2**22, 3e8
 
 
@@ -206,7 +208,10 @@ def _sobol(root: Block, leaves: list[_Table]) -> tuple[_Table, float]:
     logits = {leaf: leaf.quantile(middles) for leaf in set(leaves)}
     chances = {leaf: (special.expit(x), special.expit(-x)) for leaf, x in logits.items()}
 
+    stratum_of, masses = _strata(root, [logits[leaf] for leaf in leaves])
+
     def scores(engine: Any) -> Array:
+        """Logits at the next points, above the points' strata."""
         slices = np.ascontiguousarray(engine.random(_CHUNK).T * _SLICES, dtype=np.intp)
 
         def leaf(i: int) -> structure.Pair:
@@ -217,21 +222,56 @@ def _sobol(root: Block, leaves: list[_Table]) -> tuple[_Table, float]:
         if (lost := ~(np.abs(found) < 650)).any():  # to underflow
             parts = [logits[leaf][index[lost]] for leaf, index in zip(leaves, slices, strict=True)]
             found[lost] = structure.log_odds(root, parts)
-        return found
+        return np.array([found, stratum_of(slices)])
 
     engines = [qmc.Sobol(len(leaves), rng=seed) for seed in range(_SCRAMBLES)]
     most = min(_SOBOL_POINTS, _SOBOL_WORK / (structure.work(root) + 4 * len(leaves)))
-    found = np.empty((_SCRAMBLES, 0))
+    points = np.empty((_SCRAMBLES, 2, 0))
     while True:
-        chunks = range(max(1, found.shape[1] // _CHUNK))
-        found = np.hstack([found, [np.concatenate([scores(e) for _ in chunks]) for e in engines]])
-        found.sort(axis=1)
-        marks = found[:, np.arange(1, 20) * found.shape[1] // 20].mean(axis=0)
-        shares = np.array([np.searchsorted(row, marks) for row in found]) / found.shape[1]
-        error = 2 * float(shares.std(axis=0, ddof=1).max()) / math.sqrt(_SCRAMBLES)
+        chunks = range(max(1, points.shape[2] // _CHUNK))
+        points = np.dstack([points, [np.hstack([scores(e) for _ in chunks]) for e in engines]])
+        found, strata = points[:, 0], points[:, 1].astype(np.intp)
+        weights = np.array([masses[row] / np.bincount(row)[row] for row in strata])
+        weights /= weights.sum(axis=1, keepdims=True)
+        marks = np.quantile(found[0], np.arange(1, 20) / 20)
+        shares = np.array([(weights * (found < mark)).sum(axis=1) for mark in marks])
+        error = 2 * float(shares.std(axis=1, ddof=1).max()) / math.sqrt(_SCRAMBLES)
         if error < _SOBOL_ERROR or 2 * found.size > most:
             break
     reach = -special.ndtri(20 / found.size)
-    z = np.linspace(-reach, reach, 161)
-    ranks = (special.ndtr(z) * found.size).astype(np.intp)
-    return _Table(z, np.sort(found, axis=None)[ranks]), error
+    z, order = np.linspace(-reach, reach, 161), np.argsort(found, axis=None)
+    ranks = np.searchsorted(weights.ravel()[order].cumsum(), _SCRAMBLES * special.ndtr(z))
+    return _Table(z, found.ravel()[order[ranks]]), error
+
+
+def _strata(root: Block, logits: list[Array]) -> tuple[Callable[[Array], Array], Array]:
+    """Sort points, given as each leaf's slice, into strata whose probabilities are known.
+
+    Among many leaves Sobol points are little better than random ones, but the diagram's logit is
+    then nearly the sum of what each leaf does alone. Rounded, that sum has a law that is a finite
+    convolution, and its quantiles part the strata. A poor sum costs precision, not truth.
+    """
+    from scipy.signal import convolve
+
+    coarse = np.array([x[_COARSE // 2 :: _COARSE] for x in logits])
+    passing, failing = special.log_expit(coarse), special.log_expit(-coarse)
+    typical = special.logsumexp(passing, axis=1) - special.logsumexp(failing, axis=1)
+    alone = np.eye(len(logits), dtype=bool)
+    down, up = (
+        structure.log_odds(root, np.where(alone, end, typical[:, None]))[:, None]
+        for end in (coarse.min() - 40, coarse.max() + 40)
+    )
+    works, fails = (
+        np.logaddexp(failing + special.log_expit(s * down), passing + special.log_expit(s * up))
+        for s in (1, -1)
+    )
+    effects = works - fails
+    effects -= effects.min(axis=1, keepdims=True)
+    steps = np.rint(effects * 500 / (math.sqrt(effects.var(axis=1).sum()) or 1)).astype(np.intp)
+    law = reduce(convolve, (np.bincount(row) / len(row) for row in steps)).clip(0)
+    stratum = (_STRATA * (law.cumsum() - law / 2)).astype(np.intp).clip(max=_STRATA - 1)
+
+    def stratum_of(slices: Array) -> Array:
+        return stratum[np.take_along_axis(steps, slices // _COARSE, axis=1).sum(axis=0)]
+
+    return stratum_of, np.bincount(stratum, law)

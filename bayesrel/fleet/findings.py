@@ -60,6 +60,10 @@ class Finding(Result):
 
     def _json(self, model: str, **body: Any) -> dict[str, Any]:
         options = asdict(self.procedure)
+        if not self.procedure.screens:
+            del options["screen"]
+        if self.procedure.rule != "published":
+            del options["alpha_weight"], options["risk_ratio"]
         head = {"model": model, "method": options.pop("rule"), "seed": self.seed}
         given = {"data": {"rows": self.values.size}, "options": options, "ci_prob": self.ci_prob}
         return plain(head | given | body | {"checks": self.checks, "notes": self.notes})

@@ -107,7 +107,7 @@ def split_fleet(
     data
         The fleet table.
     attributes
-        The attributes to split on; by default all.
+        The attributes to split on; by default all, but for text that no two rows share.
     rule, search, screen, level, replicates, bands, alpha_weight, risk_ratio, ci_prob, random_seed
         As in `classify`. The level holds for each split, not for all together.
 
@@ -120,8 +120,10 @@ def split_fleet(
     """
     procedure = Procedure(rule, search, screen, level, replicates, alpha_weight, risk_ratio)
     inquiry = Inquiry(data, procedure, bands, ci_prob, random_seed)
-    names = data.attributes if attributes is None else attributes
-    factors = inquiry.factors([names] if isinstance(names, str) else names)
+    if attributes is None:
+        attributes, notes = data._candidates()
+        inquiry.notes += notes
+    factors = inquiry.factors([attributes] if isinstance(attributes, str) else attributes)
     if not factors:
         raise InputError(f"Name at least one attribute. Choose from: {listing(data.attributes)}.")
     waiting = deque([(np.arange(len(data)), tuple[Factor, ...]())])

@@ -42,7 +42,7 @@ class FleetModel(Model[FleetPosterior]):
     data
         The fleet table. Its rows must be independent, complete observations above zero.
     attributes
-        The columns to pool over. Default: all that vary.
+        The columns to pool over. Default: all that vary, but for text that no two rows share.
     priors
         On ``intercept`` (the logarithm of the typical value; normal), ``sigma`` (the scatter of
         like rows) and ``spread`` (of each attribute's effects).
@@ -83,7 +83,7 @@ class FleetModel(Model[FleetPosterior]):
         self.attributes = tuple(factor.name for factor in self._factors)
         self.priors = parameters.bind(priors, self._factors, self._logs)
         unused = [name for name in data.attributes if name not in self.attributes]
-        self._constant = unused if attributes is None else []
+        self._left_out = unused if attributes is None else []
         sizes = [len(factor.levels) for factor in self._factors]
         self._attribute_of_level = np.repeat(np.arange(len(sizes)), sizes)
         self._first_level = np.cumsum([0, *sizes[:-1]])
@@ -211,8 +211,11 @@ class FleetModel(Model[FleetPosterior]):
         yield from self.data.notes
         for factor in self._factors:
             yield from factor.notes
-        if self._constant:
-            yield f"Left out, since every row has the same level: {listing(self._constant)}."
+        if self._left_out:
+            candidates, notes = self.data._candidates()
+            yield from notes
+            if constant := [name for name in self._left_out if name in candidates]:
+                yield f"Left out, since every row has the same level: {listing(constant)}."
         if few := [factor.name for factor in self._factors if len(factor.levels) < 5]:
             yield f"With under 5 levels, the prior decides much of the spread of {listing(few)}."
         if own := [f.name for f in self._factors if np.bincount(f.codes).max() == 1]:
@@ -286,9 +289,9 @@ class FleetModel(Model[FleetPosterior]):
         spec = {
             "value": data.name,
             "columns": list(data.attributes),
-            "attributes": None if self._constant else list(self.attributes),
+            "attributes": None if self._left_out else list(self.attributes),
             "priors": {name: str(prior) for name, prior in self.priors.items()},
-            "bands": self._bands | dict.fromkeys(self._constant),
+            "bands": self._bands | dict.fromkeys(self._left_out),
             "notes": list(data.notes),
         }
         columns = {f"attribute_{i}": column for i, column in enumerate(data.attributes.values())}

@@ -20,8 +20,8 @@ MOST_ATTRIBUTES = 100
 
 
 def pooled_factors(data: FleetData, attributes: Any, bands: Bands) -> list[Factor]:
-    """The attributes to pool over. By default that is every one with two levels or more."""
-    names = list(data.attributes if attributes is None else np.ravel(attributes).tolist())
+    """The attributes to pool over. By default, all that vary and are not serial numbers."""
+    names = data._candidates()[0] if attributes is None else np.ravel(attributes).tolist()
     if not 0 < len(names) <= MOST_ATTRIBUTES:
         raise InputError(f"Name from 1 to {MOST_ATTRIBUTES} attributes, not {len(names):,}.")
     found = banding.factors(data, names, bands)

@@ -11,25 +11,30 @@ from bayesrel.inference import compat
 
 pt = compat.load("pytensor.tensor")
 
+_DELAY = 0.3  # shifts the end of a long tail, where the density would otherwise meet a cliff
+
 
 def log_gamma(u: Any, shape: Any) -> tuple[Any, Any]:
     """The logarithm of a unit-rate gamma variable, whose left tail is long at a small shape."""
     width = 0.55 / pt.sqrt(shape + 0.5)
-    value = pt.log(shape + 0.5) + width * (u - _delay(shape)) - pt.softplus(-u) / shape
+    value = pt.log(shape + 0.5) + width * (u - pt.log1p(_DELAY / shape)) - pt.softplus(-u) / shape
     return value, pt.log(width + pt.sigmoid(-u) / shape).sum()
 
 
 def logit_beta(u: Any, a: Any, b: Any) -> tuple[Any, Any]:
     """The logit of a beta variable, with a long tail on each side whose parameter is small."""
     width = 0.55 * pt.sqrt(1 / (a + 0.5) + 1 / (b + 0.5))
-    value = pt.log((a + 0.5) / (b + 0.5)) + width * (u - _delay(a) + _delay(b))
-    value += pt.softplus(u) / b - pt.softplus(-u) / a
-    return value, pt.log(width + pt.sigmoid(-u) / a + pt.sigmoid(u) / b).sum()
+    (rising, falling), left, right = softplus_pair(u), 1 / a, 1 / b
+    delay = pt.log((1 + _DELAY * left) / (1 + _DELAY * right))
+    value = pt.log((a + 0.5) / (b + 0.5)) + width * (u - delay) + rising * right - falling * left
+    return value, pt.log(width + pt.exp(-rising) * left + pt.exp(-falling) * right).sum()
 
 
-def _delay(shape: Any) -> Any:
-    """Where the long tail ends. Without this shift the density would meet a cliff there."""
-    return pt.log1p(0.3 / shape)
+def softplus_pair(x: Any) -> tuple[Any, Any]:
+    """``softplus(x)`` and ``softplus(-x)``, for the price of one."""
+    below = x < 0
+    shared = pt.log1p(pt.exp(pt.switch(below, x, -x)))
+    return shared + pt.switch(below, 0.0, x), shared - pt.switch(below, x, 0.0)
 
 
 def rising_curve(u: Any, offset: Any, slope: Any, knots: Any, bends: Any) -> tuple[Any, Any]:

@@ -14,7 +14,7 @@ from scipy import special
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, percent
-from bayesrel.inference.result import Result, plain
+from bayesrel.inference.result import Check, Result, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 MOST_PLANS = 10_000
 MOST_FAILURES = 1_000_000
 NO_PRIOR = "Assurance, the prior probability of passing, needs a proper prior, so none is given."
+_HOPELESS = 1e-3  # an assurance
 _CURVE = special.ndtr(np.linspace(-3, 3, 101))  # chances of passing at which a curve is drawn
 
 
@@ -57,6 +58,7 @@ class Plan(Result):
     _name: ClassVar[str]
     _size: ClassVar[str]
     _target: ClassVar[str] = "reliability"
+    _remedy: ClassVar[str] = "Check the prior and the target."
 
     def __init__(self, solve: Callable[..., Case], **arguments: Any) -> None:
         lists = {name: _items(name, value) for name, value in arguments.items()}
@@ -71,6 +73,18 @@ class Plan(Result):
     def assurance(self) -> Any:
         """The prior probability of passing; None (NaN in a grid) without a proper prior."""
         return self._gather("assurance", [case.assurance for case in self._cases])
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """A warning, if by its own prior a test will almost surely be failed."""
+        lowest = min((c.assurance for c in self._cases if c.assurance is not None), default=1)
+        if lowest >= _HOPELESS:
+            return ()
+        message = (
+            f"By its prior, {'a' if self._shape else 'the'} test has under "
+            f"{percent(_HOPELESS)} chance of being passed. {self._remedy}"
+        )
+        return (Check("prior_conflict", "warn", message, {"assurance": lowest}),)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -90,7 +104,7 @@ class Plan(Result):
         rows = [{**case.inputs, **self._answers(case)} for case in self._cases]
         body = {"plans": rows} if self._shape else rows[0]
         head = {"model": self._name, "method": "exact", "seed": None}
-        return plain(head | body | {"checks": [], "notes": self.notes})
+        return plain(head | body | {"checks": self.checks, "notes": self.notes})
 
     def operating_characteristic(self, at: Any = None) -> pd.DataFrame:
         """The probability of passing the test, against the true reliability or MTBF.

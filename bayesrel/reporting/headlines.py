@@ -168,7 +168,7 @@ def _plan(result: Any, document: Document) -> str:
 
     def size(value: float) -> str:
         return (
-            f"an exposure of {_rounded_up(value)}" if key == "exposure" else plural(value, key[:-1])
+            f"an exposure of {rounded_up(value)}" if key == "exposure" else plural(value, key[:-1])
         )
 
     if len(plans) > 1:
@@ -194,8 +194,8 @@ def _plan(result: Any, document: Document) -> str:
     return f"to show {target} {level} takes {size(plan[key])} with {allowed}{given}"
 
 
-def _rounded_up(value: float) -> str:
-    """A test that is cut short by rounding would not show its target."""
+def rounded_up(value: float) -> str:
+    """Write a planned exposure: a test that is cut short by rounding would miss its target."""
     with decimal.localcontext(prec=5, rounding=decimal.ROUND_CEILING):
         return f"{float(+decimal.Decimal(f'{value:.13g}')):,.15g}"
 
@@ -213,11 +213,10 @@ def _pooled_fleet(result: Any, document: Document) -> str:
 def _classification(result: Any, document: Document) -> str:
     shared = _conditions({name: document["where"][name] for name in document["significant"]})
     rows, interval = plural(document["subset_rows"], "row"), document["interval"]
+    whole = f"all {rows}" if document["subset_rows"] > 1 else "the only row"
     spread = "" if interval["lower"] is None else f" ({_interval(document, interval)})"
     return f"the mean {result.name} for this unit is {figure(document['estimate'])}{spread}, " + (
-        f"from the {rows} with {shared}"
-        if shared
-        else f"from all {rows}: no attribute is significant"
+        f"from the {rows} with {shared}" if shared else f"from {whole}: no attribute is significant"
     )
 
 
@@ -239,8 +238,8 @@ def _trace(result: Any, document: Document) -> str:
     apart = listing((level["level"] for level in document["levels"] if level["significant"]), 5)
     return (
         f"the mean {result.name} runs from {figure(means[0])} to {figure(means[-1])} across "
-        f"{plural(len(means), 'level')} of {document['attribute']}, and differs significantly at "
-        f"{apart or 'none'}"
+        f"{plural(len(means), 'level')} of {document['attribute']}, and "
+        + (f"differs significantly at {apart}" if apart else "no level differs significantly")
     )
 
 

@@ -18,6 +18,7 @@ from bayesrel.inference.plans import Plan
 from bayesrel.inference.result import Result, plain
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.reporting.headlines import rounded_up
 from bayesrel.reporting.page import Page
 
 Document = Mapping[str, Any]
@@ -29,6 +30,7 @@ _HEADINGS = {
     "p_value": "p-value",
     "mtbf": "MTBF",
 }
+_BOUNDS = {"exact": "Exact lower", "classical": "Classical lower", "parts": "Components' lower"}
 _LEAST = "the plan is the smallest test whose lower bound, in the worst pass, meets the target"
 _PLANS = {
     "passfail": ["failures ~ binomial(trials, 1 - reliability)", _LEAST],
@@ -64,6 +66,8 @@ def verdicts(page: Page, result: Result, document: Document) -> None:
 def figures(page: Page, result: Result, document: Document) -> None:
     """Every figure of the result."""
     page.section("Results")
+    if isinstance(result, Plan):
+        document = _as_planned(document)
     if facts := dict(_scalars(document)):
         page.facts(facts)
     if isinstance(result, Comparison):
@@ -94,9 +98,17 @@ def figures(page: Page, result: Result, document: Document) -> None:
     elif isinstance(result, Plan):
         if "plans" in document:
             keys = list(document["plans"][0])
-            _table(page, [*map(_heading, keys)], [[*p.values()] for p in document["plans"]])
+            _table(
+                page,
+                [*map(_heading, keys)],
+                [[*_as_planned(p).values()] for p in document["plans"]],
+            )
     else:
         _frame(page, result.summary())
+
+
+def _as_planned(plan: Document) -> Document:
+    return {key: rounded_up(x) if key == "exposure" else x for key, x in plan.items()}
 
 
 def horizons(page: Page, documents: Sequence[Document]) -> None:
@@ -133,9 +145,8 @@ def _scalars(document: Document) -> Iterator[tuple[str, Any]]:
             continue
         if isinstance(value, Mapping) and {"quantity", "confidence", "value"} <= set(value):
             level = percent(value["confidence"])
-            kind = {"classical": "Classical lower", "parts": "Components' lower"}.get(
-                key.split("_")[0], "Lower"
-            )
+            drawn = "Sampled lower" if f"exact_{key}" in document else "Lower"
+            kind = _BOUNDS.get(key.split("_")[0], drawn)
             yield f"{kind} bound on {value['quantity']}, {level}", value["value"]
             continue
         parts = list(value.values()) if isinstance(value, Mapping) else value

@@ -83,6 +83,7 @@ class TolerancePosterior(Posterior):
         level = _input.probability("confidence", confidence)
         result = super().to_dict(ci_prob)
         result["confidence"] = level
+        result["notes"].append("Only the failures' order is used: there is no marginal likelihood.")
         if self.model._data.failures > _LISTED_ORDERS:
             result["notes"].append(f"The bounds are listed for {_LISTED_ORDERS:,} of the orders.")
         for key, columns in [

@@ -226,3 +226,13 @@ for plan in plan_passfail(0.9, prior="{PAPER}"), plan_rate(9, prior="between(0.1
 print(sorted(set(sys.modules) & {{"pymc", "pandas", "xarray", "scipy.stats"}}))
 """  # noqa: E501
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_prior_meant_for_the_mtbf_but_put_on_the_rate_is_flagged():
+    (check,) = plan_rate(1000, prior="between(500,5000)").to_dict()["checks"]
+    assert (check["name"], check["status"]) == ("prior_conflict", "warn")
+    assert "name it mtbf" in check["message"]
+    assert not plan_rate(1000, prior=[None, {"mtbf": "between(500,5000)"}]).checks
+    assert plan_passfail(0.99, prior=[None, "beta(5,5)"]).checks
+    fit = br.FailureRateModel(1000, 1, prior="between(500,5000)").exact()
+    assert any("name it mtbf" in check.message for check in fit.checks)

@@ -244,3 +244,22 @@ def test_bad_groups():
     ]:
         with pytest.raises(InputError, match=message):
             PassFailModel(*arguments, group=group)
+
+
+def test_many_levels_keep_every_second_draw_and_every_divergence(monkeypatch):
+    from bayesrel.inference import sampling
+
+    run, runs = sampling.run, []
+
+    def diverge_once(program, settings):
+        runs.append(run(program, settings))
+        runs[-1].statistics["diverging"][:] = False
+        runs[-1].statistics["diverging"][0, 0] = True
+        return runs[-1]
+
+    monkeypatch.setattr(sampling, "run", diverge_once)
+    model = numbered(PassFailModel, np.tile(EFFORT, 20), np.tile(FAILURES, 20))
+    fit = model.sample(100, tune=200, chains=2, target_accept=0.9, random_seed=1)
+    assert_allclose(fit.idata.posterior["group_shape"], runs[0].variables["group_shape"][:, 1::2])
+    assert fit.idata.posterior.sizes["draw"] == 100
+    assert check(fit, "convergence").values["divergences"] == 1

@@ -187,3 +187,18 @@ def test_refusals(parts, options, words):
 def test_calibration(tests):
     model = br.SystemModel({"a": (8, 1), "b": (5, 0)}, "parallel(a, b)", **tests)
     assert br.calibrate(model, 100, method="exact", random_seed=1).checks[0].status == "pass"
+
+
+def test_a_wide_vote_against_simulation():
+    names = [f"c{i}" for i in range(200)]
+    model = br.SystemModel(dict.fromkeys(names, (20, 10)), f"k_of_n(100, {', '.join(names)})")
+    fit = model.exact()
+    assert next(c.values["error"] for c in fit.checks if c.name == "quadrature") < 2e-3
+    size, p = 10_000, np.array([0.05, 0.5, 0.95])
+    working = np.ones((1, size))  # the chance of each number of working parts
+    for part in np.random.default_rng(0).beta(11, 11, (200, size)):
+        failed = np.pad(working * (1 - part), [(0, 1), (0, 0)])
+        failed[1:] += working * part
+        working = failed
+    shares = (working[100:].sum(axis=0)[:, None] < fit["reliability"].quantile(p)).mean(axis=0)
+    assert (abs(shares - p) < 4 * np.sqrt(p * (1 - p) / size)).all()

@@ -203,3 +203,23 @@ def test_the_package_is_light():
 def test_calibration():
     result = br.calibrate(br.FleetModel(SMALL), 200, method="exact", random_seed=1)
     assert [check.status for check in result.checks] == ["pass", "pass"]
+
+
+def test_serial_numbers_are_left_out_by_default(tmp_path):
+    rows = 6_000  # more than the limit on levels
+    rng = np.random.default_rng(0)
+    maker = rng.choice(["A", "B"], rows)
+    values = rng.lognormal(maker == "B", 0.5)
+    columns = {"serial": [f"S{i}" for i in range(rows)], "maker": maker, "site": ["N"] * rows}
+    data, note = br.FleetData(values, columns), "Left out, since no two rows share a level: serial."
+    fit = br.FleetModel(data).exact()
+    assert fit.model.attributes == ("maker",)
+    assert {note, "Left out, since every row has the same level: site."} <= set(fit.notes)
+    br.save(fit, tmp_path / "fit.nc")
+    assert br.load(tmp_path / "fit.nc").notes == fit.notes
+    split = br.fleet.split_fleet(data, replicates=99, random_seed=1)
+    assert note in split.notes
+    assert [group["where"] for group in split.groups] == [{"maker": ["A"]}, {"maker": ["B"]}]
+    assert set(split.to_dict()["options"]) == {"search", "level", "replicates"}
+    alone = br.FleetData(VALUES, {"serial": list("abcdefg")})
+    assert br.FleetModel(alone).attributes == ("serial",)

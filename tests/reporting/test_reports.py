@@ -358,3 +358,13 @@ def test_bad_arguments_are_named(tmp_path):
             br.report(result, where, **options)
     with pytest.raises(br.InputError, match="2 cells"):
         Page("a", "b").table(["x", "y"], [[1]])
+
+
+def test_sampled_and_exact_bounds_are_told_apart(tmp_path):
+    fit = br.PassFailModel(10, 0, cycle_length=5).sample(**QUICK)
+    br.report(fit, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    for kind, name in itertools.product(["Sampled", "Exact"], ["reliability", "mttf"]):
+        assert f"{kind} lower bound on {name}, 90%" in page
+    exact = fit.to_dict()["exact_mttf_lower_bound"]["value"]
+    assert exact == pytest.approx(-5 / np.log(0.1 ** (1 / 11)))

@@ -114,3 +114,9 @@ def test_calibration_on_simulated_lives():
         ToleranceModel(np.arange(1, 81), units=100), 300, method="exact", random_seed=1
     )
     assert result.checks[0].status == "pass"
+
+
+def test_the_missing_marginal_likelihood_is_explained():
+    result = ToleranceModel([1, 2, 3]).exact().to_dict()
+    assert result["log_marginal_likelihood"] is None
+    assert any("no marginal likelihood" in note for note in result["notes"])
