@@ -17,6 +17,7 @@ from bayesrel.lifetime.formula import Factor, Formula
 
 _INVERSE_BOLTZMANN = 11604.518  # kelvin per electronvolt
 _ABSOLUTE_ZERO = -273.15
+_NOT_CELSIUS = re.compile(r"(^|[\W_]|deg|temp)[kf]\W*$|kelvin|fahrenheit", re.IGNORECASE)
 _MOST_CELLS_TIMES_TERMS = 100_000_000
 
 
@@ -100,10 +101,25 @@ class Design:
             return list(*self.groups.values())
         return [f"{name}={level}" for name, levels in self.groups.items() for level in levels]
 
+    @property
+    def notes(self) -> list[str]:
+        """What may have been misunderstood."""
+        return [
+            f"arrhenius() took {quote(f.column)} as degrees Celsius, though every value is above "
+            "200. If they are kelvin, subtract 273.15."
+            for f in self.formula.factors
+            if f.function == "arrhenius" and self.values[f.column].min() > 200
+        ]
+
     def _is_categorical(self, factor: Factor) -> bool:
         values = self.values[factor.column]
         if factor.function == "C":
             return True
+        if factor.function == "arrhenius" and _NOT_CELSIUS.search(self._named[factor.column]):
+            raise InputError(
+                f"arrhenius() needs degrees Celsius, but the name {quote(factor.column)} suggests "
+                "kelvin or Fahrenheit. Convert the column, and rename it."
+            )
         if values.dtype != object:
             self._origin.refuse(
                 ~np.isfinite(values), factor.column, "the value is missing or infinite."

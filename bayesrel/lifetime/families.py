@@ -7,6 +7,7 @@ for the PyMC model. Censoring and truncation are written elsewhere, once for eac
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -160,13 +161,13 @@ class LogLogistic(Family):
     name, title, mean_needs_shape_above = "loglogistic", "log-logistic", 1.0
 
     def log_density(self, z: Array) -> Array:
-        return z + 2 * special.log_expit(-z)
+        return z + 2 * self.log_survival(z)
 
     def slope(self, z: Array) -> Array:
         return -np.tanh(z / 2)
 
     def log_survival(self, z: Array) -> Array:
-        return special.log_expit(-z)
+        return -np.maximum(z, 0) - np.log1p(np.exp(-np.abs(z)))  # faster than log_expit
 
     def z_at(self, log_cumulative_hazard: Any) -> Array:
         y, hazard = log_cumulative_hazard, np.exp(log_cumulative_hazard)
@@ -187,4 +188,4 @@ FAMILIES = {kind.name: kind() for kind in (Weibull, LogNormal, LogLogistic, Expo
 
 def find(name: str) -> Family:
     """The family of that name."""
-    return FAMILIES[_input.choose("family", str(name).replace("log-", "log"), FAMILIES)]
+    return FAMILIES[_input.choose("family", re.sub("(?i)(?<=log)[-_ ]", "", str(name)), FAMILIES)]

@@ -58,6 +58,7 @@ def read(text: str) -> Formula:
     body = text.strip().removeprefix("~").strip()
     if body == "1":
         return Formula("1", "", ())
+    body = re.sub(r"^1\s*\+\s*", "", body)  # there is always an intercept
     parser = _Parser(body)
     safe, _ = parser.sum(0)
     parser.expect("")

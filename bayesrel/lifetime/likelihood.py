@@ -113,6 +113,16 @@ class Terms:
     def _failure_sums(self) -> tuple[float, float]:
         return float(self.failed.weight.sum()), float((self.failed.weight * self.failed.age).sum())
 
+    def shifted(self, by: Array) -> Terms:
+        """The terms with each cell's log ages moved `by` its own amount."""
+
+        def move(points: Points) -> Points:
+            step = by[points.cell]
+            start = None if points.start is None else points.start + step
+            return points._replace(age=points.age + step, start=start)
+
+        return Terms(*map(move, self))
+
     def rows(self) -> Rows:
         """Records with the same log-likelihood; an entry becomes a survivor of negative weight."""
         ages = [np.exp(points.age) for points in self]

@@ -104,7 +104,8 @@ class MaximumLikelihood(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this fit must know."""
-        notes = list(self.model.data.notes)
+        design = self.model._design
+        notes = [*self.model.data.notes, *(design.notes if design else ())]
         if not all(isinstance(prior, Fixed) for prior in self.model._given.values()):
             notes.append("Maximum likelihood ignores the priors, except for fixed values.")
         if self.model.data.failures < 20:

@@ -54,7 +54,8 @@ class LifetimeModel(Model[LifetimePosterior]):
     group
         Columns whose levels get partially pooled effects on the log scale.
     reference_time
-        The age at which the default prior is stated. Default: the oldest in the data.
+        The age at which the default prior is stated. Default: the oldest in the data or, with a
+        formula or a group, the geometric mean of the ages.
 
     Examples
     --------
@@ -91,12 +92,20 @@ class LifetimeModel(Model[LifetimePosterior]):
         self._oldest = float(self.data.time.max())
         if self._oldest == 0:
             raise InputError("Every age is zero, so there is nothing to fit.")
-        self.reference_time = _input.positive(
-            "reference_time", self._oldest if reference_time is None else reference_time
-        )
+        if reference_time is None:
+            reference_time = self._default_reference_time()
+        self.reference_time = _input.positive("reference_time", reference_time)
         self._parameters = Parameters.bind(self._family, given, self._design, self.reference_time)
         self.priors = self._parameters.priors
         self._given = {name: self.priors[name] for name in self._parameters.given}
+
+    def _default_reference_time(self) -> float:
+        """An age that suits the typical unit, which may live far less long than the oldest."""
+        if self._design is None:
+            return self._oldest
+        aged = self.data.time > 0
+        log_age = np.average(np.log(self.data.time[aged]), weights=self.data.count[aged])
+        return float(f"{np.exp(log_age):.6g}")
 
     def mle(self) -> MaximumLikelihood:
         """Fit by maximum likelihood. Of the priors, only fixed values count.

@@ -18,6 +18,8 @@ from bayesrel.lifetime.families import Weibull
 from bayesrel.lifetime.likelihood import Terms
 from bayesrel.lifetime.parameters import HAZARD, Parameters
 
+Hints = dict[str, tuple[str | None, Any]]  # each value with its dimension
+
 _STENCIL = np.array([-1.0, 0.0, 1.0])
 
 
@@ -92,8 +94,57 @@ class Start:
         prior = self.parameters.shape
         return float(np.clip(prior._to_real(prior.quantile(0.5)), -5, 5)) if prior._proper else 0.0
 
-    def hints(self, design: Design | None) -> dict[str, tuple[str | None, Any]]:
+    def hints(self, design: Design | None) -> Hints:
         """The data that the sampler's coordinates need."""
+        if design is None:
+            return self._own_hints()
+        start, standard = self, np.zeros(len(design.terms))
+        if design.terms and self.failures:
+            start, standard = self._regress(design)
+        centre = {"coef_centre": ("term", standard)} if design.terms else {}
+        return start._own_hints() | start._effect_hints(design) | centre
+
+    def _by_cell(self, design: Design) -> tuple[Array, Array]:
+        """Each cell's failures, and the number expected if all cells were alike."""
+        cell, cells = np.concatenate([p.cell for p in self.terms]), len(design.matrix)  # type: ignore[misc]
+        failures = np.maximum(np.bincount(cell, self._failed[: len(cell)], cells), 0)
+        powers = np.exp((self._age - self._age.max()) / self.sigma)[: len(cell)]
+        expected = np.maximum(np.bincount(cell, self._weight[: len(cell)] * powers, cells), 1e-300)
+        return failures, expected * (self.failures + 0.5) / expected.sum()
+
+    def _regress(self, design: Design) -> tuple[Start, Array]:
+        """Rough coefficients, as standard scores under their priors, and a start without them.
+
+        Least squares on the failures comes close, and Poisson regression allows for the survivors.
+        """
+        mean, sd = self.parameters.coefficient_moments
+        failures = self._by_cell(design)[0]
+        centred = design.matrix - _typical(design, failures)
+        x, ridge = centred * sd, np.eye(len(sd))
+
+        def without(standard: Array) -> Start:
+            return Start(self.parameters, self.terms.shifted(-centred @ (mean + sd * standard)))
+
+        cell = np.concatenate([p.cell for p in self.terms])  # type: ignore[misc]
+        ages = np.bincount(cell, self._failed * (self._age - self.anchor), len(x))
+        ages -= failures * (centred @ mean)
+        standard = np.linalg.solve((x.T * failures) @ x + ridge, x.T @ ages)
+        for _ in range(3):
+            start = without(standard)
+            expected, scaled = start._by_cell(design)[1], x / start.sigma
+            for _ in range(4):
+                about = scaled - expected @ scaled / expected.sum()
+                pull = about.T @ (expected - failures) - standard
+                step = np.linalg.solve((about.T * expected) @ about + ridge, pull)
+                step /= max(1, np.abs(about @ step).max() / 3)
+                standard, expected = standard + step, expected * np.exp(-about @ step)
+                expected *= self.failures / expected.sum()
+        if not np.isfinite(standard).all():
+            return self, np.zeros(len(sd))
+        return without(standard), standard
+
+    def _own_hints(self) -> Hints:
+        """The hints for the shape and the location."""
         parameters, sigma = self.parameters, self.sigma
         prior = parameters.location
         shape = sigma if parameters.family.shape_name == "sigma" else 1 / sigma
@@ -108,18 +159,19 @@ class Start:
             low, middle, high = prior._to_real(prior.quantile([0.16, 0.5, 0.84]))
             width = min((high - low) / 2, 5)
         data_width = self.width * (1 if parameters.location_name == HAZARD else sigma)
-        if (
-            parameters.free_location
-            and prior._support[1] == math.inf
-            and self.failures
-            and data_width < width
-        ):
+        bounded = prior._support[1] < math.inf
+        # Far from both bounds, the unbounded value is the logarithm plus a constant.
+        value = float(prior._from_real(np.array(centre)))
+        clear = not bounded or 3 * prior._support[0] < value < prior._support[1] / 3
+        if parameters.free_location and clear and self.failures and data_width < width:
+            if bounded:
+                found["location_offset"] = centre - math.log(value)
             anchor, z = self._pivot(z)
             found |= {"anchor": anchor, "location_centre": z, "location_width": self.width}
         elif (
             not self.failures
             and parameters.location_name != HAZARD
-            and prior._support[1] == math.inf
+            and not bounded
             and sigma < width < math.inf
         ):
             above = parameters.log_scale(middle, sigma) - (self.anchor - sigma * z)
@@ -134,26 +186,18 @@ class Start:
                 "location_centre": float(np.clip(centre, -700, 700)),
                 "location_width": min(width, 1.0),
             }
-            if prior._support[1] < math.inf:
+            if bounded:
                 found["location_centre"] = float(np.clip(centre, -20, 5))
         if parameters.location_name == HAZARD and not isinstance(parameters.family, Weibull):
             # The sampler's place p stands for Z = p + exp(p - 2).
             found["location_centre"] -= special.wrightomega(found["location_centre"] - 2)
-        hints: dict[str, tuple[str | None, Any]] = {
-            name: (None, value) for name, value in found.items()
-        }
-        return hints | (self._effect_hints(design) if design else {})
+        return {name: (None, value) for name, value in found.items()}
 
-    def _effect_hints(self, design: Design) -> dict[str, tuple[str | None, Any]]:
-        cell, cells = np.concatenate([p.cell for p in self.terms]), len(design.matrix)  # type: ignore[misc]
-        failures = np.maximum(np.bincount(cell, self._failed[: len(cell)], cells), 0)
-        powers = np.exp((self._age - self._age.max()) / self.sigma)[: len(cell)]
-        expected = np.maximum(np.bincount(cell, self._weight[: len(cell)] * powers, cells), 1e-300)
-        expected *= (self.failures + 0.5) / expected.sum()
-        hints: dict[str, tuple[str | None, Any]] = {}
+    def _effect_hints(self, design: Design) -> Hints:
+        failures, expected = self._by_cell(design)
+        hints: Hints = {}
         if design.terms:
-            weight = failures + 0.5 / cells
-            middle = weight @ design.matrix / weight.sum()
+            weight, middle = failures + 0.5 / len(failures), _typical(design, failures)
             x = (design.matrix - middle) * self.parameters.coefficient_moments[1] / self.sigma
             size = len(middle)
             covariance = np.linalg.inv((x.T * weight) @ x + np.eye(size))
@@ -181,3 +225,8 @@ class Start:
                 "level_z": ("level", alone * np.log((seen + 0.5) / (due + 0.5))),
             }
         return hints
+
+
+def _typical(design: Design, failures: Array) -> Array:
+    """The covariates of the typical failure."""
+    return np.average(design.matrix, axis=0, weights=failures + 0.5 / len(failures))

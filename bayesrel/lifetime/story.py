@@ -208,7 +208,7 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
         )
         # A coefficient that the data decide scales with sigma; one that its prior decides does not.
         factor = pt.exp(data["coef_trust"] * (pt.log(sigma) - data["log_sigma"]))
-        values["standard_coef"] = standard = factor * step
+        values["standard_coef"] = standard = data["coef_centre"] + factor * step
         log_jacobian += pt.log(factor).sum()
         coef = data["coef_mean"] + data["coef_sd"] * standard
         origin = 0.0 if parameters.location_name == "intercept" else data["x_mean"]
@@ -247,5 +247,6 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
                 values[name] = (
                     -log_scale if name == "rate" else log_scale + sigma * np.float64(parameters.z)
                 )
+                values[name] += data.get("location_offset", 0.0)
                 log_jacobian += pt.log(slope)
     return values, log_jacobian

@@ -40,6 +40,7 @@ def notes(model: LifetimeModel) -> Iterator[str]:
         yield "The data allow every unit to fail at the same age, so the prior decides the shape."
     if design is None:
         return
+    yield from design.notes
     if failures and (empty := design.without_failures(model._cell_failures)):
         yield (
             f"There are no failures at {listing(empty, 6)}: the data only rule out short lives "

@@ -26,9 +26,8 @@ def converged(fit):
 
 def test_an_accelerated_test_against_a_dense_grid(load):
     data = load("motor_insulation")
-    fit = LifetimeModel(data, priors={"shape": "fixed(3)"}, formula="arrhenius(temp_c)").sample(
-        random_seed=1
-    )
+    options = {"formula": "arrhenius(temp_c)", "reference_time": 8064}
+    fit = LifetimeModel(data, priors={"shape": "fixed(3)"}, **options).sample(random_seed=1)
     x = 11604.518 / (data.covariates["temp_c"] + 273.15)
     y, coef = np.meshgrid(np.linspace(-1, 3.5, 300), np.linspace(0.5, 1.3, 300))
     z = y[..., None] + 3 * (np.log(data.time / 8064) - coef[..., None] * (x - x.mean()))
@@ -179,3 +178,40 @@ def test_a_comparison_ignores_the_conditions_that_a_model_does_not_use(mixed):
     assert fit._compared() == []
     found = fit._compared(at=[4], where={"LOAD": 2, "site": "a"})[1]
     assert found.median == fit.reliability(4, where={"load": 2}).median
+
+
+def strongly_accelerated():
+    """Weibull lives of shape 5 and scale 10,000 / v**4, at evenly spread quantiles."""
+    v = np.repeat([1.0, 2, 4], 40)
+    life = 1e4 * v**-4 * np.tile(stats.weibull_min(5).ppf((np.arange(40) + 0.5) / 40), 3)
+    return LifetimeData(life, covariates={"v": v})
+
+
+def test_the_default_prior_leaves_a_strongly_accelerated_test_to_the_data():
+    data = strongly_accelerated()
+    model = LifetimeModel(data, formula="1 + log(v)")
+    assert model.reference_time == pytest.approx(stats.gmean(data.time), rel=1e-5)
+    fit = model.sample(random_seed=1)
+    assert converged(fit) > 1500
+    assert abs(fit["shape"].median - 5) < 0.5 * fit["shape"].sd
+    assert fit["coef[log(v)]"].median == pytest.approx(-4, abs=0.01)
+    assert {check.name: check.status for check in fit.checks}["prior_sensitivity"] == "pass"
+
+
+def test_a_wide_uniform_prior_on_the_scale_samples_well(load):
+    model = LifetimeModel(load("generator_fan"), priors={"scale": "uniform(0,1e9)"})
+    fit = model.sample(random_seed=1)
+    assert converged(fit) > 800
+    assert (fit.checks[0].name, fit.checks[0].status) == ("agreement", "pass")
+
+
+@pytest.mark.parametrize("name", ["temp_k", "T (K)", "Temp (°F)", "kelvin", "TempK"])
+def test_arrhenius_refuses_a_column_named_for_another_scale(name):
+    with pytest.raises(br.InputError, match="needs degrees Celsius"):
+        LifetimeModel(with_columns(**{name: [400, 450] * 3}), formula=f"arrhenius(`{name}`)")
+
+
+@pytest.mark.parametrize(("values", "noted"), [([400, 450], True), ([150, 220], False)])
+def test_arrhenius_notes_values_that_look_like_kelvin(values, noted):
+    fit = LifetimeModel(with_columns(stack=values * 3), formula="arrhenius(stack)").mle()
+    assert any("If they are kelvin" in note for note in fit.notes) == noted

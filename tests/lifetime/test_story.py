@@ -67,7 +67,9 @@ def test_the_sampler_sees_the_documented_posterior(family, place, options, mixed
         total = stats.norm(-1, 3).logpdf(value if real else np.log(value))
         total += stats.norm(-0.4, 1).logpdf(np.log(sigma))
         scale = {
-            "log_cumulative_hazard": lambda: 15 / standard.isf(np.exp(-np.exp(value))),
+            "log_cumulative_hazard": lambda: (
+                model.reference_time / standard.isf(np.exp(-np.exp(value)))
+            ),
             "b10": lambda: value / standard.ppf(0.1),
             "rate": lambda: 1 / value,
             "intercept": lambda: np.exp(value + v["coef"][0] * mean_x),
