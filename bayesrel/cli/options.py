@@ -26,7 +26,7 @@ _PANELS: dict[str, dict[str, Option]] = {
         "prior": Option(str, "NAME=SPEC", "A prior, such as 'shape=between(1,4)'.", True),
         "formula": Option(str, "TEXT", "Covariates of the log scale, such as 'log(kv)'.", True),
         "group": Option(str, "COL", "A column whose levels are partially pooled.", True),
-        "reference_time": Option(float, "T", "The age of the default prior. Default: the oldest."),
+        "reference_time": Option(float, "T", "The age at which the default prior is stated."),
         "where": Option(str, "COL=VALUE", "A condition of the unit in question.", True),
         "at": Option(float, "T", "Report the reliability at this age.", True),
         "b_life": Option(float, "PERCENT", "Report this B-life besides B10.", True),
