@@ -45,7 +45,8 @@ _HINTS = {
     ),
     "count": (
         r"^(number |no |num )?of |\b(qty|quantity|at risk|n risk)\b|^(weight|pieces|pcs|items|"
-        r"samples?( size)?|population|((n|no|number|units) )?tested|anzahl|stück|кол(ичест| )во)$",
+        r"samples?( size)?|population|((n|no|number|units) )?tested|"
+        r"anzahl|menge|stück(zahl)?|quantit[éà]|cantidad|кол(ичест| )во)$",
         "counts the units in each row",
     ),
 }

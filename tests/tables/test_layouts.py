@@ -315,6 +315,7 @@ def test_an_unused_column_of_two_unknown_codes_is_asked_about():
     [
         ("time,time2,event / 5,10,1 / 10,20,0", {}, "--column entry=time --column time=time2"),
         ("hours,failed,Pieces / 5,1,3 / 8,0,4", {}, "--column count=Pieces"),
+        ("hours,failed,Menge / 5,1,3 / 8,0,4", {}, "--column count=Menge"),
         ("hours,failed,tested / 5,1,3 / 8,0,4", {}, "--column count=tested"),
         ("Number,time,event / 107,5,1 / 102,8,0 / 131,9,0", {}, "seems to number the rows"),
         ("installed,failed / 2020-01-01,2020-03-01 / 2020-01-01,9999-12-31", {}, "row 3.*none"),
