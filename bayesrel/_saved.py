@@ -118,13 +118,12 @@ def load(path: str | os.PathLike[str]) -> Any:
     if signature != b"\x89HDF":
         raise foreign
     try:
-        # An absolute Path is never taken for a URL.
-        with xr.open_datatree(
-            Path(path).absolute(),
-            engine="h5netcdf",
-            phony_dims="sort",
-            create_default_indexes=False,
-        ) as tree:
+        options: dict[str, Any] = {"phony_dims": "sort", "create_default_indexes": False}
+        # xarray would leave a file that it had opened itself locked after an error.
+        with (
+            Path(path).open("rb") as file,
+            xr.open_datatree(file, engine="h5netcdf", **options) as tree,
+        ):
             if _ATTRIBUTE not in tree.attrs:
                 raise foreign
             record = json.loads(tree.attrs[_ATTRIBUTE])
