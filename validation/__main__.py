@@ -65,8 +65,8 @@ def write(parts: dict[str, list[Table]], figures: list[Any], path: Path, quick: 
             page.paragraph(table.text)
             header = ["Item", "Printed", "Correct", "Exact", "Sampled", "Tolerance", "Verdict"]
             page.table(header, [_cells(row) for row in table.rows], verdict="Verdict")
-            for start in range(0, len(table.figures), 2):
-                page.plot(*table.figures[start : start + 2])
+            for draw in table.figures:
+                page.plot(draw, height=3)
         for figure in figures if PARTS.get(title) is paper1 else ():
             page.figure(figure, "The paper's density figure, redrawn from the replicates.")
     path.parent.mkdir(parents=True, exist_ok=True)

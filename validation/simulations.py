@@ -100,7 +100,7 @@ def _calibration(replicates: int) -> Table:
 
 
 def _ranks(name: str, result: br.Calibration, ax: Any) -> None:
-    br.plots.calibration(result, ax=ax).set_title(name)
+    br.plots.calibration(result, ax=ax).set_title(name, loc="left")
 
 
 def _law(family: str, shape: float) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._errors import InputError
+from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin
 from bayesrel.inference.exact import Exact
 from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
@@ -356,6 +356,8 @@ class LifetimeModel(Model[LifetimePosterior]):
         rows, scheme = programs.by_unit(self.data, self._rows)
         mu = self._log_scales(truth, rows.cell)[0]
         lower, upper = replicates.records(self._family, mu, self._sigmas(truth), scheme, rng)
+        if replicates.rounded_off(lower, upper, scheme.entry):
+            raise NoAnswerError("the priors gave a life too short or too long for floating point.")
         model = self._with(scheme.row, lower=lower, upper=upper, count=rows.count, end=scheme.end)
         return model, truth
 

@@ -17,6 +17,7 @@ from bayesrel.lifetime.families import Family
 
 MOST_UNITS = 1_000_000  # that are ever held one to a row
 REPLICATES = 200
+_FAR = 690  # the logarithm of an age near the end of floating point
 _ENOUGH_FAILURES = 250
 _EDGES = np.array([0.05, 0.2, 0.5, 0.8, 0.95])
 
@@ -107,13 +108,19 @@ def records(
     """Draw each unit's record as (lower, upper)."""
     _, entry, end, inspected, schedule, _ = scheme
     with np.errstate(all="ignore"):
-        life = np.exp(np.clip(log_lives(family, mu, sigma, entry, rng), -690, 690))
+        life = np.exp(np.clip(log_lives(family, mu, sigma, entry, rng), -_FAR, _FAR))
     life = np.maximum(life, np.nextafter(entry, np.inf))
     visits = np.concatenate([[0], schedule, [np.inf]])
     following = np.searchsorted(visits, life)
     lower = np.where(inspected, np.maximum(visits[following - 1], entry), life)
     upper = np.where(inspected, np.minimum(visits[following], end), life)
     return np.where(life > end, end, lower), np.where(life > end, np.inf, upper)
+
+
+def rounded_off(lower: Array, upper: Array, entry: Array) -> bool:
+    """Whether `records` gave a failure an age that is only the nearest that numbers can hold."""
+    age, start = upper[lower == upper], entry[lower == upper]
+    return bool(((np.abs(np.log(age)) > _FAR - 1) | (age <= np.nextafter(start, np.inf))).any())
 
 
 def sample_units(data: LifetimeData, rng: np.random.Generator) -> Array:

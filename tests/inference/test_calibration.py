@@ -97,3 +97,15 @@ def test_refusals():
         br.calibrate(LATE, 10**9)
     with pytest.raises(br.InputError, match="not both"):
         br.calibrate(LATE, jobs=2, scheduler="tcp://127.0.0.1:8786")
+
+
+def test_lives_beyond_floating_point_are_left_out_and_counted():
+    # A log-logistic with log hazard y has log lives near -exp(y) / shape: below -690 in over a
+    # quarter of these replicates. Fitting them at the nearest number would spoil the ranks.
+    priors = {"shape": "fixed(1)", "log_cumulative_hazard": "normal(6,1)"}
+    model = br.LifetimeModel(br.LifetimeData([1.0], [0], count=[5]), "loglogistic", priors)
+    result = br.calibrate(model, 100, method="exact", random_seed=0)
+    ranks, fits = result.checks
+    share = stats.norm.sf(np.log(689), 6)
+    assert abs(fits.values["refused"] - 100 * share) < 4 * np.sqrt(100 * share * (1 - share))
+    assert (ranks.status, fits.status) == ("pass", "warn")
