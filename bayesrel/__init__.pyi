@@ -18,13 +18,13 @@ from .demonstration.system import SystemModel as SystemModel
 from .fleet.data import FleetData as FleetData
 from .fleet.model import FleetModel as FleetModel
 from .fleet.reading import read_fleet as read_fleet
-from .inference.calibration import Calibration as Calibration
-from .inference.calibration import calibrate as calibrate
-from .inference.comparison import Comparison as Comparison
-from .inference.comparison import compare as compare
 from .inference.posterior import Posterior as Posterior
 from .inference.quantity import Quantity as Quantity
 from .inference.result import Check as Check
+from .inference.studies.calibration import Calibration as Calibration
+from .inference.studies.calibration import calibrate as calibrate
+from .inference.studies.comparison import Comparison as Comparison
+from .inference.studies.comparison import compare as compare
 from .lifetime.data import LifetimeData as LifetimeData
 from .lifetime.model import LifetimeModel as LifetimeModel
 from .lifetime.reading import read_lifetimes as read_lifetimes

@@ -33,12 +33,30 @@ class Origin:
         The file's own header for each role, such as ``{"time": "Hours"}``.
     notes
         Sentences that say how the file was read.
+    doubts
+        Ways in which the file may mean something else, each with the option that settles it.
+        None if nothing was read from a table, so that nothing was judged.
+    unit
+        The unit of the ages, in the plural, where a header names one: "hours".
     """
 
     name: str = ""
     rows: Array | int | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] | None = None
+    unit: str = ""
+
+    def stored(self) -> dict[str, Any]:
+        """What a saved fit keeps of it."""
+        doubts = None if self.doubts is None else list(self.doubts)
+        return {"notes": list(self.notes), "doubts": doubts, "unit": self.unit}
+
+    @classmethod
+    def restored(cls, spec: Mapping[str, Any]) -> Origin:
+        """The inverse of `stored`. Fits of the first release hold only the notes."""
+        doubts = None if spec.get("doubts") is None else tuple(spec["doubts"])
+        return cls(notes=tuple(spec["notes"]), doubts=doubts, unit=spec.get("unit", ""))
 
     def row(self, index: int) -> str:
         """Name one record."""

@@ -15,7 +15,7 @@ from bayesrel._input import Array, frozen, listing, plural, quote
 from bayesrel.demonstration.data import Tally, tally
 from bayesrel.demonstration.exact import Mission
 from bayesrel.inference import checks
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, Link, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior
@@ -337,7 +337,7 @@ class TallyModel(Model[TallyPosterior]):
 
     def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         for name, prior in self.priors.items():
-            if not prior._proper:
+            if not prior.proper:
                 raise InputError(
                     f"Cannot simulate from {prior} on {name}: it is improper. Give a proper "
                     "prior, such as between(lo,hi)."

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import figure, plural
-from bayesrel.inference import conjugate
+from bayesrel.inference.exact import conjugate
 from bayesrel.inference.laws import Law, normal_scores
 from bayesrel.inference.result import Check
 

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
-from bayesrel.inference import conjugate, quadrature
-from bayesrel.inference.exact import ByQuadrature, Exact, uniforms
+from bayesrel.inference.exact import conjugate, quadrature
+from bayesrel.inference.exact.answer import Exact, uniforms
+from bayesrel.inference.exact.grid import ByQuadrature
 from bayesrel.inference.laws import SURVIVAL, Formula, Law, Link, Measure, Variables
 from bayesrel.priors._kinds import Beta, Gamma, Piecewise, Power, Prior
 
@@ -85,7 +86,7 @@ def reliability(prior: Prior, trials: float, failures: float) -> Exact:
         )
 
     # Data can lie so far beyond a uniform prior's end that incomplete beta functions underflow.
-    low, high = prior._support
+    low, high = prior.support
 
     def variables(x: Array, y: Array) -> Variables:
         passing = np.logaddexp(np.log(low), math.log(high - low) + special.log_expit(y))
@@ -94,7 +95,7 @@ def reliability(prior: Prior, trials: float, failures: float) -> Exact:
 
     def log_density(x: Array, y: Array) -> Array:
         logit = variables(x, y)["logit_reliability"]
-        return prior._real_logpdf(y) + log_trials(trials, failures, logit)
+        return prior.real_logpdf(y) + log_trials(trials, failures, logit)
 
     return ByQuadrature(quadrature.integrate(log_density, None, quadrature.around(0)), variables)
 
@@ -105,20 +106,20 @@ def rate(on: str, prior: Prior, exposure: float, failures: float) -> Exact:
     if isinstance(prior, Power) or (isinstance(prior, Gamma) and on == "rate"):
         shape, log_total = failures + sign * prior.shape, math.log(prior.rate + exposure)
         evidence = special.xlogy(failures, exposure) - math.lgamma(failures + 1)
-        evidence += prior._log_constant + math.lgamma(shape) - shape * log_total
+        evidence += prior.log_constant + math.lgamma(shape) - shape * log_total
         return ClosedForm("log_rate", _gamma(shape, log_total), evidence)
 
     def variables(x: Array, y: Array) -> Variables:
-        return {"log_rate": sign * prior._log_from_real(y)}
+        return {"log_rate": sign * prior.log_from_real(y)}
 
     def log_density(x: Array, y: Array) -> Array:
         likelihood = log_poisson(exposure, failures, variables(x, y)["log_rate"])
-        return prior._real_logpdf(y) + likelihood
+        return prior.real_logpdf(y) + likelihood
 
     # Start where the prior and the data both have weight, or between them if they disagree.
-    ends = [prior._to_real(prior.quantile(0.75))]
+    ends = [prior.to_real(prior.quantile(0.75))]
     if exposure:
-        ends.append(prior._real_from_log(sign * (math.log(failures + 1) - math.log(exposure))))
+        ends.append(prior.real_from_log(sign * (math.log(failures + 1) - math.log(exposure))))
     guess = quadrature.around(float(np.mean(ends)), 6 + float(np.ptp(ends)) / 2)
     return ByQuadrature(quadrature.integrate(log_density, None, guess), variables)
 

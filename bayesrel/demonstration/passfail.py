@@ -16,8 +16,8 @@ from bayesrel.demonstration import conflict, estimators, exact, programs
 from bayesrel.demonstration.base import Population, Priors, TallyModel
 from bayesrel.demonstration.data import Tally
 from bayesrel.demonstration.pooling import PooledReliabilities
-from bayesrel.inference import conjugate
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact import conjugate
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import LOGIT, Link, Variables
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Program
@@ -174,7 +174,7 @@ class OneReliability(Population):
     def log_prior(self, variables: Variables) -> Array:
         prior, score = self.prior, variables[self.score]
         if isinstance(prior, Uniform):
-            return prior._real_logpdf(variables["logit_prior_quantile"])
+            return prior.real_logpdf(variables["logit_prior_quantile"])
         passes, fails = special.log_expit(score), special.log_expit(-score)
         if isinstance(prior, Beta):
             return prior.a * passes + prior.b * fails
@@ -184,7 +184,7 @@ class OneReliability(Population):
         return exact.log_trials(effort, failures, variables[self.score][:, None])
 
     def moments(self, name: str) -> float:
-        if name == "reliability" or self.prior._support[1] < 1:
+        if name == "reliability" or self.prior.support[1] < 1:
             return math.inf
         return self.failures + (self.prior.b if isinstance(self.prior, Beta) else 1)
 
@@ -201,7 +201,7 @@ class OneReliability(Population):
         elif isinstance(prior, Piecewise):
             mean = (prior.bound + prior.confidence) / 2
         else:
-            mean = sum(prior._support) / 2
+            mean = sum(prior.support) / 2
         with np.errstate(all="ignore"):
             law = exact.reliability(prior, 0, 0).law(self.probes()[0])
             return conflict.trials(law, reliability or mean, self.trials, self.failures, alpha)

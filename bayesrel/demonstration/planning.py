@@ -14,9 +14,9 @@ from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, percent
 from bayesrel.demonstration import conflict
 from bayesrel.inference import plans
-from bayesrel.inference.laws import OnGrid
+from bayesrel.inference.exact.on_grid import OnGrid
+from bayesrel.inference.exact.quadrature import Grid, around, integrate
 from bayesrel.inference.plans import Case, Plan
-from bayesrel.inference.quadrature import Grid, around, integrate
 from bayesrel.priors import Prior, parse
 from bayesrel.priors._kinds import Beta, Gamma, Piecewise, Power
 
@@ -161,7 +161,7 @@ def _passfail(reliability: Any, confidence: Any, failures: Any, given: Any) -> C
         risk = plans.binomial_risk(size, allowed, target)
         return Case(inputs | {"prior": None}, size, allowed, risk, notes=(plans.NO_PRIOR,))
     bound = prior.on("probability", "the reliability")
-    if bound._support[1] <= target:
+    if bound.support[1] <= target:
         raise _ruled_out("A reliability", target, prior)
     size = plans.least_units(lambda n: _below(bound, n, allowed, target), allowed, target, level)
     size = size if size > allowed else 0  # a test that cannot be failed is no test
@@ -180,7 +180,7 @@ def _pieces(prior: Prior) -> list[tuple[float, float, float]]:
     if isinstance(prior, Piecewise):
         edge, above = prior.bound, prior.confidence
         return [(0.0, edge, (1 - above) / edge), (edge, 1.0, above / (1 - edge))]
-    low, high = prior._support
+    low, high = prior.support
     return [(low, high, 1 / (high - low))]
 
 
@@ -252,7 +252,7 @@ def _rate(mtbf: Any, confidence: Any, failures: Any, given: Any) -> Case:
         bound: Prior = Power("flat", 1.0)  # which gives the chi-square bound
     else:
         bound = prior.on("rate", f"the {name}")
-    if name == "mtbf" and not bound._proper:
+    if name == "mtbf" and not bound.proper:
         raise InputError(
             f"With {prior} on the MTBF, a test without failures has an improper posterior. Put it "
             "on the rate, or give a proper prior."
@@ -266,7 +266,7 @@ def _rate(mtbf: Any, confidence: Any, failures: Any, given: Any) -> Case:
             "test. Check the units of the MTBF and the prior, or lower the target."
         )
     risk = belief.risk(size, allowed if size else 0)
-    if not bound._proper:
+    if not bound.proper:
         return Case(inputs, size, allowed, risk, notes=(plans.NO_PRIOR,))
     notes = _prior_notes(plans.meets(belief.risk(0.0, 0), level), size, allowed)
     return Case(
@@ -299,25 +299,25 @@ class _Numerical:
 
     def __init__(self, prior: Prior, name: str, target: float) -> None:
         self.prior, self.target, self.sign = prior, target, 1 if name == "rate" else -1
-        low, high = prior._support
+        low, high = prior.support
         if (low * target >= 1) if name == "rate" else (high <= target):
             raise _ruled_out("An MTBF", target, prior)
 
     def _log_rate(self, u: Array) -> Array:
-        return self.sign * self.prior._log_from_real(u)
+        return self.sign * self.prior.log_from_real(u)
 
     def _grid(self, log_factor: Callable[[Array], Array]) -> Grid:
         prior = self.prior
         return integrate(
-            lambda _, u: prior._real_logpdf(u) + log_factor(self._log_rate(u)),
+            lambda _, u: prior.real_logpdf(u) + log_factor(self._log_rate(u)),
             None,
-            around(float(prior._to_real(max(prior.quantile(0.5), 1e-300)))),
+            around(float(prior.to_real(max(prior.quantile(0.5), 1e-300)))),
         )
 
     def risk(self, exposure: float, failures: int) -> float:
         log_exposure = np.log(exposure)
         grid = self._grid(lambda x: failures * x - np.exp(x + log_exposure))
-        edge = self.prior._real_from_log(np.array([-self.sign * math.log(self.target)]))
+        edge = self.prior.real_from_log(np.array([-self.sign * math.log(self.target)]))
         below = float(OnGrid(grid, lambda _, u: u).cdf(edge)[0])
         return 1 - below if self.sign > 0 else below
 

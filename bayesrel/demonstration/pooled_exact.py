@@ -12,8 +12,8 @@ from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.demonstration.exact import Mission, log_choose
-from bayesrel.inference import conjugate, quadrature
-from bayesrel.inference.exact import ByQuadrature, Conditional, GridMixture
+from bayesrel.inference.exact import conjugate, quadrature
+from bayesrel.inference.exact.grid import ByQuadrature, Conditional, GridMixture
 from bayesrel.inference.laws import LOG, LOGIT, RECIPROCAL, Law, Link, Measure, Variables
 from bayesrel.priors._kinds import Beta, Fixed, Prior
 
@@ -65,22 +65,22 @@ class GammaPoisson(Family):
     location: Prior
 
     def variables(self, x: Array, y: Array) -> dict[str, Array]:
-        log_shape, log = self.shape._log_from_real(x), self.location._log_from_real(y)
+        log_shape, log = self.shape.log_from_real(x), self.location.log_from_real(y)
         log_rate = log if self.name == "group_rate" else log_shape - log
         return {
-            "group_shape": self.shape._from_real(x),
+            "group_shape": self.shape.from_real(x),
             "group_mean": np.exp(log_shape - log_rate),
             "group_rate": np.exp(log_rate),
             "log_group_rate": log_rate,
         }
 
     def log_prior(self, x: Array, y: Array) -> Array:
-        return self.shape._real_logpdf(x) + self.location._real_logpdf(y)
+        return self.shape.real_logpdf(x) + self.location.real_logpdf(y)
 
     def guess(self, x: Array, effort: float, failures: float) -> Array:
         log_mean = np.full(x.shape, math.log(failures + 0.5) - math.log(effort))
-        log = log_mean if self.name == "group_mean" else self.shape._log_from_real(x) - log_mean
-        return np.clip(self.location._real_from_log(log), -700, 700)
+        log = log_mean if self.name == "group_mean" else self.shape.log_from_real(x) - log_mean
+        return np.clip(self.location.real_from_log(log), -700, 700)
 
     def mixed(self, effort: Array, failures: Array) -> Array:
         return failures > 0
@@ -109,15 +109,15 @@ class BetaBinomial(Family):
     location: Prior
 
     def variables(self, x: Array, y: Array) -> dict[str, Array]:
-        shape = self.shape._from_real(x)
+        shape = self.shape.from_real(x)
         return {"group_shape": shape, "group_mean": special.expit(y), "logit_group_mean": y}
 
     def log_prior(self, x: Array, y: Array) -> Array:
         if not isinstance(self.location, Beta):
-            return self.shape._real_logpdf(x) + self.location._real_logpdf(y)
+            return self.shape.real_logpdf(x) + self.location.real_logpdf(y)
         a, b = self.location.a, self.location.b
         mean = a * special.log_expit(y) + b * special.log_expit(-y) - special.betaln(a, b)
-        return self.shape._real_logpdf(x) + mean
+        return self.shape.real_logpdf(x) + mean
 
     def guess(self, x: Array, effort: float, failures: float) -> Array:
         return np.full(x.shape, math.log((effort - failures + 0.5) / (failures + 0.5)))
@@ -171,7 +171,7 @@ class Pooled(ByQuadrature):
 
         outer = None
         if not isinstance(family.shape, Fixed):
-            middle = float(np.clip(family.shape._to_real(family.shape.quantile(0.5)), -4, 12))
+            middle = float(np.clip(family.shape.to_real(family.shape.quantile(0.5)), -4, 12))
             outer = (middle - 8, middle + 6)
         super().__init__(quadrature.integrate(log_density, outer, inner), family.variables)
 

@@ -18,8 +18,8 @@ from bayesrel._input import Array
 from bayesrel.demonstration import pooled_exact, programs
 from bayesrel.demonstration.base import Population
 from bayesrel.demonstration.data import Tally
-from bayesrel.inference import conjugate
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact import conjugate
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link, Measure, Variables
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Program
@@ -54,7 +54,7 @@ class Pool(Population):
         self.location = self._bind(named.get(self.location_name))
         self.priors = {"group_shape": self.shape, self.location_name: self.location}
         for name, prior in self.priors.items():
-            if not prior._proper:
+            if not prior.proper:
                 raise InputError(
                     f"The prior {prior} on {name} is improper, which can make a pooled posterior "
                     "improper too. Give a proper one, such as between(lo,hi), or keep the default."
@@ -84,7 +84,7 @@ class Pool(Population):
     def _shape_moments(self) -> float:
         """Moments of 1/shape are finite below this order: each mixed level rules out shape 0."""
         mixed = self.family.mixed(self.data.effort, self.data.failures)
-        return self.shape._tails[0] + int(mixed.sum())
+        return self.shape.tails[0] + int(mixed.sum())
 
     def solve(self) -> Exact:
         return pooled_exact.Pooled(self.family, self.data.effort, self.data.failures)
@@ -93,7 +93,7 @@ class Pool(Population):
         return programs.pooled(self.data, self.priors, exact)
 
     def draw(self, rng: np.random.Generator) -> dict[str, Array]:
-        x = self.shape._to_real(self.shape.quantile(rng.uniform(size=1)))
+        x = self.shape.to_real(self.shape.quantile(rng.uniform(size=1)))
         variables = self.family.variables(x, self._draw_location(rng))
         return variables | {self.score: self.replay(variables, rng)}
 
@@ -108,12 +108,12 @@ class Pool(Population):
         return found | {f"new_{self.parameter}": self.links[self.parameter].value(found[new])}
 
     def _unbounded(self, variables: Variables) -> dict[str, Array]:
-        shape = {"group_shape": self.shape._to_real(variables["group_shape"])}
+        shape = {"group_shape": self.shape.to_real(variables["group_shape"])}
         location = {self.location_name: self._unbounded_location(variables)}
         return shape | location if self.free_shape else location
 
     def log_prior(self, variables: Variables) -> Array:
-        x = self.shape._to_real(variables["group_shape"])
+        x = self.shape.to_real(variables["group_shape"])
         return self.family.log_prior(x, self._unbounded_location(variables))
 
     def log_likelihood(self, variables: Variables, effort: Array, failures: Array) -> Array:
@@ -194,23 +194,23 @@ class PooledRates(Pool):
         prior = self.location
         if isinstance(prior, Gamma):
             return conjugate.log_gamma_draws(prior.shape, rng, 1) - math.log(prior.rate)
-        return prior._to_real(prior.quantile(rng.uniform(size=1)))
+        return prior.to_real(prior.quantile(rng.uniform(size=1)))
 
     def _unbounded_location(self, variables: Variables) -> Array:
         on_mean = self.location_name == "group_mean"
-        return self.location._real_from_log((_log_mean if on_mean else _log_rate)(variables))
+        return self.location.real_from_log((_log_mean if on_mean else _log_rate)(variables))
 
     @property
     def _mean_moments(self) -> float:
         if self.location_name == "group_mean":
             return math.inf
-        return self.location._tails[0] + np.count_nonzero(self.data.effort) * self.shape._support[0]
+        return self.location.tails[0] + np.count_nonzero(self.data.effort) * self.shape.support[0]
 
     @property
     def _rate_moments(self) -> float:
         if self.location_name == "group_rate":
             return math.inf
-        return self.location._tails[0] + float(self.data.failures.sum())
+        return self.location.tails[0] + float(self.data.failures.sum())
 
     def _hyperparameters(self) -> list[Measure]:
         return [
@@ -220,7 +220,7 @@ class PooledRates(Pool):
 
     def _level_moments(self, name: str, effort: float, failures: float) -> tuple[float, bool]:
         if name == "mtbf":
-            order = failures + self.shape._support[0]
+            order = failures + self.shape.support[0]
             return min(order, self._rate_moments), order < 1
         if name == "rate" and effort == 0:
             return min(self._mean_moments, 1 + self._shape_moments), False

@@ -16,9 +16,10 @@ from scipy import special
 from bayesrel._input import Array
 from bayesrel.demonstration.data import Tally
 from bayesrel.demonstration.structure import Node
-from bayesrel.inference import conjugate
-from bayesrel.inference.exact import ByQuadrature, Exact
-from bayesrel.inference.laws import OnGrid
+from bayesrel.inference.exact import conjugate
+from bayesrel.inference.exact.answer import Exact
+from bayesrel.inference.exact.grid import ByQuadrature
+from bayesrel.inference.exact.on_grid import OnGrid
 from bayesrel.inference.sampling import Data, Program
 from bayesrel.priors._kinds import Beta, Gamma, LogNormal, Normal, Piecewise, Power, Prior
 
@@ -32,7 +33,7 @@ def reliability(prior: Prior, trials: float, failures: float, exact: Exact | Non
         data |= _scalars(prior_bound=prior.bound, prior_confidence=prior.confidence)
         hints = {} if exact is None else _across_step(prior, trials, failures)
         return _program("PiecewisePrior", (), data, hints)
-    data |= _scalars(prior_low=prior._support[0], prior_high=prior._support[1])
+    data |= _scalars(prior_low=prior.support[0], prior_high=prior.support[1])
     return _program("UniformPrior", (), data, _along_grid(exact))
 
 
@@ -42,7 +43,7 @@ def rate(on: str, prior: Prior, exposure: float, failures: float, exact: Exact |
     if isinstance(prior, Power) or (isinstance(prior, Gamma) and on == "rate"):
         shape = prior.shape if on == "rate" else -prior.shape
         data |= _scalars(prior_shape=shape, prior_rate=prior.rate)
-        return _program("GammaPrior", (prior._proper,), data, {})
+        return _program("GammaPrior", (prior.proper,), data, {})
     return _program("OtherRatePrior", (on, prior), data, _along_grid(exact))
 
 
@@ -63,7 +64,7 @@ def pooled(tally: Tally, priors: Mapping[str, Prior], exact: Exact | None) -> Pr
     if isinstance(location, Gamma) and name == "group_rate":
         # Given the levels' rates it is gamma, with a tail that grows as the shape falls.
         exposed = np.count_nonzero(tally.effort)
-        hints = _group_scales(exact, lambda x: location.shape + exposed * shape._from_real(x))
+        hints = _group_scales(exact, lambda x: location.shape + exposed * shape.from_real(x))
         hints = {**hints, **_scalars(exposed=exposed)} if hints else {}
     return _program("PooledRates", (shape, name, location), data, hints, labels)
 

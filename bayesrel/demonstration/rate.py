@@ -15,8 +15,8 @@ from bayesrel.demonstration import conflict, estimators, exact, programs
 from bayesrel.demonstration.base import Population, Priors, TallyModel
 from bayesrel.demonstration.data import Tally
 from bayesrel.demonstration.pooling import PooledRates
-from bayesrel.inference import conjugate
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact import conjugate
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import LOG, RECIPROCAL, Link, Variables
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Program
@@ -142,16 +142,16 @@ class OneRate(Population):
 
     def log_prior(self, variables: Variables) -> Array:
         log = variables[self.score] * (1 if self.on == "rate" else -1)
-        return self.prior._real_logpdf(self.prior._real_from_log(log))
+        return self.prior.real_logpdf(self.prior.real_from_log(log))
 
     def log_likelihood(self, variables: Variables, effort: Array, failures: Array) -> Array:
         return exact.log_poisson(effort, failures, variables[self.score][:, None])
 
     def moments(self, name: str) -> float:
-        return self.failures + self.prior._tails[self.on == "mtbf"] if name == "mtbf" else math.inf
+        return self.failures + self.prior.tails[self.on == "mtbf"] if name == "mtbf" else math.inf
 
     def conflict(self) -> Check:
-        if not self.prior._proper:
+        if not self.prior.proper:
             return conflict.VAGUE
         law = exact.rate(self.on, self.prior, 0, 0).law(self.probes()[0])
         return conflict.exposure(law, self.exposure, self.failures)

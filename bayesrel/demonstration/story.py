@@ -17,7 +17,9 @@ from scipy import special
 from bayesrel._errors import InputError
 from bayesrel._input import Array
 from bayesrel.demonstration import structure
-from bayesrel.inference import compat, conjugate, coordinates
+from bayesrel.inference import compat
+from bayesrel.inference.exact import conjugate
+from bayesrel.inference.sampling import coordinates
 from bayesrel.priors._kinds import Gamma, Prior, Uniform
 
 pm = compat.load("pymc")
@@ -300,7 +302,7 @@ def _move_group(
 
 def _constrain(prior: Prior, value: Any) -> Any:
     """Undo the transform that PyMC gives a positive variable with this prior."""
-    low, high = (np.float64(end) for end in prior._support)
+    low, high = (np.float64(end) for end in prior.support)
     return pt.exp(value) if high == np.inf else low + (high - low) * pt.sigmoid(value)
 
 

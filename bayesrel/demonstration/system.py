@@ -19,8 +19,8 @@ from bayesrel.demonstration.data import Tally
 from bayesrel.demonstration.system_exact import BetaSystem
 from bayesrel.demonstration.system_posterior import PartsPrior, SystemPosterior
 from bayesrel.inference import checks
-from bayesrel.inference.conjugate import logit_beta_draws
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
+from bayesrel.inference.exact.conjugate import logit_beta_draws
 from bayesrel.inference.laws import IDENTITY, LOGIT, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior

@@ -20,8 +20,8 @@ from scipy import special
 from bayesrel._input import Array
 from bayesrel.demonstration import structure
 from bayesrel.demonstration.structure import Block, Node
-from bayesrel.inference.conjugate import logit_beta_draws, logit_beta_law, logit_beta_quantile
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
+from bayesrel.inference.exact.conjugate import logit_beta_draws, logit_beta_law, logit_beta_quantile
 from bayesrel.inference.laws import LOGIT, Formula, Law, Measure, Variables, normal_scores
 
 _REACH = 9.0  # of a table, in normal scores

@@ -108,11 +108,11 @@ def _short(edge: float, following: float) -> float:
 def _factor(data: FleetData, name: str, bands: Any) -> Factor:
     column = data.attributes[name]
     if bands is None:
-        return Factor(name, *_input.levels(name, column, data._origin))
+        return Factor(name, *_input.levels(name, column, data.origin))
     if column.dtype.kind != "f":
         raise InputError(f"{quote(name)} holds text, so it cannot be cut into bands.")
     why = "the value is missing or infinite. Fill it in or remove the row."
-    data._origin.refuse(~np.isfinite(column), name, why)
+    data.origin.refuse(~np.isfinite(column), name, why)
     low, high = float(column.min()), float(column.max())
     if np.ndim(bands) == 0:
         shares = np.linspace(0, 1, _count(bands) + 1)[1:-1]

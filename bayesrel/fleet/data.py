@@ -36,7 +36,7 @@ class FleetData:
     values: Array
     attributes: Mapping[str, Array]
     name: str
-    _origin: Origin
+    origin: Origin
 
     def __init__(
         self,
@@ -55,12 +55,12 @@ class FleetData:
         }
         if not columns:
             raise InputError(f"{origin.name or 'The table'} needs at least one attribute column.")
-        self.__dict__.update(values=frozen(numbers), attributes=columns, name=name, _origin=origin)
+        self.__dict__.update(values=frozen(numbers), attributes=columns, name=name, origin=origin)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How the data were read."""
-        return self._origin.notes
+        return self.origin.notes
 
     def _candidates(self) -> tuple[list[str], list[str]]:
         """The attributes to use by default, and a note on any left out as serial numbers."""

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
-from bayesrel.inference.exact import ByQuadrature, GridMixture
+from bayesrel.inference.exact.grid import ByQuadrature, GridMixture
+from bayesrel.inference.exact.quadrature import around, integrate
 from bayesrel.inference.laws import Law, Link, Measure, Variables
-from bayesrel.inference.quadrature import around, integrate
 from bayesrel.priors import Prior
 
 
@@ -77,8 +77,8 @@ class OneAttribute(ByQuadrature):
         constant = -logs.sum() - (logs.size * math.log(2 * math.pi) + number @ np.log(sizes)) / 2
 
         def variables(x: Array, y: Array) -> Variables:
-            spread = spread_prior._from_real(x)[..., None]
-            return {"spread": spread, "sigma": sigma_prior._from_real(y)}
+            spread = spread_prior.from_real(x)[..., None]
+            return {"spread": spread, "sigma": sigma_prior.from_real(y)}
 
         def log_density(x: Array, y: Array) -> Array:
             between, noise = self._variances(variables(x, y))
@@ -90,11 +90,11 @@ class OneAttribute(ByQuadrature):
                 width = between + noise / size
                 total = total + count * np.log(width)
                 total = total + (squares + count * (middle - mean) ** 2) / width
-            return constant - total / 2 + spread_prior._real_logpdf(x) + sigma_prior._real_logpdf(y)
+            return constant - total / 2 + spread_prior.real_logpdf(x) + sigma_prior.real_logpdf(y)
 
-        start = float(spread_prior._to_real(spread_prior.quantile(0.5)))
+        start = float(spread_prior.to_real(spread_prior.quantile(0.5)))
         guess = math.sqrt(within / freedom) if within else float(logs.std())
-        inner = around(float(np.clip(sigma_prior._to_real(guess), -30, 30)))
+        inner = around(float(np.clip(sigma_prior.to_real(guess), -30, 30)))
         super().__init__(integrate(log_density, (start - 8, start + 4), inner), variables)
 
     @staticmethod

@@ -20,7 +20,7 @@ from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.exact import Linear, OneAttribute
 from bayesrel.fleet.posterior import KINDS, FleetPosterior, Where
 from bayesrel.inference import checks
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior
@@ -70,7 +70,7 @@ class FleetModel(Model[FleetPosterior]):
     ) -> None:
         if not isinstance(data, FleetData):
             raise InputError("data must be FleetData. For a file or a DataFrame, use read_fleet.")
-        data._origin.refuse(
+        data.origin.refuse(
             data.values <= 0,
             data.name,
             lambda i: (
@@ -194,7 +194,7 @@ class FleetModel(Model[FleetPosterior]):
 
     def _log_prior(self, variables: Variables) -> Array:
         logs = {
-            k: prior._real_logpdf(prior._to_real(variables[k])) for k, prior in self.priors.items()
+            k: prior.real_logpdf(prior.to_real(variables[k])) for k, prior in self.priors.items()
         }
         return logs["intercept"] + logs["sigma"] + logs["spread"].sum(axis=1)
 

@@ -51,7 +51,7 @@ def bind(
             raise InputError(f"There are two priors on {key}. Keep one.")
         given.add(key)
         found[key] = _on_intercept(prior) if key == "intercept" else prior.on("positive", key)
-        if isinstance(found[key], Fixed) or not found[key]._proper:
+        if isinstance(found[key], Fixed) or not found[key].proper:
             raise InputError(
                 f"The prior on {key} must be proper and not fixed. Give a range, between(lo,hi)."
             )

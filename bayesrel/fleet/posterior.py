@@ -74,7 +74,7 @@ class FleetPosterior(Posterior):
         largest = self._check_draws["spread"].argmax(axis=1)
         rows = []
         for index, name in enumerate(self.model.attributes):
-            median, lower, upper = self[f"spread[{name}]"]._median_and_interval(ci_prob)
+            median, lower, upper = self[f"spread[{name}]"].median_and_interval(ci_prob)
             figures = {"median": median, "lower": lower, "upper": upper}
             chance = float(np.mean(largest == index))
             rows.append({"attribute": name, **figures, "probability_largest": chance})

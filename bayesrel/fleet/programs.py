@@ -58,8 +58,8 @@ def _hints(model: FleetModel, levels: Array, means: Array, rows: Array, within: 
 
     def centre(name: str, variance: Any) -> Any:
         prior = priors[name]
-        ends = (0, math.inf) if prior._support[1] == math.inf else prior.quantile([0.02, 0.98])
-        return prior._to_real(np.clip(np.sqrt(variance), *ends))
+        ends = (0, math.inf) if prior.support[1] == math.inf else prior.quantile([0.02, 0.98])
+        return prior.to_real(np.clip(np.sqrt(variance), *ends))
 
     return {
         "anchor": (None, anchor),

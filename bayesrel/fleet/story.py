@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.inference import compat, coordinates
-from bayesrel.inference.coordinates import sum_by
-from bayesrel.inference.sampling import Tensors
+from bayesrel.inference import compat
+from bayesrel.inference.sampling import Tensors, coordinates
+from bayesrel.inference.sampling.coordinates import sum_by
 from bayesrel.priors import Prior
 
 pm = compat.load("pymc")
@@ -63,5 +63,5 @@ def move(priors: Mapping[str, Prior], data: Tensors, u: Tensors) -> tuple[Tensor
 
 
 def _constrained(prior: Prior, x: Any) -> Any:
-    low, high = (np.float64(end) for end in prior._support)
+    low, high = (np.float64(end) for end in prior.support)
     return pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)

@@ -14,7 +14,7 @@ from bayesrel import _input, _limits
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, plural
 from bayesrel.inference import sampling
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check
@@ -160,7 +160,7 @@ class Model(Generic[Fit]):
 
     def _prior_lines(self) -> list[str]:
         return [
-            f"{name} ~ {prior}" + ("" if prior._formula == str(prior) else f" = {prior._formula}")
+            f"{name} ~ {prior}" + ("" if prior.formula == str(prior) else f" = {prior.formula}")
             for name, prior in self.priors.items()
         ]
 

@@ -78,7 +78,7 @@ class Posterior(Result):
     @property
     def log_marginal_likelihood(self) -> float | None:
         """The exact log evidence; None without an exact answer or with an improper prior."""
-        if self.model._no_exact or not all(prior._proper for prior in self.priors.values()):
+        if self.model._no_exact or not all(prior.proper for prior in self.priors.values()):
             return None
         return self.model._answer.log_evidence
 
@@ -185,7 +185,7 @@ class Posterior(Result):
         if self.method != "sample":
             return {}
         drawn = self[name]
-        value = Quantity(drawn._measure, drawn._scores, drawn._exact, False).lower_bound(confidence)
+        value = Quantity(drawn.measure, drawn.scores, drawn._exact, False).lower_bound(confidence)
         return {"exact_lower_bound": {"quantity": name, "confidence": confidence, "value": value}}
 
     def _compared(self) -> list[Quantity]:
@@ -203,7 +203,7 @@ class Posterior(Result):
     def _rows(self, quantities: Iterable[Quantity], ci_prob: float) -> dict[str, dict[str, float]]:
         keys = ("median", "lower", "upper", "mean", "sd")
         return {
-            q.name: dict(zip(keys, (*q._median_and_interval(ci_prob), q.mean, q.sd), strict=True))
+            q.name: dict(zip(keys, (*q.median_and_interval(ci_prob), q.mean, q.sd), strict=True))
             for q in quantities
         }
 
@@ -215,10 +215,10 @@ class Posterior(Result):
     def _dict(self, quantities: Sequence[Quantity], ci_prob: float) -> dict[str, Any]:
         rows = self._rows(quantities, ci_prob)
         verdicts = {check.name: check for check in self.checks}
-        verdicts["extrapolation"] = checks.extrapolation(q._measure for q in quantities)
+        verdicts["extrapolation"] = checks.extrapolation(q.measure for q in quantities)
         if self.method == "exact":
             # A quantity can need more of the grid than the posterior itself does.
-            errors = (getattr(q._law, "error", 0.0) for q in quantities)
+            errors = (getattr(q.law, "error", 0.0) for q in quantities)
             answer = self.model._answer
             verdicts["quadrature"] = checks.quadrature(answer, max(answer.error, *errors))
         return plain(
@@ -250,7 +250,7 @@ class Posterior(Result):
                 reasons.setdefault(f"The posterior {what} is {state}", []).append(name)
         for reason, names in reasons.items():
             yield f"{reason} for {listing(names, 6)}, so none is given."
-        if not self.model._no_exact and not all(p._proper for p in self.priors.values()):
+        if not self.model._no_exact and not all(p.proper for p in self.priors.values()):
             yield "An improper prior has no marginal likelihood."
 
     def log_likelihood(self) -> Any:

@@ -40,25 +40,25 @@ class Quantity:
         sampled: bool,
     ) -> None:
         self.name, self.extrapolation = measure.name, measure.remark
-        self._measure, self._link, self._scores = measure, measure.link, scores
+        self.measure, self.link, self.scores = measure, measure.link, scores
         self._exact, self._sampled = exact, sampled
 
     @cached_property
-    def _law(self) -> Law:
-        return Sample(self._scores()) if self._sampled or self._exact is None else self._exact()
+    def law(self) -> Law:
+        return Sample(self.scores()) if self._sampled or self._exact is None else self._exact()
 
     @property
     def draws(self) -> Array:
         """Draws from the posterior, chain after chain."""
         with np.errstate(all="ignore"):
-            return self._link.value(self._scores())
+            return self.link.value(self.scores())
 
     def quantile(self, p: Any) -> Any:
         """The value with probability `p` below it; an array if `p` is one."""
         shares = np.array([_input.probability("p", item) for item in np.ravel(p).tolist()])
         with np.errstate(all="ignore"):
-            values = self._link.value(
-                self._law.quantile(shares if self._link.increasing else 1 - shares)
+            values = self.link.value(
+                self.law.quantile(shares if self.link.increasing else 1 - shares)
             )
         return values.reshape(np.shape(p)) if np.ndim(p) else float(values[0])
 
@@ -69,9 +69,9 @@ class Quantity:
 
     def interval(self, ci_prob: float = 0.9) -> tuple[float, float]:
         """The equal-tailed interval that holds probability `ci_prob`."""
-        return self._median_and_interval(ci_prob)[1:]
+        return self.median_and_interval(ci_prob)[1:]
 
-    def _median_and_interval(self, ci_prob: float) -> tuple[float, float, float]:
+    def median_and_interval(self, ci_prob: float) -> tuple[float, float, float]:
         tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
         return tuple(self.quantile([0.5, tail, 1 - tail]).tolist())
 
@@ -86,21 +86,19 @@ class Quantity:
     def prob_above(self, value: float) -> float:
         """The probability that the quantity exceeds `value`."""
         with np.errstate(all="ignore"):
-            below = float(
-                self._law.cdf(self._link.score(np.array([_input.real("value", value)])))[0]
-            )
-        return 1 - below if self._link.increasing else below
+            below = float(self.law.cdf(self.link.score(np.array([_input.real("value", value)])))[0])
+        return 1 - below if self.link.increasing else below
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
-        absent = math.inf if self._measure.diverges else math.nan
-        order = self._measure.moments
+        absent = math.inf if self.measure.diverges else math.nan
+        order = self.measure.moments
         with np.errstate(all="ignore"):
             if order > 2:
-                return self._law.moments(self._link, 2)
+                return self.law.moments(self.link, 2)
             # Without a variance an average of draws says little, so only an exact mean will do.
             if order > 1:
-                mean = math.nan if self._exact is None else self._exact().moments(self._link, 1)[0]
+                mean = math.nan if self._exact is None else self._exact().moments(self.link, 1)[0]
                 return mean, absent
         return absent, absent
 
@@ -144,7 +142,7 @@ class Quantity:
             if self._exact is not None:
                 # Draws cannot show that a risk is infinite, so ask the exact answer in any case.
                 p, shares = normal_scores(1001, 5.5)
-                values = self._link.value(self._exact().quantile(p))
+                values = self.link.value(self._exact().quantile(p))
                 best = self._least_risk(values, shares, function, weight, far=45, most=0.01)
                 if not self._sampled:
                     return best
@@ -187,23 +185,23 @@ class Quantity:
         )
 
     def __repr__(self) -> str:
-        median, low, high = map(figure, self._median_and_interval(0.9))
+        median, low, high = map(figure, self.median_and_interval(0.9))
         remark = f". Extrapolation: {self.extrapolation}" if self.extrapolation else ""
         return f"{self.name}: median {median}, 90% interval {low} to {high}{remark}"
 
 
 def average(quantities: Sequence[Quantity], weights: Array) -> Quantity:
     """The mixture of one quantity's posteriors under several models."""
-    measures = [quantity._measure for quantity in quantities]
+    measures = [quantity.measure for quantity in quantities]
     heaviest = min(measures, key=lambda measure: (measure.moments, not measure.diverges))
     remark = next((measure.remark for measure in measures if measure.remark), None)
 
     def scores() -> Array:
         rng = np.random.default_rng(0)
         sizes = zip(quantities, rng.multinomial(4000, weights / weights.sum()), strict=True)
-        return rng.permutation(np.concatenate([rng.choice(q._scores(), n) for q, n in sizes]))
+        return rng.permutation(np.concatenate([rng.choice(q.scores(), n) for q, n in sizes]))
 
-    blend = Blend([quantity._law for quantity in quantities], weights)
+    blend = Blend([quantity.law for quantity in quantities], weights)
     # An average of draws says little of a mean where the variance is infinite.
     unknown = 1 < heaviest.moments <= 2 and any(quantity._sampled for quantity in quantities)
     measure = replace(heaviest, moments=1, diverges=False) if unknown else heaviest

@@ -60,7 +60,7 @@ class LifetimeData:
     count: Array
     end: Array
     covariates: Mapping[str, Array]
-    _origin: Origin
+    origin: Origin
 
     def __init__(
         self,
@@ -119,7 +119,7 @@ class LifetimeData:
         columns = {str(name): _input.attribute(name, given[name], size) for name in given}
         self.__setstate__(
             {"lower": low, "upper": high, "entry": start, "count": units, "end": stop}
-            | {"covariates": columns, "_origin": origin}
+            | {"covariates": columns, "origin": origin}
         )
 
     @classmethod
@@ -223,7 +223,7 @@ class LifetimeData:
     @property
     def notes(self) -> tuple[str, ...]:
         """How the data were read."""
-        return self._origin.notes
+        return self.origin.notes
 
     def __len__(self) -> int:
         return self.lower.size
@@ -232,7 +232,7 @@ class LifetimeData:
         return f"LifetimeData({plural(self.units, 'unit')}, {plural(self.failures, 'failure')})"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("lower", "upper", "entry", "count", "end", "_origin")
+        names = ("lower", "upper", "entry", "count", "end", "origin")
         return {name: getattr(self, name) for name in names} | {"covariates": dict(self.covariates)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -52,7 +52,7 @@ class Design:
     def __init__(self, data: LifetimeData, formula: Formula, groups: Sequence[str]) -> None:
         import pandas as pd
 
-        self.formula, self._origin = formula, data._origin
+        self.formula, self._origin = formula, data.origin
         self._named = {
             name: _input.choose("column", name, data.covariates)
             for name in [*formula.columns, *groups]

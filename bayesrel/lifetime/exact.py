@@ -10,10 +10,11 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
-from bayesrel.inference import conjugate
-from bayesrel.inference.exact import ByQuadrature, Exact, uniforms
+from bayesrel.inference.exact import conjugate
+from bayesrel.inference.exact.answer import Exact, uniforms
+from bayesrel.inference.exact.grid import ByQuadrature
+from bayesrel.inference.exact.quadrature import around, integrate
 from bayesrel.inference.laws import Law, Link, Measure, Sample, Variables
-from bayesrel.inference.quadrature import around, integrate
 from bayesrel.lifetime import reduction
 from bayesrel.lifetime.families import Weibull
 from bayesrel.lifetime.likelihood import Terms
@@ -30,7 +31,7 @@ def solve(parameters: Parameters, full: Terms, ladder: Iterable[Terms]) -> tuple
     """The posterior, and the first reduction of the data that proved faithful to them."""
     family, prior = parameters.family, parameters.location
     if isinstance(family, Weibull) and not parameters.free_shape and not len(full.intervals.age):
-        conjugate_rate = parameters.location_name == "rate" and parameters.shape._support[0] == 1
+        conjugate_rate = parameters.location_name == "rate" and parameters.shape.support[0] == 1
         if isinstance(prior, Power) or (isinstance(prior, Gamma) and conjugate_rate):
             return KnownShape(parameters, full), next(iter(ladder))
     for terms in ladder:
@@ -55,8 +56,8 @@ def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
         at = variables(x, y)
         sigma = (family.sigma(at) + np.zeros(y.shape)).ravel()
         likelihood = terms.log_likelihood(family, at["log_scale"].reshape(-1, 1), sigma)
-        prior = parameters.shape._real_logpdf(x if parameters.free_location else y)
-        return likelihood.reshape(y.shape) + prior + parameters.location._real_logpdf(y)
+        prior = parameters.shape.real_logpdf(x if parameters.free_location else y)
+        return likelihood.reshape(y.shape) + prior + parameters.location.real_logpdf(y)
 
     def location_range(x: Array) -> tuple[Array, Array]:
         return start.location_range(family.sigma(parameters.shape_variables(x)) + np.zeros(x.shape))
@@ -98,7 +99,7 @@ class KnownShape(Exact):
     def __init__(self, parameters: Parameters, terms: Terms) -> None:
         prior, self._parameters = parameters.location, parameters
         assert isinstance(prior, Gamma | Power)
-        k = self._k = parameters.shape._support[0]
+        k = self._k = parameters.shape.support[0]
         parts = (terms.failed, terms.survived, terms.entered)
         ages = np.concatenate([k * points.age for points in parts])
         weights = np.concatenate(
@@ -110,7 +111,7 @@ class KnownShape(Exact):
         self._shape = failures + (1 if parameters.location_name == "rate" else -1) * prior.shape / k
         density = failures * math.log(k) + (k - 1) * float(terms.failed.weight @ terms.failed.age)
         integral = math.lgamma(self._shape) - self._shape * self._log_rate
-        self.log_evidence = density + integral + prior._log_constant
+        self.log_evidence = density + integral + prior.log_constant
 
     def _variables(self, log_gamma: Array) -> Variables:
         log_scale = (self._log_rate - log_gamma) / self._k

@@ -59,7 +59,7 @@ class Forecast(Quantity, Result):
             "failures", lambda _: counts, IDENTITY, remark=remark if reach > model._oldest else None
         )
         super().__init__(measure, lambda: counts, None, True)
-        self.__dict__["_law"] = _Counts(counts)
+        self.__dict__["law"] = _Counts(counts)
 
     def _simulate(self, rows: Rows) -> Array:
         fit, model = self.fit, self.fit.model

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.posterior import Posterior
@@ -227,7 +227,7 @@ class LifetimeModel(Model[LifetimePosterior]):
         """The shape and the location, where free, on their priors' unbounded scales."""
         parameters, name, found = self._parameters, self._family.shape_name, {}
         if name and parameters.free_shape:
-            found[name] = parameters.shape._to_real(variables[name])
+            found[name] = parameters.shape.to_real(variables[name])
         if parameters.free_location:
             place = "intercept" if parameters.location_name == "intercept" else "log_scale"
             found[parameters.location_name] = parameters.unbounded(
@@ -242,7 +242,7 @@ class LifetimeModel(Model[LifetimePosterior]):
 
         def probe(name: str) -> Measure:
             # Under an improper prior a log life may have no variance, so its mean is no test.
-            link = IDENTITY if self.priors[name]._proper or len(names) < 2 else LOG
+            link = IDENTITY if self.priors[name].proper or len(names) < 2 else LOG
             return Measure(name, lambda v: self._unbounded(v)[name], link)
 
         found = [probe(name) for name in names]
@@ -266,9 +266,9 @@ class LifetimeModel(Model[LifetimePosterior]):
 
     def _log_prior(self, variables: Variables) -> Array:
         parameters = self._parameters
-        total = sum(self.priors[k]._real_logpdf(v) for k, v in self._unbounded(variables).items())
+        total = sum(self.priors[k].real_logpdf(v) for k, v in self._unbounded(variables).items())
         for i, prior in enumerate(parameters.coefficients.values()):
-            total = total + prior._real_logpdf(variables["coef"][:, i])
+            total = total + prior.real_logpdf(variables["coef"][:, i])
         if (spread := parameters.spread) is not None:
             # On the log scale, scaling would only move mass among spreads too small to matter.
             total = total + spread.logpdf(variables["spread"]).sum(axis=1)

@@ -133,14 +133,14 @@ class Parameters:
     def coefficient_moments(self) -> tuple[Array, Array]:
         """Each coefficient's prior mean and standard deviation, which is 0 if it is fixed."""
         pairs = [
-            (prior.mu, prior.sigma) if isinstance(prior, Normal) else (prior._support[0], 0.0)
+            (prior.mu, prior.sigma) if isinstance(prior, Normal) else (prior.support[0], 0.0)
             for prior in self.coefficients.values()
         ]
         return tuple(np.array(pairs).reshape(-1, 2).T)  # type: ignore[return-value]
 
     def draw(self, design: Design | None, rng: np.random.Generator) -> dict[str, Array]:
         """One draw of the model's variables from the priors."""
-        x, y = (p._to_real(p.quantile(rng.uniform(size=1))) for p in (self.shape, self.location))
+        x, y = (p.to_real(p.quantile(rng.uniform(size=1))) for p in (self.shape, self.location))
         drawn = self.shape_variables(x)
         drawn["log_scale"] = self.log_scale(y, self.family.sigma(drawn))
         if design and design.terms:
@@ -156,7 +156,7 @@ class Parameters:
     def shape_variables(self, x: Array) -> dict[str, Array]:
         """The shape parameter by name, at its unbounded value `x`."""
         name = self.family.shape_name
-        return {name: self.shape._from_real(x)} if name else {}
+        return {name: self.shape.from_real(x)} if name else {}
 
     def log_scale(self, y: Array, sigma: Any) -> Array:
         """The log scale at the location's unbounded value `y`."""
@@ -164,13 +164,13 @@ class Parameters:
             return math.log(self.reference_time) - sigma * self.family.z_at(y)
         if self.location_name == "intercept":
             return y
-        value = self.location._log_from_real(y)
+        value = self.location.log_from_real(y)
         return -value if self.location_name == "rate" else value - sigma * self.z
 
     def location_variables(self, log_scale: Array, sigma: Any) -> dict[str, Array]:
         """The PyMC model's variables for the location, without covariates."""
         name = self.location_name
-        found = {name: self.location._from_real(self.unbounded(log_scale, sigma))}
+        found = {name: self.location.from_real(self.unbounded(log_scale, sigma))}
         if name == HAZARD and not isinstance(self.family, Weibull):
             found[STANDARD_AGE] = (math.log(self.reference_time) - log_scale) / sigma
         return found
@@ -183,7 +183,7 @@ class Parameters:
         if self.location_name == "intercept":
             return log_scale
         value = -log_scale if self.location_name == "rate" else log_scale + sigma * self.z
-        return self.location._real_from_log(value)
+        return self.location.real_from_log(value)
 
 
 def _normal(name: str, prior: Prior) -> Prior:

@@ -69,8 +69,8 @@ def read_lifetimes(
     else:
         data = _aged(table, reserved, wanted)
     found = f"{plural(data.units, 'unit')} and {plural(data.failures, 'failure')}."
-    origin = replace(data._origin, notes=(*data.notes, f"The data hold {found}"))
-    object.__setattr__(data, "_origin", origin)
+    origin = replace(data.origin, notes=(*data.notes, f"The data hold {found}"))
+    object.__setattr__(data, "origin", origin)
     return data
 
 
@@ -133,5 +133,5 @@ def _calendar(
         count=data.count,
         end=ages.ended_early(data.time, withdrawn, np.where(known, data.end, math.nan)),
         covariates=further,
-        _origin=data._origin,
+        _origin=data.origin,
     )

@@ -68,7 +68,7 @@ class Start:
         sigma = np.broadcast_to(parameters.family.sigma(parameters.shape_variables(x)), x.shape)
         best = self.anchor - sigma * self.z(sigma)
         log_scale = best if parameters.free_location else parameters.log_scale(x, sigma)
-        fit = self._log_likelihood(log_scale, sigma) + parameters.shape._real_logpdf(x)
+        fit = self._log_likelihood(log_scale, sigma) + parameters.shape.real_logpdf(x)
         return float(sigma[np.fmax(fit, -1e300).argmax()])
 
     def _log_likelihood(self, log_scale: Array, sigma: Array) -> Array:
@@ -92,7 +92,7 @@ class Start:
     def shape_centre(self) -> float:
         """The middle of the shape's prior, on its unbounded scale."""
         prior = self.parameters.shape
-        return float(np.clip(prior._to_real(prior.quantile(0.5)), -5, 5)) if prior._proper else 0.0
+        return float(np.clip(prior.to_real(prior.quantile(0.5)), -5, 5)) if prior.proper else 0.0
 
     def hints(self, design: Design | None) -> Hints:
         """The data that the sampler's coordinates need."""
@@ -149,20 +149,20 @@ class Start:
         prior = parameters.location
         shape = sigma if parameters.family.shape_name == "sigma" else 1 / sigma
         z = float(self.z(np.array([sigma]))[0])
-        found: dict[str, float] = {"shape_centre": float(parameters.shape._to_real(shape))}
+        found: dict[str, float] = {"shape_centre": float(parameters.shape.to_real(shape))}
         # Follow the data where they say more about the location than its prior does.
         centre, width = (
             float(parameters.unbounded(np.array(self.anchor - sigma * z), sigma)),
             math.inf,
         )
-        if prior._proper and parameters.free_location:
-            low, middle, high = prior._to_real(prior.quantile([0.16, 0.5, 0.84]))
+        if prior.proper and parameters.free_location:
+            low, middle, high = prior.to_real(prior.quantile([0.16, 0.5, 0.84]))
             width = min((high - low) / 2, 5)
         data_width = self.width * (1 if parameters.location_name == HAZARD else sigma)
-        bounded = prior._support[1] < math.inf
+        bounded = prior.support[1] < math.inf
         # Far from both bounds, the unbounded value is the logarithm plus a constant.
-        value = float(prior._from_real(np.array(centre)))
-        clear = not bounded or 3 * prior._support[0] < value < prior._support[1] / 3
+        value = float(prior.from_real(np.array(centre)))
+        clear = not bounded or 3 * prior.support[0] < value < prior.support[1] / 3
         if parameters.free_location and clear and self.failures and data_width < width:
             if bounded:
                 found["location_offset"] = centre - math.log(value)
@@ -179,7 +179,7 @@ class Start:
             found |= {"location_centre": max(float(above) / width, 0.0), "location_width": 1.0}
         elif parameters.free_location:
             if not self.failures or data_width >= width:
-                centre = middle if prior._proper else centre
+                centre = middle if prior.proper else centre
             if parameters.location_name == HAZARD:
                 centre = float(parameters.family.z_at(centre))
             found |= {

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.inference import compat, coordinates
+from bayesrel.inference import compat
+from bayesrel.inference.sampling import coordinates
 from bayesrel.lifetime import replicates
 from bayesrel.lifetime.families import Family, Weibull
 from bayesrel.lifetime.parameters import HAZARD, STANDARD_AGE, Parameters
@@ -192,7 +193,7 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
     """
     family, shape, log_jacobian = parameters.family, parameters.shape, pt.constant(np.float64(0))
     values: dict[str, Any] = {}
-    low, high = (np.float64(end) for end in shape._support)
+    low, high = (np.float64(end) for end in shape.support)
     value = pt.constant(low)
     if family.shape_name and parameters.free_shape:
         x = values[family.shape_name] = data["shape_centre"] + u[family.shape_name] / 2
@@ -214,7 +215,7 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
         origin = 0.0 if parameters.location_name == "intercept" else data["x_mean"]
         shift = ((data["x_failed"] - origin) * coef).sum()
     if parameters.spread is not None:
-        low, high = (np.float64(end) for end in parameters.spread._support)
+        low, high = (np.float64(end) for end in parameters.spread.support)
         x = values["spread"] = u["spread"] - 1
         spread = pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)
         values["effect"], mean, jacobian = coordinates.pooled_effects(

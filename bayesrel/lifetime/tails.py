@@ -29,12 +29,12 @@ class Tails:
     def __init__(self, parameters: Parameters, rows: Rows, effects: int) -> None:
         self.parameters, self.family, self.rows = parameters, parameters.family, rows
         self.effects = effects
-        low, high = parameters.shape._support
-        at_zero, at_infinity = parameters.shape._tails
+        low, high = parameters.shape.support
+        at_zero, at_infinity = parameters.shape.tails
         if self.family.shape_name == "sigma":
             low, at_zero, at_infinity = 1 / high, at_infinity, at_zero
         self.least_k, self._k_tails = low, (at_zero, at_infinity)
-        tails = parameters.location._tails
+        tails = parameters.location.tails
         self._life_tails = tails[::-1] if parameters.location_name == "rate" else tails
 
     def _units(self, mask: np.ndarray) -> float:
@@ -61,7 +61,7 @@ class Tails:
     def _k_orders(self) -> tuple[float, float]:
         """(a, b) such that the posterior mean of k**r is finite for -a < r < b."""
         at_zero, at_infinity = self._k_tails
-        rows, spread_out = self.rows, not self.parameters.location._proper
+        rows, spread_out = self.rows, not self.parameters.location.proper
         if at_infinity < math.inf:
             if self.one_age_fits:
                 # The density at the tied age grows like k, for each failure there.
@@ -101,12 +101,12 @@ class Tails:
         place, shape = parameters.location_name, self.family.shape_name
         if self.effects:
             for name, prior in parameters.priors.items():
-                if not prior._proper:
+                if not prior.proper:
                     raise NoAnswerError(
                         f"With a formula or a group, the improper prior {prior} on {name} may give "
                         "an improper posterior. Use a proper one, such as between(lo,hi)."
                     )
-        if not parameters.location._proper:
+        if not parameters.location.proper:
             (at_zero, at_infinity), (prior_zero, prior_infinity) = (
                 self._life_orders,
                 self._life_tails,

@@ -15,7 +15,7 @@ from bayesrel.priors._kinds import Beta, Domain, LogNormal, Normal, Power, Prior
 class Reference(Prior):
     """``flat`` or ``jeffreys``, before its parameter is known."""
 
-    _proper: ClassVar[bool] = False
+    proper: ClassVar[bool] = False
 
     def _bind(self, domain: Domain) -> Prior | None:
         flat = self._text == "flat"

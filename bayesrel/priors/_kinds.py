@@ -37,7 +37,7 @@ class Prior:
     """
 
     _text: str = field(repr=False)
-    _proper: ClassVar[bool] = True
+    proper: ClassVar[bool] = True
 
     def __str__(self) -> str:
         return self._text
@@ -64,7 +64,7 @@ class Prior:
     def logpdf(self, x: ArrayLike) -> Array:
         """The log density, up to a constant for an improper prior."""
         value = np.asarray(x, dtype=float)
-        low, high = self._support
+        low, high = self.support
         with np.errstate(all="ignore"):
             return np.where((value >= low) & (value <= high), self._logpdf(value), -np.inf)
 
@@ -96,34 +96,34 @@ class Prior:
         raise self._unbound()
 
     @property
-    def _support(self) -> tuple[float, float]:
+    def support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
     @property
-    def _tails(self) -> tuple[float, float]:
+    def tails(self) -> tuple[float, float]:
         """(a, b) such that the mean of x**r is finite just for -a < r < b."""
         return math.inf, math.inf
 
     @property
-    def _formula(self) -> str:
+    def formula(self) -> str:
         """The distribution that the text form stands for."""
         return self._text
 
     # Quadrature works on the whole real line: u is log x, or the logit of x within its bounds.
 
-    def _from_real(self, u: Array) -> Array:
+    def from_real(self, u: Array) -> Array:
         return np.exp(u)
 
-    def _log_from_real(self, u: Array) -> Array:
+    def log_from_real(self, u: Array) -> Array:
         return u
 
-    def _to_real(self, x: Any) -> Array:
+    def to_real(self, x: Any) -> Array:
         return np.log(x)
 
-    def _real_from_log(self, log_x: Any) -> Array:
+    def real_from_log(self, log_x: Any) -> Array:
         return log_x
 
-    def _real_logpdf(self, u: Array) -> Array:
+    def real_logpdf(self, u: Array) -> Array:
         return self._logpdf(np.exp(u)) + u
 
 
@@ -133,9 +133,9 @@ class LogNormal(Prior):
     sigma: float
 
     def _logpdf(self, x: Array) -> Array:
-        return np.where(x > 0, self._real_logpdf(np.log(x)) - np.log(x), -np.inf)
+        return np.where(x > 0, self.real_logpdf(np.log(x)) - np.log(x), -np.inf)
 
-    def _real_logpdf(self, u: Array) -> Array:
+    def real_logpdf(self, u: Array) -> Array:
         return -0.5 * ((u - self.mu) / self.sigma) ** 2 - (math.log(self.sigma) + _LOG_ROOT_2PI)
 
     def _quantile(self, p: Array) -> Array:
@@ -145,7 +145,7 @@ class LogNormal(Prior):
         return pm.LogNormal(name, np.float64(self.mu), np.float64(self.sigma), **kwargs)
 
     @property
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return f"lognormal({self.mu:.6g},{self.sigma:.6g})"
 
 
@@ -155,13 +155,13 @@ class Gamma(Prior):
     rate: float
 
     def _logpdf(self, x: Array) -> Array:
-        return special.xlogy(self.shape - 1, x) - self.rate * x + self._log_constant
+        return special.xlogy(self.shape - 1, x) - self.rate * x + self.log_constant
 
-    def _real_logpdf(self, u: Array) -> Array:
-        return self.shape * u - self.rate * np.exp(u) + self._log_constant
+    def real_logpdf(self, u: Array) -> Array:
+        return self.shape * u - self.rate * np.exp(u) + self.log_constant
 
     @property
-    def _log_constant(self) -> float:
+    def log_constant(self) -> float:
         return self.shape * math.log(self.rate) - math.lgamma(self.shape)
 
     def _quantile(self, p: Array) -> Array:
@@ -171,11 +171,11 @@ class Gamma(Prior):
         return pm.Gamma(name, np.float64(self.shape), np.float64(self.rate), **kwargs)
 
     @property
-    def _tails(self) -> tuple[float, float]:
+    def tails(self) -> tuple[float, float]:
         return self.shape, math.inf
 
     @property
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return f"gamma({self.shape:.6g},{self.rate:.6g})"
 
 
@@ -185,13 +185,13 @@ class Power(Prior):
 
     shape: float
     rate: ClassVar[float] = 0.0
-    _log_constant: ClassVar[float] = 0.0
-    _proper: ClassVar[bool] = False
+    log_constant: ClassVar[float] = 0.0
+    proper: ClassVar[bool] = False
 
     def _logpdf(self, x: Array) -> Array:
         return special.xlogy(self.shape - 1, x)
 
-    def _real_logpdf(self, u: Array) -> Array:
+    def real_logpdf(self, u: Array) -> Array:
         return self.shape * u
 
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
@@ -208,11 +208,11 @@ class Power(Prior):
         )
 
     @property
-    def _tails(self) -> tuple[float, float]:
+    def tails(self) -> tuple[float, float]:
         return self.shape, -self.shape
 
     @property
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return f"improper, density ∝ x^{self.shape - 1:g}"
 
 
@@ -231,13 +231,13 @@ class Normal(Prior):
     def _logpdf(self, x: Array) -> Array:
         return -0.5 * ((x - self.mu) / self.sigma) ** 2 - (math.log(self.sigma) + _LOG_ROOT_2PI)
 
-    def _real_logpdf(self, u: Array) -> Array:
+    def real_logpdf(self, u: Array) -> Array:
         return self._logpdf(u)
 
-    def _from_real(self, u: Array) -> Array:
+    def from_real(self, u: Array) -> Array:
         return u
 
-    def _to_real(self, x: Any) -> Array:
+    def to_real(self, x: Any) -> Array:
         return x
 
     def _quantile(self, p: Array) -> Array:
@@ -247,11 +247,11 @@ class Normal(Prior):
         return pm.Normal(name, np.float64(self.mu), np.float64(self.sigma), **kwargs)
 
     @property
-    def _support(self) -> tuple[float, float]:
+    def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
     @property
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return f"normal({self.mu:.6g},{self.sigma:.6g})"
 
 
@@ -272,11 +272,11 @@ class PositiveNormal(Prior):
         return pm.TruncatedNormal(name, mu, sigma, lower=0.0, **kwargs)
 
     @property
-    def _tails(self) -> tuple[float, float]:
+    def tails(self) -> tuple[float, float]:
         return 1.0, math.inf
 
     @property
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return f"normal({self.mu:.6g},{self.sigma:.6g}) above zero"
 
 
@@ -300,29 +300,29 @@ class Uniform(Prior):
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
         return pm.Uniform(name, np.float64(self.low), np.float64(self.high), **kwargs)
 
-    def _from_real(self, u: Array) -> Array:
+    def from_real(self, u: Array) -> Array:
         return self._quantile(special.expit(u))
 
-    def _log_from_real(self, u: Array) -> Array:
+    def log_from_real(self, u: Array) -> Array:
         if self.low == 0:
             return math.log(self.high) + special.log_expit(u)
-        return np.log(self._from_real(u))
+        return np.log(self.from_real(u))
 
-    def _to_real(self, x: Any) -> Array:
+    def to_real(self, x: Any) -> Array:
         return special.logit(np.clip((x - self.low) / (self.high - self.low), 1e-300, 1 - 1e-16))
 
-    def _real_from_log(self, log_x: Any) -> Array:
-        return self._to_real(np.exp(np.minimum(log_x, 700)))
+    def real_from_log(self, log_x: Any) -> Array:
+        return self.to_real(np.exp(np.minimum(log_x, 700)))
 
-    def _real_logpdf(self, u: Array) -> Array:
+    def real_logpdf(self, u: Array) -> Array:
         return special.log_expit(u) + special.log_expit(-u)
 
     @property
-    def _support(self) -> tuple[float, float]:
+    def support(self) -> tuple[float, float]:
         return self.low, self.high
 
     @property
-    def _tails(self) -> tuple[float, float]:
+    def tails(self) -> tuple[float, float]:
         return (1.0 if self.low == 0 else math.inf), math.inf
 
 
@@ -345,11 +345,11 @@ class Beta(Prior):
         return pm.Beta(name, np.float64(self.a), np.float64(self.b), **kwargs)
 
     @property
-    def _support(self) -> tuple[float, float]:
+    def support(self) -> tuple[float, float]:
         return 0.0, 1.0
 
     @property
-    def _formula(self) -> str:
+    def formula(self) -> str:
         return f"beta({self.a:.6g},{self.b:.6g})"
 
 
@@ -376,7 +376,7 @@ class Piecewise(Prior):
         return pm.Deterministic(name, pm.math.switch(p < 1 - self.confidence, below, above))
 
     @property
-    def _support(self) -> tuple[float, float]:
+    def support(self) -> tuple[float, float]:
         return 0.0, 1.0
 
 
@@ -390,27 +390,27 @@ class Fixed(Prior):
     def _logpdf(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
 
-    def _real_logpdf(self, u: Array) -> Array:
+    def real_logpdf(self, u: Array) -> Array:
         return self._logpdf(u)
 
     def _quantile(self, p: Array) -> Array:
         return np.full(np.shape(p), self.value)
 
-    def _from_real(self, u: Array) -> Array:
+    def from_real(self, u: Array) -> Array:
         return self._quantile(u)
 
-    def _log_from_real(self, u: Array) -> Array:
+    def log_from_real(self, u: Array) -> Array:
         return np.full(np.shape(u), math.log(self.value))
 
-    def _to_real(self, x: Any) -> Array:
+    def to_real(self, x: Any) -> Array:
         return np.zeros(np.shape(x))
 
-    def _real_from_log(self, log_x: Any) -> Array:
-        return self._to_real(log_x)
+    def real_from_log(self, log_x: Any) -> Array:
+        return self.to_real(log_x)
 
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
         return pm.Deterministic(name, pm.math.constant(np.float64(self.value)), **kwargs)
 
     @property
-    def _support(self) -> tuple[float, float]:
+    def support(self) -> tuple[float, float]:
         return self.value, self.value

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.fleet.findings import Finding
-from bayesrel.inference.calibration import Calibration
-from bayesrel.inference.comparison import Comparison
 from bayesrel.inference.plans import Plan
 from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.studies.calibration import Calibration
+from bayesrel.inference.studies.comparison import Comparison
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.posterior import LifetimePosterior

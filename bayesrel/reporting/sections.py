@@ -12,10 +12,10 @@ from bayesrel.demonstration.data import Tally
 from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.findings import Finding
 from bayesrel.inference import compat
-from bayesrel.inference.comparison import Comparison
 from bayesrel.inference.model import Model
 from bayesrel.inference.plans import Plan
 from bayesrel.inference.result import Result, plain
+from bayesrel.inference.studies.comparison import Comparison
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.reporting.headlines import rounded_up
@@ -196,7 +196,7 @@ def data(page: Page, result: Result, document: Document) -> None:
     facts = {_heading(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}
     first = next(iter(_models(result).values()), None)
     records = getattr(first, "data", None)
-    if name := getattr(getattr(records, "_origin", None), "name", None):
+    if name := getattr(getattr(records, "origin", None), "name", None):
         facts = {"File": name} | facts
     if isinstance(records, LifetimeData):
         facts |= _lives(records)

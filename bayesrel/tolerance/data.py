@@ -73,7 +73,7 @@ def _from_records(data: Any) -> tuple[Array, Array, int]:
     lower, upper, entry, count = (
         np.asarray(x, dtype=float) for x in (data.lower, data.upper, data.entry, data.count)
     )
-    origin, failed = getattr(data, "_origin", Origin()), np.isfinite(upper)
+    origin, failed = getattr(data, "origin", Origin()), np.isfinite(upper)
     origin.refuse(
         entry > 0,
         "entry",

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.inference.conjugate import logit_beta_law
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
+from bayesrel.inference.exact.conjugate import logit_beta_law
 from bayesrel.inference.laws import Law, Measure, Variables
 
 

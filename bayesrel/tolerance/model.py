@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, plural
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, LOGIT, Measure, Variables
 from bayesrel.inference.model import Model, State
 from bayesrel.inference.sampling import Program, Tensors

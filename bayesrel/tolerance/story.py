@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayesrel.inference import compat, coordinates
-from bayesrel.inference.sampling import Tensors
+from bayesrel.inference import compat
+from bayesrel.inference.sampling import Tensors, coordinates
 
 pm = compat.load("pymc")
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.inference import calibration, uniformity
+from bayesrel.inference.studies import calibration, uniformity
 from validation import simulations
 
 MODELS = dict(simulations.models())

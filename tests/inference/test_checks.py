@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.inference import checks
-from bayesrel.inference.exact import Exact
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, Formula, Measure
 from bayesrel.inference.sampling import Chains
 

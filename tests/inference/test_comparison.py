@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.inference import crossvalidation
+from bayesrel.inference.studies import crossvalidation
 
 DATA = Path(__file__).parents[1] / "data"
 TIME = np.array([310.0, 520, 800, 950, 1200, 1500, 1500, 2100, 2600])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bayesrel as br
-from bayesrel.inference import parallel
+from bayesrel.inference.studies import parallel
 
 FANS = br.read_lifetimes(br.example("generator_fan"))
 MODEL = br.LifetimeModel(FANS)

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesrel.inference.laws import OnGrid
-from bayesrel.inference.quadrature import around, integrate
+from bayesrel.inference.exact.on_grid import OnGrid
+from bayesrel.inference.exact.quadrature import around, integrate
 
 P = np.array([0.001, 0.05, 0.5, 0.95])
 

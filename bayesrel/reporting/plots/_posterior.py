@@ -53,7 +53,7 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
                 f"{_input.quote(quantity.name)} has no prior to draw. Choose from: "
                 f"{_input.listing(known)}."
             )
-        law = quantity._exact() if quantity._exact else quantity._law
+        law = quantity._exact() if quantity._exact else quantity.law
         scale = _Scale(quantity, law, 0.35)
         ax = scale.canvas(ax, "Prior and posterior")
         peak = scale.draw(ax, law, "Posterior")
@@ -66,7 +66,7 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
             density = np.exp(
                 prior.logpdf(x) + scale.log * np.log(x * np.log(10), where=x > 0, out=0 * x)
             )
-            if not prior._proper:
+            if not prior.proper:
                 density, name = density / density.max() * peak / 2, "Prior (improper: any height)"
     ax.plot(x, density, "--", color=RED, label=name)
     ax.set_ylim(0, 1.3 * max(peak, min(density.max(), 2 * peak)))
@@ -94,9 +94,9 @@ def agreement(fit: Posterior, name: str | None = None, *, ax: Axes | None = None
     quantity = _quantity(fit, next(n for n in fit if varies(fit, n)) if name is None else name)
     with np.errstate(all="ignore"):
         law = quantity._exact()  # type: ignore[misc]
-        scale = _Scale(quantity, law, 0.05, quantity._law)
+        scale = _Scale(quantity, law, 0.05, quantity.law)
         ax = scale.canvas(ax, "Sampled against exact")
-        peak = scale.draw(ax, quantity._law, "NUTS draws")
+        peak = scale.draw(ax, quantity.law, "NUTS draws")
         density = scale.density(law, _SMOOTH)
     ax.plot(scale.middles(_SMOOTH), density, color=INK, label="Exact")
     ax.set_ylim(0, 1.3 * max(peak, density.max()))
@@ -117,7 +117,7 @@ def with_priors(fit: Posterior) -> list[str]:
 
 def varies(fit: Posterior, name: str) -> bool:
     """Whether a quantity has a density."""
-    scores = fit[name]._scores()
+    scores = fit[name].scores()
     return bool(np.isfinite(scores).any() and scores.max() > scores.min() + 1e-12)
 
 
@@ -139,18 +139,18 @@ def _is_plain_life(fit: Posterior) -> bool:
 
 
 def _all_proper(fit: Posterior) -> bool:
-    return all(prior._proper for prior in fit.priors.values())
+    return all(prior.proper for prior in fit.priors.values())
 
 
 def _implied(fit: Any, quantity: Quantity) -> Law | None:
     """A quantity's law under the priors; for lives, from a Fibonacci lattice of their quantiles."""
     if isinstance(fit, SystemPosterior):
-        return fit.system_prior._law
+        return fit.system_prior.law
     if not (_is_plain_life(fit) and _all_proper(fit)):
         return None
     parameters, steps = fit.model._parameters, np.arange(_PRIOR_DRAWS) + 0.5
     x, y = (
-        prior._to_real(prior.quantile(steps * turn % 1))
+        prior.to_real(prior.quantile(steps * turn % 1))
         for prior, turn in [
             (parameters.shape, 1 / _PRIOR_DRAWS),
             (parameters.location, 0.5 + 1.25**0.5),
@@ -158,14 +158,14 @@ def _implied(fit: Any, quantity: Quantity) -> Law | None:
     )
     variables = parameters.shape_variables(x)
     variables["log_scale"] = parameters.log_scale(y, fit.model._family.sigma(variables))
-    return Sample(quantity._measure.score(variables))
+    return Sample(quantity.measure.score(variables))
 
 
 class _Scale:
     """An axis over the bulk of a law, and densities per unit of its length."""
 
     def __init__(self, quantity: Quantity, law: Law, margin: float, *more: Law) -> None:
-        self.name, self.link = quantity.name, quantity._link
+        self.name, self.link = quantity.name, quantity.link
         self.log = self.link.log_value is not None
         scores = np.array([each.quantile(_REACH) for each in (law, *more)])
         if self.log:  # a very long tail would squeeze the bulk into a spike

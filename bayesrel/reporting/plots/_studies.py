@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel import _input
-from bayesrel.inference import uniformity
-from bayesrel.inference.calibration import Calibration
-from bayesrel.inference.comparison import Comparison
+from bayesrel.inference.studies import uniformity
+from bayesrel.inference.studies.calibration import Calibration
+from bayesrel.inference.studies.comparison import Comparison
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, canvas
 
@@ -56,7 +56,7 @@ def comparison(
     ax = canvas(ax, f"{name} under each model", name, height=height)
     _canvas.forest(ax, [*names, "model average"], rows, "Median")
     ax.plot(rows[-1][0], len(names), "D", color=INK)
-    _canvas.spanning(ax, "x", rows, log=known[name][names[0]]._link.log_value is not None)
+    _canvas.spanning(ax, "x", rows, log=known[name][names[0]].link.log_value is not None)
     _canvas.remark(ax, [f"Medians and {_input.percent(ci_prob)} intervals."])
     return ax
 

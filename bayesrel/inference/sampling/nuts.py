@@ -15,10 +15,10 @@ from bayesrel import _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array
 from bayesrel.inference import compat, disk
-from bayesrel.inference.tape import Tape
+from bayesrel.inference.sampling.jit.tape import Tape
 
 if TYPE_CHECKING:
-    from bayesrel.inference.native import Compiled
+    from bayesrel.inference.sampling.jit.native import Compiled
 
 Tensors = Mapping[str, Any]
 Data = Mapping[str, tuple[str | None, Any]]
@@ -108,7 +108,7 @@ class Program:
 
     def compile(self) -> Compiled:
         """Machine code for the log density: from memory, from a cached tape, or from PyMC."""
-        from bayesrel.inference.native import Compiled
+        from bayesrel.inference.sampling.jit.native import Compiled
 
         if self.key not in _compiled:
             stored = disk.recall(self.key)
@@ -121,7 +121,7 @@ class Program:
         return _compiled[self.key]
 
     def _trace(self) -> Tape:
-        from bayesrel.inference.tracing import trace
+        from bayesrel.inference.sampling.jit.tracing import trace
 
         model = self._build()
         data = {name: model[name] for name in self.data} | self._declare(model, self.hints)

@@ -15,15 +15,15 @@ import numpy as np
 from bayesrel import _input, _limits
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import Array, listing, percent, plural
-from bayesrel.inference import parallel, uniformity
 from bayesrel.inference.checks import FALSE_ALARM_RATE
-from bayesrel.inference.journal import Journal
 from bayesrel.inference.laws import Variables
 from bayesrel.inference.model import Model
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, Result, Status, plain
 from bayesrel.inference.sampling import Settings
-from bayesrel.inference.uniformity import RANKS
+from bayesrel.inference.studies import parallel, uniformity
+from bayesrel.inference.studies.journal import Journal
+from bayesrel.inference.studies.uniformity import RANKS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,7 +109,7 @@ def calibrate(
 
 
 def _require_possible(model: Model[Any], method: str) -> None:
-    improper = [f"{name} ~ {prior}" for name, prior in model.priors.items() if not prior._proper]
+    improper = [f"{name} ~ {prior}" for name, prior in model.priors.items() if not prior.proper]
     if improper:
         raise NoAnswerError(
             f"Calibration draws from the priors, and {listing(improper)} is improper. Give a "

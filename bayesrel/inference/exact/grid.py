@@ -1,4 +1,4 @@
-"""The exact answer that stands beside a PyMC model."""
+"""Exact answers on a grid of one or two parameters."""
 
 from __future__ import annotations
 
@@ -9,52 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.inference.laws import (
-    IDENTITY,
-    LOG,
-    Formula,
-    Law,
-    Link,
-    Measure,
-    OnGrid,
-    Variables,
-    invert,
-)
-from bayesrel.inference.quadrature import Grid
+from bayesrel.inference.exact.answer import Exact, uniforms
+from bayesrel.inference.exact.on_grid import OnGrid
+from bayesrel.inference.exact.quadrature import Grid
+from bayesrel.inference.laws import IDENTITY, LOG, Formula, Law, Link, Measure, Variables, invert
 
 _MOST_NODES = 150_000  # past which a mixture is refined no further
 _AT_ONCE = 16  # scores for which a mixture is evaluated together
-
-
-class Exact:
-    """A posterior computed without sampling.
-
-    Attributes
-    ----------
-    how
-        Such as "a closed form".
-    log_evidence
-        The logarithm of the integral of prior times likelihood, or None if it has no meaning.
-    error
-        An estimate of the largest error in any probability.
-    """
-
-    how = "a closed form"
-    log_evidence: float | None = None
-    error = 0.0
-
-    def law(self, measure: Measure) -> Law:
-        """The distribution of a quantity."""
-        raise NotImplementedError
-
-    def draw(self, rng: np.random.Generator, size: int) -> Variables:
-        """Draws of the model's variables."""
-        raise NotImplementedError
-
-
-def uniforms(rng: np.random.Generator, size: int) -> Array:
-    """Uniform numbers in random order, one in each of `size` equal slices."""
-    return (rng.permutation(size) + rng.uniform(1e-9, 1 - 1e-9, size)) / size
 
 
 class ByQuadrature(Exact):

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.inference import compat
-from bayesrel.inference.tape import ELEMENTWISE, Node, Tape
+from bayesrel.inference.sampling.jit.tape import ELEMENTWISE, Node, Tape
 
 pm = compat.load("pymc")
 pytensor = compat.load("pytensor")

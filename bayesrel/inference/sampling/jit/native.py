@@ -17,7 +17,7 @@ from llvmlite import binding, ir
 from scipy.special import cython_special
 
 from bayesrel._input import Array
-from bayesrel.inference.tape import Node, Tape
+from bayesrel.inference.sampling.jit.tape import Node, Tape
 
 _REAL, _INT, _FLAG = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _POINTER, _ZERO, _ONE = _REAL.as_pointer(), _REAL(0.0), _REAL(1.0)

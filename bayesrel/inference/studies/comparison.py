@@ -16,12 +16,13 @@ from scipy import special
 from bayesrel import _input
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import Array, figure, listing, plural
-from bayesrel.inference import checks, parallel
-from bayesrel.inference.crossvalidation import LeaveOneOut, leave_one_out
+from bayesrel.inference import checks
 from bayesrel.inference.model import Model
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, average
 from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.studies import parallel
+from bayesrel.inference.studies.crossvalidation import LeaveOneOut, leave_one_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -276,7 +277,7 @@ class Comparison(Result):
         keys = ("median", "lower", "upper")
         return {
             key: {
-                name: dict(zip(keys, quantity._median_and_interval(ci_prob), strict=True))
+                name: dict(zip(keys, quantity.median_and_interval(ci_prob), strict=True))
                 for name, quantity in {**each, "": self._average(each)}.items()
             }
             for key, each in quantities.items()
@@ -309,7 +310,7 @@ class Comparison(Result):
         quantities = self._side_by_side(query)
         table, best = self._table(quantities, ci_prob), next(iter(self.fits.values()))
         verdicts = {check.name: check for check in self.checks}
-        measures = (q._measure for each in quantities.values() for q in each.values())
+        measures = (q.measure for each in quantities.values() for q in each.values())
         verdicts["extrapolation"] = checks.extrapolation(measures)
         notes = list(self.notes)
         for key, each in table.items():

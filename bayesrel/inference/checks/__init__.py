@@ -1,0 +1,19 @@
+"""The checks that do not depend on the subject."""
+
+from bayesrel.inference.checks.arithmetic import (
+    FALSE_ALARM_RATE,
+    agreement,
+    convergence,
+    quadrature,
+)
+from bayesrel.inference.checks.assumptions import extrapolation, predictive, prior_sensitivity
+
+__all__ = [
+    "FALSE_ALARM_RATE",
+    "agreement",
+    "convergence",
+    "extrapolation",
+    "predictive",
+    "prior_sensitivity",
+    "quadrature",
+]

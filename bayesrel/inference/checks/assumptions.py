@@ -1,0 +1,71 @@
+"""Checks of what a result rests on: the prior, the model's form and the range of the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from bayesrel._input import Array, listing
+from bayesrel.inference.laws import Measure
+from bayesrel.inference.result import Check
+
+_SENSITIVE = 0.2  # posterior standard deviations
+_UNLIKELY = 0.01
+
+
+def prior_sensitivity(scores: Mapping[str, Array], log_prior: Array) -> Check:
+    """Power scaling (Kallioinen, Paananen, Bürkner and Vehtari, 2023), by its derivative.
+
+    Raising the prior to a power moves the posterior mean of f at the rate cov(f, log prior).
+    """
+    centred = log_prior - log_prior.mean()
+    if not centred.std() > 1e-12:
+        message = "The prior is flat on the scale of the fit, so scaling it changes nothing."
+        return Check("prior_sensitivity", "skipped", message)
+    shifts = {}
+    for name, score in scores.items():
+        if 0 < (spread := score.std()) < math.inf:
+            z = (score - score.mean()) / spread
+            move, widen = (z * centred).mean(), (z * z * centred).mean() / 2
+            shifts[name] = math.log(2) * math.hypot(move, widen)
+    worst = max(shifts, key=shifts.__getitem__)
+    values = {"max_shift": shifts[worst], "limit": _SENSITIVE, "worst": worst}
+    moves = f"{shifts[worst]:.2f} posterior standard deviations"
+    if shifts[worst] <= _SENSITIVE:
+        message = f"Doubling the prior's weight moves no result by more than {moves}."
+        return Check("prior_sensitivity", "pass", message, values)
+    message = (
+        f"Doubling the prior's weight moves {worst} by {moves}. The prior matters: justify it, "
+        "and compare others."
+    )
+    return Check("prior_sensitivity", "warn", message, values)
+
+
+def predictive(observed: Array, replicated: Array, what: str, remark: str = "") -> Check:
+    """Compare counts with their replicates, of shape (replicates, counts), by a chi-square."""
+    both = np.stack(np.broadcast_arrays(observed, replicated)).astype(float)
+    pooled = np.concatenate([both[1], both[0].mean(axis=0, keepdims=True)])
+    terms = (both - pooled.mean(axis=0)) ** 2 / (pooled.var(axis=0) + 0.25)
+    ours, theirs = terms.sum(axis=2)
+    p_value = float(((theirs >= ours).sum() + 1) / (len(theirs) + 1))
+    values = {"p_value": p_value, "replicates": len(theirs)}
+    if p_value > _UNLIKELY:
+        message = f"Replicates reproduce {what} (p = {p_value:.2f}). {remark}"
+        return Check("predictive", "pass", message.strip(), values)
+    message = (
+        f"Replicates do not reproduce {what} (p = {p_value:.3f}). Try another model, or look for "
+        f"a prior or a subgroup at odds with the rest. {remark}"
+    )
+    return Check("predictive", "warn", message.strip(), values)
+
+
+def extrapolation(measures: Iterable[Measure]) -> Check:
+    """Collect what the reported quantities assume beyond the data."""
+    beyond = {measure.name: measure.remark for measure in measures if measure.remark}
+    if not beyond:
+        return Check("extrapolation", "pass", "No age or condition asked for lies beyond the data.")
+    reasons = "; ".join(list(dict.fromkeys("; ".join(beyond.values()).split("; ")))[:4])
+    message = f"{listing(beyond, 6)}: {reasons}. Only the model's form supports this."
+    return Check("extrapolation", "warn", message, {"quantities": list(beyond)})

@@ -1,0 +1,1 @@
+"""Posteriors computed without sampling: closed forms, a grid, and importance sampling."""

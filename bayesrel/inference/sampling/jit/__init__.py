@@ -1,0 +1,1 @@
+"""An optional accelerator, which turns a PyMC model's log density into machine code."""
