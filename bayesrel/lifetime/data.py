@@ -37,16 +37,24 @@ class LifetimeData:
     end
         Age at which observation would have stopped, NaN where unknown. A survivor last seen
         before its `end` was withdrawn, and forecasts leave it out. The likelihood does not use it.
+    cutoff
+        Right truncation: the unit is in the data only because it failed by this age, as when
+        just the returned units are known. NaN or infinite where there is none, the default.
     lower, upper
         The unit failed in ``(lower, upper]``. `lower` is 0 for a unit found failed at first
         sight; `upper` is NaN or infinite for one still running; equal ages mean an exact failure.
     covariates
         Columns for formulas and groups, by name.
+    names
+        A serial number for each row.
 
     Attributes
     ----------
-    lower, upper, entry, count, end
-        Read-only arrays. Every row is held as an interval, with `lower` at least `entry`.
+    lower, upper, entry, count, end, cutoff
+        Read-only arrays. Every row is held as an interval, with `lower` at least `entry` and
+        `upper` at most `cutoff`.
+    names
+        The serial numbers as text, or None.
 
     Examples
     --------
@@ -59,6 +67,8 @@ class LifetimeData:
     entry: Array
     count: Array
     end: Array
+    cutoff: Array
+    names: Array | None
     covariates: Mapping[str, Array]
     origin: Origin
 
@@ -70,13 +80,16 @@ class LifetimeData:
         entry: ArrayLike | None = None,
         count: ArrayLike | None = None,
         end: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         covariates: Mapping[str, Any] | None = None,
+        names: ArrayLike | None = None,
         _origin: Origin | None = None,
     ) -> None:
         if hasattr(time, "columns"):
-            if any(x is not None for x in (event, entry, count, end, lower, upper, covariates)):
+            arrays = (event, entry, count, end, cutoff, lower, upper, covariates, names)
+            if any(array is not None for array in arrays):
                 raise InputError("Give a DataFrame or arrays, not both.")
             from bayesrel.lifetime.reading import read_lifetimes
 
@@ -119,6 +132,7 @@ class LifetimeData:
         columns = {str(name): _input.attribute(name, given[name], size) for name in given}
         self.__setstate__(
             {"lower": low, "upper": high, "entry": start, "count": units, "end": stop}
+            | {"cutoff": _cutoffs(cutoff, high, origin), "names": _names(names, size)}
             | {"covariates": columns, "origin": origin}
         )
 
@@ -133,6 +147,7 @@ class LifetimeData:
         removed: ArrayLike | None = None,
         count: ArrayLike | None = None,
         covariates: Mapping[str, Any] | None = None,
+        names: ArrayLike | None = None,
         _origin: Origin | None = None,
     ) -> LifetimeData:
         """Turn calendar times and an observation window into ages.
@@ -147,7 +162,7 @@ class LifetimeData:
             a unit removed without failing is censored then. For dates use `read_lifetimes`.
         window_start, window_end
             When record keeping began (default: before any installation) and stopped.
-        count, covariates
+        count, covariates, names
             As for the class.
 
         Examples
@@ -190,6 +205,7 @@ class LifetimeData:
         event = died <= last
         given = {} if covariates is None else covariates
         columns = {**origin.columns, "time": origin.columns.get("failed", "failed")}
+        serials = _names(names, size)
         return cls(
             (np.fmin(left, last) - born)[keep],
             event[keep],
@@ -197,6 +213,7 @@ class LifetimeData:
             count=None if count is None else _input.counts("count", count, origin, size)[keep],
             end=(last - born)[keep],
             covariates={name: _input.attribute(name, given[name], size)[keep] for name in given},
+            names=None if serials is None else serials[keep],
             _origin=replace(origin.take(keep), notes=(*origin.notes, *notes), columns=columns),
         )
 
@@ -232,10 +249,11 @@ class LifetimeData:
         return f"LifetimeData({plural(self.units, 'unit')}, {plural(self.failures, 'failure')})"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("lower", "upper", "entry", "count", "end", "origin")
+        names = ("lower", "upper", "entry", "count", "end", "cutoff", "names", "origin")
         return {name: getattr(self, name) for name in names} | {"covariates": dict(self.covariates)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"cutoff": _filled(math.inf, state["lower"].size), "names": None} | state
         for array in (*state.values(), *state["covariates"].values()):
             if isinstance(array, np.ndarray):
                 frozen(array)
@@ -245,6 +263,39 @@ class LifetimeData:
 def _filled(value: float, size: int) -> Array:
     """A constant column that takes no memory."""
     return np.broadcast_to(value, size)
+
+
+def _cutoffs(cutoff: Any, high: Array, origin: Origin) -> Array:
+    if cutoff is None:
+        return _filled(math.inf, high.size)
+    limit = _input.column("cutoff", cutoff, origin, high.size)
+    limit[np.isnan(limit)] = math.inf
+    origin.refuse(
+        np.isinf(high) & (limit < math.inf),
+        "cutoff",
+        "the unit is still running, but a cutoff says that only failed units were recorded. If "
+        "this is the age at which observation stopped, its role is end, not cutoff.",
+    )
+    origin.refuse(
+        high > limit,
+        "cutoff",
+        lambda i: (
+            f"the unit failed by age {high[i]:g}, but only failures by age {limit[i]:g} were "
+            "recorded. If this is the age at which observation began, its role is entry."
+        ),
+    )
+    return limit
+
+
+def _names(names: Any, size: int) -> Array | None:
+    if names is None:
+        return None
+    given = np.array(names, dtype=object)
+    if given.shape != (size,):
+        raise InputError(f"names has {plural(given.size, 'value')} for {plural(size, 'row')}.")
+    if set(map(type, given)) != {str}:
+        given[:] = ["" if name is None else _input.label(name) for name in given]
+    return given
 
 
 def _from_events(time: Any, event: Any, origin: Origin) -> tuple[Array, Array]:

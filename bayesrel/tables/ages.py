@@ -12,7 +12,7 @@ from bayesrel import _input
 from bayesrel._input import Array, quote
 from bayesrel.tables import dates, header, status, totals
 from bayesrel.tables.column import Column
-from bayesrel.tables.headings import COUNT, END, ENTRY, INSPECTION, TIME
+from bayesrel.tables.headings import COUNT, CUTOFF, END, ENTRY, INSPECTION, TIME
 from bayesrel.tables.numerals import is_number, numbers, unit_counts
 from bayesrel.tables.table import Table, flag
 
@@ -22,11 +22,13 @@ VOCABULARY = {
     "entry": ENTRY,
     "count": COUNT,
     "end": END,
+    "cutoff": CUTOFF,
+    "serial": (),
     **INSPECTION,
 }
 # Short names that mean something only beside one another.
 DIALECT_NAMES = ("e", "x", "c", "xl", "xr", "start", "stop")
-_AGES = ("time", "lower", "upper", "entry", "end")
+_AGES = ("time", "lower", "upper", "entry", "end", "cutoff")
 _SURVIVOR_COUNTS = header.names("number of right censored, number of suspensions")
 _FAILURE_AGES = header.names("time to failure, failure time, failure times, failure age")
 _SURVIVOR_AGES = header.names(
@@ -61,7 +63,7 @@ def read_ages(table: Table, reserved: list[Column], dropping: bool) -> tuple[Val
         for role in ("entry", "end"):
             table.assign(role, VOCABULARY[role], reserved)
         assign_count(table, reserved)
-        _refuse_right_truncation(table)
+        _assign_cutoff(table, reserved)
         _ask_about("entry", table, reserved)
     if layout is _times:
         status.assign_by_content(table, reserved, dropping)
@@ -72,7 +74,9 @@ def read_ages(table: Table, reserved: list[Column], dropping: bool) -> tuple[Val
         values["count"] = unit_counts(table, "count")
     if "time" in values:
         totals.refuse_sums(table, [values["time"]])
-    return values, layout(table, values)
+    rows = layout(table, values)
+    _check_cutoff(table, values)
+    return values, rows
 
 
 def _has(table: Table, role: str) -> bool:
@@ -199,11 +203,33 @@ def _assign_lists(table: Table) -> bool:
     return True
 
 
-def _refuse_right_truncation(table: Table) -> None:
+def _assign_cutoff(table: Table, reserved: list[Column]) -> None:
     short = any(header.key(column.header) in ("x", "xl") for column in table.roles.values())
-    for column in table.matching(["right truncation", "tr"] if short else ["right truncation"]):
-        bad = np.isfinite(numbers(table, column))
-        table.refuse(bad, column, "right truncation is not supported.")
+    for column in table.candidates("cutoff", {*CUTOFF, "tr"} if short else CUTOFF)[:1]:
+        if column not in reserved and all(map(is_number, column.head)):
+            table.roles["cutoff"] = column
+
+
+def _check_cutoff(table: Table, values: Values) -> None:
+    """A column merely called "cutoff" may be the end of a study, or a setting of the unit."""
+    if "cutoff" not in values:
+        return
+    limit, key = values["cutoff"], header.key(table.roles["cutoff"].header)
+    if "upper" in values:
+        upper = np.where(np.isnan(values["upper"]), math.inf, values["upper"])
+    else:
+        upper = np.where(values.get("event", True), values["time"], math.inf)
+    if key == "tr" and "upper" in values:  # in surpyval, a censored unit did fail by then
+        values["upper"] = np.where(np.isinf(upper) & (values["lower"] < limit), limit, upper)
+    elif key.startswith("cut") and "cutoff" not in table.given and (upper > limit).any():
+        del values["cutoff"]
+        table.note(
+            f"{quote(table.roles.pop('cutoff').header)} was not read as a cutoff, since some units "
+            "had not failed by that age."
+        )
+        return
+    if np.isfinite(limit).any():
+        table.note("Only units that failed by their cutoff age are taken to be in the file.")
 
 
 def assign_count(table: Table, reserved: list[Column]) -> None:

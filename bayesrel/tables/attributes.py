@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, label, quote
 from bayesrel.tables import numerals
 from bayesrel.tables.column import Cell, Column
+from bayesrel.tables.headings import SERIAL
 from bayesrel.tables.table import Table
 
 _SERIAL = re.compile(r"0\d+|\d{16,}")
 _SPOILT = re.compile(r"#[A-Z/0]+[!?]?|[-(<>~≈]? ?\d[\d.,]*([-)?*]| \D+)?|\D+ \d[\d.,]*")
+_MOST_SERIALS = 1_000_000  # rows; beyond this their text would outweigh the data
 _MISSING = "the value is missing. Fill it in, or remove the row."
 
 
@@ -26,14 +28,34 @@ def chosen(table: Table, names: list[str] | None) -> dict[str, Column]:
     return {name: table.named(name) for name in names}
 
 
-def read_all(table: Table, columns: Mapping[str, Column], strict: bool) -> dict[str, Array]:
-    """Read each column as numbers if it holds them, else as text. Only `strict` refuses any."""
+def read_all(
+    table: Table, columns: Mapping[str, Column], strict: bool, may_be_empty: Collection[str] = ()
+) -> dict[str, Array]:
+    """Read each column as numbers if it holds them, else as text. Only `strict` refuses any.
+
+    Columns that `may_be_empty`, such as failure modes, keep their empty cells as missing.
+    """
     found = {name: _attribute(table, column, strict) for name, column in columns.items()}
     if strict:
         for name, values in found.items():
+            if name in may_be_empty:
+                continue
             empty = ~np.isfinite(values) if values.dtype.kind == "f" else ~values.astype(bool)
             table.refuse(empty, columns[name], _MISSING)
     return found
+
+
+def serial_numbers(table: Table) -> Array | None:
+    """Read the column that names the units, if there is one. It stays free for other uses."""
+    if "serial" in table.roles:
+        return table.roles["serial"].texts()
+    if "serial" in table.given or table.size > _MOST_SERIALS:
+        return None
+    for column in sorted(table.matching(SERIAL), key=lambda c: "serial" not in c.header.lower()):
+        names = column.texts()
+        if 2 * len(set(names[:1000])) > len(names[:1000]):
+            return names
+    return None
 
 
 def group_labels(table: Table, column: Column) -> Array:

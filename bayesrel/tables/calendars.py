@@ -85,7 +85,7 @@ def _assign(table: Table, reserved: list[Column]) -> None:
         if not removed or not table.roles.keys() & status.VOCABULARY.keys():
             raise table.lacks("failed", "the time of failure (nor an end date with a status)")
     ages.assign_count(table, reserved)
-    table.require_used({*CALENDAR, "count", *status.VOCABULARY}, "calendar records")
+    table.require_used({*CALENDAR, "count", "serial", *status.VOCABULARY}, "calendar records")
     for column in table.candidates("entry", ages.VOCABULARY["entry"], reserved):
         why = "calendar records take late entry from --window-start. To ignore this column, give"
         raise table.error(f"{why} --column entry=.", column)
@@ -116,4 +116,4 @@ def _apply_status(table: Table, times: dict[str, Array]) -> None:
     table.refuse(failed & np.isnan(times["failed"]), column, "the unit failed, but has no date.")
     undated = np.isnan(times.get("removed", ended)) & ~failed
     why = "the unit was taken out of service, but has no date of removal."
-    table.refuse(undated & status.withdrawn(table), column, why)
+    table.refuse(undated & status.removed(table), column, why)

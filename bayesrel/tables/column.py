@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel._input import Array
+from bayesrel._input import Array, label
 
 Cell = str | float  # a float where a workbook or DataFrame holds a number; "" where empty
 _HEAD = 500
@@ -93,6 +93,27 @@ class Column:
             result[start : start + codes.size] = np.array([*map(function, values)], dtype)[codes]
             start += codes.size
         return result
+
+    def texts(self) -> Array:
+        """Return every cell as text, quickly even if all of them differ."""
+        if any(isinstance(block, Coded | np.ndarray) for block in self.blocks):
+            return self.convert(label, object)
+        return np.concatenate([np.array(block.to_pylist(), object) for block in self.blocks])
+
+    def take(self, rows: Array) -> Column:
+        """Return the cells in `rows`, which must rise, as a column of their own."""
+        cells: list[Cell] = []
+        start = 0
+        for block in self.blocks:
+            inside = rows[(rows >= start) & (rows < start + size_of(block))] - start
+            start += size_of(block)
+            if isinstance(block, Coded):
+                cells += [block.values[code] for code in block.codes[inside].tolist()]
+            elif isinstance(block, np.ndarray):
+                cells += ["" if value != value else value for value in block[inside].tolist()]
+            else:
+                cells += [clean(block[row].as_py()) for row in inside.tolist()]
+        return Column(self.header, 0, [cells])
 
     def distinct(self, most: int) -> list[Cell]:
         """Return the distinct cells, stopping once there are more than `most`."""

@@ -21,6 +21,14 @@ ENTRY = names(
     """entry age, entry time, age at entry, start age, age at start, late entry, truncation,
     truncation time, truncation age, left truncation, tl"""
 )
+CUTOFF = names("cut off, cutoff age, cutoff time, right truncation, right truncation time")
+_THINGS = """unit, system, machine, engine, vehicle, asset, equipment, device, item, specimen,
+    aircraft, truck, bus, car, pump, turbine, compressor, drive, tail, subject"""
+SERIAL = names("id, serial, serial number, serial no, sn, s n, vin, tag, name, identifier") | {
+    f"{thing}{suffix}"
+    for thing in names(_THINGS)
+    for suffix in ("", " id", " no", " number", " serial", " name", " tag")
+}
 END = names("end age, end of observation")
 COUNT = names(
     """counts, qty, quantity, n, number, num, freq, frequency, weights, units, n units, num units,

@@ -44,6 +44,9 @@ _RUNNING = _IN_SERVICE | names(
 )
 # Beside a word for failure these mean "without failing"; alone they may mean failure.
 _WITHDRAWN = names("removed, retired, withdrawn, decommissioned")
+# Beside a word for a unit in use, these mean that it no longer is.
+_SUSPENDED = names("s, susp, suspended, suspension, censored")
+_IN_USE = _IN_SERVICE | names("run, working, alive, ok, good")
 _YES, _NO = names("1, true, yes, y, t"), names("0, false, no, n, f")
 _HINT = re.compile(
     r"status|cens|fail|event|susp|surviv|статус|состояние|отказ"
@@ -83,9 +86,21 @@ def is_worded(column: Column) -> bool:
     return bool(found := codes(column)) and _is_worded(found)
 
 
-def withdrawn(table: Table) -> Array:
-    """Return true for each row whose status says that the unit was taken out of service."""
+def removed(table: Table) -> Array:
+    """Return true for each row whose status says outright that the unit was taken out."""
     return _says(table, _WITHDRAWN)
+
+
+def withdrawn(table: Table) -> Array:
+    """Return true for each row that was removed, or suspended where others are called running."""
+    suspended = _says(table, _SUSPENDED)
+    if not (suspended.any() and _says(table, _IN_USE).any()):
+        return removed(table)
+    table.note(
+        "The status tells suspended units from running ones, so the suspended ones count as "
+        "taken out of service, and forecasts leave them out."
+    )
+    return removed(table) | suspended
 
 
 def in_service(table: Table) -> Array:

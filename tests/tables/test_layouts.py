@@ -131,7 +131,7 @@ def test_what_is_ambiguous_is_asked_and_an_option_settles_it(text, message, opti
         ("time (h),entry (days) / 50,1", {}, "different units"),
         ("time,entry / h,days / 50,1", {}, "different units"),
         ("start,stop / 1,5", {}, "ambiguous"),
-        ("x,c,tr / 5,0,9", {}, "right truncation"),
+        ("x,c,tr / 5,0,4", {}, 'row 2, column "tr".*only failures by age 4'),
         ("x,c / 5,2", {}, "Intervals need xl and xr"),
         ("lower,upper / ,5", {}, 'row 2, column "lower".*write 0'),
         ("lower,upper / 1,#N/A", {}, 'row 2, column "upper"'),
@@ -342,6 +342,7 @@ def test_a_measurement_is_no_count_and_ages_may_stand_in_two_columns(text):
     ("text", "options"),
     [
         ("time,status / 5,failed / 8,retired / 9,running", {}),
+        ("time,status / 5,failed / 8,suspended / 9,running", {}),
         ("installed,last seen,status / 0,5,failed / 0,8,retired / 0,9,ok", {}),
         ("installed,last seen,status / 0,5,failed / 0,8,retired / 0,9,ok", {"window_end": 20}),
         ("installed,end date,status / 0,5,F / 0,8,S / 0,9,running", {"window_end": 20}),
