@@ -297,3 +297,8 @@ def figure(value: float | None, digits: int = 4) -> str:
 def percent(share: float) -> str:
     """Write a probability as a percentage without rounding it to 100."""
     return f"{100 * share:.10g}%"
+
+
+def span(values: Array) -> str:
+    """Write the range of some numbers: 450 to 11,500."""
+    return " to ".join(dict.fromkeys(figure(float(x)) for x in (np.min(values), np.max(values))))

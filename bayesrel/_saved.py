@@ -14,7 +14,7 @@ import numpy as np
 from bayesrel import _limits
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import Array, printable
-from bayesrel.inference import compat, disk
+from bayesrel.inference import compat, disk, export
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, plain
 from bayesrel.inference.sampling import Chains
@@ -59,14 +59,19 @@ def save(fit: Posterior | MaximumLikelihood | Forecast, path: str | os.PathLike[
             f"A {type(model).__name__} could not be loaded again, since a saved fit holds no "
             "code. Keep its draws with fit.idata.to_netcdf."
         )
-    spec, arrays = model._state()
+    spec, arrays = model.definition.state()
     stored, texts = _encode(arrays)
-    record = {"format": FORMAT, "versions": compat.versions(), "kind": model._kind, "spec": spec}
+    record = {
+        "format": FORMAT,
+        "versions": compat.versions(),
+        "kind": model.definition.kind,
+        "spec": spec,
+    }
     record |= {"texts": texts, "method": fit.method, "checks": plain(fit.checks)}
     groups = {}
     if isinstance(fit, Posterior):
-        record |= {"seed": fit.seed, "run": fit._run, "notes": fit._run_notes}
-        groups = {name: node.to_dataset() for name, node in fit.idata.children.items()}
+        record |= {"seed": fit.seed, "run": fit.draws.run, "notes": fit.draws.notes}
+        groups = {name: node.to_dataset() for name, node in export.tree(fit.draws).children.items()}
     groups["model_data"] = xr.Dataset(stored)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {_ATTRIBUTE: json.dumps(record, default=plain)}
@@ -157,7 +162,7 @@ def _rebuild(record: dict[str, Any], groups: dict[str, dict[str, Array]]) -> Any
     for name, texts in record["texts"].items():
         arrays[name] = np.array([*texts, None], dtype=object)[arrays[name]]
     kind = getattr(importlib.import_module("bayesrel"), _MODELS[record["kind"]])
-    model = kind._restore(record["spec"], arrays)
+    model = kind.restored(record["spec"], arrays)
     if record["method"] == "mle":
         return model.mle()
     run, variables = record["run"], groups["posterior"]
@@ -166,4 +171,4 @@ def _rebuild(record: dict[str, Any], groups: dict[str, dict[str, Array]]) -> Any
     chains = Chains(variables, groups.get("sample_stats", {}))
     verdicts = [Check(**check) for check in record["checks"]]
     fields = (record["method"], record["seed"], run, chains, record["notes"], verdicts)
-    return model._posterior(model, *fields)
+    return model.fit_type(model, *fields)

@@ -63,8 +63,8 @@ def models() -> Iterator[tuple[str, Any]]:
 class _WithoutTruncation(br.LifetimeModel):
     """A wrong likelihood, which takes units that entered late as watched from new."""
 
-    def _simulate(self, rng: np.random.Generator) -> Any:
-        model, truth = super()._simulate(rng)
+    def replicate(self, rng: np.random.Generator) -> Any:
+        model, truth = super().replicate(rng)
         data = br.LifetimeData(lower=model.data.lower, upper=model.data.upper)
         return br.LifetimeModel(data, reference_time=self.reference_time), truth
 

@@ -17,8 +17,9 @@ import typer
 import bayesrel as br
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import printable
-from bayesrel.cli import commands, models, output
-from bayesrel.cli.commands import CALIBRATION, COMMANDS, QUERY, WORKERS, Outcome
+from bayesrel.cli import commands, output
+from bayesrel.cli.commands import COMMANDS
+from bayesrel.cli.commands.base import CALIBRATION, QUERY, WORKERS, Outcome, ask, source
 from bayesrel.cli.options import OPTIONS, PANEL, Given, flag
 
 _COMMON: dict[str, Any] = {"model": None, "method": "exact", "seed": None, "data": {}, "priors": {}}
@@ -36,13 +37,11 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
     if "example" in given:
         from bayesrel.tables import EXAMPLES
 
-        credit = {"Example data": EXAMPLES[models.source(given).stem]}
+        credit = {"Example data": EXAMPLES[source(given).stem]}
         notes.append(f"Example data: {credit['Example data']}")
     origin = {}
     if study or "report" in given:
-        origin = (
-            {"data_sha256": _hash(models.source(given))} if {"data", "example"} & set(given) else {}
-        )
+        origin = {"data_sha256": _hash(source(given))} if {"data", "example"} & set(given) else {}
     if study:
         from bayesrel.inference.compat import versions
 
@@ -119,7 +118,7 @@ def _show(given: Given) -> None:
         for key in set(QUERY) & set(given):
             if {"b_life": "b_lives"}.get(key, key) not in takes:
                 raise InputError(f"{flag(key)} does not apply to this fit.")
-        return commands.ask(fit, given)
+        return ask(fit, given)
 
     _execute("show", run, given)
 

@@ -87,6 +87,14 @@ OPTIONS = {name: option for panel in _PANELS.values() for name, option in panel.
 PANEL = {name: title for title, panel in _PANELS.items() for name in panel}
 
 
+def declare(**options: Option) -> tuple[str, ...]:
+    """Add options that belong to one subject's commands, and return their names."""
+    for name, option in options.items():
+        assert OPTIONS.setdefault(name, option) == option, f"{name} is declared twice"
+        PANEL[name] = "Model and question"
+    return tuple(options)
+
+
 def flag(name: str) -> str:
     """An option's name as it is typed."""
     return "--" + name.replace("_", "-")

@@ -47,10 +47,12 @@ def _lines(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[str, str]
     yield "", ""
     for label, text in _facts(document):
         yield from _paragraph(text, f"{label:9}")
-    for header, rows in _tables(result, document):
+    tail = (1 - document.get("ci_prob", 0.9)) / 2
+    ends = {"lower": percent(round(tail, 12)), "upper": percent(round(1 - tail, 12))}
+    for header, rows, _ in result.view(document).tables:
         if rows:
             yield "", ""
-            yield from _aligned(header, rows)
+            yield from _aligned([ends.get(key, key) for key in header], rows)
     if document.get("checks"):
         yield from [("", ""), ("Checks", "bold")]
     for check in document.get("checks", ()):
@@ -72,11 +74,12 @@ def _paragraph(text: str, lead: str = "", style: str = "") -> Iterator[tuple[str
 
 
 def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    from bayesrel.reporting.headlines import condition
+    from bayesrel.inference.view import condition
 
     def pairs(key: str, write: Callable[[str, str], str], most: int = 12) -> str:
         items = [write(k, _cell(v, 7)) for k, v in document.get(key, {}).items()]
-        return ", ".join(items[:most]) + (f" and {len(items) - most} more" * (len(items) > most))
+        more = f" and {len(items) - most} more" if len(items) > most else ""
+        return ", ".join(items[:most]) + more
 
     keys = ("formula", "structure", "rule", "reference_time")
     model = [document["model"], *(f"{k} {_cell(document[k], 7)}" for k in keys if document.get(k))]
@@ -92,78 +95,11 @@ def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     found = {
         "Model": ", ".join(filter(None, model)),
         "Data": pairs("data", "{} {}".format),
-        "Priors": pairs("priors", "{} ~ {}".format) * ("ranking" not in document),
+        "Priors": "" if "ranking" in document else pairs("priors", "{} ~ {}".format),
         "Where": pairs("where", condition),
         "Method": how,
     }
     return ((label, text) for label, text in found.items() if text)
-
-
-def _tables(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[Sequence[str], Rows]]:
-    from bayesrel.reporting.headlines import rounded_up
-
-    quantities, tail = document.get("quantities") or {}, (1 - document.get("ci_prob", 0.9)) / 2
-    ends = {"lower": percent(round(tail, 12)), "upper": percent(round(1 - tail, 12))}
-
-    def table(title: str, rows: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], Rows]:
-        keys = list(next(iter(rows.values()), {}))
-        body = [[name, *(row[key] for key in keys)] for name, row in rows.items()]
-        return [title, *(ends.get(key, key) for key in keys)], body
-
-    if document["command"] == "compare":
-        keys = ["elpd", "elpd_se", "elpd_diff", "elpd_diff_se", "max_pareto_k", "weight"]
-        keys += ["log_marginal_likelihood"]
-        ranking = {row["name"]: row for row in document["ranking"]}
-        rounded = {
-            name: {key: None if row[key] is None else f"{row[key]:.2f}" for key in keys}
-            for name, row in ranking.items()
-        }
-        yield table("model", rounded)
-        for key, averaged in quantities.items():
-            each = {name: row["quantities"][key] for name, row in ranking.items()}
-            yield table(key, each | {"model average": averaged})
-    elif "calibration" in document:
-        yield table("quantity", document["calibration"])
-    elif "bounds" in document:
-        for key, header in [
-            ("bounds", ["order", "time", "reliability at least"]),
-            ("two_sided_bounds", ["order", "to order", "time", "to time", "share at least"]),
-        ]:
-            yield header, [list(row.values()) for row in document[key]]
-    elif quantities:
-        prior = (
-            {"prior of reliability": document["system_prior"]} if "system_prior" in document else {}
-        )
-        yield table("quantity", quantities | prior)
-    elif "assurance" in document:
-        keys = ["trials", "exposure", "units", "achieved_confidence", "assurance"]
-        cells = {key: document[key] for key in keys if key in document}
-        if "exposure" in cells:
-            cells["exposure"] = rounded_up(cells["exposure"])
-        yield ["plan", "value"], list(cells.items())
-    else:
-        frame = result.summary().reset_index()
-        if "plans" in document and "exposure" in frame:
-            frame["exposure"] = frame["exposure"].map(rounded_up)
-        yield list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist()
-    yield (
-        ["bound", "of", "confidence", "value"],
-        [
-            [key, value["quantity"], percent(value["confidence"]), value["value"]]
-            for key, value in document.items()
-            if key.endswith("_bound") and isinstance(value, dict)
-        ],
-    )
-    yield ["point estimate", "value"], list(_flat(document.get("point_estimates") or {}))
-    yield ["horizon", "spares"], list(document.get("spares_by_horizon", {}).items())
-
-
-def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}, ")
-        else:
-            yield prefix + key, value
 
 
 def _cell(value: Any, digits: int = 4) -> str:

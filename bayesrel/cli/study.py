@@ -10,7 +10,8 @@ from typing import Any
 from bayesrel import _limits, tables
 from bayesrel._errors import InputError
 from bayesrel._input import choose, label, printable, quote
-from bayesrel.cli.commands import COMMANDS, WORKERS
+from bayesrel.cli.commands import COMMANDS
+from bayesrel.cli.commands.base import WORKERS
 from bayesrel.cli.options import OPTIONS, Given, Option
 
 SCHEMA_VERSION = 1

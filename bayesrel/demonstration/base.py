@@ -11,16 +11,18 @@ import numpy as np
 
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
-from bayesrel._input import Array, frozen, listing, plural, quote
+from bayesrel._input import Array, Origin, frozen, listing, plural, quote
 from bayesrel.demonstration.data import Tally, tally
 from bayesrel.demonstration.exact import Mission
-from bayesrel.inference import checks
+from bayesrel.inference import checks, view
+from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
-from bayesrel.inference.laws import IDENTITY, Link, Measure, Variables
-from bayesrel.inference.model import Model, State
+from bayesrel.inference.laws import IDENTITY, Link, Measure, Variables, thinned
+from bayesrel.inference.model import Model
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, plain
 from bayesrel.inference.sampling import Chains, Program, Settings
+from bayesrel.inference.view import Document
 from bayesrel.priors._catalogue import Prior, PriorLike, parse, parse_all
 
 Priors = Mapping[str, PriorLike] | PriorLike | None
@@ -122,13 +124,11 @@ class TallyPosterior(Posterior):
         result, model = super().to_dict(ci_prob), self.model
         pooled = model.group is not None
         for i, (name, classical) in enumerate(model._classical_bounds(confidence).items()):
-            key = f"{name}_lower_bound" if i else "lower_bound"
+            prefix = f"{name}_" if i else ""
             name = f"new_{name}" if pooled else name
-            bound = {"quantity": name, "confidence": confidence}
-            result[key] = bound | {"value": self[name].lower_bound(confidence)}
-            for exact in self._exact_bound(name, confidence).values():
-                result[f"exact_{key}"] = exact
-            result[f"classical_{key}"] = None if pooled else bound | {"value": classical}
+            result |= self.bounds_on(self[name], confidence, prefix)
+            bound = {"quantity": name, "confidence": confidence, "value": classical}
+            result[f"classical_{prefix}lower_bound"] = None if pooled else bound
         result["point_estimates"] = estimates = {} if pooled else model._point_estimates()
         if pooled:
             result["notes"].append("No classical bound or point estimate applies to a new level.")
@@ -142,14 +142,24 @@ class TallyPosterior(Posterior):
         evidence = super().log_marginal_likelihood
         return None if evidence is None else evidence + self.model._log_orders()
 
+    def _sentence(self, document: Document) -> str:
+        model = self.model
+        name = next(iter(model._classical_bounds(0.5)))
+        what = "the MTBF" if name == "mtbf" else f"the {name}"
+        if "structure" in document:
+            what = "the system reliability"
+        if model.group is not None:
+            what += f" of a new level of {listing([model.group])}"
+        return view.bounded(document, what, is_age=name == "mtbf") + view.few_failures(document)
+
     def _find(self, name: str) -> Measure:
         return self.model._flag(self.model._population.find(name) or super()._find(name))
 
 
-class TallyModel(Model[TallyPosterior]):
+class TallyModel(Model[TallyPosterior], Definition):
     """A model of failures counted in trials or over an exposure."""
 
-    _posterior = TallyPosterior
+    fit_type = TallyPosterior
     _role: ClassVar[str]  # "trials" or "exposure"
     _likelihood: ClassVar[str]
     _population: Population
@@ -194,22 +204,29 @@ class TallyModel(Model[TallyPosterior]):
 
     # The hooks of `Model`.
 
-    def _program(self) -> Program:
+    @property
+    def origin(self) -> Origin:  # type: ignore[override]
+        return self.data.origin
+
+    def program(self) -> Program:
         return self._population.program(None)
 
-    def _shortcuts(self) -> Iterator[tuple[Program, Any]]:
-        with np.errstate(all="ignore"):
-            program = self._population.program(self._answer)
-        yield program, None
+    def require_proper(self) -> None:
+        """The priors that these models accept give a proper posterior, but for one on the MTBF."""
 
-    def _run(self, settings: Settings) -> Chains:
+    def tuned(self) -> Program:
+        with np.errstate(all="ignore"):
+            program = self._population.program(self.answer)
+        return program
+
+    def run_nuts(self, settings: Settings) -> Chains:
         # However good the coordinates, NUTS leaves the distances of successive draws from their
         # median correlated. Among hundreds of levels, one R-hat then reaches 1.01 by chance.
         levels, twice = len(self.data.levels), 2 * settings.draws
         size = (levels + 2) * settings.chains * (twice + settings.tune)
         if levels < _MANY_LEVELS or size > _limits.DRAWN_VALUES:
-            return super()._run(settings)
-        run = super()._run(replace(settings, draws=twice))
+            return super().run_nuts(settings)
+        run = super().run_nuts(replace(settings, draws=twice))
         diverging = run.statistics["diverging"]
         variables, statistics = (
             {name: x[:, 1::2].copy() for name, x in part.items()}
@@ -217,10 +234,10 @@ class TallyModel(Model[TallyPosterior]):
         )
         return Chains(variables, statistics | {"diverging": diverging[:, ::2] | diverging[:, 1::2]})
 
-    def _solve(self) -> Exact:
+    def solve(self) -> Exact:
         return self._population.solve()
 
-    def _measures(self) -> Sequence[Measure]:
+    def quantities(self) -> Sequence[Measure]:
         return [self._flag(measure) for measure in self._population.measures()]
 
     def _flag(self, measure: Measure) -> Measure:
@@ -230,28 +247,28 @@ class TallyModel(Model[TallyPosterior]):
             return measure
         return replace(measure, remark=f"the mission is longer than the exposure, {longest:,.6g}")
 
-    def _probes(self) -> Sequence[Measure]:
+    def probes(self) -> Sequence[Measure]:
         return self._population.probes()
 
-    def _monitored(self, variables: Variables) -> Iterable[Array]:
+    def monitored(self, variables: Variables) -> Iterable[Array]:
         return self._population.monitored(variables)
 
-    def _complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
+    def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
         return self._population.complete(variables, rng)
 
-    def _log_prior(self, variables: Variables) -> Array:
+    def log_prior(self, variables: Variables) -> Array:
         return self._population.log_prior(variables)
 
-    def _replicates(self, fit: Posterior) -> Array:
+    def _replicates(self, draws: Variables) -> Array:
         """Failures of shape (replicates, totals). Each replicate draws every level afresh."""
         rng = np.random.default_rng(0)
         with np.errstate(all="ignore"):
-            draws = fit._thinned(REPLICATES, fit._check_draws)
+            draws = thinned(draws, REPLICATES)
             return self._count(self._population.replay(draws, rng), rng)
 
-    def _own_checks(self, fit: Posterior) -> Iterator[Check]:
+    def checks(self, draws: Variables) -> Iterator[Check]:
         yield self._population.conflict()
-        data, replicated = self.data, self._replicates(fit)
+        data, replicated = self.data, self._replicates(draws)
         if self.group is None:
             remark = "A total cannot show whether the units behind it are alike."
             yield checks.predictive(data.failures, replicated, "the number of failures", remark)
@@ -265,7 +282,7 @@ class TallyModel(Model[TallyPosterior]):
         counts = (band[:, :, None] == np.arange(len(edges) + 2)).sum(axis=1)
         yield checks.predictive(counts[0], counts[1:], "how failures are spread over the levels")
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         data = self.data
         yield from data.notes
         failures, passes = data.failures.sum(), (data.effort - data.failures).sum()
@@ -286,7 +303,7 @@ class TallyModel(Model[TallyPosterior]):
             yield f"With only {plural(len(data.levels), 'level')}, the prior decides their spread."
         yield "Quantities named new_ are for a level that is like these but has no data yet."
 
-    def _facts(self) -> dict[str, float]:
+    def facts(self) -> dict[str, float]:
         data, total = self.data, float(self.data.effort.sum())
         facts = {
             self._role: int(total) if self._role == "trials" else total,
@@ -294,22 +311,31 @@ class TallyModel(Model[TallyPosterior]):
         }
         return facts | ({"levels": len(data.levels)} if data.levels else {})
 
-    def _settings(self) -> dict[str, Any]:
+    def described(self) -> dict[str, Any]:
+        data = self.data
+        if not data.levels:
+            return {}
+        rows = zip(data.levels, data.effort, data.failures, strict=True)
+        return {
+            f"{data.group} {k}": f"{self._role} {n:,.15g}, failures {m:,.0f}" for k, n, m in rows
+        }
+
+    def settings(self) -> dict[str, Any]:
         found = {"group": None if self.group is None else [self.group], **self._options()}
         return {name: value for name, value in found.items() if value is not None}
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         index = "" if self.group is None else f"[{self.group}]"
         likelihood = self._likelihood.format(i=index)
-        return [*self._prior_lines(), *self._population.equations(), likelihood]
+        return [*Definition.equations(self), *self._population.equations(), likelihood]
 
-    def _dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
+    def dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
         names = (self._population.score, self._population.parameter) if self.data.levels else ()
         return dict.fromkeys(names, ("level", list(self.data.levels)))
 
     # Comparison, calibration and storage. With a group, a row is a whole level.
 
-    def _observed(self) -> Mapping[str, Array]:
+    def observed(self) -> Mapping[str, Array]:
         data = self.data
         return {
             self._role: data.effort,
@@ -317,25 +343,25 @@ class TallyModel(Model[TallyPosterior]):
             "count": np.ones(len(data.effort)),
         }
 
-    def _kinds(self) -> Sequence[Array]:
-        observed = self._observed()
+    def kinds(self) -> Sequence[Array]:
+        observed = self.observed()
         return [observed[self._role], observed["failures"]]
 
-    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
-        return self._population.log_likelihood(variables, *(x[rows] for x in self._kinds()))
+    def pointwise(self, variables: Variables, rows: Any) -> Array:
+        return self._population.log_likelihood(variables, *(x[rows] for x in self.kinds()))
 
     def _with(self, data: Tally) -> Self:
         return type(self)(data, priors=self.priors, **self._options())  # type: ignore[call-arg]
 
-    def _without(self, row: int) -> Self | None:
-        data, (effort, failures) = self.data, (x[row] for x in self._kinds())
+    def without(self, row: int) -> Self | None:
+        data, (effort, failures) = self.data, (x[row] for x in self.kinds())
         place = np.arange(len(data.effort)) == (0 if self.group is None else row)
         rest = replace(
             data, effort=data.effort - effort * place, failures=data.failures - failures * place
         )
         return self._with(rest) if rest.effort.any() else None
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         for name, prior in self.priors.items():
             if not prior.proper:
                 raise InputError(
@@ -343,24 +369,28 @@ class TallyModel(Model[TallyPosterior]):
                     "prior, such as between(lo,hi)."
                 )
         with np.errstate(all="ignore"):
-            truth = self._complete(self._population.draw(rng), rng)
+            truth = self.complete(self._population.draw(rng), rng)
             failures = self._count(truth[self._population.score].reshape(1, -1), rng)[0]
-        return self._with(replace(self.data, failures=failures, notes=())), truth
+        return self._with(replace(self.data, failures=failures, origin=Origin(), notes=())), truth
 
-    def _state(self) -> State:
+    def state(self) -> State:
         data = self.data
         spec = {
             "priors": {name: str(prior) for name, prior in self.priors.items()},
             "options": self._options(),
             "group": data.group,
             "levels": list(data.levels),
-            "notes": list(data.notes),
+            **data.origin.stored(),
         }
         return spec, {self._role: data.effort, "failures": data.failures}
 
     @classmethod
-    def _restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        labels = spec["group"], tuple(spec["levels"]), tuple(spec["notes"])
+    def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return cls.restore(spec, arrays)
+
+    @classmethod
+    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        labels = spec["group"], tuple(spec["levels"]), Origin.restored(spec)
         data = Tally(arrays[cls._role], arrays["failures"], *labels)
         return cls(data, priors=spec["priors"], **spec["options"])  # type: ignore[call-arg]
 

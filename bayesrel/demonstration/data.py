@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ class Tally:
         The name of the grouping column, or None.
     levels
         The group's levels, sorted.
-    notes
+    origin
         How the data were read.
     """
 
@@ -32,7 +32,12 @@ class Tally:
     failures: Array
     group: str | None = None
     levels: tuple[str, ...] = ()
+    origin: Origin = field(default_factory=Origin)
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", self.notes or self.origin.notes)
+        object.__setattr__(self, "origin", replace(self.origin, notes=self.notes))
 
 
 def tally(
@@ -65,7 +70,9 @@ def tally(
     _input.whole("The total of failures", failed.sum())
     if role == "trials":
         _input.whole("The total of trials", spent.sum(), most=_limits.COUNT)
-    return Tally(spent, failed, None if labels is None else group, names, origin.notes)
+    return Tally(
+        spent, failed, None if labels is None else group, names, replace(origin, rows=None)
+    )
 
 
 def _check_one(role: str, effort: Any, failures: Any) -> None:

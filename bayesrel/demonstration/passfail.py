@@ -52,7 +52,8 @@ class PassFailModel(TallyModel):
     0.912776
     """
 
-    name = _kind = "passfail"
+    name = kind = "passfail"
+    title = "Pass/fail reliability"
     _role = "trials"
     _likelihood = "failures{i} ~ binomial(trials{i}, 1 - reliability{i})"
 
@@ -120,17 +121,17 @@ class PassFailModel(TallyModel):
     def _options(self) -> dict[str, Any]:
         return {"cycle_length": self.cycle_length}
 
-    def _observed(self) -> Mapping[str, Array]:
+    def observed(self) -> Mapping[str, Array]:
         if self.group is not None:
-            return super()._observed()
+            return super().observed()
         # Cross-validation leaves out one trial at a time.
         trials, failures = self._totals
         count = np.array([trials - failures, failures], dtype=float)
         rows = {"trials": np.ones(2), "failures": np.arange(2.0), "count": count}
         return {name: column[count > 0] for name, column in rows.items()}
 
-    def _notes(self) -> Iterator[str]:
-        yield from super()._notes()
+    def notes(self) -> Iterator[str]:
+        yield from super().notes()
         if self.cycle_length is not None:
             yield "mttf assumes a constant failure rate, which trials of one length cannot confirm."
 

@@ -51,7 +51,8 @@ class FailureRateModel(TallyModel):
     600
     """
 
-    name = _kind = "rate"
+    name = kind = "rate"
+    title = "Failure rate and MTBF"
     _role = "exposure"
     _likelihood = "failures{i} ~ poisson(rate{i} × exposure{i})"
 
@@ -80,7 +81,7 @@ class FailureRateModel(TallyModel):
     def _totals(self) -> tuple[float, int]:
         return float(self.data.effort.sum()), int(self.data.failures.sum())
 
-    def _require_proper(self) -> None:
+    def require_proper(self) -> None:
         prior, failures = self.priors.get("mtbf"), self._totals[1]
         if isinstance(prior, Power) and failures <= prior.shape:
             raise NoAnswerError(

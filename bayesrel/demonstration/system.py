@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, figure, listing, percent
+from bayesrel._input import Array, Origin, figure, listing, percent
 from bayesrel.demonstration import exact, programs, system_data, system_exact
 from bayesrel.demonstration import structure as structures
 from bayesrel.demonstration.base import REPLICATES, Priors
@@ -19,11 +19,11 @@ from bayesrel.demonstration.data import Tally
 from bayesrel.demonstration.system_exact import BetaSystem
 from bayesrel.demonstration.system_posterior import PartsPrior, SystemPosterior
 from bayesrel.inference import checks
+from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.conjugate import logit_beta_draws
-from bayesrel.inference.laws import IDENTITY, LOGIT, Measure, Variables
-from bayesrel.inference.model import Model, State
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.laws import IDENTITY, LOGIT, Measure, Variables, thinned
+from bayesrel.inference.model import Model
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Program
 from bayesrel.priors import piecewise
@@ -34,7 +34,7 @@ _PARTS = "logit_reliability"
 _PROBED_PARTS = 8
 
 
-class SystemModel(Model[SystemPosterior]):
+class SystemModel(Model[SystemPosterior], Definition):
     """Independent components, each with its own pass/fail tests, in a block diagram.
 
     Parameters
@@ -65,8 +65,9 @@ class SystemModel(Model[SystemPosterior]):
     0.896
     """
 
-    name = _kind = "system"
-    _posterior = SystemPosterior
+    name = kind = "system"
+    title = "System reliability"
+    fit_type = SystemPosterior
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
         if cls is SystemModel and any(options.get(k) is not None for k in ("trials", "failures")):
@@ -98,14 +99,18 @@ class SystemModel(Model[SystemPosterior]):
 
     # Sampling and the exact answer.
 
-    def _program(self) -> Program:
+    @property
+    def origin(self) -> Origin:  # type: ignore[override]
+        return self.data.origin
+
+    def program(self) -> Program:
         return programs.system(self._root, self.data, self._a, self._b)
 
-    def _shortcuts(self) -> Iterator[tuple[Program, Any]]:
+    def tuned(self) -> Program:
         # The diagram does not enter the density, so one compiled program serves every system.
-        yield programs.system(None, self.data, self._a, self._b), None
+        return programs.system(None, self.data, self._a, self._b)
 
-    def _solve(self) -> Exact:
+    def solve(self) -> Exact:
         trials, failures = self.data.effort, self.data.failures
         a, b = self._a + (trials - failures), self._b + failures
         ratios = special.betaln(a, b) - special.betaln(self._a, self._b)
@@ -117,7 +122,7 @@ class SystemModel(Model[SystemPosterior]):
         with np.errstate(all="ignore"):
             return BetaSystem(self._root, self._a, self._b)
 
-    def _complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
+    def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
         if "logit_system" in variables:
             return variables
         parts = variables[_PARTS]
@@ -132,10 +137,10 @@ class SystemModel(Model[SystemPosterior]):
     def _as_prior(self, confidence: float) -> PartsPrior:
         bound, source = self._classical(confidence), "classical"
         if bound is None:
-            law = self._answer.law(self._measures()[0])
+            law = self.answer.law(self.quantities()[0])
             bound = float(special.expit(law.quantile(np.array([1 - confidence]))[0]))
             source = "posterior"
-            if (check := checks.quadrature(self._answer, self._answer.error)).status == "fail":
+            if (check := checks.quadrature(self.answer, self.answer.error)).status == "fail":
                 raise NoAnswerError(f"The components' bound is too uncertain. {check.message}")
         if not 0 < bound < 1:
             reason = "Every part in series needs a passed trial." if bound == 0 else ""
@@ -148,35 +153,35 @@ class SystemModel(Model[SystemPosterior]):
 
     # Quantities and checks.
 
-    def _measures(self) -> Sequence[Measure]:
+    def quantities(self) -> Sequence[Measure]:
         def part(index: int, name: str) -> Measure:
             return Measure(name, lambda v: v[_PARTS][:, index], LOGIT, level=index)
 
         parts = [part(index, name) for index, name in enumerate(self.priors)]
         return [Measure("reliability", lambda v: v["logit_system"], LOGIT), *parts]
 
-    def _probes(self) -> Sequence[Measure]:
-        system, *parts = self._measures()
+    def probes(self) -> Sequence[Measure]:
+        system, *parts = self.quantities()
         some = parts[:: -(-len(parts) // _PROBED_PARTS)] if len(parts) > 1 else []
         return [replace(measure, link=IDENTITY) for measure in (system, *some)]
 
-    def _monitored(self, variables: Variables) -> Iterable[Array]:
+    def monitored(self, variables: Variables) -> Iterable[Array]:
         return [variables[_PARTS], variables["logit_system"]]
 
-    def _log_prior(self, variables: Variables) -> Array:
+    def log_prior(self, variables: Variables) -> Array:
         logit = variables[_PARTS]
         return special.log_expit(logit) @ self._a + special.log_expit(-logit) @ self._b
 
     def _failures_at(self, variables: Variables, rng: np.random.Generator) -> Array:
         return rng.binomial(self.data.effort.astype(np.int64), special.expit(-variables[_PARTS]))
 
-    def _own_checks(self, fit: Posterior) -> Iterator[Check]:
-        draws = fit._thinned(REPLICATES, fit._check_draws)
+    def checks(self, draws: Variables) -> Iterator[Check]:
+        draws = thinned(draws, REPLICATES)
         replicated = self._failures_at(draws, np.random.default_rng(0))
         remark = "Separate tests cannot show whether the components fail independently."
         yield checks.predictive(self.data.failures, replicated, "each component's failures", remark)
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         data, names = self.data, np.array(self.data.levels, dtype=object)
         yield from data.notes
         mean = system_exact.moments(self._root, self._a, self._b)[0]
@@ -189,32 +194,36 @@ class SystemModel(Model[SystemPosterior]):
                 "ones there, and the prior decides the rest."
             )
 
-    def _facts(self) -> dict[str, float]:
+    def facts(self) -> dict[str, float]:
         data = self.data
         totals = {"trials": int(data.effort.sum()), "failures": int(data.failures.sum())}
         return {"components": len(data.levels), **totals}
 
-    def _settings(self) -> dict[str, Any]:
+    def described(self) -> dict[str, Any]:
+        rows = zip(self.data.levels, self.data.effort, self.data.failures, strict=True)
+        return {f"Component {k}": f"trials {n:,.0f}, failures {m:,.0f}" for k, n, m in rows}
+
+    def settings(self) -> dict[str, Any]:
         return {"structure": self.structure}
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return [
-            *self._prior_lines(),
+            *Definition.equations(self),
             "failures[component] ~ binomial(trials[component], 1 - reliability[component])",
             f"reliability = {self.structure}",
         ]
 
-    def _dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
+    def dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
         along = ("component", list(self.data.levels))
         return {_PARTS: along, "component_reliability": along}
 
     # Comparison, calibration and storage. A row is one component.
 
-    def _observed(self) -> Mapping[str, Array]:
+    def observed(self) -> Mapping[str, Array]:
         data = self.data
         return {"trials": data.effort, "failures": data.failures, "count": np.ones(len(self._a))}
 
-    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
+    def pointwise(self, variables: Variables, rows: Any) -> Array:
         trials, failures = self.data.effort[rows], self.data.failures[rows]
         ways = exact.log_choose(trials, failures)
         return ways + exact.log_trials(trials, failures, variables[_PARTS][:, rows])
@@ -222,29 +231,33 @@ class SystemModel(Model[SystemPosterior]):
     def _with(self, data: Tally) -> Self:
         return type(self)(data, self._given, self.priors)
 
-    def _without(self, row: int) -> Self | None:
+    def without(self, row: int) -> Self | None:
         data, keep = self.data, np.arange(len(self._a)) != row
         if not data.effort[keep].any():
             return None
         return self._with(replace(data, effort=data.effort * keep, failures=data.failures * keep))
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        truth = self._complete({_PARTS: logit_beta_draws(self._a, self._b, rng)[None]}, rng)
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
+        truth = self.complete({_PARTS: logit_beta_draws(self._a, self._b, rng)[None]}, rng)
         failures = self._failures_at(truth, rng)[0]
-        return self._with(replace(self.data, failures=failures, notes=())), truth
+        return self._with(replace(self.data, failures=failures, origin=Origin(), notes=())), truth
 
-    def _state(self) -> State:
+    def state(self) -> State:
         data = self.data
         spec = {
             "components": list(data.levels),
             "structure": self._given,
             "priors": {name: str(prior) for name, prior in self.priors.items()},
-            "notes": list(data.notes),
+            **data.origin.stored(),
         }
         return spec, {"trials": data.effort, "failures": data.failures}
 
     @classmethod
-    def _restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        labels = "component", tuple(spec["components"]), tuple(spec["notes"])
+    def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return cls.restore(spec, arrays)
+
+    @classmethod
+    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        labels = "component", tuple(spec["components"]), Origin.restored(spec)
         data = Tally(arrays["trials"], arrays["failures"], *labels)
         return cls(data, spec["structure"], spec["priors"], **spec.get("system_tests", {}))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,11 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel.demonstration.base import TallyPosterior
-from bayesrel.inference import checks
+from bayesrel.inference import checks, view
 from bayesrel.inference.posterior import Posterior
-from bayesrel.inference.quantity import Quantity
+from bayesrel.inference.quantity import Quantity, summary_rows
 from bayesrel.inference.result import plain
+from bayesrel.inference.view import Document, Table
 from bayesrel.priors._kinds import Piecewise
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ class SystemPosterior(Posterior):
 
         def scores() -> Any:
             rng = np.random.default_rng([self.seed, 2])
-            return measure.score(model._complete(model._untested.draw(rng, _PRIOR_DRAWS), rng))
+            return measure.score(model.complete(model._untested.draw(rng, _PRIOR_DRAWS), rng))
 
         return Quantity(measure, scores, lambda: model._untested.system, sampled=False)
 
@@ -73,10 +75,9 @@ class SystemPosterior(Posterior):
         """
         level = _input.probability("confidence", confidence)
         result, classical = super().to_dict(ci_prob), self.model._classical(level)
-        result["lower_bound"] = _bound(level, self["reliability"].lower_bound(level))
-        result |= self._exact_bound("reliability", level)
+        result |= self.bounds_on(self["reliability"], level)
         result["classical_lower_bound"] = None if classical is None else _bound(level, classical)
-        result["system_prior"] = self._rows([self.system_prior], ci_prob)["reliability"]
+        result["system_prior"] = summary_rows([self.system_prior], ci_prob)["reliability"]
         if classical is None:
             result["notes"].append("The classical (Lindstrom–Madden) bound is for series only.")
         prior = self.model._untested
@@ -85,6 +86,16 @@ class SystemPosterior(Posterior):
                 f"The system prior's quantiles are out by about {prior.error:.0e} in probability."
             )
         return plain(result)
+
+    def _sentence(self, document: Document) -> str:
+        return view.bounded(document, "the system reliability") + view.few_failures(document)
+
+    def _tables(self, document: Document) -> Iterable[Table]:
+        rows = {
+            **document["quantities"],
+            "reliability, from the priors alone": document["system_prior"],
+        }
+        return view.usual_tables({**document, "quantities": rows})
 
 
 class WholeSystemPosterior(TallyPosterior):

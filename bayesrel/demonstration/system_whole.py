@@ -14,8 +14,8 @@ from bayesrel.demonstration.data import Tally, tally
 from bayesrel.demonstration.passfail import OneReliability, PassFailModel
 from bayesrel.demonstration.system import SystemModel
 from bayesrel.demonstration.system_posterior import PartsPrior, WholeSystemPosterior
+from bayesrel.inference.definition import State
 from bayesrel.inference.laws import LOGIT
-from bayesrel.inference.model import State
 from bayesrel.priors import Prior
 
 
@@ -26,8 +26,9 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
     from `parts`, the model of the components.
     """
 
-    name = _kind = "system"
-    _posterior = WholeSystemPosterior  # type: ignore[assignment]
+    name = kind = "system"
+    title = "System reliability"
+    fit_type = WholeSystemPosterior  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -61,10 +62,10 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
     def _population(self) -> Population:  # type: ignore[override]
         return OneReliability(self.data, {"reliability": LOGIT}, self.priors)
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         prior = self._prior
         classical = prior.source == "classical"
-        yield from self.parts.data.notes if classical else self.parts._notes()
+        yield from self.parts.data.notes if classical else self.parts.notes()
         yield (
             f"The prior holds the components' {prior.source} "
             f"{'(Lindstrom–Madden) ' * classical}bound: a reliability of at least "
@@ -73,20 +74,20 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
             * classical
         )
         yield "The classical bound and the point estimates rest on the system's own tests alone."
-        yield from super()._notes()
+        yield from super().notes()
 
-    def _facts(self) -> dict[str, float]:
-        return {"components": len(self.parts.data.levels), **super()._facts()}
+    def facts(self) -> dict[str, float]:
+        return {"components": len(self.parts.data.levels), **super().facts()}
 
-    def _settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
         priors = {name: str(prior) for name, prior in self.parts.priors.items()}
         used = self._prior.source == "posterior"
         return {"structure": self.structure} | ({"component_priors": priors} if used else {})
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         source = f"the prior's bound is the {self._prior.source} one of {self.structure}"
-        own = self.parts._equations()[:-1] if self._prior.source == "posterior" else []
-        return [*own, source, *super()._equations()]
+        own = self.parts.equations()[:-1] if self._prior.source == "posterior" else []
+        return [*own, source, *super().equations()]
 
     def _with(self, data: Tally) -> Self:
         other = object.__new__(type(self))
@@ -94,12 +95,12 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
         vars(other).update({name: getattr(self, name) for name in shared}, data=data)
         return other
 
-    def _state(self) -> State:
-        spec, arrays = self.parts._state()
+    def state(self) -> State:
+        spec, arrays = self.parts.state()
         trials, failures = self._totals
         tests = {"trials": trials, "failures": failures, "confidence": self.confidence}
         return spec | {"system_tests": tests}, arrays
 
     @classmethod
-    def _restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        return SystemModel._restore(spec, arrays)  # type: ignore[return-value]
+    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return SystemModel.restore(spec, arrays)  # type: ignore[return-value]

@@ -13,6 +13,8 @@ from bayesrel.fleet.banding import DEFAULT_BANDS, Bands
 from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.findings import SELECTION_NOTE, Finding, Inquiry, shown
 from bayesrel.fleet.search import FEWEST_ROWS, REPLICATES, Candidate, Procedure
+from bayesrel.inference import view
+from bayesrel.inference.view import Document
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,6 +74,21 @@ class Classification(Finding):
             + (f" with {shared}." if shared else ". No attribute is significant.")
         )
         yield from super()._remarks()
+
+    title = "One unit in a mixed fleet"
+
+    def _sentence(self, document: Document) -> str:
+        shared = view.conditions(
+            {name: document["where"][name] for name in document["significant"]}
+        )
+        rows, interval = plural(document["subset_rows"], "row"), document["interval"]
+        whole = f"all {rows}" if document["subset_rows"] > 1 else "the only row"
+        spread = "" if interval["lower"] is None else f" ({view.interval(document, interval)})"
+        return f"the mean {self.name} for this unit is {figure(document['estimate'])}{spread}, " + (
+            f"from the {rows} with {shared}"
+            if shared
+            else f"from {whole}: no attribute is significant"
+        )
 
 
 def classify(

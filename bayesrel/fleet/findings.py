@@ -16,7 +16,9 @@ from bayesrel.fleet.banding import Bands, Factor, factors
 from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.interval import mean_interval
 from bayesrel.fleet.search import Procedure, Verdict
+from bayesrel.inference import view
 from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.view import Document, View
 
 _FEW_ROWS = 20
 _DETAILS = ("mean_h1", "mean_h2", "least_risk", "alpha_attained", "beta_attained")
@@ -57,6 +59,19 @@ class Finding(Result):
     def notes(self) -> tuple[str, ...]:
         """How the data were read and banded, and the limits of the answer."""
         return self._notes
+
+    title = ""
+
+    def view(self, document: Document) -> View:
+        """How `to_dict` is shown."""
+        table, facts = (
+            view.frame_table(self.summary()),
+            {f"Range of {self.name}": _input.span(self.values)},
+        )
+        return View(self.title, self._sentence(document), [table], data=lambda: facts)
+
+    def _sentence(self, document: Document) -> str:
+        raise NotImplementedError
 
     def _json(self, model: str, **body: Any) -> dict[str, Any]:
         options = asdict(self.procedure)

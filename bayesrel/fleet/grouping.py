@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array, frozen, listing, quote
+from bayesrel._input import Array, figure, frozen, listing, plural, quote
 from bayesrel.fleet.banding import DEFAULT_BANDS, Bands, Factor
 from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.findings import SELECTION_NOTE, Finding, Inquiry, shown
 from bayesrel.fleet.search import FEWEST_ROWS, REPLICATES, Candidate, Procedure, Verdict
+from bayesrel.inference.view import Document
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +52,20 @@ class FleetSplit(Finding):
         """The result in strict JSON's types."""
         return self._json("split", groups=self.groups, steps=self.steps)
 
+    title = "Groups in a mixed fleet"
+
+    def _sentence(self, document: Document) -> str:
+        means = [figure(group["mean"]) for group in document["groups"]]
+        if len(means) == 1:
+            return f"no attribute splits the fleet, whose mean {self.name} is {means[0]}"
+        names = listing(
+            dict.fromkeys(name for group in document["groups"] for name in group["where"]), 5
+        )
+        return (
+            f"the fleet splits by {names} into {len(means):,} groups, whose mean {self.name} runs "
+            f"from {means[0]} to {means[-1]}"
+        )
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(Finding):
@@ -80,6 +95,17 @@ class Trace(Finding):
     def to_dict(self) -> dict[str, Any]:
         """The result in strict JSON's types."""
         return self._json("trace", attribute=self.attribute, where=self.where, levels=self.levels)
+
+    title = "One attribute across a fleet"
+
+    def _sentence(self, document: Document) -> str:
+        means = sorted(level["mean"] for level in document["levels"])
+        apart = listing((level["level"] for level in document["levels"] if level["significant"]), 5)
+        return (
+            f"the mean {self.name} runs from {figure(means[0])} to {figure(means[-1])} across "
+            f"{plural(len(means), 'level')} of {document['attribute']}, and "
+            + (f"differs significantly at {apart}" if apart else "no level differs significantly")
+        )
 
 
 def split_fleet(

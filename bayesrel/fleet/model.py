@@ -20,10 +20,10 @@ from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.exact import Linear, OneAttribute
 from bayesrel.fleet.posterior import KINDS, FleetPosterior, Where
 from bayesrel.inference import checks
+from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
-from bayesrel.inference.laws import IDENTITY, Measure, Variables
-from bayesrel.inference.model import Model, State
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.laws import IDENTITY, Measure, Variables, thinned
+from bayesrel.inference.model import Model
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Program
 from bayesrel.priors._catalogue import PriorLike
@@ -34,7 +34,7 @@ _REPLICATES, _REPLAYED_ROWS = 400, 2000
 _RESIDUAL_BANDS = np.array([0, 0.01, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 0.99, 1])
 
 
-class FleetModel(Model[FleetPosterior]):
+class FleetModel(Model[FleetPosterior], Definition):
     """Lognormal values with a partially pooled effect for each level of each attribute.
 
     Parameters
@@ -57,8 +57,9 @@ class FleetModel(Model[FleetPosterior]):
     9
     """
 
-    name = _kind = "fleet"
-    _posterior = FleetPosterior
+    name = kind = "fleet"
+    title = "A mixed fleet, partially pooled"
+    fit_type = FleetPosterior
 
     def __init__(
         self,
@@ -78,7 +79,7 @@ class FleetModel(Model[FleetPosterior]):
                 "the value, or use classify, which takes any numbers."
             ),
         )
-        self.data, self._logs = data, np.log(data.values)
+        self.data, self.origin, self._logs = data, data.origin, np.log(data.values)
         self._factors = parameters.pooled_factors(data, attributes, bands)
         self.attributes = tuple(factor.name for factor in self._factors)
         self.priors = parameters.bind(priors, self._factors, self._logs)
@@ -104,13 +105,13 @@ class FleetModel(Model[FleetPosterior]):
 
     # Sampling and the exact answer.
 
-    def _program(self) -> Program:
+    def program(self) -> Program:
         return programs.by_row(self)
 
-    def _shortcuts(self) -> Iterator[tuple[Program, Any]]:
-        yield programs.by_cell(self), None
+    def tuned(self) -> Program:
+        return programs.by_cell(self)
 
-    def _require_proper(self) -> None:
+    def require_proper(self) -> None:
         for factor in self._factors:
             one = np.zeros(len(factor.levels))
             one[factor.codes] = self._logs
@@ -122,15 +123,12 @@ class FleetModel(Model[FleetPosterior]):
                     "repeated rows."
                 )
 
-    @property
-    def _no_exact(self) -> str | None:
-        several = "the spreads of several attributes are too many parameters for quadrature"
-        return several if len(self._factors) > 1 else None
-
-    def _solve(self) -> Exact:
+    def solve(self) -> Exact:
+        if len(self._factors) > 1:
+            raise NoAnswerError("The spreads of several attributes are too many for quadrature.")
         return OneAttribute(self._logs, self._factors[0].codes, len(self._labels), self.priors)
 
-    def _complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
+    def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
         if "new_effect" in variables:
             return variables
         new = {"new_effect": variables["spread"], "new_noise": variables["sigma"]}
@@ -162,7 +160,7 @@ class FleetModel(Model[FleetPosterior]):
         options: Any = {"moments": 1, "diverges": False, "level": known.get(0, -1), "noise": kind}
         return Linear(f"predicted_{kind}", score, remark=remark, **options)
 
-    def _vet(self, **query: Any) -> None:
+    def vet(self, **query: Any) -> None:
         self._prediction(query.get("where"), "value")
 
     def _parameters(self) -> list[Measure]:
@@ -179,35 +177,35 @@ class FleetModel(Model[FleetPosterior]):
         name, options = f"effect[{self._labels[level]}]", {"level": level, "intercept": False}
         return Linear(name, lambda v: v["effect"][:, level], IDENTITY, **options)  # type: ignore[arg-type]
 
-    def _measures(self) -> Sequence[Measure]:
+    def quantities(self) -> Sequence[Measure]:
         predictions = [self._prediction(None, kind) for kind in KINDS]
         return [*predictions, *self._parameters(), *map(self._effect, range(len(self._labels)))]
 
-    def _probes(self) -> Sequence[Measure]:
+    def probes(self) -> Sequence[Measure]:
         first_row = {factor.name: factor.levels[factor.codes[0]] for factor in self._factors}
         median = replace(self._prediction(first_row, "median"), name="the first row's median")
         found = [*self._parameters(), self._effect(0), median]
         return [replace(measure, link=IDENTITY) for measure in found]
 
-    def _monitored(self, variables: Variables) -> Iterable[Array]:
+    def monitored(self, variables: Variables) -> Iterable[Array]:
         return (variables[name] for name in ("intercept", "sigma", "spread", "effect"))
 
-    def _log_prior(self, variables: Variables) -> Array:
+    def log_prior(self, variables: Variables) -> Array:
         logs = {
             k: prior.real_logpdf(prior.to_real(variables[k])) for k, prior in self.priors.items()
         }
         return logs["intercept"] + logs["sigma"] + logs["spread"].sum(axis=1)
 
-    def _own_checks(self, fit: Posterior) -> Iterator[Check]:
+    def checks(self, draws: Variables) -> Iterator[Check]:
         rng, size = np.random.default_rng(0), min(len(self.data), _REPLAYED_ROWS)
         rows = rng.choice(len(self.data), size, replace=False)
-        draws = fit._thinned(_REPLICATES, fit._check_draws)
+        draws = thinned(draws, _REPLICATES)
         z = (self._logs[rows] - self._log_medians(draws, rows)) / draws["sigma"][:, None]
         below = (z[:, :, None] < special.ndtri(_RESIDUAL_BANDS)).sum(axis=1)
         replicated = rng.multinomial(size, np.diff(_RESIDUAL_BANDS), len(z))
         yield checks.predictive(np.diff(below), replicated, "the scatter of like rows")
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         yield from self.data.notes
         for factor in self._factors:
             yield from factor.notes
@@ -228,37 +226,40 @@ class FleetModel(Model[FleetPosterior]):
             "Predictions take a new level of any attribute whose level is not stated."
         )
 
-    def _facts(self) -> dict[str, float]:
+    def facts(self) -> dict[str, float]:
         return {
             "rows": len(self.data),
             "attributes": len(self._factors),
             "levels": len(self._labels),
         }
 
-    def _settings(self) -> dict[str, Any]:
+    def described(self) -> dict[str, Any]:
+        return {f"Range of {self.data.name}": _input.span(self.data.values)}
+
+    def settings(self) -> dict[str, Any]:
         return {"value": self.data.name, "attributes": list(self.attributes)}
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         effects = " + ".join(f"effect[{name}]" for name in self.attributes)
         return [
-            *self._prior_lines(),
+            *Definition.equations(self),
             *(f"effect[{name}] ~ normal(0, spread[{name}])" for name in self.attributes),
             f"log({self.data.name}) ~ normal(intercept + {effects}, sigma)",
         ]
 
-    def _dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
+    def dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
         along = ("attribute", list(self.attributes))
         return {"spread": along, "new_effect": along, "effect": ("level", self._labels)}
 
     # Comparison, calibration and storage.
 
-    def _observed(self) -> Mapping[str, Array]:
+    def observed(self) -> Mapping[str, Array]:
         return {"value": self.data.values, "count": np.ones(len(self.data))}
 
-    def _kinds(self) -> Sequence[Array]:
+    def kinds(self) -> Sequence[Array]:
         return [self._logs, *self._levels.T]
 
-    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
+    def pointwise(self, variables: Variables, rows: Any) -> Array:
         logs, sigma = self._logs[rows], variables["sigma"][:, None]
         z = (logs - self._log_medians(variables, rows)) / sigma
         return -0.5 * z**2 - np.log(sigma * math.sqrt(2 * math.pi)) - logs
@@ -273,18 +274,18 @@ class FleetModel(Model[FleetPosterior]):
         data = FleetData(values, columns, name=self.data.name)
         return type(self)(data, self.attributes, self.priors, bands=self._bands)
 
-    def _without(self, row: int) -> Self | None:
+    def without(self, row: int) -> Self | None:
         keep = np.arange(len(self.data)) != row
         return self._with(self.data.values[keep], keep)
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         shapes = {"intercept": 1, "sigma": 1, "spread": (1, len(self._factors))}
         truth = {k: self.priors[k].quantile(rng.uniform(size=shape)) for k, shape in shapes.items()}  # type: ignore[call-overload]
         truth["effect"] = rng.normal(0, truth["spread"][:, self._attribute_of_level])
         values = rng.lognormal(self._log_medians(truth, slice(None))[0], truth["sigma"])
-        return self._with(values, slice(None)), self._complete(truth, rng)
+        return self._with(values, slice(None)), self.complete(truth, rng)
 
-    def _state(self) -> State:
+    def state(self) -> State:
         data = self.data
         spec = {
             "value": data.name,
@@ -292,14 +293,18 @@ class FleetModel(Model[FleetPosterior]):
             "attributes": None if self._left_out else list(self.attributes),
             "priors": {name: str(prior) for name, prior in self.priors.items()},
             "bands": self._bands | dict.fromkeys(self._left_out),
-            "notes": list(data.notes),
+            **data.origin.stored(),
         }
         columns = {f"attribute_{i}": column for i, column in enumerate(data.attributes.values())}
         return spec, {"value": data.values, **columns}
 
     @classmethod
-    def _restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+    def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return cls.restore(spec, arrays)
+
+    @classmethod
+    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
         columns = {name: arrays[f"attribute_{i}"] for i, name in enumerate(spec["columns"])}
-        origin = Origin(notes=tuple(spec["notes"]))
+        origin = Origin.restored(spec)
         data = FleetData(arrays["value"], columns, name=spec["value"], _origin=origin)
         return cls(data, spec["attributes"], spec["priors"], bands=spec["bands"])

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import label
+from bayesrel.inference import view
 from bayesrel.inference.posterior import Posterior
-from bayesrel.inference.quantity import Quantity
+from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import plain
+from bayesrel.inference.view import Document, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +41,7 @@ class FleetPosterior(Posterior):
         kind
             ``"value"`` for one new observation; ``"median"`` or ``"mean"`` for that of many.
         """
-        return self._quantity(self.model._prediction(where, _input.choose("kind", kind, KINDS)))
+        return self.quantity(self.model._prediction(where, _input.choose("kind", kind, KINDS)))
 
     def ranking(self, ci_prob: float = 0.9) -> pd.DataFrame:
         """The attributes by their spread, largest first, with the chance that each is largest."""
@@ -49,14 +51,31 @@ class FleetPosterior(Posterior):
 
     def summary(self, ci_prob: float = 0.9, where: Where = None) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of the predictions and parameters."""
-        return self._frame(self._asked(where), ci_prob)
+        return summary_frame(self._asked(where), ci_prob)
 
     def to_dict(self, ci_prob: float = 0.9, where: Where = None) -> dict[str, Any]:
         """The fit in strict JSON's types, with ``spread_ranking`` and the unit's levels."""
-        result = self._dict(self._asked(where), ci_prob)
+        asked = self._asked(where)
+        result = self.document(asked, ci_prob, asked[:1])
         if where:
             result["where"] = {str(name): label(value) for name, value in where.items()}
         return result | {"spread_ranking": plain(self._ranking(ci_prob))}
+
+    def _sentence(self, document: Document) -> str:
+        where, (first, *rest) = document.get("where"), document["spread_ranking"]
+        unit = f"a unit with {view.conditions(where)}" if where else "a unit of new levels"
+        predicted = view.stated(document, "predicted_value")
+        answer = f"the prediction of {document['value']} for {unit} is {predicted}"
+        if not rest:
+            return answer
+        chance = first["probability_largest"]
+        odds = "99% or more" if chance >= 0.99 else f"{chance:.0%}"
+        return f"{answer}; {first['attribute']} matters most, with probability {odds}"
+
+    def _tables(self, document: Document) -> Iterable[Table]:
+        yield from super()._tables(document)
+        ranking = document["spread_ranking"]
+        yield Table(["spread of", *list(ranking[0])[1:]], [[*row.values()] for row in ranking])
 
     def _asked(self, where: Where) -> list[Quantity]:
         predictions = {q.name: q for q in (self.predict(where, kind) for kind in KINDS)}
@@ -64,14 +83,14 @@ class FleetPosterior(Posterior):
         names = dict.fromkeys([*predictions, *spreads, *self])
         return [predictions.get(name) or self[name] for name in names]
 
-    def _compared(self, *, where: Where = None) -> list[Quantity]:
+    def compared(self, *, where: Where = None) -> list[Quantity]:
         """Predictions, ignoring any attribute of the table that this model does not use."""
         unused = self.model.data.attributes.keys() - set(self.model.attributes)
         own = {name: value for name, value in (where or {}).items() if name not in unused}
         return [self.predict(own, kind) for kind in KINDS]
 
     def _ranking(self, ci_prob: float) -> list[dict[str, Any]]:
-        largest = self._check_draws["spread"].argmax(axis=1)
+        largest = self.draws.for_checks["spread"].argmax(axis=1)
         rows = []
         for index, name in enumerate(self.model.attributes):
             median, lower, upper = self[f"spread[{name}]"].median_and_interval(ci_prob)

@@ -97,4 +97,4 @@ def _build(
         return story.move(priors, tensors, position)
 
     key = repr(("fleet", priors["sigma"], priors["spread"]))
-    return Program(key, data, tell, move, hints, dict(model._dims().values()))
+    return Program(key, data, tell, move, hints, dict(model.dims().values()))

@@ -176,3 +176,10 @@ def invert(
         if done.all():
             break
     return score
+
+
+def thinned(variables: Variables, size: int) -> Variables:
+    """At most `size` evenly spaced draws."""
+    total = len(next(iter(variables.values())))
+    keep = np.linspace(0, total - 1, min(size, total)).astype(int)
+    return {name: value[keep] for name, value in variables.items()}

@@ -13,8 +13,10 @@ from scipy import special
 
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, percent
+from bayesrel._input import Array, percent, plural
+from bayesrel.inference import view
 from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.view import Document, Table, View
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +26,16 @@ MOST_FAILURES = 1_000_000
 NO_PRIOR = "Assurance, the prior probability of passing, needs a proper prior, so none is given."
 _HOPELESS = 1e-3  # an assurance
 _CURVE = special.ndtr(np.linspace(-3, 3, 101))  # chances of passing at which a curve is drawn
+
+_LEAST = "the plan is the smallest test whose lower bound, in the worst pass, meets the target"
+_EQUATIONS = {
+    "passfail": ["failures ~ binomial(trials, 1 - reliability)", _LEAST],
+    "rate": ["failures ~ poisson(exposure / mtbf)", _LEAST],
+    "tolerance": [
+        "population in k of the gaps between ordered failures ~ beta(k, units + 1 - k)",
+        "the plan is the fewest units whose lower bound on that share meets the target",
+    ],
+}
 
 
 @dataclass(frozen=True)
@@ -106,6 +118,20 @@ class Plan(Result):
         head = {"model": self._name, "method": "exact", "seed": None}
         return plain(head | body | {"checks": self.checks, "notes": self.notes})
 
+    def view(self, document: Document) -> View:
+        """How `to_dict` is shown."""
+        plans = [
+            {k: view.rounded_up(x) if k == "exposure" else x for k, x in plan.items()}
+            for plan in document.get("plans", [document])
+        ]
+        answers = list(self._answers(self._cases[0]))
+        if self._shape:
+            table = Table(list(plans[0]), [list(plan.values()) for plan in plans])
+        else:
+            table = Table(["plan", "value"], [(key, plans[0][key]) for key in answers])
+        equations = {"": _EQUATIONS[self._name]}
+        return View("Test plan", _sentence(self._size, document), [table], equations)
+
     def operating_characteristic(self, at: Any = None) -> pd.DataFrame:
         """The probability of passing the test, against the true reliability or MTBF.
 
@@ -171,6 +197,40 @@ class Plan(Result):
             coords[dim] = [_labels(self._cases[i * stride])[dim] for i in range(shape[axis])]
         array = np.array([math.nan if value is None else value for value in values])
         return xr.DataArray(array.reshape(shape), coords, list(coords), name=name)
+
+
+def _sentence(key: str, document: Document) -> str:
+    plans = document.get("plans", [document])
+    plan, sizes = plans[0], sorted(plan[key] for plan in plans)
+
+    def size(value: float) -> str:
+        return (
+            f"an exposure of {view.rounded_up(value)}"
+            if key == "exposure"
+            else plural(value, key[:-1])
+        )
+
+    if len(plans) > 1:
+        return (
+            f"the {len(plans):,} plans need {size(sizes[0])} at least and {size(sizes[-1])} at most"
+        )
+    level = f"at {percent(plan['confidence'])} confidence"
+    if "order" in plan:
+        ends = f"fails between the failures of order {plan['order']:,} from each end"
+        claim = ends if plan["two_sided"] else f"outlives failure {plan['order']:,}"
+        return (
+            f"test {size(plan[key])} to show, {level}, that at least "
+            f"{percent(plan['reliability'])} of the population {claim}"
+        )
+    target = f"an MTBF of {plan['mtbf']:,.15g}" if "mtbf" in plan else ""
+    target = target or f"a reliability of {plan['reliability']:.15g}"
+    if not plan[key]:
+        return f"the prior {plan['prior']} alone shows {target} {level}, without any test"
+    allowed = (
+        f"at most {plural(plan['failures'], 'failure')}" if plan["failures"] else "no failures"
+    )
+    given = f", given the prior {plan['prior']}" if plan["prior"] else ""
+    return f"to show {target} {level} takes {size(plan[key])} with {allowed}{given}"
 
 
 def _items(name: str, value: Any) -> list[Any] | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -36,16 +36,33 @@ class Quantity:
         self,
         measure: Measure,
         scores: Callable[[], Array],
-        exact: Callable[[], Law] | None,
+        exact: Callable[[], Law | None] | None,
         sampled: bool,
     ) -> None:
         self.name, self.extrapolation = measure.name, measure.remark
         self.measure, self.link, self.scores = measure, measure.link, scores
-        self._exact, self._sampled = exact, sampled
+        self._exact, self.sampled = exact, sampled
+
+    @cached_property
+    def exact_law(self) -> Law | None:
+        """The exact distribution of the score, if there is one."""
+        with np.errstate(all="ignore"):
+            return self._exact() if self._exact else None
 
     @cached_property
     def law(self) -> Law:
-        return Sample(self.scores()) if self._sampled or self._exact is None else self._exact()
+        """The distribution of the score that the figures come from."""
+        return (None if self.sampled else self.exact_law) or Sample(self.scores())
+
+    @cached_property
+    def settled(self) -> Quantity:
+        """The same quantity from the exact answer, where there is one."""
+        return Quantity(self.measure, self.scores, self._exact, False) if self.sampled else self
+
+    def figures(self, ci_prob: float) -> dict[str, float]:
+        """The median and the interval's ends, by their keys in JSON."""
+        keys = ("median", "lower", "upper")
+        return dict(zip(keys, self.median_and_interval(ci_prob), strict=True))
 
     @property
     def draws(self) -> Array:
@@ -98,8 +115,8 @@ class Quantity:
                 return self.law.moments(self.link, 2)
             # Without a variance an average of draws says little, so only an exact mean will do.
             if order > 1:
-                mean = math.nan if self._exact is None else self._exact().moments(self.link, 1)[0]
-                return mean, absent
+                exact = self.exact_law
+                return math.nan if exact is None else exact.moments(self.link, 1)[0], absent
         return absent, absent
 
     @property
@@ -139,16 +156,16 @@ class Quantity:
                 return value
         function = _LOSSES[loss] if isinstance(loss, str) else loss
         with np.errstate(all="ignore"):
-            if self._exact is not None:
+            if self.exact_law is not None:
                 # Draws cannot show that a risk is infinite, so ask the exact answer in any case.
                 p, shares = normal_scores(1001, 5.5)
-                values = self.link.value(self._exact().quantile(p))
+                values = self.link.value(self.exact_law.quantile(p))
                 best = self._least_risk(values, shares, function, weight, far=45, most=0.01)
-                if not self._sampled:
+                if not self.sampled:
                     return best
             values = np.sort(self.draws)
             shares = np.full(values.size, 1 / values.size)
-            most = 1.0 if self._exact is not None else 0.1
+            most = 1.0 if self.exact_law is not None else 0.1
             return self._least_risk(values, shares, function, weight, values.size // 1000 + 1, most)
 
     def _least_risk(
@@ -190,6 +207,18 @@ class Quantity:
         return f"{self.name}: median {median}, 90% interval {low} to {high}{remark}"
 
 
+def summary_rows(quantities: Iterable[Quantity], ci_prob: float) -> dict[str, dict[str, float]]:
+    """Each quantity's median, interval, mean and standard deviation."""
+    return {q.name: q.figures(ci_prob) | {"mean": q.mean, "sd": q.sd} for q in quantities}
+
+
+def summary_frame(quantities: Iterable[Quantity], ci_prob: float) -> Any:
+    """`summary_rows` as a DataFrame."""
+    import pandas as pd
+
+    return pd.DataFrame.from_dict(summary_rows(quantities, ci_prob), orient="index")
+
+
 def average(quantities: Sequence[Quantity], weights: Array) -> Quantity:
     """The mixture of one quantity's posteriors under several models."""
     measures = [quantity.measure for quantity in quantities]
@@ -203,7 +232,7 @@ def average(quantities: Sequence[Quantity], weights: Array) -> Quantity:
 
     blend = Blend([quantity.law for quantity in quantities], weights)
     # An average of draws says little of a mean where the variance is infinite.
-    unknown = 1 < heaviest.moments <= 2 and any(quantity._sampled for quantity in quantities)
+    unknown = 1 < heaviest.moments <= 2 and any(quantity.sampled for quantity in quantities)
     measure = replace(heaviest, moments=1, diverges=False) if unknown else heaviest
     return Quantity(replace(measure, remark=remark), scores, lambda: blend, False)
 

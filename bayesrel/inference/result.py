@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from bayesrel._input import figure
+from bayesrel.inference.view import Document, View, frame_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +79,11 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result in strict JSON's types, as the command line prints it."""
         raise NotImplementedError
+
+    def view(self, document: Document) -> View:
+        """How a terminal and a report show ``document = self.to_dict(...)``."""
+        table = frame_table(self.summary())
+        return View(type(self).__name__, "the result is in the table below", [table])
 
     def _remarks(self) -> Iterable[str]:
         yield from (f"{check.name}: {check.status}. {check.message}" for check in self.checks)

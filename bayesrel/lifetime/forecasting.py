@@ -11,9 +11,12 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, plural
-from bayesrel.inference.laws import IDENTITY, Measure, Sample
-from bayesrel.inference.quantity import Quantity
+from bayesrel.inference import view
+from bayesrel.inference.laws import IDENTITY, Measure, Sample, thinned
+from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import Check, Result
+from bayesrel.inference.view import Document, View
+from bayesrel.lifetime import sentences
 from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.quantities import added_hazard
 
@@ -64,7 +67,7 @@ class Forecast(Quantity, Result):
     def _simulate(self, rows: Rows) -> Array:
         fit, model = self.fit, self.fit.model
         size = max(min(_REPLICATES, _WORK // len(rows.lower)), 1000)
-        draws = fit._thinned(size)
+        draws = thinned(fit.draws.variables, size)
         repeats = max(1, size // len(draws["log_scale"]))
         sigma = model._sigmas(draws)[:, None]
         rng = np.random.default_rng([fit.seed, 2])
@@ -100,14 +103,21 @@ class Forecast(Quantity, Result):
 
     def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of the number of failures."""
-        return self.fit._frame([self], ci_prob)
+        return summary_frame([self], ci_prob)
 
     def to_dict(self, ci_prob: float = 0.9, service_level: float = 0.9) -> dict[str, Any]:
         """The forecast in strict JSON's types, as the command line prints it."""
-        result = self.fit._dict([self], ci_prob)
+        result = self.fit.document([self], ci_prob)
         extra = {"horizon": self.horizon, "running": self.running, "service_level": service_level}
         notes = list(dict.fromkeys([*self.notes, *result["notes"]]))
         return result | extra | {"spares": self.spares(service_level), "notes": notes}
+
+    def view(self, document: Document) -> View:
+        return View(
+            "Failure forecast",
+            sentences.forecast(self, document),
+            list(view.usual_tables(document)),
+        )
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, listing
-from bayesrel.inference import checks
+from bayesrel.inference import checks, view
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.result import Check, Result, plain
-from bayesrel.lifetime import quantities, reduction
+from bayesrel.inference.view import Document, View
+from bayesrel.lifetime import quantities, reduction, sentences
 from bayesrel.lifetime.likelihood import Terms
 from bayesrel.lifetime.quantities import Times, Unit, Where
 from bayesrel.lifetime.start import Start
@@ -73,10 +74,10 @@ class MaximumLikelihood(Result):
             return Estimate(float(values[0]), math.hypot(*(up - down)) / 2e-4)
 
     def __iter__(self) -> Iterator[str]:
-        return (measure.name for measure in self.model._measures())
+        return (measure.name for measure in self.model.quantities())
 
     def __getitem__(self, name: str) -> Estimate:
-        named = {measure.name: measure for measure in self.model._measures()}
+        named = {measure.name: measure for measure in self.model.quantities()}
         found = named.get(name) or (None if self.model._design else Unit(self.model).find(name))
         return self._estimate(found or named[_input.choose("quantity", name, named)])
 
@@ -139,7 +140,7 @@ class MaximumLikelihood(Result):
                 "model": model.name,
                 "method": "mle",
                 "seed": None,
-                "data": model._facts(),
+                "data": model.facts(),
                 "priors": {k: str(p) for k, p in model.priors.items() if isinstance(p, Fixed)},
                 **({"formula": model.formula} if model.formula else {}),
                 **({"where": {name: str(value) for name, value in where.items()}} if where else {}),
@@ -151,6 +152,13 @@ class MaximumLikelihood(Result):
                     *([f"Infinite at the estimate: {listing(absent)}."] if absent else []),
                 ],
             }
+        )
+
+    def view(self, document: Document) -> View:
+        return View(
+            "Life data analysis by maximum likelihood",
+            sentences.life(self, document),
+            list(view.usual_tables(document)),
         )
 
 

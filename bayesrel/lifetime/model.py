@@ -11,10 +11,11 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin
+from bayesrel.inference import sampling
+from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
-from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
-from bayesrel.inference.model import Model, State
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables, thinned
+from bayesrel.inference.model import Model
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Chains, Program
 from bayesrel.lifetime import exact, families, programs, quantities, reduction, replicates, wording
@@ -36,7 +37,7 @@ _COLUMNS = ("lower", "upper", "entry", "count", "end")
 _MERGE_UP_TO = 100_000  # rows; beyond this, sorting the rows costs more than it saves
 
 
-class LifetimeModel(Model[LifetimePosterior]):
+class LifetimeModel(Model[LifetimePosterior], Definition):
     """Lives from one family, truncated at entry and censored in any way.
 
     Parameters
@@ -65,8 +66,9 @@ class LifetimeModel(Model[LifetimePosterior]):
     42600
     """
 
-    _posterior = LifetimePosterior
-    _kind = "lifetime"
+    fit_type = LifetimePosterior
+    kind = "lifetime"
+    title = "Life data analysis"
 
     def __init__(
         self,
@@ -84,7 +86,7 @@ class LifetimeModel(Model[LifetimePosterior]):
             )
         self.data = data if isinstance(data, LifetimeData) else LifetimeData(data)
         self._family, given = families.find(family), parse_all(priors)
-        self.name = self._family.name
+        self.name, self.origin = self._family.name, self.data.origin
         parsed = formulas.read("1" if formula is None else formula)
         self.formula = parsed.text if parsed.factors else None
         self.group = () if group is None else tuple(map(str, quantities._several(group)))
@@ -166,18 +168,25 @@ class LifetimeModel(Model[LifetimePosterior]):
 
     # Sampling and the exact answer.
 
-    def _program(self) -> Program:
+    def program(self) -> Program:
         return programs.build(self, *programs.by_unit(self.data, self._rows), {})
 
     def _shortcuts(self) -> Iterator[tuple[Program, Any]]:
         hints: programs.Data = {}
-        least = 0 if self._no_exact else self._solution[1].size
+        least = 0 if self.no_exact else self._solution[1].size
         for terms in self._ladder():
             with np.errstate(all="ignore"):
                 hints = hints or Start(self._parameters, terms).hints(self._design)
             if terms.size >= least:
                 rows = self._fitted_rows if terms is self._terms else terms.rows()
                 yield programs.build(self, rows, None, hints), terms
+
+    def run_nuts(self, settings: Any) -> Chains:
+        for program, shortcut in self._shortcuts():
+            result = sampling.run(program, settings)
+            if self._confirms(shortcut, result):
+                break
+        return result
 
     def _confirms(self, shortcut: Any, result: Chains) -> bool:
         draws = {k: v.reshape(-1, *v.shape[2:]) for k, v in result.variables.items()}
@@ -186,26 +195,20 @@ class LifetimeModel(Model[LifetimePosterior]):
         mu = self._log_scales({k: v[picks] for k, v in draws.items()}, slice(None))
         return reduction.faithful(shortcut, self._terms, self._family, mu, sigma[picks])
 
-    def _require_proper(self) -> None:
+    def require_proper(self) -> None:
         self._tails.require_proper()
-
-    @property
-    def _no_exact(self) -> str | None:
-        if self._design is None:
-            return None
-        if self.group:
-            return "the effects of a group's levels on censored lives do not integrate out"
-        return "a regression has too many parameters for quadrature"
 
     @cached_property
     def _solution(self) -> tuple[Exact, Terms]:
         with np.errstate(all="ignore"):
             return exact.solve(self._parameters, self._terms, self._ladder())
 
-    def _solve(self) -> Exact:
+    def solve(self) -> Exact:
+        if self._design is not None:
+            raise NoAnswerError("It has too many parameters for quadrature.")
         return self._solution[0]
 
-    def _complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
+    def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
         found = dict(variables)
         if self._parameters.location_name not in found:  # PyMC would draw it from its prior
             found |= self._parameters.location_variables(found["log_scale"], self._sigmas(found))
@@ -217,10 +220,10 @@ class LifetimeModel(Model[LifetimePosterior]):
 
     # Quantities and checks.
 
-    def _measures(self) -> Sequence[Measure]:
+    def quantities(self) -> Sequence[Measure]:
         return quantities.summary(self)
 
-    def _vet(self, **query: Any) -> None:
+    def vet(self, **query: Any) -> None:
         quantities.summary(self, query.get("at", ()), query.get("where"), query.get("b_lives", ()))
 
     def _unbounded(self, variables: Variables) -> dict[str, Array]:
@@ -235,7 +238,7 @@ class LifetimeModel(Model[LifetimePosterior]):
             )
         return found
 
-    def _probes(self) -> Sequence[Measure]:
+    def probes(self) -> Sequence[Measure]:
         parameters = self._parameters
         names = [str(self._family.shape_name)] * parameters.free_shape
         names += [parameters.location_name] * parameters.free_location
@@ -252,19 +255,19 @@ class LifetimeModel(Model[LifetimePosterior]):
             unit = quantities.Unit(self)
             return found + [m for m in (unit.scale(), unit.b_life(10)) if m.name not in names]
         free = [name for name, p in parameters.coefficients.items() if not isinstance(p, Fixed)]
-        found += [m for m in self._measures() if m.name in free or m.name.startswith("spread[")]
+        found += [m for m in self.quantities() if m.name in free or m.name.startswith("spread[")]
         for label in self._design.labels[:1]:
             found.append(Measure(f"effect[{label}]", lambda v: v["effect"][:, 0], IDENTITY))
         return found
 
-    def _monitored(self, variables: Variables) -> Iterable[Array]:
+    def monitored(self, variables: Variables) -> Iterable[Array]:
         yield from self._unbounded(variables).values()
         if self.formula:
             yield variables["coef"][..., self._parameters.coefficient_moments[1] > 0]
         if self.group:
             yield from (variables["spread"], variables["effect"])
 
-    def _log_prior(self, variables: Variables) -> Array:
+    def log_prior(self, variables: Variables) -> Array:
         parameters = self._parameters
         total = sum(self.priors[k].real_logpdf(v) for k, v in self._unbounded(variables).items())
         for i, prior in enumerate(parameters.coefficients.values()):
@@ -274,11 +277,11 @@ class LifetimeModel(Model[LifetimePosterior]):
             total = total + spread.logpdf(variables["spread"]).sum(axis=1)
         return np.asarray(total)
 
-    def _replay(self, fit: Posterior) -> tuple[Scheme, Array, Array, Array]:
+    def _replay(self, draws: Variables) -> tuple[Scheme, Array, Array, Array]:
         """The units replayed, and the edges, observed counts and replicates of `failure_counts`."""
         rng = np.random.default_rng(0)
         scheme = Scheme.of(self.data, replicates.sample_units(self.data, rng), rng)
-        draws = fit._thinned(replicates.REPLICATES, fit._check_draws)
+        draws = thinned(draws, replicates.REPLICATES)
         mu = self._log_scales(draws, self._design.cell[scheme.row] if self._design else None)
         sigma = self._sigmas(draws)[:, None]
         with np.errstate(all="ignore"):
@@ -286,26 +289,26 @@ class LifetimeModel(Model[LifetimePosterior]):
                 self._family, self.data, scheme, mu, sigma, rng
             )
 
-    def _own_checks(self, fit: Posterior) -> Iterable[Check]:
-        scheme, _, observed, replicated = self._replay(fit)
+    def checks(self, draws: Variables) -> Iterable[Check]:
+        scheme, _, observed, replicated = self._replay(draws)
         return [replicates.predictive_check(self.data, scheme, observed, replicated)]
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         return wording.notes(self)
 
-    def _facts(self) -> dict[str, float]:
+    def facts(self) -> dict[str, float]:
         return {"units": self.data.units, "failures": self.data.failures}
 
-    def _settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
         found = {"formula": self.formula, "group": list(self.group)}
         if self._parameters.location_name == HAZARD:
             found["reference_time"] = self.reference_time  # type: ignore[assignment]
         return {name: value for name, value in found.items() if value}
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return wording.equations(self)
 
-    def _dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
+    def dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
         design = self._design
         dims: dict[str, tuple[str, Sequence[Any]]] = {}
         if design and design.terms:
@@ -317,13 +320,13 @@ class LifetimeModel(Model[LifetimePosterior]):
 
     # Comparison, calibration and storage.
 
-    def _observed(self) -> Mapping[str, Array]:
+    def observed(self) -> Mapping[str, Array]:
         return {name: getattr(self.data, name) for name in _COLUMNS[:4]}
 
-    def _kinds(self) -> Sequence[Array]:
+    def kinds(self) -> Sequence[Array]:
         return [column for column in self._rows._replace(count=None) if column is not None]  # type: ignore[arg-type]
 
-    def _log_likelihood(self, variables: Variables, rows: Any) -> Array:
+    def pointwise(self, variables: Variables, rows: Any) -> Array:
         part = self._rows.take(rows)
         return pointwise(
             self._family, part, self._log_scales(variables, part.cell), self._sigmas(variables)
@@ -342,14 +345,14 @@ class LifetimeModel(Model[LifetimePosterior]):
         }
         return type(self)(other, self.name, self.priors, **options)  # type: ignore[arg-type]
 
-    def _without(self, row: int) -> Self | None:
+    def without(self, row: int) -> Self | None:
         if self._design is not None:  # the priors are stated at the mean of the covariates
             return None
         count = self.data.count - (np.arange(len(self.data)) == row)
         keep = np.flatnonzero(count)
         return self._with(keep, count=count[keep]) if self.data.time[keep].any() else None
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         if self.data.units > replicates.MOST_UNITS:
             raise InputError(f"Calibration is limited to {replicates.MOST_UNITS:,} units.")
         truth = self._parameters.draw(self._design, rng)
@@ -361,7 +364,7 @@ class LifetimeModel(Model[LifetimePosterior]):
         model = self._with(scheme.row, lower=lower, upper=upper, count=rows.count, end=scheme.end)
         return model, truth
 
-    def _state(self) -> State:
+    def state(self) -> State:
         data = self.data
         spec = {
             "family": self.name,
@@ -371,19 +374,23 @@ class LifetimeModel(Model[LifetimePosterior]):
             "group": list(self.group),
             "reference_time": self.reference_time,
             "covariates": list(data.covariates),
-            "notes": list(data.notes),
+            **data.origin.stored(),
         }
         arrays = {name: getattr(data, name) for name in _COLUMNS}
         return spec, arrays | {f"covariate_{i}": x for i, x in enumerate(data.covariates.values())}
 
     @classmethod
-    def _restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+    def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return cls.restore(spec, arrays)
+
+    @classmethod
+    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
         data = LifetimeData(
             **{name: arrays[name] for name in _COLUMNS},
             covariates={
                 name: arrays[f"covariate_{i}"] for i, name in enumerate(spec["covariates"])
             },
-            _origin=Origin(notes=tuple(spec["notes"])),
+            _origin=Origin.restored(spec),
         )
         options = {name: spec[name] for name in ("formula", "group", "reference_time")}
         model = cls(data, spec["family"], spec["priors"], **options)

@@ -58,7 +58,7 @@ def build(model: LifetimeModel, rows: Rows, scheme: Scheme | None, hints: Data) 
     if design is not None:
         cells = len(design.matrix)
         data |= {"cell_of_row": ("unit", rows.cell), "origin": ("cell", np.zeros(cells))}
-        labels |= dict(model._dims().values())
+        labels |= dict(model.dims().values())
         if design.terms:
             mean, sd = parameters.coefficient_moments
             cell, term = np.nonzero(design.matrix)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from bayesrel._input import listing, plural
+from bayesrel.inference.definition import Definition
 from bayesrel.lifetime.parameters import HAZARD
 
 if TYPE_CHECKING:
@@ -14,7 +15,11 @@ if TYPE_CHECKING:
 
 def equations(model: LifetimeModel) -> list[str]:
     """The model written out, from the priors down to the records."""
-    lines, place, family = model._prior_lines(), model._parameters.location_name, model._family
+    lines, place, family = (
+        Definition.equations(model),
+        model._parameters.location_name,
+        model._family,
+    )
     if place == HAZARD:
         lines.append(f"{HAZARD} = log(-log R({model.reference_time:.15g}))")
     if model.formula and place != "intercept":

@@ -58,6 +58,12 @@ def normal(mu: float, sigma: float) -> Prior:
     return _kinds.Normal(_text("normal", *values), *values)
 
 
+def logistic(mu: float, scale: float) -> Prior:
+    """A logistic prior on a real number. With scale 1 it is flat in ``exp(x)`` well below `mu`."""
+    values = real("mu", mu), positive("scale", scale)
+    return _kinds.Logistic(_text("logistic", *values), *values)
+
+
 def uniform(lo: float, hi: float) -> Prior:
     """A uniform prior, which rules out everything outside `lo` to `hi`."""
     values = _ordered("uniform", lo, hi)
@@ -138,7 +144,7 @@ def gamma_from_mtbf(lo: float, hi: float, p_lo: float = 0.05, p_hi: float = 0.5)
 
 _BY_NAME: dict[str, Callable[..., Prior]] = {
     make.__name__: make  # type: ignore[misc]
-    for make in (lognormal, gamma, exponential, normal, uniform, beta, piecewise)
+    for make in (lognormal, gamma, exponential, normal, logistic, uniform, beta, piecewise)
 } | {
     make.__name__: make  # type: ignore[misc]
     for make in (jeffreys, flat, fixed, between, gamma_from_mtbf)

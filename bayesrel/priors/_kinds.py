@@ -25,7 +25,7 @@ _VALID = {
         "gamma, gamma_from_mtbf, exponential, lognormal, normal, uniform, between, jeffreys, flat"
     ),
     "probability": "beta, uniform, piecewise, between, jeffreys, flat",
-    "real": "normal, uniform, between, fixed",
+    "real": "normal, logistic, uniform, between, fixed",
 }
 
 
@@ -77,6 +77,10 @@ class Prior:
         import pymc as pm
 
         return self._variable(pm, name, **kwargs)
+
+    def free_name(self, name: str) -> str:
+        """The name of the free variable that `to_pymc` adds."""
+        return name
 
     def _bind(self, domain: Domain) -> Prior | None:
         return self if domain in ("positive", "rate") else None
@@ -256,6 +260,38 @@ class Normal(Prior):
 
 
 @dataclass(frozen=True)
+class Logistic(Prior):
+    mu: float
+    scale: float
+
+    def _bind(self, domain: Domain) -> Prior | None:
+        return self if domain == "real" else None
+
+    def _logpdf(self, x: Array) -> Array:
+        distance = np.abs(x - self.mu) / self.scale
+        return -distance - 2 * np.log1p(np.exp(-distance)) - math.log(self.scale)
+
+    def real_logpdf(self, u: Array) -> Array:
+        return self._logpdf(u)
+
+    def from_real(self, u: Array) -> Array:
+        return u
+
+    def to_real(self, x: Any) -> Array:
+        return x
+
+    def _quantile(self, p: Array) -> Array:
+        return self.mu + self.scale * special.logit(p)
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.Logistic(name, np.float64(self.mu), np.float64(self.scale), **kwargs)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+
+@dataclass(frozen=True)
 class PositiveNormal(Prior):
     mu: float
     sigma: float
@@ -331,6 +367,16 @@ class Beta(Prior):
     a: float
     b: float
 
+    def from_real(self, u: Array) -> Array:
+        return special.expit(u)
+
+    def to_real(self, x: Any) -> Array:
+        return special.logit(np.clip(x, 1e-300, 1 - 1e-16))
+
+    def real_logpdf(self, u: Array) -> Array:
+        shape = self.a * special.log_expit(u) + self.b * special.log_expit(-u)
+        return shape - special.betaln(self.a, self.b)
+
     def _bind(self, domain: Domain) -> Prior | None:
         return self if domain == "probability" else None
 
@@ -368,9 +414,23 @@ class Piecewise(Prior):
     def _quantile(self, p: Array) -> Array:
         return np.interp(p, [0, 1 - self.confidence, 1], [0, self.bound, 1])
 
+    def from_real(self, u: Array) -> Array:
+        return self._quantile(special.expit(u))
+
+    def to_real(self, x: Any) -> Array:
+        return special.logit(
+            np.interp(x, [0, self.bound, 1], [1e-300, 1 - self.confidence, 1 - 1e-16])
+        )
+
+    def real_logpdf(self, u: Array) -> Array:
+        return special.log_expit(u) + special.log_expit(-u)
+
+    def free_name(self, name: str) -> str:
+        return f"{name}_quantile"
+
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
         # A uniform variable through the quantile function has no jump in its density.
-        p = pm.Uniform(f"{name}_quantile", 0, 1, **kwargs)
+        p = pm.Uniform(self.free_name(name), 0, 1, **kwargs)
         below = p * self.bound / (1 - self.confidence)
         above = 1 - (1 - p) * (1 - self.bound) / self.confidence
         return pm.Deterministic(name, pm.math.switch(p < 1 - self.confidence, below, above))
@@ -385,7 +445,8 @@ class Fixed(Prior):
     value: float
 
     def _bind(self, domain: Domain) -> Prior | None:
-        return self if domain == "real" or (domain == "positive" and self.value > 0) else None
+        inside = {"real": True, "positive": self.value > 0}
+        return self if inside.get(domain) else None
 
     def _logpdf(self, x: Array) -> Array:
         return np.zeros(np.shape(x))

@@ -5,16 +5,13 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel.inference import disk
 from bayesrel.inference.result import Result
-from bayesrel.reporting.headlines import headline, kind_of
-
-if TYPE_CHECKING:
-    pass
+from bayesrel.reporting.headlines import headline
 
 
 def report(
@@ -73,7 +70,8 @@ def report(
     document = result.to_dict(**query)
     statuses = {check["status"] for check in document.get("checks", ())}
     verdict = next((status for status in ("fail", "warn") if status in statuses), "pass")
-    page = Page(title or kind_of(result, document)[0], headline(result, document), verdict)
+    view = result.view(document)
+    page = Page(title or view.title, headline(result, document), verdict)
     sections.verdicts(page, result, document)
     if len(forecasts) > 1:
         sections.horizons(page, [forecast.to_dict(**query) for forecast in forecasts])
@@ -81,9 +79,9 @@ def report(
         if number == 0:
             page.section("Plots")
         page.plot(*picture.draws, caption=picture.caption, height=picture.height)
-    sections.figures(page, result, document)
-    sections.data(page, result, document)
-    sections.model(page, result, document)
+    sections.figures(page, view, document)
+    sections.data(page, view, document)
+    sections.model(page, view, document)
     sections.provenance(page, document, query, command, extra or {})
     page.write(path)
 

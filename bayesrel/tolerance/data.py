@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +22,7 @@ class Ordered:
     times: Array
     counts: Array
     units: int
-    notes: tuple[str, ...] = ()
+    origin: Origin = field(default_factory=Origin)
 
     @cached_property
     def _totals(self) -> Array:
@@ -65,8 +65,8 @@ def ordered(data: Any, units: int | None) -> Ordered:
                 "count all that were on test, failed or not."
             )
     distinct, index = np.unique(times, return_inverse=True)
-    notes = tuple(getattr(data, "notes", ()))
-    return Ordered(frozen(distinct), frozen(np.bincount(index, counts)), total, notes)
+    origin = getattr(data, "origin", Origin())
+    return Ordered(frozen(distinct), frozen(np.bincount(index, counts)), total, origin)
 
 
 def _from_records(data: Any) -> tuple[Array, Array, int]:

@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array, plural
+from bayesrel._input import Array, Origin, plural
+from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, LOGIT, Measure, Variables
-from bayesrel.inference.model import Model, State
+from bayesrel.inference.model import Model
 from bayesrel.inference.sampling import Program, Tensors
 from bayesrel.tolerance.data import Ordered, ordered
 from bayesrel.tolerance.exact import Dirichlet, Share
@@ -23,7 +24,7 @@ _SAMPLED_ORDERS = 50
 _MOST_SIMULATED = 1_000_000
 
 
-class ToleranceModel(Model[TolerancePosterior]):
+class ToleranceModel(Model[TolerancePosterior], Definition):
     """Reliability at each ordered failure, for any life distribution. It takes no prior.
 
     Parameters
@@ -42,12 +43,13 @@ class ToleranceModel(Model[TolerancePosterior]):
     """
 
     name = "tolerance"
-    _kind = "tolerance"
-    _posterior = TolerancePosterior
+    kind = "tolerance"
+    title = "Distribution-free bounds"
+    fit_type = TolerancePosterior
 
     def __init__(self, data: Any, *, units: int | None = None) -> None:
         self._data = ordered(data, units)
-        self.priors = {}
+        self.priors, self.origin = {}, self._data.origin
 
     @cached_property
     def _orders(self) -> Array:
@@ -59,7 +61,7 @@ class ToleranceModel(Model[TolerancePosterior]):
         """`_orders`, between 0 for the start of life and units + 1 for its end."""
         return np.concatenate([[0], self._orders, [self._data.units + 1]])
 
-    def _program(self) -> Program:
+    def program(self) -> Program:
         order, gap = np.triu_indices(len(self._orders), 1, len(self._orders) + 1)
         data = {
             "merged": ("gap", np.diff(self._cuts).astype(float)),
@@ -67,12 +69,21 @@ class ToleranceModel(Model[TolerancePosterior]):
             "pair_order": ("pair", order),
             "pair_gap": ("pair", gap),
         }
-        return Program("tolerance", data, _tell, _move, labels=dict(self._dims().values()))
+        return Program("tolerance", data, _tell, _move, labels=dict(self.dims().values()))
 
-    def _solve(self) -> Exact:
+    def tuned(self) -> Program:
+        return self.program()
+
+    def log_prior(self, variables: Variables) -> None:
+        return None
+
+    def settings(self) -> dict[str, Any]:
+        return {}
+
+    def solve(self) -> Exact:
         return Dirichlet(np.diff(self._cuts).astype(float))
 
-    def _complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
+    def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
         if "share" in variables:
             return variables
         share = variables["weight"] / variables["weight"].sum(axis=1, keepdims=True)
@@ -97,24 +108,24 @@ class ToleranceModel(Model[TolerancePosterior]):
     def _coverage(self, first: int, last: int) -> Share:
         return self._between(f"coverage[{first},{last}]", first, last)
 
-    def _measures(self) -> Sequence[Measure]:
+    def quantities(self) -> Sequence[Measure]:
         last = self._data.failures
         found = [self._reliability(order) for order in self._orders.tolist()]
         return [*found, self._coverage(1, last)] if last > 1 else found
 
-    def _probes(self) -> Sequence[Measure]:
-        measures = self._measures()
+    def probes(self) -> Sequence[Measure]:
+        measures = self.quantities()
         picks = sorted({0, len(self._orders) // 2, len(self._orders) - 1, len(measures) - 1})
         return [
             replace(measures[i], name=f"logit {measures[i].name}", link=IDENTITY) for i in picks
         ]
 
-    def _monitored(self, variables: Variables) -> Iterable[Array]:
+    def monitored(self, variables: Variables) -> Iterable[Array]:
         return [variables["weight"]]
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         data = self._data
-        yield from data.notes
+        yield from data.origin.notes
         yield (
             "Each bound holds up to just before its failure, and its confidence is for that bound "
             "alone. Nothing follows for ages beyond the last failure."
@@ -132,10 +143,10 @@ class ToleranceModel(Model[TolerancePosterior]):
         if data.failures > len(self._orders):
             yield f"The quantities cover {len(self._orders)} of the {data.failures:,} orders."
 
-    def _facts(self) -> dict[str, float]:
+    def facts(self) -> dict[str, float]:
         return {"units": self._data.units, "failures": self._data.failures}
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return [
             f"share ~ Dirichlet(1, …, 1) over the {self._data.units + 1:,} gaps between ordered "
             "failures",
@@ -143,14 +154,14 @@ class ToleranceModel(Model[TolerancePosterior]):
             "coverage[r,s] = the sum of the shares between failures r and s",
         ]
 
-    def _dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
+    def dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
         gaps = ("gap", self._cuts[:-1].tolist())  # each is named by the failure that opens it
         return {"weight": gaps, "share": gaps, "reliability": ("order", self._orders.tolist())}
 
-    def _observed(self) -> Mapping[str, Array]:
+    def observed(self) -> Mapping[str, Array]:
         return {"time": self._data.times, "failures": self._data.counts}
 
-    def _simulate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         # Real lives, not Dirichlet draws, so that calibration tests the method's own claim.
         units, failures = self._data.units, self._data.failures
         if units > _MOST_SIMULATED:
@@ -158,14 +169,20 @@ class ToleranceModel(Model[TolerancePosterior]):
         lives = np.sort(rng.standard_exponential(units))[:failures]
         survival = np.concatenate([[1], np.exp(-lives[self._orders - 1]), [0]])
         weight = -np.diff(survival)[None] * rng.gamma(units + 1)
-        return type(self)(lives, units=units), self._complete({"weight": weight}, rng)
+        return type(self)(lives, units=units), self.complete({"weight": weight}, rng)
 
-    def _state(self) -> State:
-        return {"units": self._data.units, "notes": list(self._data.notes)}, dict(self._observed())
+    def state(self) -> State:
+        return {"units": self._data.units, **self.origin.stored()}, dict(self.observed())
 
     @classmethod
-    def _restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        return cls(Ordered(arrays["time"], arrays["failures"], spec["units"], tuple(spec["notes"])))
+    def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return cls.restore(spec, arrays)
+
+    @classmethod
+    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return cls(
+            Ordered(arrays["time"], arrays["failures"], spec["units"], Origin.restored(spec))
+        )
 
 
 def _split(cuts: Array, weight: Array, order: int) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,13 @@ from scipy import special
 
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, plural
+from bayesrel._input import Array, figure, percent, plural
+from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.result import plain
+from bayesrel.inference.view import Document, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +63,7 @@ class TolerancePosterior(Posterior):
                 "distribution-free bound allows no extrapolation. Fit a life model for that."
             )
         measure = self.model._reliability(data.failures_before(age) + 1)
-        return self._quantity(replace(measure, name=f"reliability({age:.15g})"))
+        return self.quantity(replace(measure, name=f"reliability({age:.15g})"))
 
     def bounds(self, confidence: float = 0.9, *, two_sided: bool = False) -> pd.DataFrame:
         """The bounds in closed form, by order.
@@ -93,6 +96,25 @@ class TolerancePosterior(Posterior):
             rows = zip(*plain(columns).values(), strict=True)
             result[key] = [dict(zip(columns, row, strict=True)) for row in rows]
         return result
+
+    def _sentence(self, document: Document) -> str:
+        first = document["bounds"][0]
+        age = figure(first["time"], 6)
+        age = view.with_unit(age, document) if "unit" in document else f"age {age}"
+        return (
+            f"with {percent(document['confidence'])} confidence, reliability is at least "
+            f"{view.at_least(first['reliability'])} up to the first failure, at {age}, whatever "
+            "the life distribution"
+        )
+
+    def _tables(self, document: Document) -> Iterable[Table]:
+        one, two = (
+            [[*row.values()] for row in document[k]] for k in ("bounds", "two_sided_bounds")
+        )
+        yield Table(["order", "time", "reliability at least"], one, "Lower bounds")
+        yield Table(
+            ["order", "to order", "time", "to time", "share at least"], two, "Two-sided bounds"
+        )
 
     def _one_sided(self, confidence: float) -> dict[str, Array]:
         data = self.model._data

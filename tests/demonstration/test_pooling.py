@@ -147,7 +147,7 @@ def test_sampling_agrees(model):
 
 @MODELS
 def test_rounding_error_makes_no_peak_at_a_vast_shape(kind):
-    program, _ = next(kind(EFFORT, FAILURES, group=LEVELS)._shortcuts())
+    program, _ = next(kind(EFFORT, FAILURES, group=LEVELS).tuned())
     tape, positions = program.compile().tape, np.full((60, 7), 0.3)
     positions[:, 0] = 2 * np.arange(60)  # the shape, in posterior standard deviations
     tape = replace(tape, variables={"density": tape.log_density})
@@ -183,10 +183,10 @@ def test_the_predictive_check_finds_two_kinds_of_level(kind):
 @MODELS
 def test_cross_validation_leaves_out_one_level(kind):
     model = kind(EFFORT, FAILURES, group=LEVELS)
-    rest = model._without(1)
+    rest = model.without(1)
     assert rest.priors == model.priors
-    chances = np.exp(model._log_likelihood(rest.exact(20_000)._variables, [1]))
-    ratio = np.exp(model._answer.log_evidence - rest._answer.log_evidence)
+    chances = np.exp(model.pointwise(rest.exact(20_000).draws.variables, [1]))
+    ratio = np.exp(model.answer.log_evidence - rest.answer.log_evidence)
     assert abs(chances.mean() - ratio) < 4 * chances.std() / np.sqrt(20_000)
 
 
@@ -194,10 +194,10 @@ def test_cross_validation_leaves_out_one_level(kind):
 def test_true_values_have_uniform_ranks(kind):
     model, rng, ranks = kind(EFFORT, FAILURES, group=LEVELS), np.random.default_rng(1), []
     for _ in range(100):
-        other, truth = model._simulate(rng)
+        other, truth = model.replicate(rng)
         assert other.priors == model.priors
         with np.errstate(all="ignore"):
-            ranks.append([other._answer.law(p).cdf(p.score(truth))[0] for p in model._probes()])
+            ranks.append([other.answer.law(p).cdf(p.score(truth))[0] for p in model.probes()])
     assert stats.kstest(ranks, "uniform", axis=0).pvalue.min() > 0.001 / 5
 
 

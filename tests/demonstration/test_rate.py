@@ -157,9 +157,9 @@ def test_the_pymc_model_is_generative():
 @pytest.mark.parametrize("priors", ["gamma(0.5,200)", {"mtbf": "gamma(2,0.01)"}])
 def test_true_values_have_uniform_ranks(priors):
     model, rng = FailureRateModel(1000, 0, priors=priors), np.random.default_rng(1)
-    probe = model._probes()[0]
-    pairs = (model._simulate(rng) for _ in range(300))
-    ranks = [other._answer.law(probe).cdf(probe.score(truth))[0] for other, truth in pairs]
+    probe = model.probes()[0]
+    pairs = (model.replicate(rng) for _ in range(300))
+    ranks = [other.answer.law(probe).cdf(probe.score(truth))[0] for other, truth in pairs]
     assert stats.kstest(ranks, "uniform").pvalue > 0.001
 
 
@@ -187,4 +187,4 @@ def test_bad_input(arguments, options, message):
 
 def test_an_improper_prior_cannot_be_simulated():
     with pytest.raises(InputError, match="jeffreys on rate: it is improper"):
-        FailureRateModel(5, 1)._simulate(np.random.default_rng(1))
+        FailureRateModel(5, 1).replicate(np.random.default_rng(1))

@@ -28,7 +28,7 @@ def test_a_likelihood_without_truncation_fails(method):
 
 def test_a_fit_that_ignores_its_data_fails(monkeypatch):
     model = br.PassFailModel(50, 1)
-    prior = br.PassFailModel(1, 0, priors="beta(0.001,1)")._answer  # beta(1.001, 1)
+    prior = br.PassFailModel(1, 0, priors="beta(0.001,1)").answer  # beta(1.001, 1)
     monkeypatch.setattr(type(model), "_solve", lambda self: prior)
     verdict = br.calibrate(model, 60, method="exact", random_seed=0).checks[0]
     assert (verdict.status, verdict.values["worst"]) == ("fail", "log_likelihood")

@@ -166,17 +166,17 @@ def test_bad_designs_get_a_clear_message(options, message):
 def test_bad_conditions_are_refused_before_any_sampling(where, message, mixed):
     model = LifetimeModel(mixed, formula="log(load) + maker", group="site")
     with pytest.raises(br.InputError, match=message):
-        model._vet(at=[5], where=where)
+        model.vet(at=[5], where=where)
 
 
 def test_a_comparison_ignores_the_conditions_that_a_model_does_not_use(mixed):
     plain = LifetimeModel(mixed).exact()
-    assert [q.name for q in plain._compared(where={"load": 2})] == ["b10", "reliability(9)"]
+    assert [q.name for q in plain.compared(where={"load": 2})] == ["b10", "reliability(9)"]
     with pytest.raises(br.InputError, match='Unknown column "kv"'):
-        plain._compared(where={"kv": 2})
+        plain.compared(where={"kv": 2})
     fit = LifetimeModel(mixed, formula="load").sample(50, tune=100, random_seed=1)
-    assert fit._compared() == []
-    found = fit._compared(at=[4], where={"LOAD": 2, "site": "a"})[1]
+    assert fit.compared() == []
+    found = fit.compared(at=[4], where={"LOAD": 2, "site": "a"})[1]
     assert found.median == fit.reliability(4, where={"load": 2}).median
 
 

@@ -71,7 +71,7 @@ def test_each_unit_keeps_its_age_covariates_and_level(law):
     data = LifetimeData(np.minimum(life, age), life < age, covariates={"load": load, "site": site})
     model = LifetimeModel(data, formula="log(load)", group="site")
     fit = model.sample(500, tune=500, chains=2, random_seed=1)
-    v, running = fit._variables, ~data.event
+    v, running = fit.draws.variables, ~data.event
     scale = np.exp(v["intercept"][:, None] + v["coef"] * np.log(load) + v["effect"][:, site])
     lives = law("weibull", scale[:, running], 1 / v["shape"][:, None])
     chances = -np.expm1(lives.logsf(age[running] + 80) - lives.logsf(age[running]))

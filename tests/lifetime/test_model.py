@@ -32,8 +32,8 @@ class Untruncated(LifetimeModel):
 class WithoutJacobian(LifetimeModel):
     """Changes variables and forgets to pay for it."""
 
-    def _shortcuts(self):
-        for program, terms in super()._shortcuts():
+    def tuned(self):
+        for program, terms in super().tuned():
 
             def move(data, position, right=program.coordinates):
                 values, log_jacobian = right(data, position)
@@ -180,8 +180,8 @@ def test_arviz_takes_the_fit_and_its_pointwise_likelihood(mixed, law, by_row):
 )
 def test_a_model_is_rebuilt_from_json_and_arrays(options, mixed):
     model = LifetimeModel(mixed, **options)
-    spec, arrays = model._state()
-    copy = LifetimeModel._restore(json.loads(json.dumps(spec)), arrays)
+    spec, arrays = model.state()
+    copy = LifetimeModel.restore(json.loads(json.dumps(spec)), arrays)
     for other in (copy, pickle.loads(pickle.dumps(model))):
         assert (repr(other), other.priors) == (repr(model), model.priors)
         assert other._fingerprint() == model._fingerprint()
@@ -189,16 +189,16 @@ def test_a_model_is_rebuilt_from_json_and_arrays(options, mixed):
 
 def test_leaving_a_unit_out_keeps_the_prior():
     model = LifetimeModel(LifetimeData([3, 5, 9], [1, 1, 0], count=[2, 1, 1]))
-    assert model._without(0).data.count.tolist() == [1, 1, 1]
-    assert model._without(2).data.time.tolist() == [3, 5]
-    assert model._without(2).reference_time == 9
-    assert LifetimeModel(LifetimeData([3, 0], [1, 0]))._without(0) is None
+    assert model.without(0).data.count.tolist() == [1, 1, 1]
+    assert model.without(2).data.time.tolist() == [3, 5]
+    assert model.without(2).reference_time == 9
+    assert LifetimeModel(LifetimeData([3, 0], [1, 0])).without(0) is None
 
 
 def test_rows_of_one_kind_have_one_likelihood():
     columns = {"entry": [0, 0, 1, 0, 0], "count": [1, 2, 1, 1, 1]}
     data = LifetimeData([5] * 5, [1, 1, 1, 0, 1], **columns, covariates={"x": [1, 1, 1, 1, 2]})
-    kinds = list(zip(*LifetimeModel(data, formula="x")._kinds(), strict=True))
+    kinds = list(zip(*LifetimeModel(data, formula="x").kinds(), strict=True))
     assert [kinds.index(kind) for kind in kinds] == [0, 0, 2, 3, 4]
 
 
@@ -210,7 +210,7 @@ def test_simulated_data_follow_the_variables_drawn_from_the_prior(law):
     model = LifetimeModel(data, priors=priors | {"spread": "uniform(0,1)"}, formula="x", group="s")
     rng, survival, places = np.random.default_rng(1), [], []
     for _ in range(150):
-        other, v = model._simulate(rng)
+        other, v = model.replicate(rng)
         life = law(
             "weibull",
             np.exp(v["intercept"] + v["coef"][0] * x + v["effect"][0, site]),

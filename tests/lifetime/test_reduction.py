@@ -34,7 +34,7 @@ def test_the_nodes_give_scipys_likelihood_of_all_rows(family, size, intervals, l
     model = LifetimeModel(fleet(size, intervals), family)
     fit, terms = model.exact(10), model._solution[1]
     assert terms.size < size / 8
-    mu, sigma = fit._variables["log_scale"][:2, None], model._sigmas(fit._variables)[:2]
+    mu, sigma = fit.draws.variables["log_scale"][:2, None], model._sigmas(fit.draws.variables)[:2]
     expected = by_row(law(family, np.exp(mu), sigma[:, None]), model.data).sum(axis=1)
     assert terms.log_likelihood(model._family, mu, sigma) == pytest.approx(expected, abs=1e-4)
 

@@ -41,7 +41,7 @@ def test_simulate_refuses_another_familys_parameter():
 
 def replicate(data):
     priors = {"shape": "fixed(1)", "scale": "between(19,21)"}
-    return LifetimeModel(data, priors=priors)._simulate(np.random.default_rng(1))[0].data
+    return LifetimeModel(data, priors=priors).replicate(np.random.default_rng(1))[0].data
 
 
 def test_replicates_keep_the_inspection_schedule():

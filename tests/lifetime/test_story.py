@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode", "ig
 
 def compiled(model):
     """The sampler's log density with its gradient, its variables, and their number."""
-    program = next(model._shortcuts())[0]
+    program = next(model.tuned())[0]
     code, arrays, lengths = program.compile(), program.arrays(), program.lengths
     arrays = code.prepare(arrays, lengths)
 

@@ -6,7 +6,12 @@ from bayesrel.inference.checks.arithmetic import (
     convergence,
     quadrature,
 )
-from bayesrel.inference.checks.assumptions import extrapolation, predictive, prior_sensitivity
+from bayesrel.inference.checks.assumptions import (
+    extrapolation,
+    predictive,
+    prior_sensitivity,
+    reading,
+)
 
 __all__ = [
     "FALSE_ALARM_RATE",
@@ -16,4 +21,5 @@ __all__ = [
     "predictive",
     "prior_sensitivity",
     "quadrature",
+    "reading",
 ]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from bayesrel._input import Array, listing
+from bayesrel._input import Array, Origin, listing
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.result import Check
 
@@ -69,3 +69,12 @@ def extrapolation(measures: Iterable[Measure]) -> Check:
     reasons = "; ".join(list(dict.fromkeys("; ".join(beyond.values()).split("; ")))[:4])
     message = f"{listing(beyond, 6)}: {reasons}. Only the model's form supports this."
     return Check("extrapolation", "warn", message, {"quantities": list(beyond)})
+
+
+def reading(origin: Origin) -> list[Check]:
+    """Whether the file may mean something else. There is no verdict on data that were not read."""
+    if origin.doubts is None:
+        return []
+    if origin.doubts:
+        return [Check("reading", "warn", " ".join(origin.doubts))]
+    return [Check("reading", "pass", "No unused column looks as if it could change the answer.")]

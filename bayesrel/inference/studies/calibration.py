@@ -15,8 +15,11 @@ import numpy as np
 from bayesrel import _input, _limits
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import Array, listing, percent, plural
+from bayesrel.inference import draws as drawing
+from bayesrel.inference import view
 from bayesrel.inference.checks import FALSE_ALARM_RATE
-from bayesrel.inference.laws import Variables
+from bayesrel.inference.definition import Definition, fingerprint
+from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.model import Model
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, Result, Status, plain
@@ -24,6 +27,7 @@ from bayesrel.inference.sampling import Settings
 from bayesrel.inference.studies import parallel, uniformity
 from bayesrel.inference.studies.journal import Journal
 from bayesrel.inference.studies.uniformity import RANKS
+from bayesrel.inference.view import Document, View
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +99,7 @@ def calibrate(
         options = {"draws": valid.draws, "tune": valid.tune, "chains": valid.chains}
         options["target_accept"] = target_accept
     given = None if random_seed is None else _input.seed(random_seed)
-    journal = Journal(f"{model._fingerprint()} {method} {options}", given, checkpoint)
+    journal = Journal(f"{fingerprint(model.definition)} {method} {options}", given, checkpoint)
     task = _Replicate(model, method, options, journal.seed, workers.cores)
     left = [index for index in range(size) if index not in journal.finished]
     with parallel.progress("Replicates", size - len(left), size, progressbar) as advance:
@@ -115,8 +119,8 @@ def _require_possible(model: Model[Any], method: str) -> None:
             f"Calibration draws from the priors, and {listing(improper)} is improper. Give a "
             "proper prior, such as between(lo,hi)."
         )
-    if method == "exact" and model._no_exact:
-        raise NoAnswerError(f"There is no exact answer: {model._no_exact}. Sample instead.")
+    if method == "exact":
+        drawing.solved(model.definition, 10, 0)
 
 
 @dataclass(frozen=True)
@@ -136,35 +140,37 @@ class _Replicate:
             return {"refused": str(error)}
 
     def _outcome(self, rng: np.random.Generator) -> dict[str, Any]:
-        model, truth = self.model._simulate(rng)
+        model, truth = self.model.definition.replicate(rng)
         if self.method == "exact":
-            fit = model._solved(1000, rng)
+            fit = drawing.solved(model, 1000, rng)
         else:
-            fit = model._sampled(**self.options, cores=self.cores, seed=rng, progressbar=False)
+            fit = drawing.sampled(
+                model, **self.options, cores=self.cores, seed=rng, progressbar=False
+            )
         places = {}
-        for probe in model._probes():
+        for probe in model.probes():
             true = np.ravel(probe.score(truth))[:1]
             if self.method == "exact":
-                share = float(model._answer.law(probe).cdf(true)[0])
+                share = float(model.answer.law(probe).cdf(true)[0])
                 places[probe.name] = [min(int(share * RANKS), RANKS - 1), share]
             else:
-                places[probe.name] = _place(true[0], probe.score(fit._variables), rng)
-        if "count" in model._observed():
-            true, drawn = (_total(model, v) for v in (truth, fit._thinned(RANKS - 1)))
+                places[probe.name] = _place(true[0], probe.score(fit.variables), rng)
+        if "count" in model.observed():
+            true, drawn = (_total(model, v) for v in (truth, thinned(fit.variables, RANKS - 1)))
             places["log_likelihood"] = _place(true[0], drawn, rng)
-        return {"places": places, "diverged": bool(fit._given and fit._given.divergences)}
+        return {"places": places, "diverged": bool(fit.chains and fit.chains.divergences)}
 
 
-def _total(model: Model[Any], variables: Variables) -> Array:
-    count = model._observed()["count"]
+def _total(model: Definition, variables: Variables) -> Array:
+    count = model.observed()["count"]
     parts = (slice(start, start + 10_000) for start in range(0, len(count), 10_000))
-    return sum(model._log_likelihood(variables, rows) @ count[rows] for rows in parts)  # type: ignore[return-value]
+    return sum(model.pointwise(variables, rows) @ count[rows] for rows in parts)  # type: ignore[return-value]
 
 
 def _place(true: float, draws: Array, rng: np.random.Generator) -> list[float]:
     """The rank among 99 evenly spaced draws, and the share of all draws below; ties at random."""
-    thinned, tie = draws[np.linspace(0, len(draws) - 1, RANKS - 1).astype(int)], rng.uniform()
-    rank = (thinned < true).sum() + int(tie * ((thinned == true).sum() + 1))
+    few, tie = draws[np.linspace(0, len(draws) - 1, RANKS - 1).astype(int)], rng.uniform()
+    rank = (few < true).sum() + int(tie * ((few == true).sum() + 1))
     share = ((draws < true).sum() + tie * ((draws == true).sum() + 1)) / (len(draws) + 1)
     return [int(rank), float(share)]
 
@@ -282,7 +288,7 @@ class Calibration(Result):
                 "model": self.model.name,
                 "method": self.method,
                 "seed": self.seed,
-                "data": self.model._facts(),
+                "data": self.model.definition.facts(),
                 "priors": {name: str(prior) for name, prior in self.model.priors.items()},
                 **({"sampler": self._options} if self._options else {}),
                 "ci_prob": self.ci_prob,
@@ -294,3 +300,17 @@ class Calibration(Result):
                 "notes": self.notes,
             }
         )
+
+    def view(self, document: Document) -> View:
+        """How `to_dict` is shown."""
+        covered = sorted(self.coverage.values())
+        span = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (covered[0], covered[-1])))
+        verdict = "fails" if document["checks"][0]["status"] == "fail" else "passes"
+        sentence = (
+            f"the {document['model']} model {verdict} calibration on {self._asked:,} simulated "
+            f"data sets; its {percent(self.ci_prob)} intervals held the true value in {span} of "
+            "those fitted"
+        )
+        tables = [view.records("quantity", document["calibration"])]
+        equations = {"": self.model.definition.equations()}
+        return View("Simulation-based calibration", sentence, tables, equations)

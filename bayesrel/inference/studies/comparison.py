@@ -16,13 +16,14 @@ from scipy import special
 from bayesrel import _input
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import Array, figure, listing, plural
-from bayesrel.inference import checks
+from bayesrel.inference import checks, view
 from bayesrel.inference.model import Model
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, average
 from bayesrel.inference.result import Check, Result, plain
 from bayesrel.inference.studies import parallel
 from bayesrel.inference.studies.crossvalidation import LeaveOneOut, leave_one_out
+from bayesrel.inference.view import Document, View
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +126,7 @@ def _named(fits: Any) -> dict[str, Candidate]:
 def _names(models: Sequence[Model[Any]]) -> list[str]:
     """Each model's name, with whatever sets it apart from others of that name."""
     names = [model.name for model in models]
-    settings = [model._settings() for model in models]
+    settings = [model.definition.settings() for model in models]
     for traits in (
         [{"formula": f"~ {found.get('formula', 1)}"} for found in settings],
         [{"group": f"by {listing(np.ravel(found.get('group', 'nothing')))}"} for found in settings],
@@ -141,7 +142,7 @@ def _names(models: Sequence[Model[Any]]) -> list[str]:
 
 
 def _require_same_data(models: Mapping[str, Model[Any]]) -> None:
-    (first, ours), *others = ((name, model._observed()) for name, model in models.items())
+    (first, ours), *others = ((name, model.definition.observed()) for name, model in models.items())
     if "count" not in ours:
         raise NoAnswerError(f"A {models[first].name} model has no likelihood to compare.")
     for name, theirs in others:
@@ -171,7 +172,7 @@ class Comparison(Result):
     """
 
     def __init__(self, found: Mapping[str, tuple[Posterior, LeaveOneOut]]) -> None:
-        count = next(iter(found.values()))[0].model._observed()["count"]
+        count = next(iter(found.values()))[0].model.definition.observed()["count"]
         names = sorted(found, key=lambda name: -found[name][1].elpd @ count)
         self.fits = {name: found[name][0] for name in names}
         self._loo = {name: found[name][1] for name in names}
@@ -265,8 +266,8 @@ class Comparison(Result):
         own = {}
         for name, fit in self.fits.items():
             for key in query:
-                _input.choose("argument", key, inspect.signature(fit._compared).parameters)
-            own[name] = {quantity.name: quantity for quantity in fit._compared(**query)}
+                _input.choose("argument", key, inspect.signature(fit.compared).parameters)
+            own[name] = {quantity.name: quantity for quantity in fit.compared(**query)}
         shared = [k for k in next(iter(own.values())) if all(k in found for found in own.values())]
         return {key: {name: found[key] for name, found in own.items()} for key in shared}
 
@@ -332,7 +333,7 @@ class Comparison(Result):
                 "model": ranking[0]["name"],
                 "method": best.method,
                 "seed": best.seed,
-                "data": best.model._facts(),
+                "data": best.model.definition.facts(),
                 "priors": ranking[0]["priors"],
                 "ci_prob": ci_prob,
                 "ranking": ranking,
@@ -341,6 +342,33 @@ class Comparison(Result):
                 "checks": list(verdicts.values()),
                 "notes": notes,
             }
+        )
+
+    def view(self, document: Document) -> View:
+        """How `to_dict` is shown."""
+        verdict = self.verdict.removesuffix(" Choose on engineering grounds, or use the average.")
+        sentence = f"t{verdict[1:].removesuffix('.')}"
+        if name := next(iter(document["quantities"]), None):
+            sentence += f"; averaged over the models, {name} is {view.stated(document, name)}"
+        keys = ["elpd", "elpd_se", "elpd_diff", "elpd_diff_se", "max_pareto_k", "weight"]
+        keys += ["log_marginal_likelihood"]
+        ranking = {row["name"]: row for row in document["ranking"]}
+        rounded = {
+            name: {key: None if row[key] is None else f"{row[key]:.2f}" for key in keys}
+            for name, row in ranking.items()
+        }
+        tables = [view.records("model", rounded)]
+        for key, averaged in document["quantities"].items():
+            each = {name: row["quantities"][key] for name, row in ranking.items()}
+            tables.append(view.records(key, each | {"model average": averaged}))
+        equations = {name: fit.definition.equations() for name, fit in self.fits.items()}
+        best = next(iter(self.fits.values())).definition
+        return View(
+            "Model comparison",
+            sentence,
+            tables,
+            equations,
+            lambda: view.source(best.origin) | best.described(),
         )
 
 

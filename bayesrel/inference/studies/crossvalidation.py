@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel._errors import BayesrelError
 from bayesrel._input import Array
 from bayesrel.inference import compat
-from bayesrel.inference.laws import Variables
-from bayesrel.inference.model import Model
+from bayesrel.inference.definition import Definition
+from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.posterior import Posterior
 
 _CHUNK = 250_000  # values of the log-likelihood held at a time
@@ -35,20 +35,20 @@ class LeaveOneOut(NamedTuple):
 
 def leave_one_out(fit: Posterior) -> LeaveOneOut:
     """Cross-validate a fit, in chunks, computing each distinct row once."""
-    model = fit.model
-    count = model._observed()["count"]
-    rows, kind = _distinct(model._kinds())
+    model = fit.definition
+    count = model.observed()["count"]
+    rows, kind = _distinct(model.kinds())
     with np.errstate(all="ignore"):
-        few = fit._thinned(max(200, _WORK // len(rows)))
+        few = thinned(fit.draws.variables, max(200, _WORK // len(rows)))
         elpd, within, spread = _unsmoothed(model, few, rows)
         uneven = ~(spread < _EVEN)
         uneven[np.argsort(-spread)[:_SMOOTHED]] = True
         pareto_k = np.full(len(rows), -np.inf)
-        for part in _chunks(np.flatnonzero(uneven), fit._size):
-            values = model._log_likelihood(fit._variables, rows[part])
+        for part in _chunks(np.flatnonzero(uneven), fit.draws.size):
+            values = model.pointwise(fit.draws.variables, rows[part])
             within[part] = _log_mean_exp(values)
             elpd[part], pareto_k[part] = np.transpose([_smoothed(column) for column in values.T])
-        limit = min(0.7, 1 - 1 / math.log10(fit._size))
+        limit = min(0.7, 1 - 1 / math.log10(fit.draws.size))
         high = np.flatnonzero(~(pareto_k <= limit))
         refitted = 0
         for i in high[np.argsort(-pareto_k[high])][:_REFITS]:
@@ -78,11 +78,11 @@ def _log_mean_exp(values: Array) -> Array:
     return top + np.log(np.exp(values - top).mean(axis=0))
 
 
-def _unsmoothed(model: Model[Any], draws: Variables, rows: Array) -> Array:
+def _unsmoothed(model: Definition, draws: Variables, rows: Array) -> Array:
     """Each row's density left out, its density left in, and the spread of its log weights."""
     found = np.empty((3, len(rows)))
     for part in _chunks(np.arange(len(rows)), len(next(iter(draws.values())))):
-        values = model._log_likelihood(draws, rows[part])
+        values = model.pointwise(draws, rows[part])
         centre = values.mean(axis=0)
         values = values - centre
         ratio = np.exp(values)
@@ -104,16 +104,16 @@ def _smoothed(values: Array) -> tuple[float, float]:
     return float(_log_mean_exp(log_weights + values)) + math.log(len(values)), float(pareto_k)
 
 
-def _refit(model: Model[Any], row: int) -> float | None:
+def _refit(model: Definition, row: int) -> float | None:
     """The ratio of the evidence with one unit of `row` to that without it."""
-    if model._no_exact or (whole := model._answer.log_evidence) is None:
+    if model.no_exact or (whole := model.answer.log_evidence) is None:
         return None
     try:
-        other = model._without(row)
+        other = model.without(row)
         if other is None:
             return None
-        other._require_proper()
-        rest = other._answer.log_evidence
+        other.require_proper()
+        rest = other.answer.log_evidence
     except BayesrelError:
         return None
     return None if rest is None else whole - rest

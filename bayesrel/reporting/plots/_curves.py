@@ -10,14 +10,14 @@ from scipy import special
 
 from bayesrel import _input
 from bayesrel._input import Array, label, percent
-from bayesrel.inference.laws import Variables
+from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.maximum import MaximumLikelihood
+from bayesrel.lifetime.positions import Positions, positions
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.lifetime.quantities import Unit, Where
 from bayesrel.reporting.plots._canvas import COLOURS, require
-from bayesrel.reporting.positions import Positions, positions
 
 LifeFit = LifetimePosterior | MaximumLikelihood
 _DRAWS = 4000
@@ -26,10 +26,10 @@ _DRAWS = 4000
 def draws_of(fit: Posterior) -> Variables:
     """Draws for a picture: a sampled fit's own, or enough from the exact answer."""
     if fit.method == "sample":
-        return fit._thinned(_DRAWS)
+        return thinned(fit.draws.variables, _DRAWS)
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        return fit.model._complete(fit.model._answer.draw(rng, _DRAWS), rng)
+        return fit.model.complete(fit.model.answer.draw(rng, _DRAWS), rng)
 
 
 class Series(NamedTuple):

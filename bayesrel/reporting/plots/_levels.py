@@ -17,8 +17,8 @@ from bayesrel.fleet.findings import Finding
 from bayesrel.fleet.grouping import FleetSplit, _describe
 from bayesrel.fleet.model import FleetModel
 from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.view import condition
 from bayesrel.lifetime.model import LifetimeModel
-from bayesrel.reporting.headlines import condition
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import GREY, MOST_NAMED, canvas
 from bayesrel.reporting.plots._curves import draws_of

@@ -53,7 +53,7 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
                 f"{_input.quote(quantity.name)} has no prior to draw. Choose from: "
                 f"{_input.listing(known)}."
             )
-        law = quantity._exact() if quantity._exact else quantity.law
+        law = quantity.exact_law or quantity.law
         scale = _Scale(quantity, law, 0.35)
         ax = scale.canvas(ax, "Prior and posterior")
         peak = scale.draw(ax, law, "Posterior")
@@ -87,8 +87,8 @@ def agreement(fit: Posterior, name: str | None = None, *, ax: Axes | None = None
         Where to draw. Default: a new figure.
     """
     _canvas.require(fit, Posterior, "a posterior, from sample()")
-    if fit.model._no_exact:
-        raise NoAnswerError(f"There is no exact answer: {fit.model._no_exact}.")
+    if fit.model.no_exact:
+        raise NoAnswerError(f"There is no exact answer: {fit.model.no_exact}.")
     if fit.method != "sample":
         raise InputError("This fit is the exact answer, and nothing was sampled. Use sample().")
     quantity = _quantity(fit, next(n for n in fit if varies(fit, n)) if name is None else name)

@@ -15,6 +15,7 @@ from bayesrel._input import Array
 from bayesrel.demonstration.base import TallyModel
 from bayesrel.demonstration.system import SystemModel
 from bayesrel.fleet.model import FleetModel
+from bayesrel.inference.laws import thinned
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.lifetime.posterior import LifetimePosterior
@@ -62,7 +63,7 @@ def replayer(fit: Posterior) -> Callable[[Any, float, Axes | None], Axes] | None
 
 
 def _by_total(fit: Any, tail: float, ax: Axes | None) -> Axes:
-    model, data, replicated = fit.model, fit.model.data, fit.model._replicates(fit)
+    model, data, replicated = fit.model, fit.model.data, fit.model._replicates(fit.draws.for_checks)
     if model.group is None:
         return _one_count(data.failures[0], replicated[:, 0], ax)
     used, per = data.effort > 0, "trial" if model._role == "trials" else "unit of exposure"
@@ -90,7 +91,7 @@ def _by_component(fit: Any, tail: float, ax: Axes | None) -> Axes:
 def _by_residual(fit: Any, tail: float, ax: Axes | None) -> Axes:
     model, rng = fit.model, np.random.default_rng(0)
     rows = rng.choice(len(model.data), min(len(model.data), _REPLAYED_ROWS), replace=False)
-    draws = fit._thinned(400, fit._check_draws)
+    draws = thinned(fit.draws.for_checks, 400)
     z = (model._logs[rows] - model._log_medians(draws, rows)) / draws["sigma"][:, None]
     observed, replicated = np.median(np.sort(z), axis=0), rng.standard_normal(z.shape)
     ax = _in_order(observed, replicated, tail, "Rows", "Log residual, in sigmas", ax)
@@ -132,7 +133,7 @@ def _in_order(
 
 
 def _by_age(fit: Any, tail: float, ax: Axes | None) -> Axes:
-    scheme, edges, observed, replicated = fit.model._replay(fit)
+    scheme, edges, observed, replicated = fit.model._replay(fit.draws.for_checks)
     if len(edges):
         ax = _in_bands(edges, observed, replicated, tail, ax)
     else:

@@ -9,7 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from bayesrel import LifetimeData
 from bayesrel.lifetime.likelihood import Rows
-from bayesrel.reporting.positions import kaplan_meier, positions, turnbull
+from bayesrel.lifetime.positions import kaplan_meier, positions, turnbull
 
 INF = np.inf
 INSPECTED = {

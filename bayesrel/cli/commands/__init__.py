@@ -1,0 +1,30 @@
+"""The commands, a module for each subject: their options, and the library calls that they make."""
+
+from __future__ import annotations
+
+import bayesrel as br
+from bayesrel._errors import InputError
+from bayesrel.cli.commands import (
+    decisions,
+    degradation,
+    demonstration,
+    describe,
+    fleet,
+    life,
+    plans,
+    repairs,
+)
+from bayesrel.cli.commands.base import CALIBRATION, Command, Outcome, outcome
+from bayesrel.cli.options import Given
+
+_SUBJECTS = (describe, life, repairs, degradation, decisions, demonstration, fleet, plans)
+COMMANDS: dict[str, Command] = {k: v for subject in _SUBJECTS for k, v in subject.COMMANDS.items()}
+
+
+def calibrate(command: Command, given: Given) -> Outcome:
+    """Calibrate the model of a command."""
+    if command.model is None:
+        usable = ", ".join(name for name, other in COMMANDS.items() if other.model)
+        raise InputError(f"Only a study of one model can be calibrated. Its command is: {usable}.")
+    options = given.pick(*(name for name in CALIBRATION if name != "seed"), random_seed="seed")
+    return outcome(br.calibrate(command.model(given), **options, progressbar=True))

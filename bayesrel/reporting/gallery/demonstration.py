@@ -1,0 +1,17 @@
+"""The pictures of distribution-free bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from bayesrel.reporting import plots
+from bayesrel.reporting.gallery.base import Picture, Query, only, panel, pictures
+from bayesrel.reporting.gallery.posterior import any_posterior
+from bayesrel.tolerance.posterior import TolerancePosterior
+
+
+@pictures.register(TolerancePosterior)
+def _tolerance(fit: TolerancePosterior, document: Query, query: Query) -> Iterator[Picture]:
+    caption = "Each step holds up to its failure, and its confidence is for that step alone."
+    yield Picture([panel(plots.tolerance, fit, **only(query, "confidence"))], caption, 4)
+    yield from any_posterior(fit, document, query)

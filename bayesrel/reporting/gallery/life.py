@@ -1,0 +1,51 @@
+"""The pictures of life fits and forecasts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from bayesrel.inference.posterior import Posterior
+from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.lifetime.maximum import MaximumLikelihood
+from bayesrel.lifetime.posterior import LifetimePosterior
+from bayesrel.reporting import plots
+from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
+from bayesrel.reporting.gallery.posterior import any_posterior
+from bayesrel.reporting.plots import _stress
+
+
+@pictures.register(LifetimePosterior)
+@pictures.register(MaximumLikelihood)
+def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
+    options = only(query, "ci_prob", "where")
+    yield paper(fit, options)
+    for column in list(_stress.stresses(fit.model))[:MOST]:
+        yield Picture([panel(plots.life_stress, fit, column, **options)], height=4.2)
+    asked = [name[12:-1] for name in document["quantities"] if name.startswith("reliability(")]
+    furthest = max(map(float, asked), default=0)
+    until = furthest if furthest > fit.model._oldest else None
+    curves = [
+        panel(plot, fit, until=until, **options) for plot in (plots.reliability, plots.hazard)
+    ]
+    if fit.model._design is None:
+        yield Picture(curves, height=3.4)
+    else:
+        yield from (Picture([curve], height=3.6) for curve in curves)
+    if isinstance(fit, Posterior):
+        yield from any_posterior(fit, document, query)
+
+
+def paper(fit: Any, options: Query) -> Picture:
+    caption = (
+        "If the family suits the data, the points follow the line; the first few scatter most."
+    )
+    return Picture(
+        [panel(plots.probability, fit, **options)], caption * bool(fit.model.data.failures), 4.6
+    )
+
+
+@pictures.register(Forecast)
+def _forecast(result: Forecast, document: Query, query: Query) -> Iterator[Picture]:
+    yield Picture([panel(plots.forecast, result, **only(query, "service_level"))], height=3.6)
+    yield paper(result.fit, only(query, "ci_prob"))

@@ -1,0 +1,34 @@
+"""The pictures that any posterior has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from bayesrel.demonstration.system_posterior import SystemPosterior
+from bayesrel.inference.posterior import Posterior
+from bayesrel.reporting import plots
+from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
+from bayesrel.reporting.plots import _levels, _posterior, _replicates
+from bayesrel.reporting.plots._canvas import forest_height
+
+
+@pictures.register(Posterior)
+def any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Picture]:
+    known = _levels.groupings(fit)
+    ranked = [row["attribute"] for row in document.get("spread_ranking", ())]
+    for column in (ranked or list(known))[:MOST]:
+        draw = panel(plots.groups, fit, column, **only(query, "ci_prob"))
+        yield Picture([draw], height=forest_height(len(known[column])))
+    names = _posterior.with_priors(fit)[:MOST]
+    if names:
+        caption = "Where a posterior looks like its prior, the data have said little."
+        yield Picture([panel(plots.prior_posterior, fit, name) for name in names], caption, 2.8)
+    if fit.method == "sample" and not fit.model.no_exact:
+        names = (names or [name for name in fit if _posterior.varies(fit, name)])[:2]
+        caption = "The draws and the exact answer come from code that shares no likelihood."
+        yield Picture([panel(plots.agreement, fit, name) for name in names], caption, 2.8)
+    if _replicates.replayer(fit):
+        caption = "The data should look like data simulated from the fit."
+        draw = panel(plots.predictive, fit, **only(query, "ci_prob"))
+        rows = len(fit.model.data.levels) if isinstance(fit, SystemPosterior) else 0
+        yield Picture([draw], caption, max(3.2, forest_height(rows)))

@@ -1,0 +1,30 @@
+"""The pictures of comparisons and calibrations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from bayesrel.inference.studies.calibration import Calibration
+from bayesrel.inference.studies.comparison import Comparison
+from bayesrel.lifetime.posterior import LifetimePosterior
+from bayesrel.reporting import plots
+from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
+from bayesrel.reporting.plots._canvas import forest_height
+
+
+@pictures.register(Comparison)
+def _comparison(result: Comparison, document: Query, query: Query) -> Iterator[Picture]:
+    height = forest_height(len(result.fits) + 1)
+    yield Picture([panel(plots.comparison, result)], height=height)
+    for name in list(document["quantities"])[:MOST]:
+        yield Picture([panel(plots.comparison, result, name, **query)], height=height)
+    fits = list(result.fits.values())
+    if isinstance(fits[0], LifetimePosterior) and not any(fit.model._design for fit in fits):  # type: ignore[attr-defined]
+        draws = [panel(plots.probability, fit, **only(query, "ci_prob")) for fit in fits[:MOST]]
+        yield Picture(draws, "The models on their own probability paper, best first.", 3.6)
+
+
+@pictures.register(Calibration)
+def _calibration(result: Calibration, document: Query, query: Query) -> Iterator[Picture]:
+    caption = "With right inference every curve stays inside the band, 999 times in 1,000."
+    yield Picture([panel(plots.calibration, result)], caption, 4.2)
