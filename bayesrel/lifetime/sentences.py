@@ -46,7 +46,7 @@ def forecast(result: Any, document: Document) -> str:
     spares = document["spares"]
     return (
         f"among {plural(document['running'], 'running unit')}, the forecast of failures over "
-        f"the next {document['horizon']:,.15g} units of age is {view.stated(document, 'failures')}; "
+        f"the next {document['horizon']:,.15g} more is {view.stated(document, 'failures')}; "
         f"{plural(spares, 'spare')} {'is' if spares == 1 else 'are'} enough with probability "
         f"{percent(document['service_level'])}"
     )

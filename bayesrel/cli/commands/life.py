@@ -60,9 +60,9 @@ def candidates(given: Given) -> Iterator[Any]:
 
 
 def _compare(given: Given) -> Outcome:
-    query, candidates = query_of(given), list(itertools.islice(candidates(given), 101))
+    query, models = query_of(given), list(itertools.islice(candidates(given), 101))
     options = given.pick("method", *SAMPLER, *WORKERS, random_seed="seed")
-    return outcome(br.compare(candidates, **options), **query)
+    return outcome(br.compare(models, **options), **query)
 
 
 COMMANDS = {
