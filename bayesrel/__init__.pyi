@@ -1,3 +1,4 @@
+from . import decisions as decisions
 from . import demonstration as demonstration
 from . import fleet as fleet
 from . import lifetime as lifetime
@@ -9,15 +10,19 @@ from ._errors import NoAnswerError as NoAnswerError
 from ._saved import load as load
 from ._saved import save as save
 from ._version import __version__ as __version__
+from .degradation.model import DegradationModel as DegradationModel
+from .degradation.reading import read_degradation as read_degradation
 from .demonstration.passfail import PassFailModel as PassFailModel
 from .demonstration.rate import FailureRateModel as FailureRateModel
 from .demonstration.reading import read_components as read_components
 from .demonstration.reading import read_exposures as read_exposures
 from .demonstration.reading import read_trials as read_trials
 from .demonstration.system import SystemModel as SystemModel
+from .describing import describe as describe
 from .fleet.data import FleetData as FleetData
 from .fleet.model import FleetModel as FleetModel
 from .fleet.reading import read_fleet as read_fleet
+from .inference.own.model import PyMCModel as PyMCModel
 from .inference.posterior import Posterior as Posterior
 from .inference.quantity import Quantity as Quantity
 from .inference.result import Check as Check
@@ -28,6 +33,8 @@ from .inference.studies.comparison import compare as compare
 from .lifetime.data import LifetimeData as LifetimeData
 from .lifetime.model import LifetimeModel as LifetimeModel
 from .lifetime.reading import read_lifetimes as read_lifetimes
+from .repairs.model import RepairModel as RepairModel
+from .repairs.reading import read_repairs as read_repairs
 from .reporting import plots as plots
 from .reporting import report as report
 from .tables import example as example

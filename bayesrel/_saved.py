@@ -30,6 +30,8 @@ _MODELS = {
     "system": "SystemModel",
     "tolerance": "ToleranceModel",
     "fleet": "FleetModel",
+    "repairs": "RepairModel",
+    "degradation": "DegradationModel",
 }
 _MOST_VALUES = 4 * _limits.DRAWN_VALUES + 20 * _limits.ROWS
 
