@@ -18,8 +18,25 @@ class OnGrid:
     def __init__(self, grid: Grid, score: Callable[[Array, Array], Array]) -> None:
         self.grid, self._score = grid, score
         self._nodes = np.broadcast_to(score(grid.x, grid.y), grid.y.shape)
-        self._outer_only = bool((self._nodes[:, 0] == self._nodes[:, -1]).all())
+        self._outer_only = bool((self._nodes == self._nodes[:, :1]).all())
         self.error = grid.error
+
+    @property
+    def suits(self) -> bool:
+        """Whether the function is of the kind that this law can follow."""
+        grid, nodes = self.grid, self._nodes
+        if self._outer_only:
+            return not isinstance(self._marginal, OnGrid) or self._marginal.suits
+        if np.isnan(nodes).any():
+            return False
+        steps = np.diff(self._rising[1], axis=1)
+        if (grid.weights[:, 1:] + grid.weights[:, :-1])[steps <= 0].sum() > 1e-7:
+            return False
+        # If it hardly changes along a row, no number of rows would resolve it.
+        row, column = np.unravel_index(grid.weights.argmax(), nodes.shape)
+        across = np.ptp(nodes[max(row - 1, 0) : row + 2, column])
+        along = np.ptp(nodes[row, max(column - 1, 0) : column + 2])
+        return bool(across < 30 * along)
 
     @cached_property
     def _finer(self) -> OnGrid | None:
@@ -118,13 +135,13 @@ class OnGrid:
     @cached_property
     def _marginal(self) -> Law:
         scores = self._nodes[:, 0]
-        if scores[0] == scores[-1]:
+        if (scores == scores[0]).all():
             return Sample(scores[:1])
         return OnGrid(self.grid.marginal, lambda _, x: self._score(x, np.zeros_like(x)))
 
     def moments(self, link: Link, order: int) -> tuple[float, float]:
         grid = self.grid
-        if self._outer_only and self._nodes[0, 0] == self._nodes[-1, 0]:
+        if self._outer_only and (self._nodes[:, 0] == self._nodes[0, 0]).all():
             return float(link.value(self._nodes[0, 0])), 0.0
         log_value = link.log_value
         if log_value is not None:

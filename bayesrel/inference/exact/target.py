@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayesrel._input import Array
 from bayesrel.inference.laws import Variables
+
+_VALUES_AT_ONCE = 2**16  # rows times points, so that a likelihood's arrays stay in the cache
 
 
 @dataclass(frozen=True)
@@ -37,3 +41,27 @@ class Target:
     from_prior: Callable[[Array], Array] | None = None
     work: int = 1
     one_peak: bool = False
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates."""
+        return len(self.start)
+
+    def parts(self, points: Array) -> tuple[Array, Array]:
+        """The log prior and log-likelihood, a few points at a time, and never NaN."""
+        step = min(max(_VALUES_AT_ONCE // max(self.work, 1), 1), 8192)
+        prior, likelihood = np.empty((2, len(points)))
+        with np.errstate(all="ignore"):
+            for first in range(0, len(points), step):
+                some = slice(first, first + step)
+                prior[some] = self.log_prior(points[some])
+                likelihood[some] = self.log_likelihood(points[some])
+        prior[~np.isfinite(prior)] = -np.inf
+        likelihood[~np.isfinite(likelihood)] = -np.inf
+        return prior, likelihood
+
+    def log_density(self, points: Array) -> Array:
+        """The logarithm of prior times likelihood."""
+        prior, likelihood = self.parts(points)
+        with np.errstate(over="ignore"):
+            return prior + likelihood

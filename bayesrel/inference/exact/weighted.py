@@ -1,0 +1,149 @@
+"""Weighted points in independent replicates, and the law of a quantity on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesrel._input import Array
+from bayesrel.inference.exact.sobol import SCRAMBLES
+from bayesrel.inference.laws import Link, weighted_moments
+
+_LEVELS = np.array([0.15, 0.3, 0.5, 0.7, 0.85])
+_STANDARD_ERRORS = 2.5  # that make up a stated error
+_VAGUE_MOMENT = 0.03  # the relative standard error past which a moment is not given
+
+
+def normalised(log_weights: Array) -> Array:
+    """Weights that add up to one."""
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def effective_size(weights: Array) -> float:
+    """How many equally weighted points would be worth as much as these normalised weights."""
+    return 1 / float(weights @ weights)
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Points of shape (n, size), each with its log weight and the scramble that it came from.
+
+    `tried` also counts the points that had no weight and were left out.
+    """
+
+    points: Array
+    log_weights: Array
+    scramble: Array
+    tried: int
+
+    def joined(self, other: Cloud) -> Cloud:
+        """The points of both."""
+        return Cloud(
+            np.vstack([self.points, other.points]),
+            np.append(self.log_weights, other.log_weights),
+            np.append(self.scramble, other.scramble),
+            self.tried + other.tried,
+        )
+
+    @cached_property
+    def weights(self) -> Array:
+        """The weights, which add up to one."""
+        return normalised(self.log_weights)
+
+    @cached_property
+    def _totals(self) -> Array:
+        return np.bincount(self.scramble, self.weights, SCRAMBLES)
+
+    @property
+    def log_integral(self) -> float:
+        """The logarithm of the mean weight."""
+        return float(self.log_weights.max() - math.log(self.weights.max() * self.tried))
+
+    @property
+    def log_integral_error(self) -> float:
+        """The error of `log_integral`."""
+        return _STANDARD_ERRORS * float(self._totals.std(ddof=1)) * math.sqrt(SCRAMBLES)
+
+    def standard_error(self, sums: Array) -> Array:
+        """Of weighted means, from each scramble's part of them, of shape (scrambles, k)."""
+        gaps = sums - self._totals[:, None] * sums.sum(axis=0)
+        return np.sqrt((gaps**2).sum(axis=0) * SCRAMBLES / (SCRAMBLES - 1))
+
+    @cached_property
+    def _typical(self) -> Array:
+        """A few points, picked in proportion to their weights."""
+        return np.searchsorted(np.cumsum(self.weights), (np.arange(500) + 0.5) / 500)
+
+    def error(self, scores: Array) -> float:
+        """The error in the probabilities of a score, from how far the scrambles disagree."""
+        cuts = np.sort(scores[self._typical])[(_LEVELS * len(self._typical)).astype(int)]
+        cells = self.scramble * (len(cuts) + 1)
+        for cut in cuts:
+            cells += scores > cut
+        sums = np.bincount(cells, self.weights, SCRAMBLES * (len(cuts) + 1))
+        errors = self.standard_error(sums.reshape(SCRAMBLES, -1).cumsum(axis=1)[:, :-1])
+        # Scrambles can agree by luck, but no probability is finer than the heaviest point.
+        return max(_STANDARD_ERRORS * math.sqrt((errors**2).mean()), float(self.weights.max()))
+
+
+class Weighted:
+    """The law of a score that is known at each point of a cloud. Scores may be infinite."""
+
+    def __init__(self, cloud: Cloud, scores: Array, other_error: float = 0.0) -> None:
+        self._cloud, self._scores = cloud, np.broadcast_to(scores, cloud.weights.shape)
+        undefined = float(cloud.weights[np.isnan(self._scores)].sum())
+        self.error = cloud.error(self._scores) + other_error + undefined
+
+    @cached_property
+    def _sorted(self) -> tuple[Array, Array]:
+        """The scores in order, and the probability up to and including each."""
+        order = np.argsort(self._scores)[: np.count_nonzero(~np.isnan(self._scores))]
+        if not order.size:
+            return np.full(1, np.nan), np.ones(1)
+        mass = np.cumsum(self._cloud.weights[order])
+        return self._scores[order], mass / mass[-1]
+
+    def quantile(self, p: Array) -> Array:
+        scores, mass = self._sorted
+        return scores[np.minimum(np.searchsorted(mass, p), len(mass) - 1)]
+
+    def cdf(self, score: Array) -> Array:
+        scores, mass = self._sorted
+        passed = np.searchsorted(scores, score, side="right")
+        return np.where(passed > 0, mass[passed - 1], 0.0)
+
+    def moments(self, link: Link, order: int) -> tuple[float, float]:
+        """The mean and standard deviation; NaN for one that a few far points decide."""
+        weights = self._cloud.weights
+        values = np.where((weights > 0) & ~np.isnan(self._scores), link.value(self._scores), 0)
+        if (values == values[0]).all():
+            return float(values[0]), 0.0
+        if (endless := np.isinf(values)).any():
+            if weights[endless].sum() > 1e-12:
+                return float(values[endless].sum()), math.inf
+            return math.nan, math.nan
+        mean, sd = weighted_moments(values, weights)
+        if not self._settled(np.abs(values), _VAGUE_MOMENT):
+            return math.nan, math.nan
+        settled = order == 2 and self._settled(((values - mean) / sd) ** 2, 2 * _VAGUE_MOMENT)
+        return mean, sd if settled else math.nan
+
+    def _settled(self, values: Array, within: float) -> bool:
+        cloud = self._cloud
+        sums = np.bincount(cloud.scramble, cloud.weights * values, SCRAMBLES)
+        return bool(cloud.standard_error(sums[:, None] / sums.sum())[0] < within)
+
+
+@dataclass(frozen=True)
+class WithMoments:
+    """A weighted law whose moments are better had elsewhere."""
+
+    quantile: Callable[[Array], Array]
+    cdf: Callable[[Array], Array]
+    moments: Callable[[Link, int], tuple[float, float]]
+    error: float
