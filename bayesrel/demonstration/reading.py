@@ -10,8 +10,20 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._input import Array, figure, plural, quote
 from bayesrel.demonstration.data import Tally, tally
-from bayesrel.tables import ReadOptions, attributes, header, headings, status, totals
+from bayesrel.tables import (
+    ReadOptions,
+    attributes,
+    doubts,
+    header,
+    headings,
+    hints,
+    histories,
+    sides,
+    status,
+    totals,
+)
 from bayesrel.tables.column import Column
+from bayesrel.tables.evidence import Records
 from bayesrel.tables.numerals import is_number, numbers, unit_counts
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.table import Table, flag
@@ -27,7 +39,9 @@ _EXPOSURES = {
     "exposure": headings.EXPOSURE,
     "failures": headings.FAILURES,
     "result": headings.RESULT,
+    **dict.fromkeys(["count", "entry", "system"], frozenset()),
 }
+VOCABULARY = {**_TRIALS, **_EXPOSURES, "component": headings.COMPONENT}
 
 
 def read_trials(source: Any, *, group: str | None = None, **options: Unpack[ReadOptions]) -> Tally:
@@ -49,8 +63,13 @@ def read_trials(source: Any, *, group: str | None = None, **options: Unpack[Read
     >>> found.effort.tolist(), found.failures.tolist()
     ([55.0], [1.0])
     """
-    table, column = _open(source, _TRIALS, group, options)
-    return _tally(table, "trials", *_trials(table, column), column, group)
+    return trials_in(_open(source, _TRIALS, group, options), group)
+
+
+def trials_in(table: Table, group: str | None = None) -> Tally:
+    """Read pass/fail results from a table that is open."""
+    column = None if group is None else table.named(str(group))
+    return _trial_tally(table, column, group)
 
 
 def read_exposures(
@@ -69,30 +88,89 @@ def read_exposures(
     >>> read_exposures(example("pumps")).failures.tolist()
     [75.0]
     """
-    table, column = _open(source, _EXPOSURES, group, options)
+    return exposures_in(_open(source, _EXPOSURES, group, options), group)
+
+
+def exposures_in(table: Table, group: str | None = None) -> Tally:
+    """Read failures and exposures from a table that is open."""
+    column = None if group is None else table.named(str(group))
     reserved = [column] if column else []
     exposure = table.assign("exposure", headings.EXPOSURE, reserved)
     if exposure is None:
         raise table.lacks("exposure", "the exposure")
     if "exposure" not in table.given and "exposure" not in header.keys(exposure.header):
         for other in table.matching({"entry", *headings.ENTRY, *_COUNTS}):
-            if other is not column:
+            role = "count" if header.keys(other.header) & _COUNTS else "entry"
+            if other is not column and role not in table.given:
                 raise table.error(
-                    f"beside {quote(other.header)}, this may be each unit's age. If it is the "
-                    f"row's total exposure give {flag('exposure', exposure)}; otherwise add a "
-                    "column that is.",
+                    f"beside {quote(other.header)}, this may be each unit's age. If so, give "
+                    f"{flag(role, other)}; if each row holds its whole exposure and all its "
+                    f"failures, {flag('ignore', other)}.",
                     exposure,
                 )
     if "result" in table.roles or not table.assign("failures", headings.FAILURES, reserved):
         if not table.assign("result", headings.RESULT, reserved):
             raise table.lacks("failures", "the number of failures")
-        table.require_used({"exposure", "result"}, "rows with a result")
-        failures = status.failed(table, table.roles["result"], "event").astype(float)
+        table.require_used({*_EXPOSURES} - {"failures"}, "rows with a result")
+        failures = _failed(table, table.roles["result"], "event") * _units(table)
     elif _is_worded(table, "failures"):
-        failures = status.failed(table, table.roles["failures"], "event").astype(float)
+        failures = _failed(table, table.roles["failures"], "event") * _units(table)
     else:
         failures = numbers(table, table.roles["failures"], whole=True)
-    return _tally(table, "exposure", numbers(table, exposure), failures, column, group)
+        _ask_if_whole_rows_fail(table, failures)
+    age = numbers(table, exposure)
+    totals.refuse_sums(table, [age, failures])
+    records = Records.sample(table, {"time": age, "event": failures > 0})
+    found = doubts.of_exposures(table, records, reserved)
+    if column and (system := table.roles.get("system")):
+        pairs = set(zip(system.texts(), column.texts(), strict=True))
+        if len(pairs) > len(set(system.texts())):
+            raise table.error("all the rows of a system must be in one group.", column)
+    return _tally(table, "exposure", _spent(table, age), failures, column, group, found)
+
+
+def _failed(table: Table, column: Column, role: str) -> Array:
+    """Read a status, which here must leave no doubt about when a unit failed."""
+    if sides.are_named(column, status.codes(column)) and "exposure" in table.roles:
+        why = "units that were found failed have no known exposure. Use `bayesrel fit`."
+        raise table.error(why, column)
+    return status.failed(table, column, role)
+
+
+def _units(table: Table) -> Array:
+    if "count" not in table.roles:
+        return np.ones(table.size)
+    origin = _input.Origin(table.name, table.rows)
+    return _input.counts(table.roles["count"].header, unit_counts(table, "count"), origin)
+
+
+def _ask_if_whole_rows_fail(table: Table, failures: Array) -> None:
+    column = table.roles["failures"]
+    if (
+        "failures" not in table.given
+        and failures.max() == 1
+        and (failures * _units(table) > 1).any()
+    ):
+        raise table.error(
+            f"if 1 means that all the row's units failed, give {flag('result', column)}; if it "
+            f"is one failure among them, {flag('failures', column)}.",
+            column,
+        )
+
+
+def _spent(table: Table, age: Array) -> Array:
+    """Turn each row's age into its exposure, where --column says that it is an age."""
+    entry = np.zeros(table.size)
+    if column := table.roles.get("entry"):
+        origin = _input.Origin(table.name, table.rows)
+        entry = _input.amounts(column.header, numbers(table, column), origin)
+        table.refuse(entry > age, column, "observation begins after the age at which it ends.")
+    if "system" not in table.roles:
+        return (age - entry) * _units(table)
+    if "count" in table.roles:
+        raise table.error("a history has one unit for each system.", table.roles["count"])
+    table.note(f"Each {quote(table.roles['system'].header)} was exposed up to its highest age.")
+    return histories.exposures(table, age, entry)
 
 
 def read_components(source: Any, **options: Unpack[ReadOptions]) -> Tally:
@@ -109,19 +187,21 @@ def read_components(source: Any, **options: Unpack[ReadOptions]) -> Tally:
     >>> read_components(io.StringIO("part,trials,failures\\nvalve,20,1\\npump,35,0")).levels
     ('pump', 'valve')
     """
-    table, _ = _open(source, {**_TRIALS, "component": headings.COMPONENT}, None, options)
+    return components_in(_open(source, {**_TRIALS, "component": headings.COMPONENT}, None, options))
+
+
+def components_in(table: Table) -> Tally:
+    """Read each component's trials and failures from a table that is open."""
     column = table.assign("component", headings.COMPONENT)
     if column is None:
         raise table.lacks("component", "the component's name")
-    return _tally(table, "trials", *_trials(table, column), column, "component")
+    return _trial_tally(table, column, "component")
 
 
-def _open(
-    source: Any, vocabulary: Any, group: str | None, options: ReadOptions
-) -> tuple[Table, Column | None]:
+def _open(source: Any, vocabulary: Any, group: str | None, options: ReadOptions) -> Table:
     table = open_table(source, vocabulary, options, [] if group is None else [str(group)])
     totals.refuse_labelled_end(table)
-    return table, None if group is None else table.named(str(group))
+    return table
 
 
 def _is_worded(table: Table, role: str) -> bool:
@@ -131,9 +211,25 @@ def _is_worded(table: Table, role: str) -> bool:
     if not table.options.get("failed_code"):
         return status.is_coded(column) and not numeric
     if numeric:
-        why = f"this is read as a count. Leave out --failed-code, or give {flag('result', column)}."
-        raise table.error(why, column)
+        why = "this is read as a count. Leave out --failed-code"
+        if len(status.codes(column)) <= 2:
+            why += f"; or if it is each row's result, give {flag('result', column)}"
+        raise table.error(f"{why}.", column)
     return True
+
+
+def _trial_tally(table: Table, column: Column | None, group: str | None) -> Tally:
+    trials, failures = _trials(table, column)
+    totals.refuse_sums(table, [trials, failures])
+    found = []
+    if len(table.roles.keys() & {"trials", "failures", "successes"}) < 2 and (trials == 1).all():
+        found = doubts.of_results(table, failures > 0, [column] if column else [])
+    for each in filter(hints.cumulative, table.roles.values()):
+        if table.size > 1 and (np.diff(trials) > 0).all() and (np.diff(failures) >= 0).all():
+            why = "seems to be a running total, but the rows were added up. Keep only the last row."
+            found.append(f"{quote(each.header)} {why}")
+            break
+    return _tally(table, "trials", trials, failures, column, group, found)
 
 
 def _trials(table: Table, group: Column | None) -> tuple[Array, Array]:
@@ -175,7 +271,7 @@ def _results(table: Table, role: str, reserved: list[Column]) -> tuple[Array, Ar
     says = role != "result" or header.keys(column.header) & {"event", *headings.FAILURES}
     if not (says or status.is_worded(column) or table.options.get("failed_code")):
         found = _input.listing(map(quote, sorted(status.codes(column))), 8)
-        why = f"the results are {found}. Say which means failed with --failed-code."
+        why = f"the results are {found}. List every one that means failed in --failed-code."
         raise table.error(why, column)
     failed = status.failed(table, column, "censored" if role == "successes" else "event")
     if size := table.assign("trials", _COUNTS, reserved):
@@ -198,10 +294,10 @@ def _tally(
     failures: Array,
     column: Column | None,
     group: str | None,
+    doubted: list[str],
 ) -> Tally:
-    totals.refuse_sums(table, [effort, failures])
     labels = attributes.group_labels(table, column) if column else None
-    origin = table.origin([column] if column else [], {})
+    origin = table.origin([column] if column else [], {}, doubted)
     found = tally(role, effort, failures, labels, str(group or "group").strip(), origin)
     total = found.effort.sum()
     spent = plural(total, "trial") if role == "trials" else f"an exposure of {figure(total, 6)}"

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from bayesrel._input import plural
 from bayesrel.fleet.data import FleetData
-from bayesrel.tables import ReadOptions, status, totals
+from bayesrel.tables import ReadOptions, doubts, status, totals
 from bayesrel.tables.attributes import chosen, read_all
 from bayesrel.tables.column import Column
 from bayesrel.tables.numerals import numbers
@@ -55,7 +55,8 @@ def read_fleet(
     _require_complete(table, reserved)
     kept = {key: found for key, found in chosen(table, wanted).items() if wanted or found.head}
     further = read_all(table, kept, strict=wanted is not None)
-    origin = table.origin(kept.values(), {name: column})
+    found = doubts.of_values(table, values, reserved, "use `bayesrel fit --group COLUMN`")
+    origin = table.origin(kept.values(), {name: column}, found)
     notes = (*origin.notes, f"The data hold {plural(table.size, 'row')}.")
     return FleetData(values, further, name=name, _origin=replace(origin, notes=notes))
 

@@ -3,24 +3,36 @@
 from __future__ import annotations
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from bayesrel._input import plural
+from bayesrel._errors import InputError
+from bayesrel._input import Array, choose, plural, positive
 from bayesrel.lifetime.data import LifetimeData
-from bayesrel.tables import ReadOptions, ages, attributes, calendars, header, totals
+from bayesrel.lifetime.warranty import within_warranty
+from bayesrel.tables import (
+    ReadOptions,
+    ages,
+    attributes,
+    calendars,
+    doubts,
+    hints,
+    histories,
+    totals,
+    warranty,
+)
 from bayesrel.tables.column import Column
+from bayesrel.tables.evidence import Records
 from bayesrel.tables.headings import CALENDAR
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.options import names_given
-from bayesrel.tables.table import Table
+from bayesrel.tables.table import Table, Values
 
-_VOCABULARY = ages.VOCABULARY | CALENDAR
-_OUTCOMES = ("time", "event", "censored", "lower", "upper", "failed")
-_MODE = re.compile(r"\b(mode|cause)s?\b")
+VOCABULARY = {**ages.VOCABULARY, **CALENDAR, **warranty.VOCABULARY}
+_OUTCOMES = ("time", "event", "censored", "lower", "upper", "failed", "failures", "returns")
 _TAKEN_OUT = "\0"  # no header holds this
 
 
@@ -31,9 +43,11 @@ def read_lifetimes(
     window_end: Any = None,
     covariates: Any = None,
     mode: str | None = None,
+    returns_at: str | None = None,
+    warranty: float | None = None,
     **options: Unpack[ReadOptions],
 ) -> LifetimeData:
-    """Read lifetimes, inspections or calendar records.
+    """Read lifetimes, inspections, calendar records or warranty returns.
 
     Parameters
     ----------
@@ -47,6 +61,11 @@ def read_lifetimes(
     mode
         The column of failure modes. It is kept with the covariates, and may have empty cells, as
         may any covariate with "mode" or "cause" in its header.
+    returns_at
+        For a warranty table: a return failed at some age "within" its period, the default, or at
+        the period's "end".
+    warranty
+        The age past which units are no longer watched.
     **options
         `columns`, `sheet`, `encoding`, `separator`, `decimal`, `date_order` and `failed_code`,
         for what the file leaves open. See `bayesrel.tables.ReadOptions`.
@@ -54,7 +73,7 @@ def read_lifetimes(
     Returns
     -------
     LifetimeData
-        Its `notes` say how the file was read.
+        Its `notes` say how the file was read, and `origin.doubts` how it may mean something else.
 
     Examples
     --------
@@ -68,23 +87,48 @@ def read_lifetimes(
     wanted = names_given("covariates", covariates)
     if mode is not None and wanted is not None:
         wanted = list(dict.fromkeys([*wanted, mode]))
-    table = open_table(source, _VOCABULARY, options, (*ages.DIALECT_NAMES, *(wanted or ())))
+    table = open_table(source, VOCABULARY, options, (*ages.FURTHER_NAMES, *(wanted or ())))
+    request = Request(wanted, mode, window_start, window_end, returns_at, warranty)
+    return lifetimes_in(table, request)
+
+
+class Request(NamedTuple):
+    """The arguments of `read_lifetimes` that are about life data, not about tables."""
+
+    covariates: list[str] | None = None
+    mode: str | None = None
+    window_start: Any = None
+    window_end: Any = None
+    returns_at: str | None = None
+    warranty: float | None = None
+
+
+def lifetimes_in(table: Table, request: Request) -> LifetimeData:
+    """Read life data from a table that is open, and give its columns their roles."""
     totals.refuse_labelled_end(table)
-    reserved = [table.named(name) for name in wanted or ()]
-    modes = [name for name in wanted or () if name == mode or _MODE.search(header.key(name))]
-    window = {"--window-start": window_start, "--window-end": window_end}
-    if window_start is not None or window_end is not None or calendars.is_calendar(table):
-        data = _calendar(table, reserved, wanted, modes, window)
+    reserved = [table.named(name) for name in request.covariates or ()]
+    windowed = request.window_start is not None or request.window_end is not None
+    at_end = choose("--returns-at", request.returns_at or "within", ["within", "end"]) == "end"
+    if not windowed and (returns := warranty.read(table, reserved)):
+        values, rows = warranty.as_ages(table, returns, at_end)
+        data = _built(table, request, values, rows, ())
+    elif at_end:
+        raise table.error("--returns-at is for tables of returns by shipment, and this is not one.")
+    elif windowed or calendars.is_calendar(table):
+        data = _calendar(table, reserved, request)
     else:
-        data = _aged(table, reserved, wanted, modes)
+        data = _aged(table, reserved, request)
+    if request.warranty is not None:
+        data = within_warranty(data, positive("The warranty", request.warranty))
     found = f"{plural(data.units, 'unit')} and {plural(data.failures, 'failure')}."
     origin = replace(data.origin, notes=(*data.notes, f"The data hold {found}"))
     object.__setattr__(data, "origin", origin)
     return data
 
 
-def _covariates(table: Table, wanted: list[str] | None) -> dict[str, Column]:
-    kept = attributes.chosen(table, wanted)
+def _covariates(table: Table, request: Request) -> tuple[list[Column], Values]:
+    """Return the further columns that are kept, and their values by name."""
+    kept = attributes.chosen(table, request.covariates)
     for role in _OUTCOMES:
         if (column := table.roles.get(role)) in kept.values():
             raise table.error(
@@ -92,49 +136,74 @@ def _covariates(table: Table, wanted: list[str] | None) -> dict[str, Column]:
                 f"record. Leave it out, or choose another with --column {role}=HEADER.",
                 column,
             )
-    return kept
+    modes = [name for name, column in kept.items() if name == request.mode or hints.modes(column)]
+    strict = request.covariates is not None
+    return list(kept.values()), attributes.read_all(table, kept, strict, modes)
 
 
-def _aged(
-    table: Table, reserved: list[Column], wanted: list[str] | None, modes: list[str]
+def _aged(table: Table, reserved: list[Column], request: Request) -> LifetimeData:
+    values, rows = ages.read_ages(table, reserved, dropping=request.covariates is not None)
+    records = Records.sample(table, values, rows)
+    found = doubts.of_lives(table, records, reserved, counted=rows is not None)
+    if "system" in table.roles:
+        values, rows = histories.first_failures(table, values, rows)
+    return _built(table, request, *ages.occupied(table, values, rows), found)
+
+
+def _built(
+    table: Table,
+    request: Request,
+    values: Values,
+    rows: Array | None,
+    found: Sequence[str],
 ) -> LifetimeData:
-    values, rows = ages.read_ages(table, reserved, dropping=wanted is not None)
-    kept = _covariates(table, wanted)
-    further = attributes.read_all(table, kept, wanted is not None, modes)
+    """Make the data from the records' `values`, which came from the table's `rows`."""
+    kept, further = _covariates(table, request)
     time, names = table.roles.get("time"), attributes.serial_numbers(table)
-    origin = table.origin(kept.values(), dict.fromkeys(["lower", "upper"], time) if time else {})
+    sources = dict.fromkeys(["lower", "upper"], time) if time else {}
+    if truncation := table.roles.get("truncation age"):
+        sources.update(entry=truncation, cutoff=truncation)
+    origin = table.origin(kept, sources, found)
     if rows is not None:
         further = {name: column[rows] for name, column in further.items()}
         origin, names = origin.take(rows), None if names is None else names[rows]
-    return LifetimeData(**values, covariates=further, names=names, _origin=origin)
+    try:
+        return LifetimeData(**values, covariates=further, names=names, _origin=origin)
+    except InputError as error:
+        if not found:
+            raise
+        raise InputError(f"{error} The file may have been misread: {found[0]}") from None
 
 
-def _calendar(
-    table: Table,
-    reserved: list[Column],
-    wanted: list[str] | None,
-    modes: list[str],
-    window: dict[str, Any],
-) -> LifetimeData:
+def _calendar(table: Table, reserved: list[Column], request: Request) -> LifetimeData:
+    window = {"--window-start": request.window_start, "--window-end": request.window_end}
     values, bounds = calendars.read_calendar(table, reserved, window)
-    last = np.fmin(values["failed"], values.get("removed", math.nan)).max()
-    kept = _covariates(table, wanted)
-    ends = table.roles.get("failed") or table.roles["removed"]
-    further, windowed = (
-        attributes.read_all(table, kept, wanted is not None, modes),
-        "--window-end" in bounds,
-    )
+    seen = np.fmin(values["failed"], values.get("removed", math.nan))
+    stop, windowed = bounds.get("--window-end"), "--window-end" in bounds
+    if stop is None:
+        stop = np.nextafter(seen.max(), math.inf)
+    lives = {"time": np.fmin(seen, stop) - values["installed"], "event": values["failed"] <= stop}
+    found = doubts.of_lives(table, Records.sample(table, lives), reserved)
+    del lives, seen
+    kept, further = _covariates(table, request)
     if "removed" in values:  # as a covariate, the mark follows its row through the window
         further[_TAKEN_OUT] = 1.0 * (
             calendars.taken_out(table, windowed) & np.isfinite(values["removed"])
         )
+    names = attributes.serial_numbers(table)
+    values, rows = ages.occupied(table, values, None)
+    ends = table.roles.get("failed") or table.roles["removed"]
+    origin = table.origin(kept, {"failed": ends}, found)
+    if rows is not None:
+        further = {name: column[rows] for name, column in further.items()}
+        origin, names = origin.take(rows), None if names is None else names[rows]
     data = LifetimeData.from_calendar(
         **values,
         window_start=bounds.get("--window-start"),
-        window_end=bounds.get("--window-end", np.nextafter(last, math.inf)),
+        window_end=stop,
         covariates=further,
-        names=attributes.serial_numbers(table),
-        _origin=table.origin(kept.values(), {"failed": ends}),
+        names=names,
+        _origin=origin,
     )
     if windowed and "removed" not in values:
         return data

@@ -9,12 +9,23 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._input import Array, quote
-from bayesrel.tables import dates, header, status, totals
+from bayesrel._input import Array, plural, quote
+from bayesrel.tables import bounds, dates, dialects, header, hints, sides, status, totals
 from bayesrel.tables.column import Column
-from bayesrel.tables.headings import COUNT, CUTOFF, END, ENTRY, INSPECTION, TIME
+from bayesrel.tables.doubts import AT_RISK
+from bayesrel.tables.headings import (
+    COUNT,
+    CUTOFF,
+    END,
+    ENTRY,
+    FOUND_FAILED,
+    INSPECTED,
+    INSPECTION,
+    SCALED_TIME,
+    TIME,
+)
 from bayesrel.tables.numerals import is_number, numbers, unit_counts
-from bayesrel.tables.table import Table, flag
+from bayesrel.tables.table import Table, Values, flag
 
 VOCABULARY = {
     "time": TIME,
@@ -24,18 +35,16 @@ VOCABULARY = {
     "end": END,
     "cutoff": CUTOFF,
     "serial": (),
+    "system": (),
+    "inspected": INSPECTED,
+    "failures": (),
     **INSPECTION,
 }
-# Short names that mean something only beside one another.
-DIALECT_NAMES = ("e", "x", "c", "xl", "xr", "start", "stop")
+# Headers that mark the header row, though they have a role only in some layouts.
+FURTHER_NAMES = (*dialects.NAMES, *SCALED_TIME)
 _AGES = ("time", "lower", "upper", "entry", "end", "cutoff")
-_SURVIVOR_COUNTS = header.names("number of right censored, number of suspensions")
-_FAILURE_AGES = header.names("time to failure, failure time, failure times, failure age")
-_SURVIVOR_AGES = header.names(
-    """time to suspension, suspension time, suspension times, suspension age, censoring time,
-    censoring times, censor time, censored time"""
-)
 _FAILURE_COUNTS = header.names("failures, number failed, number of failures")
+_STATUS_NAMES = {*status.VOCABULARY, *status.EVENT, *status.EITHER, *status.CENSORED}
 _MEASURED = re.compile(
     r"[(\[]\s*(.?hz|rpm|cpm|.?g|lbs?|%|(1 ?)?/ ?\w+|per \w+)\s*[)\]]", re.IGNORECASE
 )
@@ -53,39 +62,45 @@ _HINTS = {
     ),
 }
 
-Values = dict[str, Array]
-
 
 def read_ages(table: Table, reserved: list[Column], dropping: bool) -> tuple[Values, Array | None]:
     """Return the values by role and, where a row gives several records, each record's row."""
     layout = _layout(table, reserved)
-    if layout is not _two_lists:
-        for role in ("entry", "end"):
-            table.assign(role, VOCABULARY[role], reserved)
-        assign_count(table, reserved)
-        _assign_cutoff(table, reserved)
-        _ask_about("entry", table, reserved)
+    if layout is not dialects.two_lists:
+        bounds.assign_sided_truncation(table)
+        table.assign("end", END, reserved)
+        if layout is not _inspected_once:
+            assign_count(table, reserved)
+        if "truncation age" not in table.roles:
+            table.assign("entry", ENTRY, reserved)
+            bounds.assign_cutoff(table, reserved)
+            _ask_about("entry", table, reserved)
     if layout is _times:
         status.assign_by_content(table, reserved, dropping)
-    table.require_used(VOCABULARY, "ages")
+    table.require_used({*VOCABULARY, "truncation age", "truncation side"}, "ages")
     _check_units(table)
     values = {role: numbers(table, table.roles[role]) for role in _AGES if role in table.roles}
     if "count" in table.roles:
         values["count"] = unit_counts(table, "count")
+    if "truncation age" in table.roles:
+        values |= bounds.read_sided_truncation(table)
     if "time" in values:
         totals.refuse_sums(table, [values["time"]])
     rows = layout(table, values)
-    _check_cutoff(table, values)
+    bounds.check_cutoff(table, values)
     return values, rows
 
 
-def _has(table: Table, role: str) -> bool:
-    return bool(table.candidates(role, VOCABULARY[role]))
-
-
-def _only(table: Table, *names: str) -> Column | None:
-    found = table.matching(names)
-    return found[0] if len(found) == 1 else None
+def occupied(table: Table, values: Values, rows: Array | None) -> tuple[Values, Array | None]:
+    """Drop the records with a count of 0, which hold no unit."""
+    if "count" not in values or values["count"].all():
+        return values, rows
+    keep = np.flatnonzero(values["count"])
+    if keep.size == 0:
+        raise table.error("every count is 0, so there are no units.", table.roles.get("count"))
+    table.note(f"{plural(values['count'].size - keep.size, 'row')} with a count of 0 skipped.")
+    kept = {role: column[keep] for role, column in values.items()}
+    return kept, keep if rows is None else rows[keep]
 
 
 def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], Array | None]:
@@ -93,9 +108,9 @@ def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], A
 
     That function completes the values. If rows become several records, it returns their rows.
     """
-    if _assign_dialect(table):
-        return _surpyval
-    inspected = _has(table, "lower") and _has(table, "upper")
+    if dialects.assign_short_names(table):
+        return dialects.surpyval
+    inspected = all(table.candidates(role, names) for role, names in INSPECTION.items())
     exact = bool(table.candidates("time", TIME, reserved))
     if inspected and exact and not table.given.keys() & {"time", "lower", "upper"}:
         raise table.error(
@@ -106,130 +121,92 @@ def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], A
         table.assign("lower", VOCABULARY["lower"])
         table.assign("upper", VOCABULARY["upper"])
         status.assign(table, reserved)
-        return _inspections
-    if _assign_lists(table):
-        return _two_lists
-    if not table.assign("time", TIME, reserved):
+        return bounds.inspections
+    if dialects.assign_lists(table):
+        return dialects.two_lists
+    if not (table.assign("time", TIME, reserved) or table.assign("time", SCALED_TIME, reserved)):
+        if not table.given.keys() & INSPECTION.keys() and bounds.assign_pair(table):
+            status.assign(table, reserved)
+            return bounds.inspections
         raise table.lacks(
             "time", "the age (nor are there lower and upper, or installed and failed)"
         )
-    if "time" not in table.given and (second := _only(table, "time2", "time 2")):
+    if "time" not in table.given and (second := table.only("time2", "time 2")):
         first = table.roles["time"]
         raise table.error(
             f"there are two ages in a row. For late entry give {flag('entry', first)} "
             f"{flag('time', second)}; for inspections, {flag('lower', first)} "
-            f"{flag('upper', second)}; to use the first alone, {flag('time', first)}."
+            f"{flag('upper', second)}; to use the first alone, {flag('ignore', second)}."
         )
     if "upper" in table.roles:
         raise table.error("give either time or upper with --column, not both.")
+    if _assign_inspected(table, reserved):
+        return _inspected_once
     status.assign(table, reserved)
-    if "lower" not in table.given and (last := _only(table, "last inspected", "last inspection")):
+    if "lower" not in table.given and (last := table.only("last inspected", "last inspection")):
         table.roles["lower"] = last
     return _counted if _counts_failures(table) else _times
+
+
+def _assign_inspected(table: Table, reserved: list[Column]) -> bool:
+    """Recognise how many units were inspected at each age, and how many of them had failed."""
+    if not table.roles.keys() & {"inspected", "failures"}:
+        sizes = table.candidates("inspected", INSPECTED, reserved)
+        failures = table.candidates("failures", FOUND_FAILED, reserved)
+        others = [c for c in table.matching(_STATUS_NAMES) if c not in failures]
+        if len(sizes) != 1 or len(failures) != 1 or others or len(table.roles) > 1:
+            return False
+        size, failed = status.codes(sizes[0]), status.codes(failures[0])
+        if not all(map(str.isdigit, size | failed)) or size <= {"0", "1"}:
+            return False
+        # Beside a vaguer word than "inspected", 0 and 1 may be the status of a whole row.
+        if failed <= {"0", "1"} and "inspect" not in header.key(sizes[0].header):
+            return False
+        if table.options.get("failed_code") and failed <= {"0", "1"}:
+            return False
+    if not table.assign("inspected", {*INSPECTED, *COUNT, "count"}, reserved):
+        raise table.lacks("inspected", "the number of units inspected at each age")
+    if not table.assign("failures", FOUND_FAILED, reserved):
+        raise table.lacks("failures", "the number found failed at each age")
+    roles = {"time", "inspected", "failures", "entry", "end", "serial"}
+    table.require_used(roles, "counts of inspected units")
+    return True
 
 
 def _counts_failures(table: Table) -> bool:
     """Say whether the status columns hold numbers of units rather than flags."""
     event, censored = (table.roles.get(role) for role in status.VOCABULARY)
-    if not event or "fail" not in header.key(event.header) or table.options.get("failed_code"):
+    if not event or "fail" not in header.key(event.header):
         return False
     found = status.codes(event) | (status.codes(censored) if censored else set())
     if not all(map(str.isdigit, found)):
         return False
     several, named = bool(found - {"0", "1"}), header.key(event.header) in _FAILURE_COUNTS
-    if named and _has(table, "count"):
-        raise table.error(
-            "beside a count, this may be a status or a number of failures. If a whole row fails "
-            "together give --failed-code 1; otherwise give failures and survivors their own rows.",
-            event,
-        )
-    if named and several and not censored:
-        raise table.error(
-            f"if this counts the failures at each age, give {flag('count', event)} --column "
-            "event=, or add a column of suspensions; if it is a status, give --failed-code.",
-            event,
-        )
-    return bool(censored) and (several or named) and not _has(table, "count")
-
-
-def _assign_dialect(table: Table) -> bool:
-    """Give roles by the short names of lifelines and surpyval. Say whether `c` is surpyval's."""
-
-    def give(**headers: str) -> None:
-        for role, name in headers.items():
-            if role not in table.given and (column := _only(table, name)):
-                table.roles.setdefault(role, column)
-
-    if table.given.keys() & {"time", "lower", "upper"} or table.matching({"time"}):
+    sizes = table.candidates("count", COUNT)
+    if table.options.get("failed_code"):
+        if named and len(found - {"0"}) > 2:
+            raise table.error("these are numbers of failures. Leave out --failed-code.", event)
         return False
-    if _only(table, "t") and _only(table, "e"):
-        give(time="t")
-        if not (_has(table, "event") or _has(table, "censored")):
-            give(event="e")
-    elif _only(table, "start") and _only(table, "stop"):
-        if not (_has(table, "event") or _has(table, "censored")):
-            raise table.error(
-                'without a status, "start" and "stop" are ambiguous. Give --column entry=start '
-                "--column time=stop, or --column lower=start --column upper=stop."
-            )
-        give(entry="start", time="stop")
-    elif _only(table, "xl") and _only(table, "xr"):
-        give(lower="xl", upper="xr", count="n")
-        return True
-    elif _only(table, "x") and not _has(table, "time"):
-        give(time="x", count="n")
-        if _only(table, "c") and not table.given.keys() & status.VOCABULARY.keys():
-            give(censored="c")
-            return not table.options.get("failed_code")
-    return False
+    if (named and sizes) or (several and not censored and (named or len(found) > 2)):
+        raise table.error(_about_failures(event, sizes, found), event)
+    return bool(censored) and (several or named) and not sizes
 
 
-def _assign_lists(table: Table) -> bool:
-    """Recognise failures and survivors listed side by side, with nothing else but their counts."""
-    failures = _only(table, "failures")
-    survivors = _only(table, "right censored", "censored", "suspensions", "survivors")
-    if not failures:
-        failures, survivors = _only(table, *_FAILURE_AGES), _only(table, *_SURVIVOR_AGES)
-    counts = table.matching({"number of failures", *_SURVIVOR_COUNTS})
-    others = [c for c in table.columns if c.named and c not in (failures, survivors, *counts)]
-    if not failures or not survivors or others or table.roles:
-        return False
-    if header.keys(failures.header) & _FAILURE_AGES:
-        # Both ages in one row are more likely a unit's failure and the end of its observation.
-        filled = [~np.isnan(numbers(table, column)) for column in (failures, survivors)]
-        why = "the row has an age at failure too. Give each unit one age, in a row of its own."
-        table.refuse(filled[0] & filled[1], survivors, why)
-    table.roles.update(event=failures, censored=survivors)
-    return True
-
-
-def _assign_cutoff(table: Table, reserved: list[Column]) -> None:
-    short = any(header.key(column.header) in ("x", "xl") for column in table.roles.values())
-    for column in table.candidates("cutoff", {*CUTOFF, "tr"} if short else CUTOFF)[:1]:
-        if column not in reserved and all(map(is_number, column.head)):
-            table.roles["cutoff"] = column
-
-
-def _check_cutoff(table: Table, values: Values) -> None:
-    """A column merely called "cutoff" may be the end of a study, or a setting of the unit."""
-    if "cutoff" not in values:
-        return
-    limit, key = values["cutoff"], header.key(table.roles["cutoff"].header)
-    if "upper" in values:
-        upper = np.where(np.isnan(values["upper"]), math.inf, values["upper"])
-    else:
-        upper = np.where(values.get("event", True), values["time"], math.inf)
-    if key == "tr" and "upper" in values:  # in surpyval, a censored unit did fail by then
-        values["upper"] = np.where(np.isinf(upper) & (values["lower"] < limit), limit, upper)
-    elif key.startswith("cut") and "cutoff" not in table.given and (upper > limit).any():
-        del values["cutoff"]
-        table.note(
-            f"{quote(table.roles.pop('cutoff').header)} was not read as a cutoff, since some units "
-            "had not failed by that age."
-        )
-        return
-    if np.isfinite(limit).any():
-        table.note("Only units that failed by their cutoff age are taken to be in the file.")
+def _about_failures(column: Column, sizes: list[Column], found: set[str]) -> str:
+    """List what a column of small numbers under "failures" may be, with the option for each."""
+    size = flag("inspected", sizes[0]) if sizes else "--column inspected=HEADER"
+    readings = [
+        "this may be a status or a number of failures. If units were inspected once and this "
+        f"many were found failed, give {size} {flag('failures', column)}",
+        "if this many failed at that very age, add a column of suspensions in place of any total",
+    ]
+    if not sizes:
+        readings.append(f"if they did and none survived, {flag('count', column)} --column event=")
+    if found <= {"0", "1"}:
+        readings.append("if 1 means that the whole row failed, give --failed-code 1")
+    elif len(found - {"0"}) <= 2 or header.key(column.header) not in _FAILURE_COUNTS:
+        readings.append("if these are codes, list those for a failure in --failed-code")
+    return "; ".join(readings) + "."
 
 
 def assign_count(table: Table, reserved: list[Column]) -> None:
@@ -252,8 +229,12 @@ def _ask_about(role: str, table: Table, reserved: list[Column]) -> None:
         if role == "count" and measured:
             continue
         if any(header.is_value(cell) and is_number(cell) for cell in column.head):
-            why = f"if this {meaning}, give {flag(role, column)}; if not, --column {role}=."
-            raise table.error(why, column)
+            why = f"if this {meaning}, give {flag(role, column)}"
+            if role == "count" and hints.at_risk(column):
+                why = f"if this is the number still on test, {AT_RISK}"
+            elif role == "entry" and hints.cutoff(column):
+                why += f"; if only failures by this age were recorded, {flag('cutoff', column)}"
+            raise table.error(f"{why}; if not, --column {role}=.", column)
 
 
 def _check_units(table: Table) -> None:
@@ -267,6 +248,11 @@ def _check_units(table: Table) -> None:
 
 def _times(table: Table, values: Values) -> None:
     """One age a row with its status, and in Weibull++'s layout the inspection before it."""
+    if sided := status.read_sides(table):
+        withdrawn = status.withdrawn(table) & ~sided[0]
+        values["end"] = ended_early(values["time"], withdrawn, values.get("end", math.nan))
+        sides.bound(table, values, *sided)
+        return
     failed = status.read(table)
     if failed is None:
         table.note("There is no status column, so every unit counts as failed.")
@@ -288,55 +274,33 @@ def ended_early(age: Array, withdrawn: Array, end: Array | float = math.nan) -> 
     return np.where(withdrawn & np.isnan(end), np.nextafter(age, math.inf), end)
 
 
-def _inspections(table: Table, values: Values) -> None:
-    """Bounds on the age at failure. A status, if there is one, must agree with them."""
-    lower, upper = values["lower"], values["upper"]
-    bounded = np.isfinite(upper)
-    why = "the value is missing. For a unit found failed at its first inspection, write 0."
-    table.refuse(np.isnan(lower), table.roles["lower"], why)
-    lower = values["lower"] = np.where(bounded & (lower == -math.inf), 0.0, lower)
-    failed = status.read(table)
-    if failed is None:
-        return
-    column = table.roles.get("event") or table.roles["censored"]
-    table.refuse(failed & ~bounded, column, "the unit failed, but has no upper age.")
-    # lifelines marks only exact failures as observed, so there 0 also stands for an interval.
-    if status.is_worded(column) or not np.array_equal(failed, lower == upper):
-        table.refuse(
-            ~failed & bounded & (lower < upper),
-            column,
-            "the status is not failed, but the bounds say that the unit failed between them. "
-            "Empty the upper age if it is running; to go by the bounds, give --column event=.",
+def _inspected_once(table: Table, values: Values) -> Array:
+    """The units inspected at each age, and how many of them were found failed."""
+    origin = _input.Origin(table.name, table.rows)
+    columns = [table.roles[role] for role in ("inspected", "failures")]
+    size, failed = (_input.counts(c.header, numbers(table, c, whole=True), origin) for c in columns)
+    table.refuse(failed > size, columns[1], "more units failed than were inspected.")
+    table.refuse(np.isnan(values["time"]), table.roles["time"], "the value is missing.")
+    dwindling = size.size > 2 and failed[:-1].any() and (size[1:] == (size - failed)[:-1]).all()
+    if dwindling and "inspected" not in table.given:
+        raise table.error(
+            "each row has the survivors of the row above. If the same units were inspected "
+            "again, give columns lower, upper and count; if each row has other units, give "
+            f"{flag('inspected', columns[0])}.",
+            columns[0],
         )
-    elif (~failed & bounded).any():
-        table.note("Rows with two different bounds failed between them, whatever their status.")
-    values["upper"] = np.where(~failed & (lower == upper), math.inf, upper)
-
-
-def _surpyval(table: Table, values: Values) -> None:
-    """The flag c: 0 failed, 1 running, -1 found failed, 2 failed between xl and xr."""
-    if "time" not in values:
-        if column := _only(table, "c"):
-            flags = numbers(table, column)
-            low, high = values["lower"], values["upper"]
-            table.refuse(~np.isin(flags, (-1, 0, 1, 2)), column, "c must be -1, 0, 1 or 2.")
-            values["lower"] = np.where((flags == -1) & (low == high), 0.0, low)
-            values["upper"] = np.where((flags == 1) & (low == high), math.inf, high)
-        _inspections(table, values)
-        if column:
-            table.roles["censored"] = column
-    else:
-        column, time = table.roles["censored"], values.pop("time")
-        flags = numbers(table, column)
-        why = "c must be 0 (failed), 1 (running) or -1 (found failed). Intervals need xl and xr."
-        table.refuse(~np.isin(flags, (-1, 0, 1)), column, why)
-        table.refuse(~np.isfinite(time), table.roles["time"], "the value is missing or infinite.")
-        values["lower"] = np.where(flags == -1, 0.0, time)
-        values["upper"] = np.where(flags == 1, math.inf, time)
-    if "entry" in values:
-        values["entry"] = np.where(values["entry"] == -math.inf, 0.0, values["entry"])
-    if column:
-        table.note('In "c", as in surpyval, 0 means failed, 1 running and -1 found failed.')
+    counts = np.column_stack([failed, size - failed])
+    rows, side = np.nonzero(counts)
+    for role in values:
+        values[role] = values[role][rows]
+    age = values.pop("time")
+    values["lower"], values["upper"] = np.where(side, age, 0.0), np.where(side, math.inf, age)
+    values["count"] = counts[rows, side]
+    table.note(
+        f"Each unit was inspected once: {quote(columns[1].header)} were found failed by that age, "
+        f"and the rest of {quote(columns[0].header)} were running."
+    )
+    return rows
 
 
 def _counted(table: Table, values: Values) -> Array:
@@ -354,23 +318,4 @@ def _counted(table: Table, values: Values) -> Array:
         f"{quote(columns[0].header)} and {quote(columns[1].header)} count the failures and the "
         "survivors at each age; a row with none of either adds nothing."
     )
-    return rows
-
-
-def _two_lists(table: Table, values: Values) -> Array:
-    """The ages of failures in one column and of survivors in another."""
-    columns = [table.roles[role] for role in status.VOCABULARY]
-    ages = np.column_stack([numbers(table, column) for column in columns])
-    count = np.ones(ages.shape)
-    for side, names in enumerate((["number of failures"], _SURVIVOR_COUNTS)):
-        totals.refuse_sums(table, [ages[:, side]])
-        if column := _only(table, *names):
-            count[:, side] = numbers(table, column, whole=True)
-            uneven = np.isnan(count[:, side]) != np.isnan(ages[:, side])
-            table.refuse(uneven, column, "an age and its count must be given together.")
-            table.roles[f"count of {('failures', 'survivors')[side]}"] = column
-    sides, rows = np.nonzero(~np.isnan(ages.T))
-    values.update(time=ages[rows, sides], event=sides == 0, count=count[rows, sides])
-    table.roles["ages of failures"] = table.roles.pop("event")
-    table.roles["ages of survivors"] = table.roles.pop("censored")
     return rows

@@ -6,6 +6,7 @@ also reads an error such as #REF! as an empty cell, which in some columns means 
 
 from __future__ import annotations
 
+import datetime
 import re
 import struct
 import zipfile
@@ -19,6 +20,7 @@ from bayesrel.tables.source import Source
 
 Faults = dict[int, dict[int, str]]  # by row and column from 0, the text to show for a cell
 _ERROR, _UNCALCULATED = "#ERROR!", "#UNCALCULATED!"
+_ZERO_1900, _ZERO_1904 = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)
 
 # Records of the xls format: the start of a sheet, and a formula or a constant that is an error.
 _XLS_RECORDS = re.compile(
@@ -27,6 +29,12 @@ _XLS_RECORDS = re.compile(
     rb"|\x05\x02\x08\0(..[\0-\xff]\0)...\x01",
     re.DOTALL,
 )
+
+
+def xls_day_zero(source: Source) -> datetime.date:
+    """Return the date that an xls file writes as 0, by the record before that of its precision."""
+    late = re.search(rb"\x22\0\x02\0\x01\0\x0e\0\x02\0", source.start(source.size))
+    return _ZERO_1904 if late else _ZERO_1900
 
 
 def xls_faults(source: Source, sheet: int) -> Faults:
@@ -57,6 +65,7 @@ class Archive:
         self.spent = self.height = self.width = 0
         self.faults: dict[str, Faults] = {}
         self.paths: dict[str, str] = {}
+        self.day_zero = _ZERO_1900
         if "xl/workbook.xml" in self.parts:
             self._list_sheets()
         elif "content.xml" in self.parts:
@@ -111,6 +120,8 @@ class Archive:
             if tag == "Relationship":
                 target = facts["Target"].lower().lstrip("/")
                 targets[facts["Id"]] = target if target.startswith("xl/") else f"xl/{target}"
+            elif tag == "workbookPr" and facts.get("date1904") in ("1", "true"):
+                self.day_zero = _ZERO_1904
             elif tag == "sheet":
                 link = next((facts[name] for name in facts if name.endswith(":id")), "")
                 self.paths[facts["name"]] = targets.get(link, "")
@@ -170,6 +181,8 @@ class Archive:
                 if facts.get("calcext:value-type") == "error" and copies:
                     for row in range(top, bottom):
                         faults.setdefault(row, {}).update(dict.fromkeys(range(left, right), _ERROR))
+            elif tag == "null-date" and "table:date-value" in facts:
+                self.day_zero = datetime.date.fromisoformat(facts["table:date-value"][:10])
             elif tag == "s":
                 unpack(max(0, int(facts.get("text:c", 1))))
 

@@ -24,7 +24,7 @@ _MISSING = "the value is missing. Fill it in, or remove the row."
 def chosen(table: Table, names: list[str] | None) -> dict[str, Column]:
     """Return the columns that were asked for, or all that have a header and no role."""
     if names is None:
-        return {column.header: column for column in table.spare() if column.named}
+        return {column.header: column for column in table.unused() if column.named}
     return {name: table.named(name) for name in names}
 
 

@@ -101,7 +101,8 @@ class Column:
         return np.concatenate([np.array(block.to_pylist(), object) for block in self.blocks])
 
     def take(self, rows: Array) -> Column:
-        """Return the cells in `rows`, which must rise, as a column of their own."""
+        """Return the cells in `rows` as a column of their own."""
+        rows, places = np.unique(rows, return_inverse=True)
         cells: list[Cell] = []
         start = 0
         for block in self.blocks:
@@ -113,7 +114,7 @@ class Column:
                 cells += ["" if value != value else value for value in block[inside].tolist()]
             else:
                 cells += [clean(block[row].as_py()) for row in inside.tolist()]
-        return Column(self.header, 0, [cells])
+        return Column(self.header, 0, [[cells[place] for place in places.tolist()]])
 
     def distinct(self, most: int) -> list[Cell]:
         """Return the distinct cells, stopping once there are more than `most`."""

@@ -27,7 +27,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: number
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for length in (3, 4, 9)
@@ -41,7 +41,6 @@ _STAMP = re.compile(
     re.ASCII,
 )
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
-_SERIAL_EPOCH = 25569  # 1970-01-01 in a spreadsheet
 _FAR_OFF = 47_117  # 2099-01-01; databases write 2099 or 9999 for a date still to come
 _SERIALS = (15_000, 80_000)  # the years 1941 to 2119
 _INVALID = -math.inf
@@ -70,7 +69,7 @@ def day(cell: Cell, order: str) -> float:
     try:
         if len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
             return _INVALID
-        year, month = int(parts["y"]), _MONTHS.get(parts["m"]) or int(parts["m"])
+        year, month = int(parts["y"]), MONTHS.get(parts["m"]) or int(parts["m"])
         if len(parts["y"]) == 2:
             year += 2000 if year < 50 else 1900
         days = datetime.date(year, month, int(parts["d"])).toordinal() - _EPOCH
@@ -129,6 +128,7 @@ def calendar(
             )
             table.refuse(days >= _FAR_OFF, columns[role], why)
     window = "".join(f" {option} is {written(days)}." for option, days in limits.items())
+    table.known_unit = "days"
     table.note(f"Ages are in days.{window}")
     return values, limits
 
@@ -167,8 +167,9 @@ def _serials(table: Table, columns: Mapping[str, Column]) -> dict[str, Array]:
             column,
             "this is a number, but the window is given as dates. Use dates or numbers for both.",
         )
-        values[role] = serial - _SERIAL_EPOCH
-    table.note("Numbers were read as spreadsheet dates, in which 45292 is 2024-01-01.")
+        values[role] = serial + table.day_zero
+    example = day("2024-01-01", "ymd") - table.day_zero
+    table.note(f"Numbers were read as spreadsheet dates, in which {example:.0f} is 2024-01-01.")
     return values
 
 

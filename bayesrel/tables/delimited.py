@@ -28,6 +28,9 @@ from bayesrel.tables.table import Table, assemble, check_heading, check_shape
 BULK_BYTES = 500_000
 STRETCH = 2_000_000  # characters
 _HEAD_CHARACTERS = 2_000_000
+# Columns lined up by eye. Between wide gaps a field may hold single blanks.
+_BLANKS, _GAPS = " \t", "\t "
+_RUNS = {_BLANKS: re.compile(r"[ \t]+"), _GAPS: re.compile(r"[ \t]{2,}|\t")}
 
 
 def read_delimited(source: Source, knows: Callable[[str], bool], options: ReadOptions) -> Table:
@@ -79,7 +82,9 @@ def _head(name: str, text: IO[str]) -> list[str]:
 
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    if separator in _RUNS:
+        lines = (_RUNS[separator].sub(separator[0], line.strip(" \t")) for line in lines)
+    return csv.reader(lines, delimiter=separator[0], skipinitialspace=True)
 
 
 def _dialect(
@@ -88,7 +93,10 @@ def _dialect(
     """Choose the separator under which the first rows make the best table."""
     stated = re.match(r'"?sep=([^\w"\n\0])', lines[0]) if lines else None
     trials = []
-    for separator in given or (stated[1] if stated else ",;\t| "):
+    separators = [*",;\t| ", _BLANKS, _GAPS]
+    if mark := given or (stated and stated[1]):
+        separators = [" ", _BLANKS] if mark == " " else [mark]
+    for separator in separators:
         rows: list[Row] = []
         try:
             for record in _records(lines, separator):
@@ -105,14 +113,22 @@ def _merit(rows: list[Row], heading: Heading | None, separator: str) -> tuple[fl
         return (-1,)
     width = len(heading.headers)
     body = [row for row in rows[heading.first :] if header.filled(row)]
-    if separator == " ":
+    if " " in separator:
         width = header.filled(heading.headers)
         fit = sum(header.filled(row) == width for row in body) / max(len(body), 1)
         if fit <= 0.5 or any(mark in "".join(heading.headers) for mark in ",;\t|"):
             return (-1,)
+        # A run of tabs may also stand for empty cells, so it must leave no row short.
+        tabbed = any("\t" in str(cell) for row in rows[heading.row :] for cell in row)
+        if tabbed or (separator in _RUNS and fit < 1):
+            return (-1,)
     else:
         fit = sum(len(row) == width for row in body) / max(len(body), 1)
-    return heading.known, width > 1 and fit > 0.5, fit, width
+    # Lined up with tabs, values slip under the gaps between the headers.
+    gaps = [i for i, text in enumerate(heading.headers) if i and not text and separator == "\t"]
+    in_line = not any(row[i] != "" for row in body for i in gaps if i < len(row))
+    fields = width if separator != "\t" else header.filled(heading.headers)
+    return heading.known, width > 1 and fit > 0.5, fit, in_line, fields
 
 
 class _Body:
@@ -125,7 +141,7 @@ class _Body:
         self.blocks: list[list[Any]] = [[] for _ in heading.headers]
         self.rows: list[Array] = []
         self.done = self.short = self.first_short = 0
-        mark = re.escape(separator)
+        mark = re.escape(separator[0])
         self.record_like = re.compile(rf"\n(?:[^\n]*{mark})? *\d[\d./-]*(?:{mark}|\n|$)")
 
     def read(self, text: IO[str]) -> None:
@@ -171,7 +187,7 @@ class _Body:
     def _check_quotes(self, record: list[str]) -> None:
         """Refuse a stray quote, which would hide the rows after it inside one cell."""
         for cell in record:
-            wide = cell.count(self.separator) >= self.least - 1
+            wide = cell.count(self.separator[0]) >= self.least - 1
             if wide and "\n" in cell and self.record_like.search(cell):
                 raise self._error(
                     f"a quote opens at {quote(cell, 20)} and takes in the rows below. Close or "
@@ -182,10 +198,10 @@ class _Body:
     def _fitted(self, cells: list[Any]) -> list[Any]:
         missing = len(cells) < self.least
         # Between spaces, nothing shows which field is the missing one.
-        if any(cells[self.width :]) or (missing and self.separator == " "):
+        if any(cells[self.width :]) or (missing and " " in self.separator):
             raise self._error(
                 f"there are {plural(len(cells), 'field')} under {plural(self.width, 'header')}. "
-                f"Put quotes round any value that holds {quote(self.separator)}, or give "
+                f"Put quotes round any value that holds {quote(self.separator[0])}, or give "
                 "--separator.",
                 self.done,
             )
@@ -196,7 +212,7 @@ class _Body:
 
     def _regular(self, stretch: str, count: int) -> bool:
         """Read a stretch with Arrow if it has one full record, or nothing, on each line."""
-        if self.separator == " " or any(odd in stretch for odd in "`\0\x1a\ufeff\u200b"):
+        if " " in self.separator or any(odd in stretch for odd in "`\0\x1a\ufeff\u200b"):
             return False
         if '"' in stretch and (f'{self.separator} "' in stretch or '\n "' in "\n" + stretch):
             return False

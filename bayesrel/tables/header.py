@@ -28,10 +28,16 @@ UNITS = {
         "cycles",
         "kilometres kilometers km",
         "miles mi",
+        "kilocycles kcycles kilocycle",
+        "megacycles mcycles megacycle",
+        "kilomiles kmiles",
+        "kilohours khours",
     )
     for spelling in spellings.split()
 }
 _BRACKETS = re.compile(r"[(\[{][^(\[{)\]}]*[)\]}]")
+_FACTOR = re.compile(r"(hundred|thousand|million|billion|ten)s?|x?\d+\w*|k|m|kilo|mega|log|ln|per")
+_PLAIN = re.compile(r"\d*\.?\d+([Ee][-+]?\d+)?")
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,'’:/+TZEe-]*|(\d\d?[ -])?[A-Za-z]{3,9}[ -][\d ,:]{2,}")
 
 
@@ -71,6 +77,15 @@ def unit(header: str) -> str | None:
     return next((UNITS[word] for word in (*bracketed, *last) if word in UNITS), None)
 
 
+def plain_unit(header: str) -> str:
+    """Return the unit for sentences: "thousand hours", or nothing if a factor is not understood."""
+    found, words = unit(header), _words(header[:200])
+    factors = [word.removesuffix("s") for word in words if _FACTOR.fullmatch(word)]
+    if not found or not factors:
+        return found or ""
+    return f"{factors[0]} {found}" if factors in (["thousand"], ["million"], ["hundred"]) else ""
+
+
 def is_value(cell: Cell) -> bool:
     """Say whether a cell looks like a number or a date."""
     return not isinstance(cell, str) or (len(cell) < 50 and bool(_VALUE.fullmatch(cell)))
@@ -96,12 +111,20 @@ class Heading:
     sure: bool
     units: list[str]
 
+    @property
+    def bare(self) -> bool:
+        """Whether the values start at once, with no header."""
+        return self.first == self.row
+
 
 def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading | None:
     """Pick the header: the row with most known names, down to the first with values below."""
     used = [i for i, row in enumerate(rows) if filled(row)]
     if not used:
         return None
+    # Only a reader of ages can make sense of a column with no header.
+    if knows("age") and (bare := _bare_column(rows, used)):
+        return bare
     best, rank, sure = None, (0, 0), False
     for place, i in enumerate(used):
         if i > _limits.TITLE_ROWS or sure:
@@ -126,6 +149,15 @@ def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading |
     units = [label(cell) for cell in rows[best + 1]] if has_units else []
     headers = [" ".join(label(cell).split()) for cell in rows[best]]
     return Heading(headers, best, best + 1 + has_units, rank[0], sure, units)
+
+
+def _bare_column(rows: Sequence[Row], used: list[int]) -> Heading | None:
+    """Recognise a file that is nothing but one column of numbers."""
+    places = {j for i in used for j, cell in enumerate(rows[i]) if cell != ""}
+    if len(places) > 1 or not all(_PLAIN.fullmatch(label(rows[i][min(places)])) for i in used):
+        return None
+    headers = ["time" if j in places else "" for j in range(len(rows[used[0]]))]
+    return Heading(headers, used[0], used[0], 0, False, [])
 
 
 def _is_units(row: Row) -> bool:

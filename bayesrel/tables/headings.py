@@ -29,6 +29,35 @@ SERIAL = names("id, serial, serial number, serial no, sn, s n, vin, tag, name, i
     for thing in names(_THINGS)
     for suffix in ("", " id", " no", " number", " serial", " name", " tag")
 }
+# Taken for the age only where no column has one of the names above.
+SCALED_TIME = frozenset(
+    f"{scale}{unit}{suffix}"
+    for scale in [
+        "kilo",
+        "kilo ",
+        "k",
+        "k ",
+        "mega",
+        "mega ",
+        "m",
+        "thousand ",
+        "million ",
+        "thousands of ",
+        "millions of ",
+    ]
+    for unit in ("cycles", "miles", "hours", "revolutions")
+    for suffix in ("", " to failure")
+)
+INSPECTED = names(
+    """examined, checked, tested, sampled, number inspected, no inspected, n inspected,
+    units inspected, total inspected, qty inspected, number examined, number tested, n tested,
+    units tested, number checked, sample size"""
+)
+FOUND_FAILED = names(
+    """failed, failures, fails, number failed, no failed, n failed, units failed, qty failed,
+    number of failures, found failed, number found failed, cracked, number cracked, defective,
+    defects, dead"""
+)
 END = names("end age, end of observation")
 COUNT = names(
     """counts, qty, quantity, n, number, num, freq, frequency, weights, units, n units, num units,

@@ -64,8 +64,8 @@ def numbers(table: Table, column: Column, *, whole: bool = False) -> Array:
     if len(column.blocks) == 1 and isinstance(column.blocks[0], np.ndarray):
         return column.blocks[0]
     given = table.options.get("decimal")
-    point = 0 if given == "," else _read(column, ".")
-    comma = 0 if given == "." else _read(column, ",")
+    point = 0 if given == "," else read_as(column, ".")
+    comma = 0 if given == "." else read_as(column, ",")
     if isinstance(point, int):
         if isinstance(comma, int):
             raise _not_a_number(table, column, max(point, comma))
@@ -101,7 +101,7 @@ def unit_counts(table: Table, role: str) -> Array:
     return count
 
 
-def _read(column: Column, mark: str) -> Array | int:
+def read_as(column: Column, mark: str) -> Array | int:
     """Return the values, or the index of the first cell that is not a number."""
     result, start = np.empty(column.size), 0
     for block in column.blocks:

@@ -27,7 +27,8 @@ def open_table(
     """Read a table whose header has names from `vocabulary`, or some of the `further` ones."""
     options = checked(given, vocabulary)
     known = {name for role, names in vocabulary.items() for name in (role, *names)}
-    known |= {header.key(name) for name in (*further, *(options["columns"] or {}).values())} - {""}
+    chosen = "\n".join((options["columns"] or {}).values()).splitlines()
+    known |= {header.key(name) for name in (*further, *chosen)} - {""}
 
     def knows(text: str) -> bool:
         return not known.isdisjoint(header.keys(text))

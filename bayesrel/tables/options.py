@@ -19,7 +19,8 @@ class ReadOptions(TypedDict, total=False):
     ----------
     columns
         The header for a role, as in ``{"time": "Hours"}``. An empty header means that no column
-        has the role.
+        has the role. Under ``"ignore"`` stand a header, or a list of them, that have no role and
+        are known to be harmless.
     sheet
         A workbook's sheet, by name or by number from 1.
     encoding
@@ -34,7 +35,7 @@ class ReadOptions(TypedDict, total=False):
         The status that means failed, or several with commas between. All others mean running.
     """
 
-    columns: Mapping[str, str] | None
+    columns: Mapping[str, Any] | None
     sheet: str | int | None
     encoding: str | None
     separator: str | None
@@ -50,12 +51,11 @@ def checked(given: Mapping[str, Any], roles: Iterable[str]) -> ReadOptions:
         for key, value in given.items()
         if value is not None
     }
-    columns, valid = options.get("columns", {}), list(roles)
+    columns, valid = options.get("columns", {}), [*roles, "ignore"]
     if not isinstance(columns, Mapping):
         raise InputError('columns must map roles to headers, as in {"time": "Hours"}.')
     options["columns"] = {
-        choose("column role", role, valid): "" if header is None else str(header)
-        for role, header in columns.items()
+        choose("column role", role, valid): _header(header) for role, header in columns.items()
     }
     if "separator" in options:
         text = str(options["separator"])
@@ -80,6 +80,13 @@ def checked(given: Mapping[str, Any], roles: Iterable[str]) -> ReadOptions:
                 "cp1252 (Western), cp1250 (Central European) and cp1251 (Cyrillic)."
             ) from None
     return options
+
+
+def _header(given: Any) -> str:
+    """Spell a header as text, and several as lines; no header holds a line end."""
+    if isinstance(given, list | tuple):
+        return "\n".join(map(str, given))
+    return "" if given is None else str(given)
 
 
 def names_given(what: str, names: Any) -> list[str] | None:

@@ -8,8 +8,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from bayesrel._errors import InputError
 from bayesrel._input import Array, label, listing, quote
-from bayesrel.tables import header, numerals
+from bayesrel.tables import header, numerals, sides
 from bayesrel.tables.column import Cell, Column
 from bayesrel.tables.header import names
 from bayesrel.tables.table import Table, flag
@@ -52,6 +53,8 @@ _HINT = re.compile(
     r"status|cens|fail|event|susp|surviv|статус|состояние|отказ"
     r"|\b(state|result|outcome|zustand|ausfall|ausgefallen|[eé]tat|statut|estado|stato)\b"
 )
+_SIDES = sides.LEFT | sides.RIGHT | sides.INTERVAL | sides.EXACT
+_FOUND, _BETWEEN = "found failed by that age", "failed between its two ages"
 _MOST_CODES = 50
 
 
@@ -122,6 +125,24 @@ def tells_failures(column: Column) -> bool:
     return telling and _is_worded(found) and not found.isdisjoint(_FAILED)
 
 
+def contradicts(column: Column, failed: Array) -> bool:
+    """Say whether a column of words calls other rows failed than `failed` does."""
+    words = column.convert(code, object)
+    return bool((np.isin(words, list(_FAILED)) != failed)[words != ""].any())
+
+
+def _is_status(column: Column) -> bool:
+    """Say whether a column can only be the status of life data that have no other."""
+    found, key = codes(column), header.key(column.header)
+    if found and found <= {"f", "c"} and key == "category":
+        return True
+    if found == {"f", "c"}:
+        return not re.search("unit|scale|temp|deg|grade|class", key)
+    known = found <= _FAILED | _RUNNING | _SIDES and not re.search("trun", key)
+    beside = bool(found & {"left", "right"}) and bool(found & (_FAILED | {"censored", "exact"}))
+    return tells_failures(column) or (known and (beside or sides.are_named(column, found, True)))
+
+
 def is_coded(column: Column) -> bool:
     """Say whether a column holds only such words, or only flags like 0 and 1."""
     return bool(found := codes(column)) and (_is_flag(found) or _is_worded(found))
@@ -129,7 +150,12 @@ def is_coded(column: Column) -> bool:
 
 def looks_like_status(column: Column) -> bool:
     """Say whether any of a column's codes is one that a status has."""
-    return bool(codes(column) & (_FAILED | _RUNNING | _YES | _NO | {"2"}))
+    return bool(codes(column) & (_FAILED | _RUNNING | _YES | _NO | {"2", "interval"}))
+
+
+def is_named(table: Table) -> bool:
+    """Say whether some column has the header of a status."""
+    return any(table.candidates(role, names) for role, names in VOCABULARY.items())
 
 
 def assign(table: Table, reserved: Collection[Column] = ()) -> None:
@@ -157,7 +183,7 @@ def assign_by_content(
     for column in table.spare():
         found = codes(column)
         hinted = _HINT.search(header.key(column.header))
-        if tells_failures(column):
+        if _is_status(column):
             worded.append(column)
         elif column in reserved and not (hinted and looks_like_status(column)):
             continue
@@ -193,6 +219,61 @@ def read(table: Table) -> Array | None:
     return found[0] if found else None
 
 
+def read_sides(table: Table) -> tuple[Array, Array] | None:
+    """Read a status that names sides of censoring: who failed, and "left", "interval" or ""."""
+    column = table.roles.get("event") or table.roles.get("censored")
+    if not column or len(cells := column.distinct(_MOST_CODES)) > _MOST_CODES:
+        return None
+    found = {code(cell) for cell in cells}
+    listed = _listed(table, found)
+    if not sides.are_named(column, found):
+        return None
+    if listed and found & _SIDES <= {"left"} - listed:
+        return None  # as in "failed, left, running": the unit left the study
+    _refuse_missing(table, column, cells)
+    if listed & sides.RIGHT and found & (sides.LEFT | sides.INTERVAL):
+        raise table.error(
+            "a unit censored on the right has not failed. Drop --failed-code.", column
+        )
+    if listed and not found & (sides.LEFT | sides.INTERVAL):
+        return None
+    meanings = {word: _meaning(word, listed) for word in found}
+    if unknown := {word for word in found if not meanings[word]}:
+        index = int(column.convert(lambda cell: code(cell) in unknown, bool).argmax())
+        raise _unknown(table, column, found, index)
+    said = sorted({f"{quote(label(cell))} means {meanings[code(cell)]}" for cell in cells})
+    table.note(f"In {quote(column.header)}, {', '.join(said)}.")
+    meant = column.convert(lambda cell: meanings[code(cell)], object)
+    side = np.select([meant == _FOUND, meant == _BETWEEN], ["left", "interval"], "")
+    return meant != "not failed", side
+
+
+def _meaning(word: str, listed: set[str]) -> str:
+    if word in sides.LEFT:
+        return _FOUND
+    if word in sides.INTERVAL:
+        return _BETWEEN
+    if word in listed | _FAILED | sides.EXACT:
+        return "failed"
+    return "not failed" if listed or word in sides.RIGHT | _RUNNING | _WITHDRAWN else ""
+
+
+def _listed(table: Table, found: set[str]) -> set[str]:
+    """Return the codes in --failed-code."""
+    given = table.options.get("failed_code")
+    if not given:
+        return set()
+    return {code(given)} if code(given) in found else {code(c).strip() for c in given.split(",")}
+
+
+def _refuse_missing(table: Table, column: Column, cells: list[Cell]) -> None:
+    for cell in cells:
+        if (word := code(cell)) == "" or (word.startswith("#") and str(cell).isupper()):
+            bad = column.convert(lambda cell, word=word: code(cell) == word, bool)  # type: ignore[misc]
+            why = "the status is missing. Fill it in; a unit that has not failed needs one too."
+            table.refuse(bad, column, why)
+
+
 def failed(table: Table, column: Column, role: str) -> Array:
     """Read one status column. Under the role "censored", 1, true and yes mean not failed."""
     cells = column.distinct(_MOST_CODES)
@@ -203,27 +284,25 @@ def failed(table: Table, column: Column, role: str) -> Array:
             f"another with --column {role}=HEADER.",
             column,
         )
-    for cell, word in spelt.items():
-        if word == "" or (word.startswith("#") and str(cell).isupper()):
-            bad = column.convert(lambda cell, word=word: spelt[cell] == word, bool)  # type: ignore[misc]
-            table.refuse(bad, column, "the status is missing. Fill it in, or remove the row.")
+    _refuse_missing(table, column, cells)
     found = set(spelt.values())
     yes = _failed_codes(table, column, role, found)
-    sides = [
+    said = [
         f"{listing(sorted({quote(label(c)) for c in cells if (spelt[c] in yes) == side}))} "
         f"means {meaning}"
         for side, meaning in ((True, "failed"), (False, "not failed"))
         if any((word in yes) == side for word in found)
     ]
-    table.note(f"In {quote(column.header)}, {' and '.join(sides)}.")
+    plain = header.key(column.header) in ("event", "failed") and found <= {"0", "1"} and "1" in yes
+    if not (plain or (found <= {"failed", "running"} and "failed" in yes)):
+        table.note(f"In {quote(column.header)}, {' and '.join(said)}.")
     return column.convert(lambda cell: spelt[cell] in yes, bool)
 
 
 def _failed_codes(table: Table, column: Column, role: str, found: set[str]) -> Collection[str]:
     shown = listing(map(quote, sorted(found)), 8)
     if given := table.options.get("failed_code"):
-        chosen = {code(given)} if code(given) in found else set(map(code, given.split(",")))
-        chosen = {word.strip() for word in chosen}
+        chosen = _listed(table, found)
         no_failures = len(found) == 1 and (
             found <= _RUNNING or all(map(str.isdigit, found | chosen))
         )
@@ -254,14 +333,34 @@ def _failed_codes(table: Table, column: Column, role: str, found: set[str]) -> C
         known = _YES | _NO
     if not known or found <= set(known):
         raise table.error(
-            f"the codes are {shown}, and which of them means failed is ambiguous. Say which with "
-            "--failed-code.",
+            f"the codes are {shown}, and which of them means failed is ambiguous. "
+            + _advice(found),
             column,
         )
     index = int(column.convert(lambda cell: code(cell) not in known, bool).argmax())
-    raise table.error(
-        f"the status {quote(label(column.cell(index)))} is not known; the codes are {shown}. "
-        "Correct it, or name the codes that mean failed with --failed-code.",
+    raise _unknown(table, column, found, index)
+
+
+def _unknown(table: Table, column: Column, found: set[str], index: int) -> InputError:
+    return table.error(
+        f"the status {quote(label(column.cell(index)))} is not known; the codes are "
+        f"{listing(map(quote, sorted(found)), 8)}. {_advice(found)}",
         column,
         index,
     )
+
+
+def _advice(found: set[str]) -> str:
+    """Say what --failed-code does, and when it is not the remedy."""
+    advice = (
+        "List in --failed-code every code for a failure at that very age; all others then count "
+        "as not failed."
+    )
+    if len(found) > 2 or not all(map(str.isdigit, found)):
+        advice += (
+            ' A unit that was found failed, at an unknown earlier age, needs the status "left '
+            'censored" instead.'
+        )
+    if all(map(str.isdigit, found)) and not found <= {"0", "1"}:
+        advice += ' If these are numbers of failures, head the column "failures".'
+    return advice

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from bayesrel.tables.header import Heading, Row
 from bayesrel.tables.options import ReadOptions
 
 Vocabulary = Mapping[str, Collection[str]]  # the other names of each role
+Values = dict[str, Array]  # by role
+_MEASURES = ("time", "upper", "lower", "exposure", "ages of failures", "value", "entry")
 
 
 @dataclass(eq=False)
@@ -33,6 +36,12 @@ class Table:
         The columns that have been given a role.
     units
         What a row of units says of each column.
+    ignored
+        The columns that the user called harmless.
+    known_unit
+        The unit of the ages, where it follows from the values and not from a header.
+    day_zero
+        Days from 1970 to the date that a spreadsheet writes as 0.
     """
 
     name: str
@@ -43,6 +52,9 @@ class Table:
     notes: list[str] = field(default_factory=list)
     roles: dict[str, Column] = field(default_factory=dict)
     units: dict[Column, str] = field(default_factory=dict)
+    ignored: set[Column] = field(default_factory=set)
+    known_unit: str = ""
+    day_zero: int = -25569
 
     @property
     def size(self) -> int:
@@ -92,7 +104,31 @@ class Table:
                 raise self.error(f"{quote(name)} could mean any of {both}. Give the whole header.")
         raise self.error(f"there is no column {quote(name)}. The columns are {self.headers()}.")
 
+    def copy(self) -> Table:
+        """Return a table on which another reading can be tried."""
+        twins = {column: copy.copy(column) for column in self.columns}
+        for twin in twins.values():
+            twin.blocks = list(twin.blocks)
+        return replace(
+            self,
+            columns=list(twins.values()),
+            notes=list(self.notes),
+            roles={role: twins[column] for role, column in self.roles.items()},
+            units={twins[c]: unit for c, unit in self.units.items() if c in twins},
+            ignored={twins[column] for column in self.ignored},
+        )
+
+    def unit(self) -> str:
+        """Return the unit that the headers state for the ages or the exposure, if they do."""
+        columns = [self.roles[role] for role in _MEASURES if role in self.roles]
+        texts = [f"{column.header} ({self.units.get(column, '')})" for column in columns]
+        return next(filter(None, [self.known_unit, *map(header.plain_unit, texts)]), "")
+
     def spare(self) -> list[Column]:
+        """Return the columns that have no role, and may yet get one."""
+        return [column for column in self.unused() if column not in self.ignored]
+
+    def unused(self) -> list[Column]:
         """Return the columns that have no role."""
         taken = set(self.roles.values())
         return [column for column in self.columns if column not in taken]
@@ -101,14 +137,31 @@ class Table:
         """Return the columns without a role whose header is one of `names`."""
         return [c for c in self.spare() if any(key in names for key in header.keys(c.header))]
 
+    def only(self, *names: str) -> Column | None:
+        """Return the column with one of these headers, if there is just one."""
+        found = self.matching(names)
+        return found[0] if len(found) == 1 else None
+
     def assign_given(self) -> None:
         """Give roles to the columns that the user chose."""
         for role, name in self.given.items():
-            if name.strip():
-                column = self.named(name)
-                if column in self.roles.values():
+            if not name.strip():
+                continue
+            for column in self._several(name) if role == "ignore" else [self.named(name)]:
+                if column in self.roles.values() or column in self.ignored:
                     raise self.error("--column gives it two roles.", column)
-                self.roles[role] = column
+                if role == "ignore":
+                    self.ignored.add(column)
+                else:
+                    self.roles[role] = column
+
+    def _several(self, names: str) -> set[Column]:
+        """Find the columns named in lines, or with commas between."""
+        found = set()
+        for line in filter(str.strip, names.splitlines()):
+            whole = any(line.strip().casefold() == c.header.casefold() for c in self.columns)
+            found |= {self.named(name) for name in ([line] if whole else line.split(","))}
+        return found
 
     def candidates(
         self, role: str, names: Collection[str], reserved: Collection[Column] = ()
@@ -151,24 +204,34 @@ class Table:
             if role not in roles:
                 raise self.error(f"{layout} have no {role} column.", self.roles[role])
 
-    def origin(self, kept: Iterable[Column], sources: Mapping[str, Column]) -> Origin:
+    def origin(
+        self,
+        kept: Iterable[Column],
+        sources: Mapping[str, Column],
+        doubts: Iterable[str] = (),
+    ) -> Origin:
         """Say how the file was read, and free its text.
 
         `kept` are the further columns in use. `sources` are the columns that errors should name
         for values that have no column of their own.
         """
         used = set(kept) - set(self.roles.values())
-        parts = [f"{role} from {quote(column.header)}" for role, column in self.roles.items()]
-        unused = [quote(c.header) for c in self.spare() if c not in used and c.head]
-        notes = [f"Read {', '.join(parts)}."]
+        parts = [
+            f"{role} from {quote(column.header)}"
+            for role, column in self.roles.items()
+            if role not in header.keys(column.header) and not role.endswith(column.header)
+        ]
+        unused = [quote(c.header) for c in self.unused() if c not in used and c.head]
+        notes = [f"Read {', '.join(parts)}."] if parts else []
         if used:
             others = [quote(column.header) for column in self.columns if column in used]
             notes.append(f"Other columns kept: {listing(others)}.")
         if unused:
             notes.append(f"Columns not used: {listing(unused)}.")
+        doubts = tuple(doubts)
         release(self.columns)
         known = {role: column.header for role, column in {**sources, **self.roles}.items()}
-        return Origin(self.name, self.rows, known, (*notes, *self.notes))
+        return Origin(self.name, self.rows, known, (*notes, *self.notes), doubts, self.unit())
 
 
 def flag(role: str, column: Column) -> str:
@@ -203,9 +266,16 @@ def check_heading(name: str, heading: Heading | None, rows: Sequence[Row]) -> He
     """Refuse a file that has no header, or has data above it."""
     if heading is None:
         raise InputError(f"{name}: the file is empty.")
+    if heading.bare:
+        return heading
     place = f"{name}, row {heading.row + 1}"
     cells = [cell for cell in rows[heading.row] if cell != ""]
-    if not heading.known and any(map(header.is_value, cells)):
+    below = next((row for row in rows[heading.first :] if header.filled(row)), ())
+    # A warranty chart has periods for headers, but also a word above its numbers.
+    pairs = zip(rows[heading.row], below, strict=False)
+    worded = any(top != "" and not header.is_value(top) and header.is_value(c) for top, c in pairs)
+    chart = worded and len(cells) > 3 and not header.is_value(cells[0])
+    if not heading.known and not chart and any(map(header.is_value, cells)):
         raise InputError(
             f"{place}: there is no header above the values. Add a row of column names."
         )
@@ -215,7 +285,6 @@ def check_heading(name: str, heading: Heading | None, rows: Sequence[Row]) -> He
     def pattern(row: Row) -> list[int]:
         return [i for i, cell in enumerate(row) if header.is_value(cell)]
 
-    below = next((row for row in rows[heading.first :] if header.filled(row)), ())
     for number, row in enumerate(rows[: heading.row], 1):
         alike = pattern(row) == pattern(below) and header.filled(row) == header.filled(below)
         if alike and (len(pattern(row)) > 1 or pattern(row) == [0]):
@@ -246,7 +315,9 @@ def assemble(
         options,
         units=units,
     )
-    if heading.row:
+    if heading.bare:
+        table.note("The file has no header, so its one column was read as ages.")
+    elif heading.row:
         table.note(f"The header is row {heading.row + 1}; what is above it was skipped.")
     if heading.units:
         table.note(f"Row {heading.first} was read as units, not data.")

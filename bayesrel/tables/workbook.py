@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -13,7 +14,7 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import choose, listing, quote
 from bayesrel.tables import header
-from bayesrel.tables.archive import Archive, Faults, xls_faults
+from bayesrel.tables.archive import Archive, Faults, xls_day_zero, xls_faults
 from bayesrel.tables.column import Cell, coded
 from bayesrel.tables.frame import as_cell
 from bayesrel.tables.options import ReadOptions
@@ -66,6 +67,8 @@ def read_workbook(source: Source, knows: Callable[[str], bool], options: ReadOpt
             for i, column in enumerate(blocks):
                 column.append(coded([row[i] for _, row in part]))
     table = assemble(name, heading, blocks, np.array(numbers, np.int32), options)
+    zero = archive.day_zero if archive else xls_day_zero(source)
+    table.day_zero = (zero - datetime.date(1970, 1, 1)).days
     if len(sheets) > 1:
         table.note(f"The sheet is {quote(title)}, one of {len(sheets)}.")
     return table

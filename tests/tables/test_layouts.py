@@ -133,7 +133,7 @@ def test_what_is_ambiguous_is_asked_and_an_option_settles_it(text, message, opti
         ("start,stop / 1,5", {}, "ambiguous"),
         ("x,c,tr / 5,0,4", {}, 'row 2, column "tr".*only failures by age 4'),
         ("x,c / 5,2", {}, "Intervals need xl and xr"),
-        ("lower,upper / ,5", {}, 'row 2, column "lower".*write 0'),
+        ("lower,upper,n / ,,5", {}, 'row 2, column "lower".*no age'),
         ("lower,upper / 1,#N/A", {}, 'row 2, column "upper"'),
         ("lower,upper,status / 1,5,S", {}, "row 2.*bounds say"),
         ("lower,upper,status / 1,,F", {}, "row 2.*no upper age"),
@@ -150,7 +150,7 @@ def test_refusals(text, options, message):
 
 def test_notes_say_how_the_file_was_read():
     assert read("Hours,Censored,Qty,Serial / 5,0,2,a / 8,1,3,b", covariates=[]).notes == (
-        'Read time from "Hours", censored from "Censored", count from "Qty".',
+        'Read time from "Hours", count from "Qty".',
         'Columns not used: "Serial".',
         'In "Censored", "0" means failed and "1" means not failed.',
         "The data hold 5 units and 2 failures.",

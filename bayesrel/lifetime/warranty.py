@@ -1,0 +1,43 @@
+"""Stop watching units when their warranty runs out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bayesrel._errors import InputError
+from bayesrel._input import figure, plural
+from bayesrel.lifetime.data import LifetimeData
+
+
+def within_warranty(data: LifetimeData, length: float) -> LifetimeData:
+    """Censor every unit at the age `length`, past which a failure brings no claim."""
+    if np.isfinite(data.cutoff).any():
+        raise InputError("--warranty does not go with a cutoff. Lower the cutoff to its length.")
+    keep = np.flatnonzero(data.entry < length)
+    if keep.size == 0:
+        raise InputError(f"No unit was watched before the end of the warranty, {figure(length)}.")
+    late = data.event & (data.upper > length) & (data.lower >= length)
+    expired = late | (~data.event & (data.lower >= length))
+    notes = [
+        f"The warranty ends at age {figure(length)}. {plural(data.count[expired].sum(), 'unit')} "
+        "reached it, and forecasts leave them out."
+    ]
+    if late.any():
+        notes.append(f"{plural(data.count[late].sum(), 'later failure')} counted as running then.")
+    if left_out := len(data) - keep.size:
+        notes.append(f"{plural(left_out, 'row')} left out: first seen after the warranty ended.")
+    upper = np.where(data.event & ~late, np.minimum(data.upper, length), math.inf)
+    end = np.where(expired, np.nextafter(length, math.inf), np.minimum(data.end, length))
+    return LifetimeData(
+        lower=np.minimum(data.lower, length)[keep],
+        upper=upper[keep],
+        entry=data.entry[keep],
+        count=data.count[keep],
+        end=end[keep],
+        covariates={name: values[keep] for name, values in data.covariates.items()},
+        names=None if data.names is None else data.names[keep],
+        _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes)),
+    )

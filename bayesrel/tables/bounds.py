@@ -1,0 +1,116 @@
+"""Bounds on the age at failure, and the truncation of the ages that could be recorded."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from bayesrel._input import plural, quote
+from bayesrel.tables import header, hints, sides, status
+from bayesrel.tables.column import Column
+from bayesrel.tables.headings import CUTOFF
+from bayesrel.tables.numerals import is_number, numbers
+from bayesrel.tables.table import Table, Values
+
+_BOUNDS = {"lower": r"l|lo|low|lower|left|from", "upper": r"u|r|hi|high|upper|right|to"}
+
+
+def assign_pair(table: Table) -> bool:
+    """Recognise "Hours L" beside "Hours U", in a table that has no other age."""
+    found = {}
+    for role, words in _BOUNDS.items():
+        pattern = rf"(?:(\w+) )?(?:{words})(?: (\w+))?"
+        for column in table.spare():
+            match = re.fullmatch(pattern, header.key(column.header))
+            if match and {*match.groups()} <= {None, "time", "age", *header.UNITS}:
+                found[role] = column
+    if len(found) < 2 or not all(is_number(c) for each in found.values() for c in each.head):
+        return False
+    table.roles.update(found)
+    return True
+
+
+def assign_sided_truncation(table: Table) -> None:
+    """Recognise a truncation age beside a column that says Left or Right for each row."""
+    columns = [column for column in table.spare() if hints.cutoff(column) and column.head]
+    ages = [column for column in columns if all(map(is_number, column.head))]
+    kinds = [
+        c for c in columns if {"none"} < status.codes(c) | {"none"} <= {"left", "right", "none"}
+    ]
+    if len(ages) == len(kinds) == 1 and not table.given.keys() & {"entry", "cutoff"}:
+        table.roles.update({"truncation age": ages[0], "truncation side": kinds[0]})
+
+
+def read_sided_truncation(table: Table) -> Values:
+    """Return the entry ages and cutoffs that those two columns give."""
+    column, kinds = table.roles["truncation age"], table.roles["truncation side"]
+    age, side = numbers(table, column), kinds.convert(status.code, object)
+    left, right = side == "left", side == "right"
+    table.refuse((left | right) & np.isnan(age), column, "the value is missing.")
+    unknown = ~(left | right) & (side != "none") & (age > 0)
+    table.refuse(unknown, kinds, "the side of truncation must be Left, Right or None.")
+    table.note(
+        f"By {quote(kinds.header)}, Left means that observation began at {quote(column.header)}, "
+        "and Right that only failures by that age were recorded."
+    )
+    return {"entry": np.where(left, age, 0.0), "cutoff": np.where(right, age, math.inf)}
+
+
+def assign_cutoff(table: Table, reserved: list[Column]) -> None:
+    short = any(header.key(column.header) in ("x", "xl") for column in table.roles.values())
+    for column in table.candidates("cutoff", {*CUTOFF, "tr"} if short else CUTOFF)[:1]:
+        if column not in reserved and all(map(is_number, column.head)):
+            table.roles["cutoff"] = column
+
+
+def check_cutoff(table: Table, values: Values) -> None:
+    """A column merely called "cutoff" may be the end of a study, or a setting of the unit."""
+    if "cutoff" not in table.roles:
+        return
+    limit, key = values["cutoff"], header.key(table.roles["cutoff"].header)
+    if "upper" in values:
+        upper = np.where(np.isnan(values["upper"]), math.inf, values["upper"])
+    else:
+        upper = np.where(values.get("event", True), values["time"], math.inf)
+    if key == "tr" and "upper" in values:  # in surpyval, a censored unit did fail by then
+        values["upper"] = np.where(np.isinf(upper) & (values["lower"] < limit), limit, upper)
+    elif key.startswith("cut") and "cutoff" not in table.given and (upper > limit).any():
+        del values["cutoff"]
+        table.note(
+            f"{quote(table.roles.pop('cutoff').header)} was not read as a cutoff, since some units "
+            "had not failed by that age."
+        )
+        return
+    if np.isfinite(limit).any():
+        table.note("Only units that failed by their cutoff age are taken to be in the file.")
+
+
+def inspections(table: Table, values: Values) -> None:
+    """Bounds on the age at failure. A status, if there is one, must agree with them."""
+    if sided := status.read_sides(table):
+        sides.bound(table, values, *sided)
+        return
+    lower, upper = values["lower"], values["upper"]
+    bounded, absent = np.isfinite(upper), np.isnan(lower)
+    table.refuse(absent & ~bounded, table.roles["lower"], "the row has no age. Fill it in.")
+    if absent.any():
+        table.note(f"A missing lower age means found failed ({plural(absent.sum(), 'row')}).")
+    lower = values["lower"] = np.where(bounded & (absent | (lower == -math.inf)), 0.0, lower)
+    failed = status.read(table)
+    if failed is None:
+        return
+    column = table.roles.get("event") or table.roles["censored"]
+    table.refuse(failed & ~bounded, column, "the unit failed, but has no upper age.")
+    # lifelines marks only exact failures as observed, so there 0 also stands for an interval.
+    if status.is_worded(column) or not np.array_equal(failed, lower == upper):
+        table.refuse(
+            ~failed & bounded & (lower < upper),
+            column,
+            "the status is not failed, but the bounds say that the unit failed between them. "
+            "Empty the upper age if it is running; to go by the bounds, give --column event=.",
+        )
+    elif (~failed & bounded).any():
+        table.note("Rows with two different bounds failed between them, whatever their status.")
+    values["upper"] = np.where(~failed & (lower == upper), math.inf, upper)

@@ -1,0 +1,67 @@
+"""What the words of a header suggest about a column that has no role.
+
+A hint never gives a role. It only sets how much the column's content must show before `doubts`
+speaks up.
+"""
+
+from __future__ import annotations
+
+import re
+
+from bayesrel.tables import header
+from bayesrel.tables.column import Column
+from bayesrel.tables.headings import SERIAL
+
+
+class Hint:
+    """Words or word stems, as regular expressions with blanks between."""
+
+    def __init__(self, words: str) -> None:
+        self.pattern = re.compile(rf"\b({'|'.join(words.split())})\d*\b".replace("_", " "))
+
+    def __call__(self, column: Column) -> bool:
+        """Say whether the column's header has one of the words."""
+        return bool(self.pattern.search(header.key(column.header)))
+
+
+counts = Hint(
+    r"""n nobs obs observations cnt counts? qty quantit\w+ freq wts? wgt weights multiplicity
+    (fleet|group|lot|batch|sample)_size population cases copies pieces pcs units items
+    (number|no|num)_of anzahl menge cantidad nombre"""
+)
+entry = Hint(
+    r"""entry enter\w* initial\w* init start\w* begin\w* prior previous\w* already onset t0
+    \w*trunc?\w* burn_?in first_(seen|observed) at_(purchase|install\w*|acquisition|enrol\w*)"""
+)
+cutoff = Hint(r"\w*trunc?\w* cut_?off")
+censoring = Hint(r"\w*cens\w* \w*trunc?\w*")
+at_risk = Hint("risk remaining surviving on_test")
+cumulative = Hint(r"cum cumul\w+ accumulated running_total")
+totalled = Hint(r"exposure total (unit|device|drive|fleet|machine)_(hours|days|months|years)")
+modes = Hint("modes? causes?")
+_conditions = Hint(
+    r"""temp\w* celsius kelvin fahrenheit deg\w* volt\w* kv current amps? stress strain load
+    pressure psi mpa bar humid\w* rh speed rpm torque force power vibration depth length width
+    height thick\w* diameter mass capacity percent\w* pct ratio rate dose concentration \w*charge
+    cost price hardness altitude latitude longitude rating score year lot batch site plant line
+    location region country city zone maker manufacturer supplier vendor brand model version rev
+    revision design material type grade class group treatment shift operator customer position
+    slot cage rack node row col column channel index zip modes? causes? comments? notes? remarks?"""
+)
+_MEASURED = re.compile(r"[(\[]\s*(°?[CFK]|[kmM]?(V|A|N|W|Pa|Hz|g|m)|rpm|psi|bar|lbs?|%)\s*[)\]]")
+
+
+def identity(column: Column) -> bool:
+    """Say whether the header names a unit, as "Serial" and "Engine no" do."""
+    key = header.key(column.header)
+    return key in SERIAL or (key.endswith((" id", " serial")) and not _conditions(column))
+
+
+def attribute(column: Column) -> bool:
+    """Say whether the header names a condition, a measurement or a label."""
+    return _conditions(column) or identity(column) or measured(column)
+
+
+def measured(column: Column) -> bool:
+    """Say whether the header states a physical unit other than one of age."""
+    return bool(_MEASURED.search(column.header))
