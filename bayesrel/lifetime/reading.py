@@ -111,7 +111,8 @@ def lifetimes_in(table: Table, request: Request) -> LifetimeData:
     at_end = choose("--returns-at", request.returns_at or "within", ["within", "end"]) == "end"
     if not windowed and (returns := warranty.read(table, reserved)):
         values, rows = warranty.as_ages(table, returns, at_end)
-        data = _built(table, request, values, rows, ())
+        unsettled = [] if request.returns_at else warranty.doubts(table)
+        data = _built(table, request, values, rows, unsettled)
     elif at_end:
         raise table.error("--returns-at is for tables of returns by shipment, and this is not one.")
     elif windowed or calendars.is_calendar(table):

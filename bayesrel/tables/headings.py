@@ -31,20 +31,9 @@ SERIAL = names("id, serial, serial number, serial no, sn, s n, vin, tag, name, i
 }
 # Taken for the age only where no column has one of the names above.
 SCALED_TIME = frozenset(
-    f"{scale}{unit}{suffix}"
-    for scale in [
-        "kilo",
-        "kilo ",
-        "k",
-        "k ",
-        "mega",
-        "mega ",
-        "m",
-        "thousand ",
-        "million ",
-        "thousands of ",
-        "millions of ",
-    ]
+    f"{scale}{gap}{unit}{suffix}"
+    for scale in names("kilo, k, mega, m, thousand, million, thousands of, millions of")
+    for gap in ("", " ")
     for unit in ("cycles", "miles", "hours", "revolutions")
     for suffix in ("", " to failure")
 )

@@ -263,6 +263,17 @@ def _long_ages(table: Table) -> tuple[Array, Array | None, str]:
     return np.round(ended - begun, 6), begun, both.unit
 
 
+def doubts(table: Table) -> list[str]:
+    """Ask whether a column of ages holds the ages themselves, or the periods that they lie in."""
+    if "time" not in table.roles:
+        return []
+    return [
+        f"{quote(table.roles['time'].header)} was read as the period in which a unit failed, so 3 "
+        "means between 2 and 3. If that is right, give --returns-at within; if returns count at "
+        "the very age, --returns-at end."
+    ]
+
+
 def as_ages(table: Table, found: Returns, at_end: bool) -> tuple[Values, Array]:
     """Return the records, the returns before the rest of each shipment, and the row of each."""
     table.known_unit = found.unit
