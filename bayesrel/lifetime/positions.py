@@ -44,10 +44,10 @@ def positions(rows: Rows, fitted: Callable[[Array], Array]) -> Positions:
     """
     remarks, method = [], "Kaplan–Meier"
     if ((rows.lower < rows.upper) & (rows.upper < np.inf)).any():
-        method, rounded = "Turnbull", _rounded(rows)
-        if rounded is not rows:
+        method, coarse = "Turnbull", rounded(rows)
+        if coarse is not rows:
             remarks.append("Ages were rounded to a few hundred values for the points.")
-        rows = rounded
+        rows = coarse
         start, stop, rise = turnbull(rows)
     else:
         start, stop, rise = kaplan_meier(rows)
@@ -169,7 +169,7 @@ def _covering(first: Array, last: Array, weight: Array, size: int) -> Array:
     return np.cumsum(change)[:size]
 
 
-def _rounded(rows: Rows) -> Rows:
+def rounded(rows: Rows) -> Rows:
     """The rows as they are or, if they have very many ages, moved to the nearest of a few."""
     failed = rows.upper < np.inf
     ages = np.unique(np.concatenate([rows.entry, rows.lower, rows.upper[failed]]))

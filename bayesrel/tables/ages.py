@@ -42,6 +42,7 @@ VOCABULARY = {
 }
 # Headers that mark the header row, though they have a role only in some layouts.
 FURTHER_NAMES = (*dialects.NAMES, *SCALED_TIME)
+NO_STATUS = "There is no status column, so every unit counts as failed."
 _AGES = ("time", "lower", "upper", "entry", "end", "cutoff")
 _FAILURE_COUNTS = header.names("failures, number failed, number of failures")
 _STATUS_NAMES = {*status.VOCABULARY, *status.EVENT, *status.EITHER, *status.CENSORED}
@@ -255,7 +256,7 @@ def _times(table: Table, values: Values) -> None:
         return
     failed = status.read(table)
     if failed is None:
-        table.note("There is no status column, so every unit counts as failed.")
+        table.note(NO_STATUS)
     else:
         values["event"] = failed
         if (withdrawn := status.withdrawn(table) & ~failed).any():

@@ -39,6 +39,7 @@ at_risk = Hint("risk remaining surviving on_test")
 cumulative = Hint(r"cum cumul\w+ accumulated running_total")
 totalled = Hint(r"exposure total (unit|device|drive|fleet|machine)_(hours|days|months|years)")
 modes = Hint("modes? causes?")
+returning = Hint(r"return\w* claims?")
 _conditions = Hint(
     r"""temp\w* celsius kelvin fahrenheit deg\w* volt\w* kv current amps? stress strain load
     pressure psi mpa bar humid\w* rh speed rpm torque force power vibration depth length width

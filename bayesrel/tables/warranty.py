@@ -22,7 +22,6 @@ VOCABULARY = {
     "returned": (),
 }
 _shipping = hints.Hint(r"ship\w* sold sales? produc\w+ built deliver\w+ volume manufactured")
-_returning = hints.Hint(r"return\w* claims?")
 _failing = hints.Hint(r"fail\w* repairs replace\w+")
 _timing = hints.Hint("period date month week quarter year cohort lot batch")
 _ageing = hints.Hint("lag age service mis elapsed since after")
@@ -169,9 +168,9 @@ def _assign_long(table: Table, reserved: list[Column], asked: bool) -> bool:
     counts = [c for c in spare if _counts_units(c) and not _ageing(c)]
     several = [c for c in counts if _failing(c) and status.codes(c) - {"0", "1"}]
     found = {
-        "shipped": [c for c in counts if _shipping(c) and not _returning(c)],
-        "returns": [c for c in counts if _returning(c)] or several,
-        "returned": [c for c in spare if (_returning(c) or _failing(c)) and c not in counts],
+        "shipped": [c for c in counts if _shipping(c) and not hints.returning(c)],
+        "returns": [c for c in counts if hints.returning(c)] or several,
+        "returned": [c for c in spare if (hints.returning(c) or _failing(c)) and c not in counts],
         "time": [c for c in spare if _ageing(c)] or table.matching({"time", *TIME}),
     }
     roles = {role: columns[0] for role, columns in found.items() if len(columns) == 1}
