@@ -14,7 +14,7 @@ from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen, listing, plural, quote
 from bayesrel.demonstration.data import Tally, tally
 from bayesrel.demonstration.exact import Mission
-from bayesrel.inference import checks, view
+from bayesrel.inference import checks, offers, view
 from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, Link, Measure, Variables, thinned
@@ -328,6 +328,14 @@ class TallyModel(Model[TallyPosterior], Definition):
         index = "" if self.group is None else f"[{self.group}]"
         likelihood = self._likelihood.format(i=index)
         return [*Definition.equations(self), *self._population.equations(), likelihood]
+
+    def groupings(self) -> offers.Groupings:
+        return {str(self.group): self.data.levels} if self.data.levels else {}
+
+    def levels(self, column: str, draws: Variables) -> offers.Levels:
+        name = self._population.parameter
+        each, new = draws[name], draws[f"new_{name}"]
+        return offers.Levels(f"Levels of {column}", name.title(), each, new, name == "rate")
 
     def dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
         names = (self._population.score, self._population.parameter) if self.data.levels else ()

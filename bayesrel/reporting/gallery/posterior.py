@@ -23,12 +23,12 @@ def any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Pic
     if names:
         caption = "Where a posterior looks like its prior, the data have said little."
         yield Picture([panel(plots.prior_posterior, fit, name) for name in names], caption, 2.8)
-    if fit.method == "sample" and not fit.model.no_exact:
+    if fit.method == "sample" and not fit.definition.no_exact:
         names = (names or [name for name in fit if _posterior.varies(fit, name)])[:2]
         caption = "The draws and the exact answer come from code that shares no likelihood."
         yield Picture([panel(plots.agreement, fit, name) for name in names], caption, 2.8)
-    if _replicates.replayer(fit):
+    if _replicates.can_replay(fit):
         caption = "The data should look like data simulated from the fit."
         draw = panel(plots.predictive, fit, **only(query, "ci_prob"))
-        rows = len(fit.model.data.levels) if isinstance(fit, SystemPosterior) else 0
+        rows = sum(map(len, known.values())) if isinstance(fit, SystemPosterior) else 0
         yield Picture([draw], caption, max(3.2, forest_height(rows)))

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
-from bayesrel._input import Array, percent, plural
-from bayesrel.demonstration.base import TallyModel
-from bayesrel.demonstration.system import SystemModel
+from bayesrel._input import Array, listing, percent, plural
 from bayesrel.fleet.classification import Classification
 from bayesrel.fleet.findings import Finding
-from bayesrel.fleet.grouping import FleetSplit, _describe
-from bayesrel.fleet.model import FleetModel
+from bayesrel.fleet.grouping import FleetSplit
+from bayesrel.inference.offers import Groupings, HasLevels
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.view import condition
-from bayesrel.lifetime.model import LifetimeModel
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import GREY, MOST_NAMED, canvas
-from bayesrel.reporting.plots._curves import draws_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DRAWS = 4000
 
 
 def groups(
@@ -62,50 +59,26 @@ def groups(
         return _fitted(result, column, np.array([0.5, tail, 1 - tail]), ax)
 
 
-def groupings(fit: Posterior) -> Mapping[str, Sequence[str]]:
+def groupings(fit: Posterior) -> Groupings:
     """The columns that a fit has levels of, each with those levels."""
-    model = fit.model
-    if isinstance(model, TallyModel | SystemModel):
-        return {str(model.data.group): model.data.levels} if model.data.levels else {}
-    if isinstance(model, FleetModel):
-        return {factor.name: factor.levels for factor in model._factors}
-    return model._design.groups if isinstance(model, LifetimeModel) and model._design else {}
+    return fit.definition.groupings() if isinstance(fit.definition, HasLevels) else {}
 
 
-def _levels(fit: Any, column: str) -> tuple[str, Array, Array, bool]:
-    """What is drawn; draws of it for each level and for the grey band; whether on a log axis."""
-    model, draws = fit.model, draws_of(fit)
-    if isinstance(model, TallyModel):
-        name = model._population.parameter
-        return name.title(), draws[name], draws[f"new_{name}"], name == "rate"
-    if isinstance(model, SystemModel):
-        return "Reliability", draws["component_reliability"], draws["reliability"], False
-    known = groupings(fit)
-    index = list(known).index(column)
-    start = sum(map(len, list(known.values())[:index]))
-    effects = draws["effect"][:, start : start + len(known[column])]
-    what = model.data.name if isinstance(model, FleetModel) else "Life"
-    what += ", as a multiple of the typical level's"
-    return what, np.exp(effects), np.exp(draws["new_effect"][:, index]), True
-
-
-def _fitted(fit: Posterior, column: str, shares: Array, ax: Axes | None) -> Axes:
-    names, (what, each, other, log) = groupings(fit)[column], _levels(fit, column)
-    rows, grey = (np.quantile(np.minimum(x, 1e150), shares, axis=0).T for x in (each, other))
-    kind, band = ("level", "a new level")
-    if isinstance(fit.model, SystemModel):
-        kind, band = "component", "the system"
-    title = f"Levels of {column}" if kind == "level" else "Components"
-    ax = canvas(ax, title, what, height=_canvas.forest_height(len(names)))
+def _fitted(fit: Any, column: str, shares: Array, ax: Axes | None) -> Axes:
+    names, levels = groupings(fit)[column], fit.definition.levels(column, fit.draws.steady(_DRAWS))
+    rows, grey = (
+        np.quantile(np.minimum(x, 1e150), shares, axis=0).T for x in (levels.each, levels.other)
+    )
+    ax = canvas(ax, levels.title, levels.quantity, height=_canvas.forest_height(len(names)))
     order = np.argsort(-rows[:, 0], kind="stable")
     _canvas.forest(ax, [names[i] for i in order], rows[order], "Median")
     ax.axvspan(*grey[1:], color=GREY, alpha=0.15, linewidth=0, zorder=0)
     ax.axvline(grey[0], color=GREY, linewidth=1, zorder=0)
-    _canvas.spanning(ax, "x", [*rows.ravel(), *grey], log)
+    _canvas.spanning(ax, "x", [*rows.ravel(), *grey], levels.log)
     interval = f"{percent(1 - 2 * shares[1])} interval"
-    remarks = [f"Median and {interval} of each {kind}, and in grey of {band}."]
+    remarks = [f"Median and {interval} of each {levels.kind}, and in grey of {levels.other_name}."]
     if len(names) > MOST_NAMED:
-        remarks.append(f"All {plural(len(names), kind)} are drawn, and some are named.")
+        remarks.append(f"All {plural(len(names), levels.kind)} are drawn, and some are named.")
     _canvas.remark(ax, remarks)
     return ax
 
@@ -123,13 +96,17 @@ def subsets(result: Any) -> tuple[str, list[str], Array]:
         return "From the fleet to the unit", names, np.array(rows)
     if isinstance(result, FleetSplit):
         title, records = "Groups of the fleet", result.groups
-        names = [_describe(group["where"]) for group in records]
+        names = [_conditions(group["where"]) for group in records]
         if max(map(len, names)) > 32:
             names = [f"group {i}" for i in range(len(names))]
     else:
         title, records = f"{result.name} by {result.attribute}", result.levels
-        names = [level["level"] + " *" * level["significant"] for level in records]
+        names = [f"{r['level']} *" if r["significant"] else r["level"] for r in records]
     return title, names, np.array([(r["mean"], r["lower"], r["upper"]) for r in records])
+
+
+def _conditions(where: dict[str, list[str]]) -> str:
+    return "; ".join(f"{name}: {listing(levels)}" for name, levels in where.items()) or "all rows"
 
 
 def _subsets(result: Any, ax: Axes | None) -> Axes:

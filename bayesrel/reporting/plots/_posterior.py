@@ -9,13 +9,11 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array
-from bayesrel.demonstration.system_posterior import SystemPosterior
+from bayesrel.inference import offers
 from bayesrel.inference.laws import Law, Sample
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity
-from bayesrel.lifetime.model import LifetimeModel
 from bayesrel.priors import Prior
-from bayesrel.priors._kinds import Fixed
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, INK, RED, canvas
 
@@ -23,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SMOOTH, _COARSE = 160, 36  # cells for a known density, and for draws
-_PRIOR_DRAWS = 2**17
+_PRIOR_DRAWS, _PRIOR_VALUES = 2**17, 2**22
 _REACH = np.array([0.002, 0.1, 0.9, 0.998])
 
 
@@ -35,8 +33,8 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
     fit
         A posterior.
     name
-        A parameter with a prior; for a life model without covariates, any quantity, such as
-        ``b10``, with the prior that the parameters' priors imply. Default: the first.
+        A parameter; or under proper priors any quantity, such as ``b10``, with the prior that
+        they imply. Default: the first.
     ax
         Where to draw. Default: a new figure.
     """
@@ -45,10 +43,9 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
     if not known:
         raise NoAnswerError(f"No quantity of a {fit.model.name} model has a prior to draw.")
     quantity = _quantity(fit, known[0] if name is None else name)
-    prior = _prior(fit, quantity.name)
     with np.errstate(all="ignore"):
-        implied = None if prior else _implied(fit, quantity)
-        if prior is None and implied is None:
+        prior = _offered(fit, quantity.name) or _implied(fit, quantity, _PRIOR_DRAWS)
+        if prior is None:
             raise InputError(
                 f"{_input.quote(quantity.name)} has no prior to draw. Choose from: "
                 f"{_input.listing(known)}."
@@ -58,9 +55,9 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
         ax = scale.canvas(ax, "Prior and posterior")
         peak = scale.draw(ax, law, "Posterior")
         x, name = scale.middles(_SMOOTH), "Prior"
-        if prior is None:
-            cells = _COARSE if isinstance(implied, Sample) else _SMOOTH
-            x, density = scale.middles(cells), scale.density(implied, cells)  # type: ignore[arg-type]
+        if not isinstance(prior, Prior):
+            cells = _COARSE if isinstance(prior, Sample) else _SMOOTH
+            x, density = scale.middles(cells), scale.density(prior, cells)
             name = "Implied prior"
         else:
             density = np.exp(
@@ -87,13 +84,13 @@ def agreement(fit: Posterior, name: str | None = None, *, ax: Axes | None = None
         Where to draw. Default: a new figure.
     """
     _canvas.require(fit, Posterior, "a posterior, from sample()")
-    if fit.model.no_exact:
-        raise NoAnswerError(f"There is no exact answer: {fit.model.no_exact}.")
+    if fit.definition.no_exact:
+        raise NoAnswerError(f"There is no exact answer: {fit.definition.no_exact}")
     if fit.method != "sample":
         raise InputError("This fit is the exact answer, and nothing was sampled. Use sample().")
     quantity = _quantity(fit, next(n for n in fit if varies(fit, n)) if name is None else name)
     with np.errstate(all="ignore"):
-        law = quantity._exact()  # type: ignore[misc]
+        law = quantity.settled.law
         scale = _Scale(quantity, law, 0.05, quantity.law)
         ax = scale.canvas(ax, "Sampled against exact")
         peak = scale.draw(ax, quantity.law, "NUTS draws")
@@ -106,13 +103,17 @@ def agreement(fit: Posterior, name: str | None = None, *, ax: Axes | None = None
 
 def with_priors(fit: Posterior) -> list[str]:
     """The quantities whose prior can be drawn, the most telling first."""
-    names = [name for name in fit if _prior(fit, name)]
-    if isinstance(fit, SystemPosterior):
-        names.insert(0, "reliability")
-    if _is_plain_life(fit):
-        names += [name for name in fit.priors if name not in names and name.startswith("b")]
-        names += ["b10"] * (len(names) < 2 and "b10" not in names and _all_proper(fit))
-    return [name for name in names if varies(fit, name)]
+    stated = [name for name in fit if isinstance(_offered(fit, name), Prior)]
+    names = [name for name in stated if varies(fit, name)]
+    # The main answer comes first. Failing that, a lone parameter gets a companion.
+    main, *others = fit
+    if main not in stated and varies(fit, main) and _has_prior(fit, main):
+        return [main, *names]
+    if len(names) < 2 and len(fit.priors) > 1:
+        free = (name for name in others if name not in stated and varies(fit, name))
+        if (companion := next(free, None)) and _has_prior(fit, companion):
+            names.append(companion)
+    return names
 
 
 def varies(fit: Posterior, name: str) -> bool:
@@ -127,38 +128,28 @@ def _quantity(fit: Posterior, name: str) -> Quantity:
     return fit[name]
 
 
-def _prior(fit: Posterior, name: str) -> Prior | None:
-    prior = fit.priors.get("spread" if name.startswith("spread[") else name)
-    if name == "scale" and getattr(fit.model, "formula", None):
-        return None  # there the prior is on the scale at the mean of the covariates
-    return None if isinstance(prior, Fixed) else prior
+def _offered(fit: Posterior, name: str) -> Prior | Law | None:
+    if isinstance(fit.definition, offers.HasOwnPriors):
+        return fit.definition.prior_of(name)
+    return offers.stated_prior(fit.priors, name)
 
 
-def _is_plain_life(fit: Posterior) -> bool:
-    return isinstance(fit.model, LifetimeModel) and fit.model._design is None
+def _has_prior(fit: Posterior, name: str) -> bool:
+    return (_offered(fit, name) or _implied(fit, fit[name], 10)) is not None
 
 
-def _all_proper(fit: Posterior) -> bool:
-    return all(prior.proper for prior in fit.priors.values())
-
-
-def _implied(fit: Any, quantity: Quantity) -> Law | None:
-    """A quantity's law under the priors; for lives, from a Fibonacci lattice of their quantiles."""
-    if isinstance(fit, SystemPosterior):
-        return fit.system_prior.law
-    if not (_is_plain_life(fit) and _all_proper(fit)):
+def _implied(fit: Posterior, quantity: Quantity, size: int) -> Law | None:
+    """A quantity's law under the priors, if they can be drawn from."""
+    definition, rng = fit.definition, np.random.default_rng(0)
+    if not (fit.priors and all(prior.proper for prior in fit.priors.values())):
         return None
-    parameters, steps = fit.model._parameters, np.arange(_PRIOR_DRAWS) + 0.5
-    x, y = (
-        prior.to_real(prior.quantile(steps * turn % 1))
-        for prior, turn in [
-            (parameters.shape, 1 / _PRIOR_DRAWS),
-            (parameters.location, 0.5 + 1.25**0.5),
-        ]
-    )
-    variables = parameters.shape_variables(x)
-    variables["log_scale"] = parameters.log_scale(y, fit.model._family.sigma(variables))
-    return Sample(quantity.measure.score(variables))
+    width = 1 + sum(len(labels) for _, labels in definition.dims().values())
+    try:
+        with np.errstate(all="ignore"):
+            draws = definition.draw_prior(rng, min(size, max(1000, _PRIOR_VALUES // width)))
+            return Sample(quantity.measure.score(definition.complete(draws, rng)))
+    except (NoAnswerError, KeyError):  # the quantity needs more than the priors' draws hold
+        return None
 
 
 class _Scale:

@@ -1,10 +1,9 @@
-"""Plots of what a fit predicts: the data again, and failures to come."""
+"""The data beside their replicates. Each kind of fit registers how it is drawn."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,22 +11,16 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
-from bayesrel.demonstration.base import TallyModel
-from bayesrel.demonstration.system import SystemModel
-from bayesrel.fleet.model import FleetModel
+from bayesrel.demonstration.base import TallyPosterior
+from bayesrel.demonstration.system_posterior import SystemPosterior
+from bayesrel.fleet.posterior import FleetPosterior
 from bayesrel.inference.laws import thinned
 from bayesrel.inference.posterior import Posterior
-from bayesrel.lifetime.forecasting import Forecast
-from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.reporting.plots import _canvas
-from bayesrel.reporting.plots._canvas import BLUE, INK, RED, canvas
-from bayesrel.reporting.plots._curves import draws_of
+from bayesrel.reporting.plots._canvas import BLUE, INK, canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-_REPLAYED_ROWS = 2000
 
 
 def predictive(fit: Posterior, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
@@ -45,39 +38,38 @@ def predictive(fit: Posterior, *, ci_prob: float = 0.9, ax: Axes | None = None) 
         Where to draw. Default: a new figure.
     """
     _canvas.require(fit, Posterior, "a posterior, from sample() or exact()")
-    draw = replayer(fit)
-    if draw is None:
-        raise NoAnswerError(f"A {fit.model.name} model has no predictive check.")
-    return draw(fit, (1 - _input.probability("ci_prob", ci_prob)) / 2, ax)
+    return replay(fit, (1 - _input.probability("ci_prob", ci_prob)) / 2, ax)
 
 
-def replayer(fit: Posterior) -> Callable[[Any, float, Axes | None], Axes] | None:
-    """The function that draws a fit's predictive check, if it has one."""
-    if isinstance(fit.model, TallyModel):
-        return _by_total
-    if isinstance(fit.model, SystemModel):
-        return _by_component
-    if isinstance(fit.model, FleetModel):
-        return _by_residual
-    return _by_age if isinstance(fit, LifetimePosterior) else None
+@singledispatch
+def replay(fit: Any, tail: float, ax: Axes | None) -> Axes:
+    """Draw a fit's predictive check, leaving the share `tail` of replicates beyond each end."""
+    raise NoAnswerError(f"A {fit.model.name} model has no predictive check.")
 
 
+def can_replay(fit: Posterior) -> bool:
+    """Whether a predictive check can be drawn."""
+    return replay.dispatch(type(fit)) is not replay.dispatch(object)
+
+
+@replay.register(TallyPosterior)
 def _by_total(fit: Any, tail: float, ax: Axes | None) -> Axes:
     model, data, replicated = fit.model, fit.model.data, fit.model._replicates(fit.draws.for_checks)
     if model.group is None:
-        return _one_count(data.failures[0], replicated[:, 0], ax)
+        return one_count(data.failures[0], replicated[:, 0], ax)
     used, per = data.effort > 0, "trial" if model._role == "trials" else "unit of exposure"
     shares = np.vstack([data.failures, replicated])[:, used] / data.effort[used]
-    ax = _in_order(
+    ax = in_order(
         shares[0], shares[1:], tail, f"Levels of {model.group}", f"Failures per {per}", ax
     )
     _canvas.remark(ax, ["Each replicate draws every level afresh from the fitted population."])
     return ax
 
 
+@replay.register(SystemPosterior)
 def _by_component(fit: Any, tail: float, ax: Axes | None) -> Axes:
     data = fit.model.data
-    replicated = fit.model._failures_at(draws_of(fit), np.random.default_rng(0))
+    replicated = fit.model._failures_at(fit.draws.for_checks, np.random.default_rng(0))
     rows = np.quantile(replicated, [0.5, tail, 1 - tail], 0, method="inverted_cdf").T
     ax = canvas(ax, "Predictive check", "Failures", height=_canvas.forest_height(len(rows)))
     _canvas.forest(ax, data.levels, rows, f"Replicates: median and {_input.percent(1 - 2 * tail)}")
@@ -88,20 +80,19 @@ def _by_component(fit: Any, tail: float, ax: Axes | None) -> Axes:
     return ax
 
 
+@replay.register(FleetPosterior)
 def _by_residual(fit: Any, tail: float, ax: Axes | None) -> Axes:
-    model, rng = fit.model, np.random.default_rng(0)
-    rows = rng.choice(len(model.data), min(len(model.data), _REPLAYED_ROWS), replace=False)
-    draws = thinned(fit.draws.for_checks, 400)
-    z = (model._logs[rows] - model._log_medians(draws, rows)) / draws["sigma"][:, None]
-    observed, replicated = np.median(np.sort(z), axis=0), rng.standard_normal(z.shape)
-    ax = _in_order(observed, replicated, tail, "Rows", "Log residual, in sigmas", ax)
-    _canvas.remark(
-        ax, [f"For {len(rows):,} rows chosen at random."] * (len(rows) < len(model.data))
-    )
+    z = fit.definition.residuals(thinned(fit.draws.for_checks, 400))
+    observed = np.median(np.sort(z), axis=0)
+    replicated = np.random.default_rng(0).standard_normal(z.shape)
+    ax = in_order(observed, replicated, tail, "Rows", "Log residual, in sigmas", ax)
+    if len(observed) < len(fit.definition.data):
+        _canvas.remark(ax, [f"For {len(observed):,} rows chosen at random."])
     return ax
 
 
-def _one_count(observed: float, replicated: Array, ax: Axes | None) -> Axes:
+def one_count(observed: float, replicated: Array, ax: Axes | None) -> Axes:
+    """Draw one count against the histogram of its replicates."""
     ax = canvas(ax, "Predictive check", "Failures", "Share of replicates")
     low, high = np.quantile(replicated, [0.002, 0.995], method="inverted_cdf")
     low, high = min(low, observed), max(high, observed) + 1
@@ -115,7 +106,7 @@ def _one_count(observed: float, replicated: Array, ax: Axes | None) -> Axes:
     return ax
 
 
-def _in_order(
+def in_order(
     observed: Array, replicated: Array, tail: float, x: str, y: str, ax: Axes | None
 ) -> Axes:
     """Draw sorted values against the band of their sorted replicates."""
@@ -129,72 +120,4 @@ def _in_order(
     ax.plot(keep + 1, np.sort(observed)[keep], "D", color=INK, markersize=size, label="Observed")
     _canvas.whole_ticks(ax.xaxis)
     _canvas.legend(ax, "upper left")
-    return ax
-
-
-def _by_age(fit: Any, tail: float, ax: Axes | None) -> Axes:
-    scheme, edges, observed, replicated = fit.model._replay(fit.draws.for_checks)
-    if len(edges):
-        ax = _in_bands(edges, observed, replicated, tail, ax)
-    else:
-        ax = _one_count(np.ravel(observed)[0], replicated[:, 0], ax)
-    remarks = []
-    if len(scheme.row) < fit.model.data.units:
-        remarks.append(f"For {len(scheme.row):,} units chosen at random.")
-    if len(edges) and np.ndim(observed) > 1:
-        remarks.append("The fit shares out a failure whose interval spans two bands.")
-    _canvas.remark(ax, remarks)
-    return ax
-
-
-def _in_bands(
-    edges: Array, observed: Array, replicated: Array, tail: float, ax: Axes | None
-) -> Axes:
-    ax = canvas(ax, "Predictive check", "Age at failure", "Failures")
-    digits = next((n for n in range(3, 12) if len({f"{x:.{n}g}" for x in edges}) == len(edges)), 12)
-    shown = [_canvas.number(float(f"{edge:.{digits}g}")) for edge in edges]
-    inner = [f"{a} to\n{b}" for a, b in itertools.pairwise(shown)]
-    ax.set_xticks(range(len(edges) + 1), [f"up to\n{shown[0]}", *inner, f"over\n{shown[-1]}"])
-    observed = np.median(np.atleast_2d(observed), axis=0)
-    centre, low, high = np.quantile(replicated, [0.5, tail, 1 - tail], 0, method="inverted_cdf")
-    at, name = np.arange(len(centre)), f"{_input.percent(1 - 2 * tail)} of replicates"
-    ax.bar(at, high - low, 0.5, bottom=low, color=BLUE, alpha=0.3, label=name)
-    ax.hlines(centre, at - 0.25, at + 0.25, BLUE, label="Their median")
-    ax.plot(at, observed, "D", color=INK, markersize=5, label="Observed")
-    top = max(high.max(), observed.max(), 1)
-    ax.set(xlim=(-0.7, len(at) - 0.3), ylim=(-0.04 * top, 1.2 * top))
-    _canvas.whole_ticks(ax.yaxis)
-    _canvas.legend(ax, "upper center", 3)
-    return ax
-
-
-def forecast(result: Forecast, *, service_level: float = 0.9, ax: Axes | None = None) -> Axes:
-    """Draw the chance that each number of spares covers the failures of a forecast.
-
-    Parameters
-    ----------
-    result
-        From ``fit.forecast(horizon)``.
-    service_level
-        The chance at which the spares needed are marked.
-    ax
-        Where to draw. Default: a new figure.
-    """
-    _canvas.require(result, Forecast, "one forecast, from fit.forecast(horizon)")
-    spares = result.spares(service_level)
-    title = f"Failures over the next {result.horizon:,.6g} units of age"
-    ax = canvas(ax, title, "Spares", "Chance that they cover the failures")
-    low, high = result.quantile(0.001), max(result.quantile(0.99), spares)
-    low, high = (0 if low < high / 3 else low - 1), math.ceil(high) + 1
-    counts = np.unique([*np.linspace(low, high, 400).round(), spares])
-    chance = np.searchsorted(np.sort(result.draws), counts, side="right") / result.draws.size
-    ax.step(counts, chance, where="post", color=BLUE)
-    ax.fill_between(counts, chance, step="post", color=BLUE, alpha=0.12, linewidth=0)
-    name = f"{_input.plural(spares, 'spare')} for a {_input.percent(service_level)} service level"
-    ax.plot([low, spares, spares], [service_level, service_level, 0], "--", color=RED, label=name)
-    ax.set_ylim(0, 1.02)
-    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
-    _canvas.whole_ticks(ax.xaxis)
-    _canvas.legend(ax, "lower right")
-    _canvas.remark(ax, [f"Extrapolation: {x}." for x in [result.extrapolation] if x])
     return ax
