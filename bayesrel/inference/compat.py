@@ -60,6 +60,12 @@ def nutpie_model(**fields: Any) -> Any:
     return record(**{field.name: None for field in dataclasses.fields(record)} | fields)
 
 
+def subtensor_ops(name: str) -> tuple[type, ...]:
+    """PyTensor's indexing operation of that name, with its one-axis twin where there is one."""
+    module = vars(load("pytensor.tensor.subtensor"))
+    return tuple(module[key] for key in (name, f"{name}1") if key in module)
+
+
 def versions() -> dict[str, str]:
     """The versions that a result depends on."""
     from bayesrel._version import __version__

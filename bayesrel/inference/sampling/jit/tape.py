@@ -28,6 +28,7 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "expm1": np.expm1,
     "log": np.log,
     "log1p": np.log1p,
+    "erf": special.erf,
     "erfc": special.erfc,
     "erfcx": special.erfcx,
     "gammaln": special.gammaln,
@@ -45,7 +46,7 @@ class Node(NamedTuple):
     Besides the elementwise ones there are ``constant`` (the value is in `label`), ``data`` and
     ``position`` (inputs, named by `label`), ``length`` (of dimension `label`), ``fill`` (a scalar
     along `dim`), ``store`` (a vector kept in memory), ``take(vector, index)``,
-    ``scatter(values, index)`` (sums by index) and ``sum``.
+    ``scatter(values, index)`` (sums by index), ``stack`` (a vector of scalars) and ``sum``.
     """
 
     op: str
@@ -69,6 +70,11 @@ class Tape:
         """Rebuild a tape from its fields as JSON returned them."""
         nodes = [Node(op, dim, tuple(args), label) for op, dim, args, label in content["nodes"]]
         return cls(**{**content, "nodes": nodes})
+
+    @property
+    def results(self) -> list[int]:
+        """What the sampler needs at every step."""
+        return [self.log_density, *self.gradient]
 
     def needed(
         self, results: Iterable[int], stop: Callable[[Node], bool] | None = None
@@ -94,7 +100,7 @@ class Tape:
         for index, node in enumerate(self.nodes):
             if moving.intersection(node.args):
                 moving.add(index)
-        used = self.needed([self.log_density, *self.gradient])
+        used = self.needed(self.results)
         fixed = {arg for i in used if i in moving for arg in self.nodes[i].args} - moving
         nodes, names = list(self.nodes), {}
         for index in sorted(fixed):
@@ -103,13 +109,30 @@ class Tape:
                 nodes[index] = Node("data", nodes[index].dim, (), f"#{index}")
         return replace(self, variables=names), replace(self, nodes=nodes)
 
+    def require_in_bounds(self, data: Mapping[str, Array], lengths: Mapping[str, int]) -> None:
+        """Refuse data on which machine code would read or write outside an array."""
+        for op, dim, args, label in (self.nodes[i] for i in self.needed(self.results)):
+            if op in ("data", "stack"):
+                size = len(data[label]) if op == "data" else len(args)
+                if size != (lengths[dim] if dim else 1):
+                    raise ValueError(
+                        f"{label or 'A vector'} is not as long as its dimension {dim}."
+                    )
+            elif op in ("take", "scatter"):
+                index, along = self.nodes[args[1]], self.nodes[args[0]].dim if op == "take" else dim
+                if index.op not in ("data", "constant"):
+                    raise NotImplementedError("Cannot trace an index that depends on a parameter.")
+                at = data[index.label] if index.op == "data" else np.array(float(index.label))
+                if not ((at >= 0) & (at < lengths[along or ""])).all():
+                    raise IndexError(f"An index is outside the dimension {along}.")
+
     def expand(
         self, positions: Array, data: Mapping[str, Array], lengths: Mapping[str, int]
     ) -> dict[str, Array]:
         """Compute the model's variables at positions of shape (draws, size)."""
         order = self.needed(self.variables.values())
         vectors = [lengths[self.nodes[i].dim or ""] for i in order if self.nodes[i].dim]
-        step = max(1, 20_000_000 // (len(order) + sum(vectors)))
+        step = max(1, 20_000_000 // (1 + len(order) + sum(vectors)))
         parts = [
             self._evaluate(order, positions[start : start + step], data, lengths)
             for start in range(0, len(positions), step)
@@ -146,6 +169,8 @@ class Tape:
                     values[index] = values[args[0]]
                 elif op == "sum":
                     values[index] = full(args[0]).sum(axis=1, keepdims=True)
+                elif op == "stack":
+                    values[index] = np.concatenate([full(arg) for arg in args], axis=1)
                 elif op == "take":
                     values[index] = full(args[0])[:, values[args[1]][0].astype(int)]
                 elif op == "scatter":
