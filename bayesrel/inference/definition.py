@@ -13,6 +13,7 @@ import numpy as np
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, Origin
 from bayesrel.inference import sampling, straightening
+from bayesrel.inference.exact import general, peak
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import Measure, Variables
@@ -137,7 +138,7 @@ class Definition:
         """The story with these data, each with its dimension."""
 
         def tell(tensors: Tensors) -> None:
-            self.story(tensors, {name: p.to_pymc(name) for name, p in self.priors.items()})
+            self.story(tensors, {name: p.to_pymc(name) for name, p in self.space.priors.items()})
 
         # Compiled code is cached against our own source, which says nothing of anyone else's.
         ours = type(self).__module__.startswith("bayesrel.")
@@ -147,8 +148,6 @@ class Definition:
 
     def tuned(self) -> Program:
         """The program to sample: the same posterior, in coordinates that suit NUTS."""
-        from bayesrel.inference.exact import peak
-
         top = peak.find(self.target())
         names = [prior.free_name(name) for name, prior in self.space.free.items()]
         return straightening.straightened(self.program(), names, top.mode, top.root)
@@ -185,8 +184,6 @@ class Definition:
 
     def solve(self) -> Exact:
         """The exact answer, or a NoAnswerError that says why there is none."""
-        from bayesrel.inference.exact import general
-
         return general.solve(self.target())
 
     @cached_property

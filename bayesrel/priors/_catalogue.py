@@ -64,6 +64,12 @@ def logistic(mu: float, scale: float) -> Prior:
     return _kinds.Logistic(_text("logistic", *values), *values)
 
 
+def loglogistic(mu: float, scale: float) -> Prior:
+    """A prior whose logarithm is logistic. With scale 1 it is flat well below ``exp(mu)``."""
+    values = real("mu", mu), positive("scale", scale)
+    return _kinds.LogLogistic(_text("loglogistic", *values), *values)
+
+
 def uniform(lo: float, hi: float) -> Prior:
     """A uniform prior, which rules out everything outside `lo` to `hi`."""
     values = _ordered("uniform", lo, hi)
@@ -147,7 +153,7 @@ _BY_NAME: dict[str, Callable[..., Prior]] = {
     for make in (lognormal, gamma, exponential, normal, logistic, uniform, beta, piecewise)
 } | {
     make.__name__: make  # type: ignore[misc]
-    for make in (jeffreys, flat, fixed, between, gamma_from_mtbf)
+    for make in (loglogistic, jeffreys, flat, fixed, between, gamma_from_mtbf)
 }
 _CALL = re.compile(r"([\w-]+)\s*(?:\(([^()]*)\))?")
 

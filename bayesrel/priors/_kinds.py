@@ -20,7 +20,10 @@ from bayesrel._input import Array
 Domain = Literal["positive", "rate", "probability", "real"]
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _VALID = {
-    "positive": "lognormal, gamma, exponential, normal, uniform, between, jeffreys, flat, fixed",
+    "positive": (
+        "lognormal, loglogistic, gamma, exponential, normal, uniform, between, jeffreys, flat, "
+        "fixed"
+    ),
     "rate": (
         "gamma, gamma_from_mtbf, exponential, lognormal, normal, uniform, between, jeffreys, flat"
     ),
@@ -289,6 +292,36 @@ class Logistic(Prior):
     @property
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
+
+
+@dataclass(frozen=True)
+class LogLogistic(Prior):
+    mu: float
+    scale: float
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.where(x > 0, self.real_logpdf(np.log(x)) - np.log(x), -np.inf)
+
+    def real_logpdf(self, u: Array) -> Array:
+        return Logistic("", self.mu, self.scale).real_logpdf(u)
+
+    def _quantile(self, p: Array) -> Array:
+        return np.exp(self.mu + self.scale * special.logit(p))
+
+    def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
+        return pm.CustomDist(
+            name,
+            np.float64(self.mu),
+            np.float64(self.scale),
+            dist=lambda mu, s, size: pm.math.exp(pm.Logistic.dist(mu, s, size=size)),
+            logp=lambda x, mu, s: pm.logp(pm.Logistic.dist(mu, s), pm.math.log(x)) - pm.math.log(x),
+            default_transform=pm.distributions.transforms.log,
+            **kwargs,
+        )
+
+    @property
+    def tails(self) -> tuple[float, float]:
+        return 1 / self.scale, 1 / self.scale
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import bayesrel as br
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import choose, positive, probability
-from bayesrel.cli.options import Given, flag
+from bayesrel.cli.options import Given, flag, split_pairs
 
 READING = ("sheet", "encoding", "separator", "decimal", "date_order", "failed_code")
 _BARE_PRIOR = re.compile(r"[^=\[]*(\([^\]]*)?")
@@ -50,7 +50,11 @@ def source(given: Given) -> Any:
 
 
 def reading(given: Given) -> dict[str, Any]:
-    return given.pick(*READING) | {"columns": given.pairs("column") or None}
+    roles = list(split_pairs("column", given.get("column", ())))
+    columns: dict[str, Any] = Given(column=[x for x in roles if x[0] != "ignore"]).pairs("column")
+    if ignored := [header for role, header in roles if role == "ignore"]:
+        columns["ignore"] = ignored
+    return given.pick(*READING) | {"columns": columns or None}
 
 
 def priors(given: Given) -> Any:

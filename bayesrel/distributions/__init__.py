@@ -1,0 +1,1 @@
+"""Life distributions, ways to combine them, and the quantities that any of them has."""

@@ -1,0 +1,264 @@
+"""The named families of life distributions. Each has a location in time, and most a shape."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesrel import _input
+from bayesrel._errors import InputError
+from bayesrel._input import Array
+from bayesrel.distributions import standard
+from bayesrel.distributions.life import Life
+from bayesrel.distributions.standard import Standard
+from bayesrel.inference.symbolic import pt
+
+
+@dataclass(frozen=True, eq=False)
+class LogLocationScale(Life):
+    """``log T = mu + sigma * Z``."""
+
+    law: Standard
+    mu: Any
+    sigma: Any
+
+    def z(self, age: Any) -> Array:
+        return (np.log(age) - self.mu) / self.sigma
+
+    def log_survival(self, age: Any) -> Array:
+        return self.law.log_survival(self.z(age))
+
+    def log_density(self, age: Any) -> Array:
+        return self.law.log_density(self.z(age)) - np.log(self.sigma) - np.log(age)
+
+    def log_cdf(self, age: Any) -> Array:
+        return self.law.log_cdf(self.z(age))
+
+    def log_hazard(self, age: Any) -> Array:
+        return self.law.log_hazard(self.z(age)) - np.log(self.sigma) - np.log(age)
+
+    def log_cumulative_hazard(self, age: Any) -> Array:
+        return self.law.log_cumulative_hazard(self.z(age))
+
+    def log_age_at(self, log_cumulative_hazard: Any) -> Array:
+        return self.mu + self.sigma * self.law.z_at(log_cumulative_hazard)
+
+    def log_mean(self) -> Array:
+        return self.mu + self.law.log_mean(self.sigma)
+
+    def _tensor_z(self, age: Any) -> Any:
+        return (pt.log(age) - self.mu) / self.sigma
+
+    def tensor_log_survival(self, age: Any) -> Any:
+        return self.law.tensor_log_survival(self._tensor_z(age))
+
+    def tensor_log_density(self, age: Any) -> Any:
+        return self.law.tensor_log_density(self._tensor_z(age)) - pt.log(self.sigma) - pt.log(age)
+
+    def tensor_log_cdf(self, age: Any) -> Any:
+        return self.law.tensor_log_cdf(self._tensor_z(age))
+
+
+@dataclass(frozen=True, eq=False)
+class LocationScale(Life):
+    """``T = mu + sigma * Z``, which gives some probability to negative lives."""
+
+    law: Standard
+    mu: Any
+    sigma: Any
+    positive = False
+
+    def z(self, age: Any) -> Any:
+        return (age - self.mu) / self.sigma
+
+    def log_survival(self, age: Any) -> Array:
+        return self.law.log_survival(self.z(age))
+
+    def log_density(self, age: Any) -> Array:
+        return self.law.log_density(self.z(age)) - np.log(self.sigma)
+
+    def log_cdf(self, age: Any) -> Array:
+        return self.law.log_cdf(self.z(age))
+
+    def age_at(self, log_cumulative_hazard: Any) -> Array:
+        return self.mu + self.sigma * self.law.z_at(log_cumulative_hazard)
+
+    def log_age_at(self, log_cumulative_hazard: Any) -> Array:
+        return np.log(np.maximum(self.age_at(log_cumulative_hazard), 0))
+
+    def mean(self) -> Array:
+        return self.mu + self.sigma * self.law.mean
+
+    def tensor_log_survival(self, age: Any) -> Any:
+        return self.law.tensor_log_survival(self.z(age))
+
+    def tensor_log_density(self, age: Any) -> Any:
+        return self.law.tensor_log_density(self.z(age)) - pt.log(self.sigma)
+
+    def tensor_log_cdf(self, age: Any) -> Any:
+        return self.law.tensor_log_cdf(self.z(age))
+
+
+@dataclass(frozen=True, eq=False)
+class Gamma(Life):
+    """``T = exp(log_scale) * G``, where G is gamma with this shape and unit rate."""
+
+    log_scale: Any
+    shape: Any
+
+    def log_survival(self, age: Any) -> Array:
+        k, x = self.shape, np.exp(np.log(age) - self.log_scale)
+        below = np.exp(self.log_cdf(age))
+        found = np.log1p(-below)
+        if (high := below > 0.9).any():
+            k, x = (np.broadcast_to(v, high.shape)[high] for v in (k, x))
+            tail = np.log(special.gammaincc(k, x))
+            # Where that underflows, two terms of the continued fraction are exact enough.
+            far = k * np.log(x) - x - special.gammaln(k) - np.log(x + 1 - k + (k - 1) / (x + 3 - k))
+            found = np.array(found)
+            found[high] = np.where(tail > -600, tail, np.where(x < np.inf, far, -np.inf))
+        return found
+
+    def log_cdf(self, age: Any) -> Array:
+        k, log_x = self.shape, np.log(age) - self.log_scale
+        x = np.exp(log_x)
+        found = np.log(special.gammainc(k, x))
+        if (small := (found < -600) | (log_x < -600)).any():
+            series = k * log_x - x - special.gammaln(k + 1) - np.log1p(-x / (k + 1))
+            return np.where(small, series, found)
+        return found
+
+    def log_density(self, age: Any) -> Array:
+        log_x = np.log(age) - self.log_scale
+        return self.shape * log_x - np.exp(log_x) - special.gammaln(self.shape) - np.log(age)
+
+    def log_age_at(self, log_cumulative_hazard: Any) -> Array:
+        y, k = np.broadcast_arrays(log_cumulative_hazard, self.shape)
+        hazard, x = np.exp(y), np.empty(y.shape)
+        early = hazard < 1
+        x[early] = special.gammaincinv(k[early], -np.expm1(-hazard[early]))
+        x[~early] = special.gammainccinv(k[~early], np.exp(-hazard[~early]))
+        x = np.where(hazard > 600, hazard + (k - 1) * y - special.gammaln(k), x)
+        leading = (standard.SMALLEST_EXTREME.log_cdf(y) + special.gammaln(k + 1)) / k
+        return self.log_scale + np.where(leading < -40, leading, np.log(x))
+
+    def log_mean(self) -> Array:
+        return self.log_scale + np.log(self.shape)
+
+    def _tensor_tails(self, age: Any) -> tuple[Any, Any]:
+        from bayesrel.inference.sampling.special import log_gamma_tails
+
+        return log_gamma_tails(self.shape, pt.exp(pt.log(age) - self.log_scale))
+
+    def tensor_log_survival(self, age: Any) -> Any:
+        return self._tensor_tails(age)[1]
+
+    def tensor_log_cdf(self, age: Any) -> Any:
+        return self._tensor_tails(age)[0]
+
+    def tensor_log_density(self, age: Any) -> Any:
+        log_x = pt.log(age) - self.log_scale
+        return self.shape * log_x - pt.exp(log_x) - pt.gammaln(self.shape) - pt.log(age)
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family whose location is the log scale: by default, ``log T = log(scale) + sigma * Z``.
+
+    Attributes
+    ----------
+    shape_name
+        "sigma", "shape" for 1/sigma, or None where sigma is 1.
+    law
+        That of Z. It also rules the family's probability paper.
+    """
+
+    name: str
+    title: str
+    shape_name: str | None
+    law: Standard
+
+    location_name = "scale"
+
+    def sigma(self, variables: Mapping[Any, Any]) -> Any:
+        """Sigma, from a mapping that holds this family's shape parameter."""
+        return self._sigma(variables.get(self.shape_name))
+
+    def life(self, location: Any, shape: Any) -> Life:
+        """One member of the family. `shape` is the value of the parameter `shape_name`."""
+        return LogLocationScale(self.law, location, self._sigma(shape))
+
+    def location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Array:
+        """The location that gives this cumulative hazard by `age`."""
+        return np.log(age) - self.life(0.0, shape).log_age_at(log_cumulative_hazard)
+
+    def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
+        """The twin of `location_at`."""
+        return pt.log(age) - self._sigma(shape) * self.law.tensor_z_at(log_cumulative_hazard)
+
+    def shape_among(self, given: Mapping[str, Any]) -> Any:
+        """The one value in `given`, which must hold just this family's shape parameter."""
+        if list(given) != list(filter(None, [self.shape_name])):
+            other = self.shape_name or "nothing else"
+            raise InputError(f"The {self.title} family takes {self.location_name} and {other}.")
+        return given.get(str(self.shape_name))
+
+    def _sigma(self, shape: Any) -> Any:
+        if self.shape_name is None:
+            return np.float64(1)
+        return shape if self.shape_name == "sigma" else 1 / shape
+
+
+class PlainAxisFamily(Family):
+    """``T = mu + sigma * Z``."""
+
+    location_name = "mu"
+
+    def life(self, location: Any, shape: Any) -> Life:
+        return LocationScale(self.law, location, shape)
+
+    def location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Array:
+        return age - shape * self.law.z_at(log_cumulative_hazard)
+
+    def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
+        return age - shape * self.law.tensor_z_at(log_cumulative_hazard)
+
+
+class GammaFamily(Family):
+    """The gamma has no Z. It is drawn on Weibull paper, where its early failures are straight."""
+
+    def life(self, location: Any, shape: Any) -> Life:
+        return Gamma(location, shape)
+
+    def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
+        from bayesrel.inference.sampling.special import log_gamma_at
+
+        return pt.log(age) - log_gamma_at(shape, log_cumulative_hazard)
+
+
+WEIBULL = Family("weibull", "Weibull", "shape", standard.SMALLEST_EXTREME)
+FAMILIES = {
+    family.name: family
+    for family in (
+        WEIBULL,
+        Family("lognormal", "lognormal", "sigma", standard.NORMAL),
+        Family("loglogistic", "log-logistic", "shape", standard.LOGISTIC),
+        Family("exponential", "exponential", None, standard.SMALLEST_EXTREME),
+        Family("frechet", "Fréchet", "shape", standard.LARGEST_EXTREME),
+        GammaFamily("gamma", "gamma", "shape", standard.SMALLEST_EXTREME),
+        PlainAxisFamily("normal", "normal", "sigma", standard.NORMAL),
+        PlainAxisFamily("sev", "smallest extreme value", "sigma", standard.SMALLEST_EXTREME),
+        PlainAxisFamily("logistic", "logistic", "sigma", standard.LOGISTIC),
+    )
+}
+
+
+def find(name: str) -> Family:
+    """The family of that name."""
+    plain = re.sub("(?i)(?<=log)[-_ ]", "", str(name)).replace("é", "e")
+    return FAMILIES[_input.choose("family", plain, FAMILIES)]

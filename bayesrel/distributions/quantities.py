@@ -1,0 +1,183 @@
+"""The quantities of any life distribution, as functions of a model's variables."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._errors import InputError
+from bayesrel._input import Array, figure
+from bayesrel.distributions.life import Life
+from bayesrel.inference.laws import IDENTITY, LOG, SURVIVAL, Link, Measure, Variables
+
+Where = Mapping[str, Any] | None
+Times = float | Iterable[float]
+Moments = tuple[float, bool]  # finite below this order; whether known to be infinite from there
+ALL: Moments = (math.inf, True)
+NONE: Moments = (0.0, True)
+UNKNOWN: Moments = (0.0, False)
+
+
+@dataclass(frozen=True)
+class Reliability(Measure):
+    """The chance of surviving for `time` more, from `age`."""
+
+    time: float = 0.0
+    age: float = 0.0
+
+
+@dataclass(frozen=True)
+class BLife(Measure):
+    """The age by which `percent` of the units have failed."""
+
+    percent: float = 10.0
+
+
+class KnownMoments:
+    """Which posterior moments are finite. Draws cannot tell, so by default none is claimed."""
+
+    def b_life(self, percent: float) -> Moments:
+        return UNKNOWN
+
+    def mean_life(self) -> Moments:
+        return UNKNOWN
+
+    def hazard(self, age: float) -> Moments:
+        return UNKNOWN
+
+
+@dataclass(frozen=True)
+class Population:
+    """Like units, whose life distribution follows from a model's variables.
+
+    Attributes
+    ----------
+    oldest
+        The age beyond which an answer is an extrapolation.
+    remark
+        What else about these units lies beyond the data.
+    positive
+        Whether no life can be negative.
+    """
+
+    life: Callable[[Variables], Life]
+    oldest: float
+    remark: str | None = None
+    moments: KnownMoments = field(default_factory=KnownMoments)
+    positive: bool = True
+
+    def across(self, variables: Variables) -> Life:
+        """The life in each draw as a column, to be evaluated along a row of ages."""
+        return self.life({name: value[:, None] for name, value in variables.items()})
+
+    def beyond(self, age: float = 0.0) -> str | None:
+        """What an answer about `age` assumes beyond the data."""
+        remarks = [self.remark] if self.remark else []
+        if age > self.oldest:
+            remarks.append(
+                f"age {figure(age)} lies beyond the oldest observed, {figure(self.oldest)}"
+            )
+        return "; ".join(remarks) or None
+
+    def measure(
+        self,
+        name: str,
+        score: Callable[[Life], Array],
+        link: Link,
+        moments: Moments,
+        age: float = 0,
+    ) -> Measure:
+        """Any function of the life distribution that looks no further than `age`."""
+        return Measure(name, lambda v: score(self.life(v)), link, *moments, self.beyond(age))
+
+    def b_life(self, percent: float) -> BLife:
+        if not 0 < _input.real("The percentage", percent) < 100:
+            raise InputError(f"The percentage must be above 0 and below 100, not {percent:g}.")
+        y = np.log(-np.log1p(-percent / 100))
+
+        def score(variables: Variables) -> Array:
+            life = self.life(variables)
+            return life.log_age_at(y) if self.positive else life.age_at(y)
+
+        name, link = f"b{percent:.15g}", LOG if self.positive else IDENTITY
+        moments = self.moments.b_life(percent)
+        return BLife(name, score, link, *moments, self.beyond(), percent=percent)
+
+    def mean_life(self) -> Measure:
+        moments = self.moments.mean_life()
+        if self.positive:
+            return self.measure("mean_life", lambda life: life.log_mean(), LOG, moments)
+        return self.measure("mean_life", lambda life: life.mean(), IDENTITY, moments)
+
+    def reliability(self, time: float, age: float = 0.0) -> Reliability:
+        time, age = valid_age("The time", time), valid_age("The age", age)
+
+        def score(variables: Variables) -> Array:
+            return self.life(variables).log_added_hazard(age, time)
+
+        name = f"reliability({time:.15g}|{age:.15g})" if age else f"reliability({time:.15g})"
+        return Reliability(name, score, SURVIVAL, *ALL, self.beyond(age + time), time=time, age=age)
+
+    def hazard(self, time: float) -> Measure:
+        time = _input.positive("The time", time)
+        name, moments = f"hazard({time:.15g})", self.moments.hazard(time)
+        return self.measure(name, lambda life: life.log_hazard(time), LOG, moments, time)
+
+    def b_lives(self, percents: Times = ()) -> list[Measure]:
+        """B10, and any others."""
+        return [self.b_life(percent) for percent in dict.fromkeys([10.0, *several(percents)])]
+
+    def reliabilities(self, times: Times, age: float = 0.0) -> list[Measure]:
+        """The reliability over each of `times`."""
+        return [self.reliability(time, age) for time in several(times)]
+
+    def find(self, name: str) -> Measure | None:
+        """The quantity that a user asks for by a name such as ``b1`` or ``reliability(8000)``."""
+        if percent := percent_of(name):
+            return self.b_life(percent)
+        kind, _, rest = name.partition("(")
+        try:
+            numbers = [float(part) for part in rest.removesuffix(")").split("|")]
+        except ValueError:
+            return self.mean_life() if name == "mean_life" else None
+        if kind == "reliability" and len(numbers) <= 2:
+            return self.reliability(*numbers)
+        return self.hazard(*numbers) if kind == "hazard" and len(numbers) == 1 else None
+
+
+def percent_of(name: str) -> float | None:
+    """The percentage in a B-life's name, such as 10 for "b10"; None for any other name."""
+    match = re.fullmatch(r"[bB](\d{1,2}(\.\d{1,12})?)", name)
+    return float(match[1]) if match and float(match[1]) > 0 else None
+
+
+def is_life_quantity(name: str) -> bool:
+    """Whether a user's name looks like one that `Population.find` knows."""
+    return bool(percent_of(name)) or name.startswith(("reliability(", "hazard(", "mean_life"))
+
+
+def several(values: Any) -> list[Any]:
+    """One value or many as a list. Each is validated where it is used."""
+    if isinstance(values, np.ndarray):
+        return values.ravel().tolist()
+    return list(values) if is_many(values) else [values]
+
+
+def is_many(values: object) -> bool:
+    """Whether an argument holds several values and not one."""
+    return isinstance(values, Iterable) and not (
+        isinstance(values, str | bytes) or getattr(values, "ndim", 1) == 0
+    )
+
+
+def valid_age(name: str, value: float) -> float:
+    """Return `value` as a number of at least zero."""
+    if _input.real(name, value) < 0:
+        raise InputError(f"{name} must not be negative, but is {value:g}.")
+    return float(value)
