@@ -62,7 +62,7 @@ class Judge:
         values = np.where(gaps, 1, values)
         if not evidence.whole(values) or values.max() < 2 or hints.measured(column):
             return False
-        if hints.counts(column):
+        if hints.counts(column) and not header.unit(column.header):
             return not (np.diff(values) == 1).all() or values.size < 3
         if evidence.surely_counts(values, self.records):
             return True
@@ -80,7 +80,7 @@ class Judge:
             return False
         if set(values.tolist()) <= {0, 1} or self._in_another_unit(column):
             return False
-        if hints.entry(column):
+        if hints.entry(column) and not hints.attribute(column):
             return True
         if evidence.in_step(values, age):
             return False
@@ -108,6 +108,23 @@ class Judge:
                 if "time" in self.table.roles and self.lacks("lower") and not hints.entry(column):
                     readings.append(f"the last age seen working, {flag('lower', column)}")
             yield self.doubt(column, f"If {'; if '.join(readings)}")
+
+    def earlier_use(self) -> Iterator[str]:
+        """An age at entry that exceeds the recorded ages, which may then count from it."""
+        for column, values in list(self.numbers.items()):
+            aged = header.unit(column.header) or "age" in header.key(column.header).split()
+            if (
+                not (aged and hints.entry(column))
+                or hints.cutoff(column)
+                or hints.attribute(column)
+            ):
+                continue
+            if (values > self.records.age).any() and not self._in_another_unit(column):
+                yield self.doubt(
+                    column,
+                    "If units were this old when observation began, add it to their ages to make "
+                    f"those total, and give {flag('entry', column)}",
+                )
 
     def later_ages(self) -> Iterator[str]:
         """Ages beyond the recorded ones: a cutoff, an upper bound, or the true end of life."""
@@ -286,6 +303,8 @@ def of_lives(
         found += judge.missed_status()
     if aged:
         found += judge.later_ages()
+    if aged and judge.lacks("entry"):
+        found += judge.earlier_use()
     found += judge.counts_and_entries("" if counted else "count", entry=aged)
     if not unstated:
         found += judge.second_status()

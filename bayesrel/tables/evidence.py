@@ -114,6 +114,8 @@ def surely_counts(values: Array, records: Records) -> bool:
 def may_count(values: Array, records: Records) -> bool:
     """Say whether whole numbers could be the units in each row, for want of another reading."""
     levels, failures = np.unique(values).size, values[records.failed]
+    if values.size == 1:
+        return True
     if levels == 1 or numbering(values) or _repeated(records.lower, records.upper, values) > 0.25:
         return False
     ones = (values == 1).mean()
@@ -155,7 +157,7 @@ def may_be_entry(values: Array, records: Records) -> bool:
         return True
     if levels == 1:
         return bool(values[0] >= 0.7 * records.age.min())
-    if values.min() == 0:
+    if values.min() == 0 or ((values > 0.5 * records.age).mean() > 0.15 and not designed(values)):
         return True
     return 2 * levels > values.size and bool(values.min() < 0.4 * values.max())
 

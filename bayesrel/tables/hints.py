@@ -25,13 +25,13 @@ class Hint:
 
 
 counts = Hint(
-    r"""n nobs obs observations cnt counts? qty quantit\w+ freq wts? wgt weights multiplicity
+    r"""n nobs obs observations cnt counts? qty quantit\w+ freq frequency wts? wgt weights multiplicity
     (fleet|group|lot|batch|sample)_size population cases copies pieces pcs units items
     (number|no|num)_of anzahl menge cantidad nombre"""
 )
 entry = Hint(
-    r"""entry enter\w* initial\w* init start\w* begin\w* prior previous\w* already onset t0
-    \w*trunc?\w* burn_?in first_(seen|observed) at_(purchase|install\w*|acquisition|enrol\w*)"""
+    r"""entry enter\w* initial\w* init start(ing|ed)? begin\w* prior previous\w* already onset
+    t0 \w*trunc?\w* burn_?in first_(seen|observed) at_(purchase|install\w*|acquisition|enrol\w*)"""
 )
 cutoff = Hint(r"\w*trunc?\w* cut_?off")
 censoring = Hint(r"\w*cens\w* \w*trunc?\w*")

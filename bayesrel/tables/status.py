@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, label, listing, quote
-from bayesrel.tables import header, numerals, sides
+from bayesrel.tables import header, hints, numerals, sides
 from bayesrel.tables.column import Cell, Column
 from bayesrel.tables.header import names
 from bayesrel.tables.table import Table, flag
@@ -185,7 +185,9 @@ def assign_by_content(
         hinted = _HINT.search(header.key(column.header))
         if _is_status(column):
             worded.append(column)
-        elif column in reserved and not (hinted and looks_like_status(column)):
+        elif (column in reserved or hints.identity(column)) and not (
+            hinted and looks_like_status(column)
+        ):
             continue
         elif found and (
             _is_flag(found)

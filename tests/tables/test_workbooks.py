@@ -145,3 +145,12 @@ def test_damaged_and_foreign_files():
         read_lifetimes(io.BytesIO(other.getvalue()))
     with pytest.raises(InputError, match="empty"):
         read_lifetimes(xlsx(A=[]))
+
+
+def test_plain_numbers_are_dates_on_the_workbooks_own_epoch(tmp_path):
+    book = openpyxl.Workbook()
+    book.epoch = datetime.datetime(1904, 1, 1)
+    for row in (["installed", "failed"], [43830, None]):  # 2024-01-01
+        book.active.append(row)
+    book.save(tmp_path / "mac.xlsx")
+    assert read_lifetimes(tmp_path / "mac.xlsx", window_end="2024-01-31").time.tolist() == [30]
