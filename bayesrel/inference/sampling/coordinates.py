@@ -7,9 +7,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayesrel.inference import compat
-
-pt = compat.load("pytensor.tensor")
+from bayesrel.inference.symbolic import pt
 
 _DELAY = 0.3  # shifts the end of a long tail, where the density would otherwise meet a cliff
 

@@ -11,7 +11,7 @@ from bayesrel.inference import compat
 from bayesrel.inference.sampling import Program
 from bayesrel.inference.sampling.jit import running
 from bayesrel.inference.sampling.jit.running import Density
-from bayesrel.inference.sampling.special import log_gamma_tails
+from bayesrel.inference.sampling.special import log_gamma_at, log_gamma_tails, ndtri_exp
 from validation.simulations import models
 
 pm, pt, pytensor = (compat.load(name) for name in ("pymc", "pytensor.tensor", "pytensor"))
@@ -95,6 +95,8 @@ FORMULAS = {
     "powers": lambda d, a, c: d["y"] ** a + pt.exp(a) ** d["y"] + (d["x"] @ c) ** 3,
     "logistic": lambda d, a, c: pt.softplus(d["x"] @ c) + pt.log(pt.sigmoid(a * d["y"])),
     "normal tail": lambda d, a, c: pm.logcdf(pm.Normal.dist(a, pt.exp(c[0])), d["y"]),
+    "inverses": lambda d, a, c: log_gamma_at(pt.exp(a), c[0]) * ndtri_exp(-pt.exp(c[1])),
+    "logistic prior": lambda d, a, c: pm.logp(pm.Logistic.dist(2.0, 1.0), a),
     "gamma tails": lambda d, a, c: sum(log_gamma_tails(pt.exp(a), pt.exp(d["x"] @ c))),
 }
 
