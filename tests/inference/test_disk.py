@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import bayesrel as br
-from bayesrel.inference import disk, sampling
+from bayesrel.inference import disk
+from bayesrel.inference.sampling.jit import running
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="POSIX permissions")
 
@@ -20,7 +21,7 @@ def cache(tmp_path, monkeypatch):
 
 def test_the_state_of_the_cache_never_changes_the_draws(cache, monkeypatch):
     def draws():
-        monkeypatch.setattr(sampling, "_compiled", {})
+        monkeypatch.setattr(running, "_kept", {})
         return br.PassFailModel(10, 1).sample(100, random_seed=1)["reliability"].draws
 
     first = draws()

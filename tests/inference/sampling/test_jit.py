@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from bayesrel import priors
 from bayesrel.inference import compat
 from bayesrel.inference.sampling import Program
-from bayesrel.inference.sampling.jit import running
+from bayesrel.inference.sampling.jit import native, running
 from bayesrel.inference.sampling.jit.running import Density
 from bayesrel.inference.sampling.special import log_gamma_at, log_gamma_tails, ndtri_exp
 from validation.simulations import models
@@ -104,6 +104,30 @@ FORMULAS = {
 @pytest.mark.parametrize("name", FORMULAS)
 def test_operations(name):
     assert_same_as_pymc(regression(name, FORMULAS[name]))
+
+
+def by_kind(d, a, c):
+    """Switches on the data, a rare kind of row, a count of rows, and effects by index."""
+    z = a * d["y"] + d["x"] @ c + c[d["which"]] + c[0 * d["which"]]
+    common = pt.switch(d["y"] > 1, z - pt.exp(z), pt.switch(d["y"] > 0.5, -pt.softplus(z), a))
+    return pt.switch(d["y"] > 2.95, pt.erf(z), common) + (z - z.mean()) ** 2
+
+
+@pytest.mark.parametrize("generic", [False, True], ids=["host", "generic"])
+@pytest.mark.parametrize("name", ["by kind", "transposed", "near one", "normal tail"])
+def test_long_tables_use_vector_loops_on_any_processor(name, generic, monkeypatch):
+    compiled = []
+
+    def record(tape, wide):
+        compiled.extend(wide)
+        return native.Compiled(tape, wide)
+
+    monkeypatch.setattr(running, "_kept", {})
+    monkeypatch.setattr(running, "Compiled", record)
+    if generic:
+        monkeypatch.setattr(native, "processor", lambda: ("", ""))
+    assert_same_as_pymc(regression(name, FORMULAS.get(name, by_kind), rows=1203))
+    assert len(compiled) >= (3 if name == "by kind" else 1)
 
 
 @pytest.mark.parametrize(("rows", "terms"), [(1, 1), (3, 3), (5, 1), (2, 6)])

@@ -98,13 +98,18 @@ class Builder:
 
     def take(self, vector: int, index: int) -> int:
         """``vector[index]``."""
-        if self.nodes[vector].op not in ("data", "position", "scatter", "stack"):
+        if self.nodes[index].op == "fill":
+            return self.fill(self.nodes[index].dim, self.take(vector, self.nodes[index].args[0]))
+        if self.nodes[vector].op not in ("data", "position", "scatter", "stack", "store"):
             vector = self.add("store", self.nodes[vector].dim, vector)
         return self.add("take", self.nodes[index].dim, vector, index)
 
     def scatter(self, dim: str | None, values: int, index: int) -> int:
         """`values` added up by `index`, into a vector along `dim`."""
-        return self.add("scatter", dim, self.fill(self.nodes[index].dim, values), index)
+        values = self.fill(self.nodes[index].dim, values)
+        if self.nodes[index].op == "fill":
+            values, index = self.sum(values), self.nodes[index].args[0]
+        return self.add("scatter", dim, values, index)
 
     def apply(self, name: str, *args: int) -> int:
         """An elementwise operation."""

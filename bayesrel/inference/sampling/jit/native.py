@@ -28,7 +28,7 @@ _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p]
 class Compiled:
     """A tape's log density and gradient as machine code.
 
-    Loops along the dimensions in `wide`, whose lengths must be multiples of `writing.LANES`, use
+    Loops along the dimensions in `wide`, whose lengths must be multiples of `LANES`, use
     vector instructions.
     """
 

@@ -12,6 +12,7 @@ from bayesrel._input import Array
 from bayesrel.inference import compat, disk
 from bayesrel.inference.sampling.chains import STATISTICS, Chains, Settings, draw
 from bayesrel.inference.sampling.jit.native import Compiled
+from bayesrel.inference.sampling.jit.splitting import Split, split
 from bayesrel.inference.sampling.jit.tape import Tape
 from bayesrel.inference.sampling.program import Program
 
@@ -34,9 +35,9 @@ class Density:
         once, step = _keep((key, "hoisted"), self._tape.hoisted)
         derived = once.expand(np.zeros((1, self.size)), self._data, self._lengths)
         data = self._data | {name: np.array(x, float).ravel() for name, x in derived.items()}
-        lengths = self._lengths
-        step.require_in_bounds(data, lengths)
-        self.code = _keep((key, "code"), lambda: Compiled(step))
+        step.require_in_bounds(data, self._lengths)
+        rows, data, lengths = split(step, data, self._lengths)
+        self.code = _keep((key, rows), lambda: _compile(step, rows))
         self._inputs = data  # the table holds only their addresses
         self.table = self.code.table(data, lengths)
 
@@ -100,6 +101,12 @@ def _tape(key: str, program: Program) -> Tape:
     tape = trace(program.graph(), program.values)
     disk.remember(key, vars(tape))
     return tape
+
+
+def _compile(tape: Tape, rows: Split | None) -> Compiled:
+    if rows is None:
+        return Compiled(tape)
+    return Compiled(rows.apply(tape), [kind.dim for kind in rows.kinds])
 
 
 def _columns(values: dict[str, Any]) -> dict[str, Array]:

@@ -15,6 +15,8 @@ from scipy import special
 
 from bayesrel._input import Array
 
+LANES = 8  # rows at a time in a wide loop; LLVM fits them to the registers that there are
+
 ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,

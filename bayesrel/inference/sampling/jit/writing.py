@@ -8,14 +8,14 @@ from typing import Any
 
 from llvmlite import ir
 
-from bayesrel.inference.sampling.jit.tape import Node, Tape
+from bayesrel.inference.sampling.jit import inline
+from bayesrel.inference.sampling.jit.tape import LANES, Node, Tape
 
-LANES = 8  # rows at a time in a wide loop; LLVM fits them to the registers that there are
 FROM_SCIPY = ("expm1", "log1p", "erf", "erfc", "erfcx", "gammaln", "psi")
 NOT_FINITE, NO_MEMORY = 4, -1  # to nutpie a positive status is a divergence, a negative an error
 
 _REAL, _INT, _SHORT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_WIDE, _POINTER = ir.VectorType(_REAL, LANES), _REAL.as_pointer()
+_WIDE, _POINTER = inline.WIDE, _REAL.as_pointer()
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv", "neg": "fneg"}
 _COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
 _INSTRUCTIONS = {"sqrt": "sqrt", "abs": "fabs"}
@@ -225,6 +225,8 @@ class _Writer:
         if op in _INSTRUCTIONS:
             name = f"llvm.{_INSTRUCTIONS[op]}.{f'v{LANES}' if kind == _WIDE else ''}f64"
             return code.call(_function(self.module, name, kind, kind), args)
+        if kind == _WIDE and op in inline.FUNCTIONS:
+            return inline.write(code, op, args[0])
         extra = [_SHORT(0)] if op in FROM_SCIPY else []
         calls = [[*lane, *extra] for lane in zip(*map(self._lanes, args), strict=True)]
         function = _function(self.module, f"bayesrel_{op}", _REAL, *(x.type for x in calls[0]))
