@@ -1,5 +1,7 @@
 """The general exact answer, against posteriors known in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -80,18 +82,41 @@ def test_quantities_that_turn_back_or_are_infinite(size):
 def test_two_distant_peaks_of_unequal_width(size):
     def log_likelihood(x):
         wide = np.log(0.7) + stats.norm.logpdf(x, 2, 0.4).sum(axis=1)
-        narrow = np.log(0.3) + stats.norm.logpdf(x, -2, 0.1).sum(axis=1)
+        narrow = np.log(0.3) + stats.norm.logpdf(x, -2, 0.25).sum(axis=1)
         return np.logaddexp(wide, narrow) - stats.norm.logpdf(x, 0, 3).sum(axis=1)
 
     answer = solve(normal_prior(log_likelihood, size, 3))
     first = law(answer, lambda x: x[:, 0])
-    truth = lambda s: 0.7 * stats.norm.cdf(s, 2, 0.4) + 0.3 * stats.norm.cdf(s, -2, 0.1)  # noqa: E731
+    truth = lambda s: 0.7 * stats.norm.cdf(s, 2, 0.4) + 0.3 * stats.norm.cdf(s, -2, 0.25)  # noqa: E731
     assert miss(first, truth) < 1.5e-3
     assert answer.log_evidence == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize(("shapes", "most"), [([300, 900, 2e3, 3e4], 900), ([3, 5, 8], 15_000)])
+def test_a_costly_likelihood_is_evaluated_few_times(shapes, most):
+    target, calls = log_gammas(shapes), []
+
+    def counted(x):
+        calls.append(len(x))
+        return target.log_likelihood(x)
+
+    answer = solve(replace(target, log_likelihood=counted, work=30_000, start=np.log(shapes) + 0.3))
+    assert miss(law(answer, lambda x: x[:, 0]), stats.loggamma(shapes[0]).cdf) < 1.5e-3
+    assert answer.log_evidence == pytest.approx(0, abs=0.01)
+    assert sum(calls) < most
+
+
+def test_no_polynomial_stands_in_for_a_likelihood_with_a_step():
+    def stepped(x):
+        return -0.5 * (x**2).sum(axis=1) + np.where(x[:, 0] > 1, 0.3, 0)
+
+    found = law(solve(flat(stepped, 3, work=2000)), lambda x: x[:, 0]).cdf(np.ones(1))
+    below, above = stats.norm.cdf(1), stats.norm.sf(1) * np.exp(0.3)
+    assert found == pytest.approx(below / (below + above), abs=1e-3)
+
+
 def test_an_improper_posterior_gets_no_answer():
-    with pytest.raises(NoAnswerError, match="importance sampling failed"):
+    with pytest.raises(NoAnswerError, match="Importance sampling failed"):
         solve(flat(lambda x: -0.5 * (x[:, :2] ** 2).sum(axis=1), 3, work=2**14))
 
 

@@ -97,7 +97,7 @@ def quadrature(exact: Exact, error: float) -> Check:
     values = {"error": error}
     if error == 0:
         return Check("quadrature", "pass", f"The exact answer is {exact.how}.", values)
-    status: Status = "pass" if error <= exact.aim else "warn" if error < 5e-3 else "fail"
+    status: Status = "pass" if error <= exact.tolerance else "warn" if error < 5e-3 else "fail"
     message = f"The error of {exact.how} is about {error:.0e} in probability."
     if status != "pass":
         message += " Trust only the leading digits. Firmer priors or a smaller model will help."

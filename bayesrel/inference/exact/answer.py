@@ -19,14 +19,14 @@ class Exact:
         The logarithm of the integral of prior times likelihood, or None if it has no meaning.
     error
         An estimate of the largest error in any probability.
-    aim
-        The error that the method is meant to stay within.
+    tolerance
+        The error past which the `quadrature` check warns.
     """
 
     how = "a closed form"
     log_evidence: float | None = None
     error = 0.0
-    aim = 5e-4
+    tolerance = 5e-4
 
     def law(self, measure: Measure) -> Law:
         """The distribution of a quantity."""

@@ -34,12 +34,12 @@ def solve(target: Target, peak: Peak | None = None) -> Exact:
     """
     if target.size > MOST_PARAMETERS:
         raise NoAnswerError(
-            f"it has {target.size} parameters, and importance sampling stops at {MOST_PARAMETERS}"
+            f"The model has {target.size} parameters, and importance sampling stops at {MOST_PARAMETERS}."
         )
     peak = peak or find(target)
     if target.size <= 2 and not peak.rivals:
         answer = _OnAGrid(target, peak)
-        if answer.error <= answer.aim:
+        if answer.error <= answer.tolerance:
             return answer
     return importance.integrate(target, peak)
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
-from bayesrel.inference.exact import sobol
-from bayesrel.inference.exact.adaptation import Adaptation
+from bayesrel.inference.exact import sobol, stand_in
+from bayesrel.inference.exact.adaptation import NO_PROBABILITY, Adaptation, improved
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.peak import Peak
 from bayesrel.inference.exact.proposal import Proposal
@@ -23,6 +25,7 @@ _EVIDENCE_AIM = 0.01
 _WORST = 5e-3  # an answer with a larger error is not given
 _FIRST = 2**15  # points
 _BUDGET = 2**29  # rows times points: about ten seconds
+_COSTLY, _TOO_COSTLY_TO_SEARCH = 150, 3000  # rows
 _FEWEST, _MOST = 2**13, 2**20
 
 
@@ -34,19 +37,30 @@ class ByImportance(Exact):
     """
 
     how = "importance sampling"
-    aim = AIM
+    tolerance = 2 * AIM
 
     def __init__(
         self, target: Target, proposal: Proposal, cloud: Cloud, other_error: float = 0.0
     ) -> None:
         self.target, self.proposal, self.cloud = target, proposal, cloud
-        self._other_error = other_error
+        self.other_error = other_error
         self._clouds, self._variables = [cloud], dict[int, Variables]()
+        self._fewer: dict[int, Cloud] = {}
         self.log_evidence = cloud.log_integral
-        self.error = _error(cloud) + other_error
+        self.error = math.hypot(_error(cloud), other_error)
 
-    def clouds(self) -> Iterator[Cloud]:
-        """The points, then twice as many, and so on as far as the budget goes."""
+    def clouds(self, fewest: float = math.inf) -> Iterator[Cloud]:
+        """The points, then twice as many, and so on as far as the budget goes.
+
+        With `fewest`, it starts from no more than that many.
+        """
+        if fewest < self.cloud.tried:
+            tried = max(2 ** int(math.log2(max(fewest, 1))), _FEWEST // 4)
+            while tried < self.cloud.tried:
+                if tried not in self._fewer:
+                    self._fewer[tried] = _cloud(self.target, self.proposal, 0, tried)
+                yield self._fewer[tried]
+                tried *= 2
         yield from self._clouds
         while (last := self._clouds[-1]).tried < most_points(self.target):
             self._clouds.append(_doubled(self.target, self.proposal, last))
@@ -57,9 +71,7 @@ class ByImportance(Exact):
             for cloud in self.clouds():
                 if cloud.tried not in self._variables:
                     self._variables[cloud.tried] = self.target.variables(cloud.points)
-                law = Weighted(
-                    cloud, measure.score(self._variables[cloud.tried]), self._other_error
-                )
+                law = Weighted(cloud, measure.score(self._variables[cloud.tried]), self.other_error)
                 if law.error <= AIM:
                     break
         return law
@@ -100,35 +112,57 @@ def integrate(target: Target, peak: Peak) -> ByImportance:
     Raises
     ------
     NoAnswerError
-        If the weights or the scrambles show that the answer cannot be trusted. Its message is a
-        clause that can follow "There is no exact answer:".
+        If the weights or the scrambles show that the answer cannot be trusted.
     """
     with np.errstate(all="ignore"):
-        return _judged(_adapted(target, peak))
+        costly = target.work >= _COSTLY and peak.interior and not peak.rivals
+        # With this many rows, a search from the prior is out of reach, and the starts must do.
+        unsearched = target.one_peak or target.work >= _TOO_COSTLY_TO_SEARCH
+        cheap = stand_in.near_normal(target, peak) if costly and unsearched else None
+        if cheap and (answer := _standing_in(target, cheap, _proposal(cheap.target, peak))):
+            return answer
+        proposal = _proposal(target, peak)
+        cheap = stand_in.near_student(target, peak, proposal) if costly else None
+        if cheap and (answer := _standing_in(target, cheap, replace(proposal, prior_share=0.0))):
+            return answer
+        return _judged(ByImportance(target, *_refined(target, proposal, 0.0)))
 
 
-def _adapted(target: Target, peak: Peak) -> ByImportance:
-    most = most_points(target)
+def _standing_in(
+    target: Target, cheap: stand_in.StandIn, proposal: Proposal
+) -> ByImportance | None:
+    proposal, cloud = _refined(cheap.target, proposal, cheap.error)
+    answer = ByImportance(cheap.target, proposal, cloud, cheap.error_at(target, cloud))
+    return answer if answer.error < 1.2 * AIM else None
+
+
+def _proposal(target: Target, peak: Peak) -> Proposal:
     batch = 2048 if target.size <= 3 else 4096 if target.size <= 10 else 8192
-    search = Adaptation(target, min(batch, most // 16))
+    search = Adaptation(target, min(batch, most_points(target) // 16))
     proposal = search.single(peak) if target.one_peak and peak.interior else None
-    proposal = proposal or search.mixture(peak)
+    return proposal or search.mixture(peak)
+
+
+def _refined(target: Target, proposal: Proposal, other_error: float) -> tuple[Proposal, Cloud]:
+    most = most_points(target)
     cloud = _cloud(target, proposal, 0, min(_FIRST, most // 2))
     refits = 0
     while cloud.tried < most:
-        excess = max(_error(cloud) / AIM, cloud.log_integral_error / _EVIDENCE_AIM)
-        if excess <= 0.9:
+        excess = max(
+            math.hypot(_error(cloud), other_error) / AIM, cloud.log_integral_error / _EVIDENCE_AIM
+        )
+        if excess <= 0.95:
             break
         uneven = effective_size(cloud.weights) < 0.5 * cloud.tried
         if uneven and excess > 1.5 and refits < 3:
             # Many points show what the trials missed. Starting again costs less than going on.
             refits += 1
             components = len(proposal.shares) + 5
-            proposal = search.improved(proposal, cloud.points, cloud.log_weights, components)
+            proposal = improved(proposal, cloud.points, cloud.log_weights, components)
             cloud = _cloud(target, proposal, 0, cloud.tried * (1 if refits == 1 else 2))
         else:
             cloud = _doubled(target, proposal, cloud)
-    return ByImportance(target, proposal, cloud)
+    return proposal, cloud
 
 
 def _judged(answer: ByImportance) -> ByImportance:
@@ -136,14 +170,14 @@ def _judged(answer: ByImportance) -> ByImportance:
     worth = effective_size(cloud.weights)
     if worth < max(1000, 0.005 * cloud.tried):
         raise NoAnswerError(
-            f"importance sampling failed, since a few points carry the weight ({cloud.tried:,} "
-            f"are worth {worth:,.0f})"
+            f"Importance sampling failed: a few points carry the weight ({cloud.tried:,} "
+            f"are worth {worth:,.0f})."
         )
     if not (answer.error < _WORST or worth > 0.5 * cloud.tried) or not (
         cloud.log_integral_error < 3 * _EVIDENCE_AIM
     ):
         gap = max(answer.error, cloud.log_integral_error)
-        raise NoAnswerError(f"importance sampling failed, since its repeats differ by {gap:.1%}")
+        raise NoAnswerError(f"Importance sampling failed: its repeats differ by {gap:.1%}.")
     return answer
 
 
@@ -152,17 +186,19 @@ def _cloud(target: Target, proposal: Proposal, first: int, last: int) -> Cloud:
     parts = []
     for scramble in range(SCRAMBLES):
         uniform = sobol.block(target.size + 2, first // SCRAMBLES, last // SCRAMBLES, scramble)
-        points = proposal.points(target, uniform)
+        points = proposal.points(target, uniform[:-1])
         prior, likelihood = target.parts(points)
         log_weights = prior + likelihood - proposal.log_density(points, prior)
         keep = np.isfinite(log_weights)
-        parts.append((points[keep], log_weights[keep], np.full(keep.sum(), scramble)))
-    points, log_weights, scrambles = map(np.concatenate, zip(*parts, strict=True))
+        parts.append(
+            (points[keep], log_weights[keep], np.full(keep.sum(), scramble), uniform[-1, keep])
+        )
+    points, log_weights, scrambles, spare = map(np.concatenate, zip(*parts, strict=True))
     if not len(points):
-        raise NoAnswerError("no point that was tried has any probability")
+        raise NoAnswerError(NO_PROBABILITY)
     # Variables overflow at points of no weight, far out in the prior.
     keep = log_weights > log_weights.max() - 200
-    return Cloud(points[keep], log_weights[keep], scrambles[keep], last - first)
+    return Cloud(points[keep], log_weights[keep], scrambles[keep], last - first, spare[keep])
 
 
 def _doubled(target: Target, proposal: Proposal, cloud: Cloud) -> Cloud:

@@ -15,6 +15,7 @@ from bayesrel.inference.exact.peak import Peak
 from bayesrel.inference.exact.target import Target
 
 _AT_ONCE = 4096
+_CELLS, _FARTHEST = 1024, 12.0  # of the table of radii
 
 
 @dataclass(frozen=True)
@@ -47,20 +48,20 @@ class Proposal:
         )
 
     def points(self, target: Target, uniform: Array) -> Array:
-        """Map uniform numbers of shape (size + 2, n) to points of shape (n, size)."""
+        """Map uniform numbers of shape (size + 1, n) to points of shape (n, size)."""
         size = target.size
         edges = np.cumsum(self.shares) * (1 - self.prior_share)
         if not self.prior_share:
             edges[-1] = 1
         which = np.searchsorted(edges, uniform[0])
-        standard = special.ndtri(uniform[2:]) * _stretch(self.freedom, uniform[1])
+        standard = _student(special.ndtri(uniform[1:]), self.freedom)
         points = np.empty((uniform.shape[1], size))
         for k, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             own = np.flatnonzero(which == k)
             points[own] = centre + (root @ standard[:, own]).T
         own = np.flatnonzero(which == len(edges))
         if own.size and target.from_prior is not None:
-            points[own] = target.from_prior(uniform[2:, own].T)
+            points[own] = target.from_prior(uniform[1:, own].T)
         return points
 
     @cached_property
@@ -125,14 +126,18 @@ class Proposal:
 
 
 @cache
-def _stretches(freedom: float) -> Array:
-    z = np.linspace(-6.5, 6.5, 4097)
-    return np.sqrt(freedom / 2 / special.gammaincinv(freedom / 2, special.ndtr(z)))
+def _log_stretches(size: int, freedom: float) -> Array:
+    radius = np.maximum(np.arange(_CELLS + 2) * (_FARTHEST / _CELLS), 1e-3)
+    inside = special.betaincinv(size / 2, freedom / 2, special.chdtr(size, radius**2))
+    outside = special.betaincinv(freedom / 2, size / 2, special.chdtrc(size, radius**2))
+    odds = np.where(inside < 0.5, inside / (1 - inside), (1 - outside) / outside)
+    return np.log(np.sqrt(freedom * odds) / radius)
 
 
-def _stretch(freedom: float, uniform: Array) -> Array:
-    """What turns a normal point into Student's; from a table, since the formula is slow."""
-    table = _stretches(freedom)
-    place = (special.ndtri(uniform) + 6.5) * (4096 / 13)
+def _student(normal: Array, freedom: float) -> Array:
+    """Stretch normal columns along their radii into Student's; by a table, which is faster."""
+    table = _log_stretches(len(normal), freedom)
+    radius = np.sqrt(np.einsum("in,in->n", normal, normal))
+    place = np.minimum(radius * (_CELLS / _FARTHEST), _CELLS)
     cell = place.astype(np.intp)
-    return table[cell] + (place - cell) * (table[cell + 1] - table[cell])
+    return normal * np.exp(table[cell] + (place - cell) * (table[cell + 1] - table[cell]))

@@ -32,6 +32,8 @@ class Target:
     one_peak
         Whether the posterior is known to have a single peak and no long ridge, so that a search
         from the prior can be spared if the curvature at the peak describes it well.
+    batched
+        Whether the likelihood divides many points into batches by itself.
     """
 
     log_prior: Callable[[Array], Array]
@@ -41,6 +43,7 @@ class Target:
     from_prior: Callable[[Array], Array] | None = None
     work: int = 1
     one_peak: bool = False
+    batched: bool = False
 
     @property
     def size(self) -> int:
@@ -50,6 +53,8 @@ class Target:
     def parts(self, points: Array) -> tuple[Array, Array]:
         """The log prior and log-likelihood, a few points at a time, and never NaN."""
         step = min(max(_VALUES_AT_ONCE // max(self.work, 1), 1), 8192)
+        if self.batched:
+            step = 8192
         prior, likelihood = np.empty((2, len(points)))
         with np.errstate(all="ignore"):
             for first in range(0, len(points), step):

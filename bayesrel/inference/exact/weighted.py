@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -33,13 +33,15 @@ def effective_size(weights: Array) -> float:
 class Cloud:
     """Points of shape (n, size), each with its log weight and the scramble that it came from.
 
-    `tried` also counts the points that had no weight and were left out.
+    `tried` also counts the points that had no weight and were left out. `spare` is one more
+    Sobol coordinate of each point, for a variable that was integrated out.
     """
 
     points: Array
     log_weights: Array
     scramble: Array
     tried: int
+    spare: Array = field(default_factory=lambda: np.empty(0))
 
     def joined(self, other: Cloud) -> Cloud:
         """The points of both."""
@@ -48,6 +50,7 @@ class Cloud:
             np.append(self.log_weights, other.log_weights),
             np.append(self.scramble, other.scramble),
             self.tried + other.tried,
+            np.append(self.spare, other.spare),
         )
 
     @cached_property
@@ -97,7 +100,7 @@ class Weighted:
     def __init__(self, cloud: Cloud, scores: Array, other_error: float = 0.0) -> None:
         self._cloud, self._scores = cloud, np.broadcast_to(scores, cloud.weights.shape)
         undefined = float(cloud.weights[np.isnan(self._scores)].sum())
-        self.error = cloud.error(self._scores) + other_error + undefined
+        self.error = math.hypot(cloud.error(self._scores), other_error) + undefined
 
     @cached_property
     def _sorted(self) -> tuple[Array, Array]:
