@@ -54,7 +54,7 @@ def miss(found, cdf):
 
 @pytest.mark.parametrize(
     ("shapes", "within"),
-    [([0.5], 1e-5), ([0.7, 3], 1e-5), ([1, 2, 5], 1e-3), (range(4, 13), 1e-3)],
+    [([0.5], 1e-5), ([0.7, 3], 1e-5), ([1, 2, 5], 1e-3), (range(30, 120, 10), 1e-3)],
 )
 def test_a_sum_of_gammas(shapes, within):
     answer = solve(log_gammas(shapes))

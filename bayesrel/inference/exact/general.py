@@ -34,7 +34,8 @@ def solve(target: Target, peak: Peak | None = None) -> Exact:
     """
     if target.size > MOST_PARAMETERS:
         raise NoAnswerError(
-            f"The model has {target.size} parameters, and importance sampling stops at {MOST_PARAMETERS}."
+            f"The model has {target.size} parameters, and importance sampling stops at "
+            f"{MOST_PARAMETERS}."
         )
     peak = peak or find(target)
     if target.size <= 2 and not peak.rivals:
