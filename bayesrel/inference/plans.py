@@ -5,17 +5,17 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, percent, plural
+from bayesrel._input import Array, figure, percent
 from bayesrel.inference import view
-from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.result import Check, Result, Rounded, plain
 from bayesrel.inference.view import Document, Table, View
 
 if TYPE_CHECKING:
@@ -23,19 +23,37 @@ if TYPE_CHECKING:
 
 MOST_PLANS = 10_000
 MOST_FAILURES = 1_000_000
-NO_PRIOR = "Assurance, the prior probability of passing, needs a proper prior, so none is given."
-_HOPELESS = 1e-3  # an assurance
 _CURVE = special.ndtr(np.linspace(-3, 3, 101))  # chances of passing at which a curve is drawn
 
-_LEAST = "the plan is the smallest test whose lower bound, in the worst pass, meets the target"
-_EQUATIONS = {
-    "passfail": ["failures ~ binomial(trials, 1 - reliability)", _LEAST],
-    "rate": ["failures ~ poisson(exposure / mtbf)", _LEAST],
-    "tolerance": [
-        "population in k of the gaps between ordered failures ~ beta(k, units + 1 - k)",
-        "the plan is the fewest units whose lower bound on that share meets the target",
-    ],
-}
+
+class Test(Protocol):
+    """A test of some size, which passes with at most `allowed` failures."""
+
+    @property
+    def size(self) -> float: ...
+
+    @property
+    def allowed(self) -> int: ...
+
+    def passing(self, true: Array) -> Array:
+        """The chance of passing at each true reliability or MTBF."""
+
+    def true_value(self, chance: Array) -> Array:
+        """The inverse of `passing`, at least roughly."""
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Independent trials that share one reliability."""
+
+    size: int
+    allowed: int
+
+    def passing(self, true: Array) -> Array:
+        return special.betainc(self.size - self.allowed, self.allowed + 1, true)
+
+    def true_value(self, chance: Array) -> Array:
+        return special.betaincinv(self.size - self.allowed, self.allowed + 1, chance)
 
 
 @dataclass(frozen=True)
@@ -46,18 +64,41 @@ class Case:
     ----------
     inputs
         The arguments by name, the target first; a prior as text.
-    allowed
-        The most failures with which the test passes.
     risk
         One less the confidence reached in the worst outcome that passes.
+    figures
+        Further answers, by their names in JSON.
     """
 
     inputs: Mapping[str, Any]
-    size: float
-    allowed: int
+    test: Test
     risk: float
     assurance: float | None = None
     notes: tuple[str, ...] = ()
+    figures: Mapping[str, float | None] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+
+    def passing(self, true: Array) -> Array:
+        """The chance of passing; a test of size 0 cannot be failed."""
+        return self.test.passing(true) if self.test.size else np.ones(len(true))
+
+
+class Curve(NamedTuple):
+    """One plan's chance of passing, with the indices of the points that it was planned for."""
+
+    label: str
+    true: Array
+    chance: Array
+    marked: list[int]
+
+
+class Curves(NamedTuple):
+    """The curves of some of `total` plans, against `axis`."""
+
+    axis: str
+    logarithmic: bool
+    total: int
+    drawn: list[Curve]
 
 
 class Plan(Result):
@@ -68,9 +109,14 @@ class Plan(Result):
     """
 
     _name: ClassVar[str]
-    _size: ClassVar[str]
+    _equations: ClassVar[tuple[str, ...]]
     _target: ClassVar[str] = "reliability"
-    _remedy: ClassVar[str] = "Check the prior and the target."
+    _axis: ClassVar[str] = "True reliability"
+    _times: ClassVar[tuple[str, ...]] = ()  # answers that are lengths of time
+    _meanings: ClassVar[Mapping[str, str]] = {
+        "assurance": "the chance of passing, by the prior",
+        "achieved_confidence": "in the target, after the worst result that passes",
+    }
 
     def __init__(self, solve: Callable[..., Case], **arguments: Any) -> None:
         lists = {name: _items(name, value) for name, value in arguments.items()}
@@ -84,19 +130,21 @@ class Plan(Result):
     @property
     def assurance(self) -> Any:
         """The prior probability of passing; None (NaN in a grid) without a proper prior."""
-        return self._gather("assurance", [case.assurance for case in self._cases])
+        return self._gather("assurance")
 
     @property
     def checks(self) -> tuple[Check, ...]:
-        """A warning, if by its own prior a test will almost surely be failed."""
-        lowest = min((c.assurance for c in self._cases if c.assurance is not None), default=1)
-        if lowest >= _HOPELESS:
-            return ()
-        message = (
-            f"By its prior, {'a' if self._shape else 'the'} test has under "
-            f"{percent(_HOPELESS)} chance of being passed. {self._remedy}"
+        """Warnings, such as that by its own prior a test will almost surely be failed."""
+        found: dict[str, list[Check]] = {}
+        for case in self._cases:
+            for check in case.checks:
+                found.setdefault(check.name, []).append(check)
+        if not self._shape:
+            return tuple(first for first, *_ in found.values())
+        return tuple(
+            Check(name, first.status, f"{self._share(1 + len(rest))} {first.message}", first.values)
+            for name, (first, *rest) in found.items()
         )
-        return (Check("prior_conflict", "warn", message, {"assurance": lowest}),)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -120,17 +168,21 @@ class Plan(Result):
 
     def view(self, document: Document) -> View:
         """How `to_dict` is shown."""
-        plans = [
-            {k: view.rounded_up(x) if k == "exposure" else x for k, x in plan.items()}
-            for plan in document.get("plans", [document])
-        ]
-        answers = list(self._answers(self._cases[0]))
+        plans = document.get("plans", [document])
         if self._shape:
-            table = Table(list(plans[0]), [list(plan.values()) for plan in plans])
+            keys = list(dict.fromkeys(key for plan in plans for key in plan))
+            rows = [[self._cell(key, plan.get(key)) for key in keys] for plan in plans]
+            meanings = [(key, self._meanings[key]) for key in keys if key in self._meanings]
+            tables = [Table(keys, rows), Table(["column", "meaning"], meanings)]
+            sentence = self._range_sentence()
         else:
-            table = Table(["plan", "value"], [(key, plans[0][key]) for key in answers])
-        equations = {"": _EQUATIONS[self._name]}
-        return View("Test plan", _sentence(self._size, document), [table], equations)
+            rows = [
+                [key, self._cell(key, document[key]), self._meanings.get(key, "")]
+                for key in self._answers(self._cases[0])
+            ]
+            tables = [Table(["plan", "value", "meaning"], rows)]
+            sentence = self._sentence(self._cases[0])
+        return View("Test plan", sentence, tables, {"": self._equations})
 
     def operating_characteristic(self, at: Any = None) -> pd.DataFrame:
         """The probability of passing the test, against the true reliability or MTBF.
@@ -153,40 +205,85 @@ class Plan(Result):
         curves = []
         for case in self._cases:
             true = self._range(case) if asked is None else np.array(asked)
-            chance = self._passing(case, true) if case.size else np.ones(len(true))
+            chance = case.passing(true)
             curves.append(pd.DataFrame({self._target: true, "probability_of_passing": chance}))
         if not self._shape:
             return curves[0]
         names = [f"target_{name}" if name == self._target else name for name in self._shape]
-        keys = [[_labels(case)[name] for name in self._shape] for case in self._cases]
+        keys = [[_labels(case).get(name) for name in self._shape] for case in self._cases]
         rows = [key for key, curve in zip(keys, curves, strict=True) for _ in range(len(curve))]
         return pd.concat(curves).set_axis(pd.MultiIndex.from_tuples(rows, names=names))
 
+    # For the rest of the package.
+
+    def curves(self, most: int) -> Curves:
+        """The operating characteristics of at most `most` plans, evenly spread, for a plot."""
+        total, log = len(self._cases), self._target != "reliability"
+        picks = np.unique(np.linspace(0, total - 1, most).round().astype(int))
+        cases, drawn = [self._cases[i] for i in picks], []
+        with np.errstate(all="ignore"):
+            shared = np.unique(np.concatenate([self._range(case) for case in cases]))
+            if len(cases) > 1:  # every curve gets the whole axis, without every other's nodes
+                shared = (np.geomspace if log else np.linspace)(shared[0], shared[-1], 60)
+            for case in cases:
+                true = np.union1d(shared, self._range(case))
+                marked = np.searchsorted(true, self._marks(case)).tolist()
+                drawn.append(Curve(self._label(case), true, case.passing(true), marked))
+        return Curves(self._axis, log, total, drawn)
+
+    # What each kind of plan gives.
+
+    def _sizes(self, case: Case) -> dict[str, Any]:
+        """The size of the test, by name."""
+        raise NotImplementedError
+
+    def _amount(self, case: Case) -> str:
+        """The size of the test, in words."""
+        raise NotImplementedError
+
+    def _sentence(self, case: Case) -> str:
+        raise NotImplementedError
+
+    def _range_sentence(self) -> str:
+        ordered = sorted(self._cases, key=lambda case: case.test.size)
+        return (
+            f"the {len(ordered):,} plans need {self._amount(ordered[0])} at least and "
+            f"{self._amount(ordered[-1])} at most"
+        )
+
+    def _marks(self, case: Case) -> list[float]:
+        """The true values that the test was planned for."""
+        return [case.inputs[self._target]]
+
+    # Derived from those.
+
+    def _share(self, count: int) -> str:
+        return f"This holds for {count:,} of the {len(self._cases):,} plans; of the first:"
+
+    def _cell(self, key: str, value: Any) -> Any:
+        return Rounded(view.rounded_up(value), value) if key in self._times else value
+
+    def _label(self, case: Case) -> str:
+        sizes = {name: self._cell(name, x) for name, x in self._sizes(case).items()}
+        parts = {name: x if isinstance(x, str) else figure(x) for name, x in sizes.items()}
+        for name in self._shape:
+            value = case.inputs.get(name)
+            parts.setdefault(name, "none" if value is None else _input.label(value))
+        return ", ".join(f"{name} {text}" for name, text in parts.items())
+
     def _range(self, case: Case) -> Array:
-        target = case.inputs[self._target]
-        if case.size:
-            return np.union1d(self._true_value(case, _CURVE), target)
-        return np.union1d(_CURVE * (1 if self._target == "reliability" else 2 * target), target)
-
-    def _passing(self, case: Case, true: Array) -> Array:
-        return special.betainc(case.size - case.allowed, case.allowed + 1, true)
-
-    def _true_value(self, case: Case, chance: Array) -> Array:
-        """The inverse of `_passing`."""
-        return special.betaincinv(case.size - case.allowed, case.allowed + 1, chance)
+        marks = self._marks(case)
+        if case.test.size:
+            return np.union1d(case.test.true_value(_CURVE), marks)
+        return np.union1d(_CURVE * (1 if self._target == "reliability" else 2 * marks[0]), marks)
 
     def _answers(self, case: Case) -> dict[str, Any]:
-        return {
-            self._size: case.size,
-            "assurance": case.assurance,
-            "achieved_confidence": 1 - case.risk,
-        }
+        shared = {"assurance": case.assurance, "achieved_confidence": 1 - case.risk}
+        return {**self._sizes(case), **shared, **case.figures}
 
-    @property
-    def _sizes(self) -> Any:
-        return self._gather(self._size, [case.size for case in self._cases])
-
-    def _gather(self, name: str, values: list[Any]) -> Any:
+    def _gather(self, name: str) -> Any:
+        """An input or answer of every plan."""
+        values = [{**case.inputs, **self._answers(case)}.get(name) for case in self._cases]
         if not self._shape:
             return values[0]
         import xarray as xr
@@ -194,43 +291,9 @@ class Plan(Result):
         shape, coords = tuple(self._shape.values()), {}
         for axis, dim in enumerate(self._shape):
             stride = math.prod(shape[axis + 1 :])
-            coords[dim] = [_labels(self._cases[i * stride])[dim] for i in range(shape[axis])]
+            coords[dim] = [_labels(self._cases[i * stride]).get(dim) for i in range(shape[axis])]
         array = np.array([math.nan if value is None else value for value in values])
         return xr.DataArray(array.reshape(shape), coords, list(coords), name=name)
-
-
-def _sentence(key: str, document: Document) -> str:
-    plans = document.get("plans", [document])
-    plan, sizes = plans[0], sorted(plan[key] for plan in plans)
-
-    def size(value: float) -> str:
-        return (
-            f"an exposure of {view.rounded_up(value)}"
-            if key == "exposure"
-            else plural(value, key[:-1])
-        )
-
-    if len(plans) > 1:
-        return (
-            f"the {len(plans):,} plans need {size(sizes[0])} at least and {size(sizes[-1])} at most"
-        )
-    level = f"at {percent(plan['confidence'])} confidence"
-    if "order" in plan:
-        ends = f"fails between the failures of order {plan['order']:,} from each end"
-        claim = ends if plan["two_sided"] else f"outlives failure {plan['order']:,}"
-        return (
-            f"test {size(plan[key])} to show, {level}, that at least "
-            f"{percent(plan['reliability'])} of the population {claim}"
-        )
-    target = f"an MTBF of {plan['mtbf']:,.15g}" if "mtbf" in plan else ""
-    target = target or f"a reliability of {plan['reliability']:.15g}"
-    if not plan[key]:
-        return f"the prior {plan['prior']} alone shows {target} {level}, without any test"
-    allowed = (
-        f"at most {plural(plan['failures'], 'failure')}" if plan["failures"] else "no failures"
-    )
-    given = f", given the prior {plan['prior']}" if plan["prior"] else ""
-    return f"to show {target} {level} takes {size(plan[key])} with {allowed}{given}"
 
 
 def _items(name: str, value: Any) -> list[Any] | None:

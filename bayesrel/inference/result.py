@@ -44,6 +44,17 @@ class Check:
         object.__setattr__(self, "values", plain(self.values))
 
 
+class Rounded(str):
+    """A figure in a table that is written its own way. A table in a file holds its `value`."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> Rounded:
+        made = super().__new__(cls, text)
+        made.value = value
+        return made
+
+
 def plain(value: Any) -> Any:
     """Turn a value into strict JSON's types: anything infinite or undefined becomes None."""
     if isinstance(value, Check):

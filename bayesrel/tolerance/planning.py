@@ -11,7 +11,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import percent, plural
 from bayesrel.inference import plans
-from bayesrel.inference.plans import Case, Plan
+from bayesrel.inference.plans import Case, Plan, Trials
 
 _NO_ASSURANCE = "A distribution-free plan has no prior, so it has no assurance."
 
@@ -23,12 +23,32 @@ class TolerancePlan(Plan):
     required age; two-sided, if fewer than twice `order` fall outside two required limits.
     """
 
-    _name, _size = "tolerance", "units"
+    _name = "tolerance"
+    _equations = (
+        "population in k of the gaps between ordered failures ~ beta(k, units + 1 - k)",
+        "the plan is the fewest units whose lower bound on that share meets the target",
+    )
 
     @property
     def units(self) -> Any:
         """The fewest units."""
-        return self._sizes
+        return self._gather("units")
+
+    def _sizes(self, case: Case) -> dict[str, Any]:
+        return {"units": case.test.size}
+
+    def _amount(self, case: Case) -> str:
+        return plural(case.test.size, "unit")
+
+    def _sentence(self, case: Case) -> str:
+        asked = case.inputs
+        claim = f"outlives failure {asked['order']:,}"
+        if asked["two_sided"]:
+            claim = f"fails between the failures of order {asked['order']:,} from each end"
+        return (
+            f"test {self._amount(case)} to show, at {percent(asked['confidence'])} confidence, "
+            f"that at least {percent(asked['reliability'])} of the population {claim}"
+        )
 
 
 def plan_tolerance(
@@ -87,7 +107,7 @@ def solve_tolerance(
             "Give exactly three of units, order, reliability and confidence; the fourth is found."
         )
     if units is None:
-        return _case(reliability, confidence, order, two_sided).size
+        return _case(reliability, confidence, order, two_sided).test.size
     size, sides = _input.whole("units", units, 1), _sides(two_sided)
     if order is None:
         return _highest_order(size, sides, reliability, confidence)
@@ -125,7 +145,7 @@ def _case(reliability: Any, confidence: Any, order: Any, two_sided: Any) -> Case
         "two_sided": bool(two_sided),
     }
     risk = plans.binomial_risk(size, allowed, target)
-    return Case(inputs, size, allowed, risk, notes=(_NO_ASSURANCE,))
+    return Case(inputs, Trials(size, allowed), risk, notes=(_NO_ASSURANCE,))
 
 
 def _highest_order(units: int, sides: int, reliability: Any, confidence: Any) -> int:
@@ -137,7 +157,7 @@ def _highest_order(units: int, sides: int, reliability: Any, confidence: Any) ->
 
     order = (plans.least(too_high, 1, units + 1) or units + 1) - 1
     if order == 0:
-        needed = _case(target, level, 1, sides == 2).size
+        needed = _case(target, level, 1, sides == 2).test.size
         raise NoAnswerError(
             f"With {plural(units, 'unit')}, no order gives a reliability of {target:.15g} at "
             f"{percent(level)} confidence. Test at least {needed:,}, or lower either figure."

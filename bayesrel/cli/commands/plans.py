@@ -2,47 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import Any
 
 import bayesrel as br
-from bayesrel.cli.commands.base import (
-    OUTPUT,
-    Command,
-    Outcome,
-    outcome,
-    priors,
-)
-from bayesrel.cli.options import Given
+from bayesrel.cli.commands.base import OUTPUT, Command, Outcome, outcome, priors
+from bayesrel.cli.options import Given, Option, declare
 
 _PLAN = ("confidence", *OUTPUT)
+_RISKS = declare(
+    good=Option(float, "X", "The true reliability or MTBF of a product that ought to pass.", True),
+    producer_risk=Option(float, "P", "The most chance that a --good product may fail.", True),
+)
+_SIZES = declare(
+    duration=Option(float, "T", "How long each unit runs. Default: the mission.", True),
+    units=Option(int, "N", "How many units run.", True),
+)
 
 
-def _plan(target: str, module: str, name: str) -> Callable[[Given], Outcome]:
-    def run(given: Given) -> Outcome:
-        given.need(target)
-        lists = {k: given[k] for k in (target, "confidence", "failures", "order") if k in given}
-        arguments = {k: values if len(values) > 1 else values[0] for k, values in lists.items()}
-        prior = priors(given)
-        arguments |= given.pick("two_sided") | ({"prior": prior} if prior else {})
-        return outcome(getattr(getattr(br, module), name)(**arguments))
+def _arguments(given: Given, *needed: str) -> dict[str, Any]:
+    """The options as a plan's arguments. One that is repeated makes a table."""
+    for name in needed:
+        given.need(name)
+    found = {}
+    for name in (
+        *needed,
+        "confidence",
+        "failures",
+        "order",
+        "trials",
+        "exposure",
+        *_RISKS,
+        *_SIZES,
+    ):
+        value = given.get(name)
+        found[name] = value[0] if isinstance(value, list) and len(value) == 1 else value
+    found |= given.pick("two_sided") | {"prior": priors(given)}
+    return {name: value for name, value in found.items() if value is not None}
 
-    return run
+
+def _life(given: Given) -> Outcome:
+    if "mission" not in given:
+        raise br.InputError("Give --mission T, the age that a unit must reach.")
+    return outcome(br.demonstration.plan_life(**_arguments(given, "reliability", "mission")))
 
 
 COMMANDS = {
     "plan passfail": Command(
-        "The fewest trials that demonstrate a reliability. Repeat an option for a table.",
-        (*_PLAN, "reliability", "failures", "prior"),
-        _plan("reliability", "demonstration", "plan_passfail"),
+        "The fewest trials that demonstrate a reliability, or the risks of --trials. Repeat an "
+        "option for a table.",
+        (*_PLAN, "reliability", "failures", "prior", "trials", *_RISKS),
+        lambda given: outcome(br.demonstration.plan_passfail(**_arguments(given, "reliability"))),
     ),
     "plan rate": Command(
-        "The least time on test that demonstrates an MTBF. Repeat an option for a table.",
-        (*_PLAN, "mtbf", "failures", "prior"),
-        _plan("mtbf", "demonstration", "plan_rate"),
+        "The least time on test that demonstrates an MTBF, or the risks of --exposure. Repeat an "
+        "option for a table.",
+        (*_PLAN, "mtbf", "failures", "prior", "exposure", *_RISKS),
+        lambda given: outcome(br.demonstration.plan_rate(**_arguments(given, "mtbf"))),
+    ),
+    "plan life": Command(
+        "The units for a --duration, or the duration for some --units, that demonstrate a "
+        'reliability over a --mission. Give the Weibull shape as --prior "shape=fixed(2)" or '
+        '"shape=between(1.5,3)".',
+        (*_PLAN, "reliability", "mission", "failures", "prior", *_SIZES),
+        _life,
     ),
     "plan tolerance": Command(
         "The fewest units for a distribution-free bound. Repeat an option for a table.",
         (*_PLAN, "reliability", "order", "two_sided"),
-        _plan("reliability", "tolerance", "plan_tolerance"),
+        lambda given: outcome(br.tolerance.plan_tolerance(**_arguments(given, "reliability"))),
     ),
 }

@@ -11,4 +11,5 @@ from bayesrel.reporting.gallery.base import Picture, Query, panel, pictures
 
 @pictures.register(Plan)
 def _plan(plan: Plan, document: Query, query: Query) -> Iterator[Picture]:
-    yield Picture([panel(plots.operating_characteristic, plan)], height=5 if plan._shape else 4)
+    height = 5 if "plans" in document else 4
+    yield Picture([panel(plots.operating_characteristic, plan)], height=height)

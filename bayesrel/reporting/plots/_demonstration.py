@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._input import figure, percent
+from bayesrel._input import percent
 from bayesrel.inference.plans import Plan
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, COLOURS, DASHES, GREY, MARKERS, canvas
@@ -60,33 +60,23 @@ def operating_characteristic(plan: Plan, *, ax: Axes | None = None) -> Axes:
         Where to draw. Default: a new figure.
     """
     _canvas.require(plan, Plan, "a test plan")
-    log, total = plan._target == "mtbf", len(plan._cases)
-    picks = np.unique(np.linspace(0, total - 1, len(COLOURS)).round().astype(int))
-    cases = [plan._cases[i] for i in picks]
-    what = "True MTBF" if log else "True reliability"
-    ax = canvas(ax, "Operating characteristic", what, "Chance of passing the test")
-    with np.errstate(all="ignore"):
-        true = np.unique(np.concatenate([plan._range(case) for case in cases]))
-    if len(cases) > 1:  # every curve gets the whole axis, without every other curve's nodes
-        true = (np.geomspace if log else np.linspace)(true[0], true[-1], 60)
-    for case, colour, dash, marker in zip(cases, COLOURS, DASHES, MARKERS, strict=False):
-        own, target = np.union1d(true, plan._range(case)), case.inputs[plan._target]
-        chance = plan._passing(case, own) if case.size else np.ones(len(own))
-        parts = [f"{plan._size} {figure(case.size)}"]
-        parts += [f"{name} {_shown(case.inputs[name])}" for name in plan._shape]
+    axis, log, total, curves = plan.curves(len(COLOURS))
+    ax = canvas(ax, "Operating characteristic", axis, "Chance of passing the test")
+    for curve, colour, dash, marker in zip(curves, COLOURS, DASHES, MARKERS, strict=False):
         style: dict[str, Any] = {"color": colour, "linestyle": dash, "marker": marker}
-        at = [int(np.searchsorted(own, target))]
-        ax.plot(own, chance, markevery=at, label=_canvas.literal(", ".join(parts), 80), **style)
+        label = _canvas.literal(curve.label, 80)
+        ax.plot(curve.true, curve.chance, markevery=curve.marked, label=label, **style)
     ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
-    _canvas.spanning(ax, "x", true, log)
+    _canvas.spanning(ax, "x", np.concatenate([curve.true for curve in curves]), log)
     _canvas.legend(ax, "best" if total == 1 else "above")
     remarks = ["The marker is at the target: a product just that good passes this often."]
-    if total > len(cases):
-        remarks.append(f"These are {len(cases)} of the {total:,} plans.")
+    if len(curves[0].marked) > 1:
+        remarks = [
+            "The lower marker is at the target, and its height is the consumer's risk. The upper "
+            "one is at the good value, and the gap above it is the producer's risk."
+        ]
+    if total > len(curves):
+        remarks.append(f"These are {len(curves)} of the {total:,} plans.")
     _canvas.remark(ax, remarks)
     return ax
-
-
-def _shown(value: Any) -> str:
-    return "none" if value is None else _input.label(value)
