@@ -2,14 +2,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test lint validate validate-quick bench docs
+.PHONY: demo test test-lowest lint validate validate-quick bench docs
 
 demo: $(VENV)/.with-demo
 	$(BIN)/bayesrel fit --example generator_fan --at 8000 --seed 1
 
 test: $(VENV)/.with-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# A few tests that reach every dependency, with each at the lowest version that is declared.
+test-lowest: $(LOWEST)/.installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q tests/test_smoke.py
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -36,4 +41,10 @@ $(BIN)/pip:
 $(VENV)/.with-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV); the first time takes a few minutes."
 	$(BIN)/pip install --quiet --disable-pip-version-check -e ".$(if $(filter demo,$*),,[$*])"
+	@touch $@
+
+$(LOWEST)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check "uv>=0.8"
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -r pyproject.toml --extra test
 	@touch $@
