@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel import _input
 from bayesrel._input import percent
 from bayesrel.inference.plans import Plan
 from bayesrel.reporting.plots import _canvas
@@ -30,9 +29,9 @@ def tolerance(fit: TolerancePosterior, *, confidence: float = 0.9, ax: Axes | No
         Where to draw. Default: a new figure.
     """
     _canvas.require(fit, TolerancePosterior, "the fit of a ToleranceModel")
-    columns = fit._one_sided(_input.probability("confidence", confidence))
+    columns = fit.bounds(confidence)
     ages, first = np.unique(columns["time"], return_index=True)  # of ties, the first is best
-    bounds = columns["reliability"][first]
+    bounds = columns["reliability"].to_numpy()[first]
     keep = _canvas.thinned(ages, -bounds)
     ages, bounds = ages[keep], bounds[keep]
     ax = canvas(ax, "Distribution-free bound", "Age", "Share still working")
