@@ -2,7 +2,7 @@
 
 `opening` turns a source into a `Table` of untyped columns, through `delimited`, `workbook` or
 `frame`. A subject's reader then says which column plays which role, and asks `numerals`, `dates`
-and `status` for their values.
+and `status` for their values. Last, `doubts` judges every column that is left over.
 """
 
 from bayesrel.tables.options import ReadOptions

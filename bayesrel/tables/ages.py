@@ -12,7 +12,6 @@ from bayesrel import _input
 from bayesrel._input import Array, plural, quote
 from bayesrel.tables import bounds, dates, dialects, header, hints, sides, status, totals
 from bayesrel.tables.column import Column
-from bayesrel.tables.doubts import AT_RISK
 from bayesrel.tables.headings import (
     COUNT,
     CUTOFF,
@@ -24,6 +23,7 @@ from bayesrel.tables.headings import (
     SCALED_TIME,
     TIME,
 )
+from bayesrel.tables.judge import AT_RISK
 from bayesrel.tables.numerals import is_number, numbers, unit_counts
 from bayesrel.tables.table import Table, Values, flag
 
@@ -152,8 +152,12 @@ def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], A
 def _assign_inspected(table: Table, reserved: list[Column]) -> bool:
     """Recognise how many units were inspected at each age, and how many of them had failed."""
     if not table.roles.keys() & {"inspected", "failures"}:
-        sizes = table.candidates("inspected", INSPECTED, reserved)
-        failures = table.candidates("failures", FOUND_FAILED, reserved)
+        spare = [c for c in table.spare() if c not in reserved and not hints.attribute(c)]
+        spare = [c for c in spare if not (hints.timing(c) or header.unit(c.header))]
+        sizes = [c for c in spare if hints.inspecting(c) and not hints.failing(c)]
+        failures = [c for c in spare if hints.failing(c)]
+        if table.given.keys() & {"inspected", "failures", "count"}:
+            return False
         others = [c for c in table.matching(_STATUS_NAMES) if c not in failures]
         if len(sizes) != 1 or len(failures) != 1 or others or len(table.roles) > 1:
             return False
@@ -165,6 +169,7 @@ def _assign_inspected(table: Table, reserved: list[Column]) -> bool:
             return False
         if table.options.get("failed_code") and failed <= {"0", "1"}:
             return False
+        table.roles.update(inspected=sizes[0], failures=failures[0])
     if not table.assign("inspected", {*INSPECTED, *COUNT, "count"}, reserved):
         raise table.lacks("inspected", "the number of units inspected at each age")
     if not table.assign("failures", FOUND_FAILED, reserved):
@@ -201,6 +206,9 @@ def _about_failures(column: Column, sizes: list[Column], found: set[str]) -> str
         f"many were found failed, give {size} {flag('failures', column)}",
         "if this many failed at that very age, add a column of suspensions in place of any total",
     ]
+    if found - {"0", "1"}:
+        shipped = flag("shipped", sizes[0]) if sizes else "--column shipped=HEADER"
+        readings.append(f"if they are returns by shipment, {shipped} {flag('returns', column)}")
     if not sizes:
         readings.append(f"if they did and none survived, {flag('count', column)} --column event=")
     if found <= {"0", "1"}:

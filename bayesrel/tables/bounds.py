@@ -18,7 +18,7 @@ _BOUNDS = {"lower": r"l|lo|low|lower|left|from", "upper": r"u|r|hi|high|upper|ri
 
 
 def assign_pair(table: Table) -> bool:
-    """Recognise "Hours L" beside "Hours U", in a table that has no other age."""
+    """Recognise "Hours L" beside "Hours U", or any two ages beside a status of "Interval"."""
     found = {}
     for role, words in _BOUNDS.items():
         pattern = rf"(?:(\w+) )?(?:{words})(?: (\w+))?"
@@ -26,6 +26,11 @@ def assign_pair(table: Table) -> bool:
             match = re.fullmatch(pattern, header.key(column.header))
             if match and {*match.groups()} <= {None, "time", "age", *header.UNITS}:
                 found[role] = column
+    if len(found) < 2 and any(status.codes(c) & sides.INTERVAL - {"i"} for c in table.spare()):
+        ages = [c for c in table.spare() if c.head and all(map(is_number, c.head))]
+        ages = [c for c in ages if not (hints.counts(c) or hints.attribute(c))]
+        # Were the two in the other order, the bounds would be refused as swapped.
+        found = dict(zip(_BOUNDS, ages, strict=True)) if len(ages) == 2 else {}
     if len(found) < 2 or not all(is_number(c) for each in found.values() for c in each.head):
         return False
     table.roles.update(found)

@@ -134,6 +134,17 @@ def may_count(values: Array, records: Records) -> bool:
     return not (values.size >= 5 * levels and ones < 1.5 / levels + 0.1)
 
 
+def are_shipments(age: Array, size: Array, part: Array) -> bool:
+    """Say whether ages count up again and again, each time beside one `size` and its `part`s."""
+    starts, steps = np.flatnonzero(np.diff(age, prepend=math.inf) <= 0), np.diff(np.unique(age))
+    if not (whole(size) and whole(part) and 1 < starts.size < age.size and size.max() >= 5):
+        return False
+    steady = np.maximum.reduceat(size, starts) == np.minimum.reduceat(size, starts)
+    varies = np.maximum.reduceat(part, starts) > np.minimum.reduceat(part, starts)
+    enough = np.add.reduceat(part, starts) <= size[starts]
+    return bool(steady.all() and varies.any() and enough.all() and np.allclose(steps, steps.min()))
+
+
 def chance_below(values: Array, ages: Array) -> float:
     """The chance that each value would be at most its row's age, were the rows shuffled."""
     size = ages.size

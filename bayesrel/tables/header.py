@@ -153,6 +153,7 @@ def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading |
 
 def _bare_column(rows: Sequence[Row], used: list[int]) -> Heading | None:
     """Recognise a file that is nothing but one column of numbers."""
+    used = [i for i in used if list(rows[i]) != ["```"]] or used  # copied from a page
     places = {j for i in used for j, cell in enumerate(rows[i]) if cell != ""}
     if len(places) > 1 or not all(_PLAIN.fullmatch(label(rows[i][min(places)])) for i in used):
         return None

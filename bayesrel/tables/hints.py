@@ -25,8 +25,8 @@ class Hint:
 
 
 counts = Hint(
-    r"""n nobs obs observations cnt counts? qty quantit\w+ freq frequency wts? wgt weights multiplicity
-    (fleet|group|lot|batch|sample)_size population cases copies pieces pcs units items
+    r"""n nobs obs observations cnt counts? qty quantit\w+ freq frequency wts? wgt weights
+    multiplicity (fleet|group|lot|batch|sample)_size population cases copies pieces pcs units items
     (number|no|num)_of anzahl menge cantidad nombre"""
 )
 entry = Hint(
@@ -39,6 +39,9 @@ at_risk = Hint("risk remaining surviving on_test")
 cumulative = Hint(r"cum cumul\w+ accumulated running_total")
 totalled = Hint(r"exposure total (unit|device|drive|fleet|machine)_(hours|days|months|years)")
 modes = Hint("modes? causes?")
+inspecting = Hint(r"inspected examined checked tested sampled surveyed sample_size")
+failing = Hint(r"fail\w* crack\w* defect\w* dead broken leak\w* bad rejects? rejected")
+timing = Hint("last first date age time when at on")
 returning = Hint(r"return\w* claims?")
 _conditions = Hint(
     r"""temp\w* celsius kelvin fahrenheit deg\w* volt\w* kv current amps? stress strain load

@@ -15,12 +15,19 @@ EXAMPLES: dict[str, str] = {
         "41 breakdowns at four voltages. Meeker and Escobar 1998, via R's survival."
     ),
     "motor_insulation": "40 units at four temperatures. Meeker and Escobar 1998, via R's survival.",
+    "nist_growth": (
+        "One system's 10 failures in a 1,500-hour growth test. NIST/SEMATECH e-Handbook, 8.4.5.2."
+    ),
     "pumps": (
         "10 pumps, failures in thousand hours. Gaver and O'Muircheartaigh 1987, via the BUGS "
         "examples."
     ),
     "turbine_part_cracks": (
         "167 inspected turbine parts, days. Meeker and Escobar 1998, via R's survival."
+    ),
+    "valve_seats": (
+        "48 valve-seat replacements on 41 diesel engines, days. Nelson and Doganaksoy 1989, via "
+        "R's survival."
     ),
 }
 

@@ -37,7 +37,7 @@ def bound(table: Table, values: dict[str, Array], failed: Array, side: Array) ->
     left, between = side == "left", side == "interval"
     if "time" in values:
         time = values.pop("time")
-        table.refuse(np.isnan(time), table.roles["time"], "the value is missing.")
+        table.refuse(~np.isfinite(time), table.roles["time"], "the value is missing or infinite.")
         low, high = values.get("lower", np.full(time.size, math.nan)), time
         low = np.where(between | (failed & ~left & ~np.isnan(low)), low, time)
     else:

@@ -55,6 +55,7 @@ _HINT = re.compile(
 )
 _SIDES = sides.LEFT | sides.RIGHT | sides.INTERVAL | sides.EXACT
 _FOUND, _BETWEEN = "found failed by that age", "failed between its two ages"
+_KIND = re.compile(r"^(obs\w*|record|data)? ?(type|kind|code|category|indicator)?$")
 _MOST_CODES = 50
 
 
@@ -183,7 +184,8 @@ def assign_by_content(
     for column in table.spare():
         found = codes(column)
         hinted = _HINT.search(header.key(column.header))
-        if _is_status(column):
+        sided = dropping and column not in reserved and found == {"left", "right"}
+        if _is_status(column) or (sided and (hinted or _KIND.search(header.key(column.header)))):
             worded.append(column)
         elif (column in reserved or hints.identity(column)) and not (
             hinted and looks_like_status(column)

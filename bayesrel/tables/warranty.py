@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayesrel import _input
 from bayesrel._input import Array, plural, quote
 from bayesrel.tables import header, hints, periods, status, totals
 from bayesrel.tables.column import Column
+from bayesrel.tables.evidence import Records, are_shipments
 from bayesrel.tables.headings import TIME
 from bayesrel.tables.numerals import is_number, numbers
 from bayesrel.tables.table import Table, Values
@@ -22,7 +24,7 @@ VOCABULARY = {
     "returned": (),
 }
 _shipping = hints.Hint(r"ship\w* sold sales? produc\w+ built deliver\w+ volume manufactured")
-_failing = hints.Hint(r"fail\w* repairs replace\w+")
+_failing = hints.Hint(r"fail\w* events repairs replace\w+")
 _timing = hints.Hint("period date month week quarter year cohort lot batch")
 _ageing = hints.Hint("lag age service mis elapsed since after")
 
@@ -76,7 +78,10 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
     if not sizes and not table.candidates("time", TIME):
         sizes = [c for c in rest if _counts_units(c)][-1:]
     size = table.roles.get("shipped") or (sizes[0] if sizes else None)
-    if size is None:
+    # Beside a column of ages, headers such as P1 and P2 are more likely attributes.
+    across = periods.read([column.header for column in columns])
+    aged = [c for c in table.matching({"time", *TIME}) if not _timing(c)]
+    if size is None or (aged and "shipped" not in table.roles and not (across and across.dated)):
         return None
     start = table.roles.get("period") or next((c for c in rest if c is not size), None)
     table.roles["shipped"] = size
@@ -163,6 +168,28 @@ def _from_own_period(table: Table, age: Array) -> Array:
     return age + 1
 
 
+def _ships(table: Table, column: Column, roles: Mapping[str, Column]) -> bool:
+    """Say whether a column, whatever its header, behaves as the size of each row's shipment."""
+    if not all(map(is_number, roles["time"].head)) or hints.attribute(column):
+        return False
+    records = Records.sample(table, {"time": np.ones(table.size)})
+    found = [records.numbers(c) for c in (roles["time"], column, roles["returns"])]
+    age, size, part = found
+    return not (age is None or size is None or part is None) and are_shipments(age, size, part)
+
+
+def _is_long_form(table: Table, roles: Mapping[str, Column]) -> bool:
+    """Tell a warranty table from life data whose covariates are named as its columns are."""
+    flags = table.matching({*status.VOCABULARY, *status.EVENT, *status.CENSORED, *status.EITHER})
+    if any(column not in roles.values() and status.is_coded(column) for column in flags):
+        return False
+    if "time" not in roles:
+        return "returned" in roles
+    ages = status.codes(roles["time"])
+    repeats = any(len(roles[r].distinct(table.size)) < table.size for r in ("shipped", "time"))
+    return repeats and not ages.isdisjoint({"0", "1", "2"})
+
+
 def _assign_long(table: Table, reserved: list[Column], asked: bool) -> bool:
     spare = [column for column in table.spare() if column not in reserved]
     counts = [c for c in spare if _counts_units(c) and not _ageing(c)]
@@ -177,10 +204,14 @@ def _assign_long(table: Table, reserved: list[Column], asked: bool) -> bool:
     roles |= table.roles
     if "time" in roles and "returned" in roles:
         del roles["time" if "returned" in table.roles else "returned"]
-    if not {"shipped", "returns"} <= roles.keys():
+    if "returns" not in roles:
         return False
+    if "shipped" not in roles and "time" in roles:
+        sizes = [c for c in counts if c not in roles.values() and _ships(table, c, roles)]
+        if len(sizes) == 1 and not hints.inspecting(sizes[0]):
+            roles["shipped"] = sizes[0]
     others = [column for column in spare if column not in roles.values()]
-    if not asked and any(map(status.is_coded, set(table.matching({"event", "status"})))):
+    if "shipped" not in roles or not (asked or _is_long_form(table, roles)):
         return False
     starts = [c for c in others if _shipping(c) or _timing(c)]
     if starts and "period" not in table.given:

@@ -81,6 +81,8 @@ def test_each_kind_of_file_is_read_rightly_or_doubted(name):
         ("serial,time,status / a,5,ok / a,9,ok / a,12,failed / b,5,ok", "system=serial"),
         ("time,units,zq / 10,30,0 / 20,40,3 / 30,35,8", "inspected=units --column failures=zq"),
         ("time,ya,yb / 1,500,2 / 2,500,5 / 1,650,3", "shipped=ya --column returns=yb"),
+        ("L,R,T / 40,48,5 / 22,30,11 / 55,63,9", "lower=L --column upper=R"),
+        ("hours,Total,Failed / 5,30,0 / 10,42,1 / 20,35,1", "inspected=Total"),
         ("time,mode / 5,seal / 7,rod / 9, / 9,", "event=mode"),
         ("time,zq / 5,kaputt / 7,kaputt / 9,läuft", "event=zq"),
         ("time,event,Censoring type / 5,1,left / 7,1,none / 9,0,right", '"event=Censoring type"'),
@@ -212,6 +214,12 @@ FOUND, EXACT, RUNNING = [0, 5, 0, 1], [6, 6, 0, 1], [8, inf, 0, 1]
         ("time,inspected,failed / 6,1,1 / 8,0,0", {}, [EXACT, RUNNING]),
         ("Kilocycles,Status / 6,F / 8,S", {}, [EXACT, RUNNING]),
         ("hours,kcycles,status / 6,1,F / 8,9,S", {"covariates": []}, [EXACT, RUNNING]),
+        ("time,Obs / 5,Left / 8,Right", {"covariates": []}, [FOUND, RUNNING]),
+        ("Begin,Finish,zq / 0,5,Left / 2,4,Interval", {}, [FOUND, [2, 4, 0, 1]]),
+        ("age,Wheels examined,Number leaking / 5,3,2", {}, [[0, 5, 0, 2], [5, inf, 0, 1]]),
+        ("months,failed,returned,sold / 6,1,1,30 / 8,0,0,40", {}, [EXACT, RUNNING]),
+        ("time,P1,P2,volume / 6,3,4,40", {}, [EXACT]),
+        ("time,failed,Last inspected / 5,1,2 / 8,0,8", {}, [[2, 5, 0, 1], RUNNING]),
         ("time,type / 6,F / 8,C", {}, [EXACT, RUNNING]),
         ("time \t event\t\tn / 6\t1 1 /  8 \t\t0\t1", {}, [EXACT, RUNNING]),
         ("Run time\t\tUnit status / 6\tF / 8\t\t\tstill running", {}, [EXACT, RUNNING]),
@@ -245,6 +253,12 @@ def test_further_layouts(text, options, expected):
 def test_no_remedy_leads_to_a_wrong_answer(text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+def test_a_failed_code_that_may_mean_found_failed_is_doubted():
+    text = "time,status / 5,L / 8,R"
+    assert "left censored" in read(text, failed_code="L").origin.doubts[0]
+    assert read(text, failed_code="L", columns={"event": "status"}).origin.doubts == ()
 
 
 def test_truncation_on_either_side():
