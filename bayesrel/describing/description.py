@@ -71,7 +71,7 @@ class Description(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The description in strict JSON's types. A long estimate keeps 1,000 of its steps."""
-        document = {
+        document: dict[str, Any] = {
             "kind": self.kind,
             "suggested_command": self.command,
             "columns": self.columns,

@@ -98,7 +98,8 @@ class Column:
         """Return every cell as text, quickly even if all of them differ."""
         if any(isinstance(block, Coded | np.ndarray) for block in self.blocks):
             return self.convert(label, object)
-        return np.concatenate([np.array(block.to_pylist(), object) for block in self.blocks])
+        arrow: list[Any] = self.blocks
+        return np.concatenate([np.array(block.to_pylist(), "O") for block in arrow])
 
     def take(self, rows: Array) -> Column:
         """Return the cells in `rows` as a column of their own."""

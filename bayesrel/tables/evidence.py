@@ -100,7 +100,7 @@ def designed(values: Array) -> bool:
     sizes = np.unique(values, return_counts=True)[1]
     if sizes.size == 1 or sizes.min() < 2:
         return sizes.size == 1
-    return np.count_nonzero(np.diff(values)) < sizes.size or np.ptp(sizes) == 0
+    return bool(np.count_nonzero(np.diff(values)) < sizes.size or np.ptp(sizes) == 0)
 
 
 def surely_counts(values: Array, records: Records) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,14 +22,14 @@ _STEPS |= {"period": "", "p": "", "": "", "age": "", "lag": "", **header.UNITS}
 class Periods(NamedTuple):
     """Periods as numbers one apart, their unit, and whether they are places in the calendar."""
 
-    index: Array
+    place: Array
     unit: str
     dated: bool
 
 
 def read(cells: Sequence[Cell], order: str | None = None) -> Periods | None:
     """Put cells on one axis. None unless all are periods of one kind."""
-    texts = [label(cell).lower() for cell in cells]
+    texts = [unicodedata.normalize("NFKC", label(cell)).lower() for cell in cells]
     for parse, unit in ((_month, "months"), (_quarter, "quarters")):
         if None not in (found := [parse(text) for text in texts]):
             return Periods(np.array(found, float), unit, True)

@@ -110,9 +110,8 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
     if gaps := (~filled & (age > 0) & (age <= watched[:, None])).sum():
         table.note(f"An empty cell within the chart means no returns ({plural(gaps, 'cell')}).")
     table.roles.update({f"returns in {column.header}": column for column in columns})
-    row, place = np.nonzero(filled)
-    every = np.arange(table.size)
-    return Returns(row, row, age[row, place], cells[row, place], every, shipped, watched, unit)
+    row, every = np.nonzero(filled)[0], np.arange(table.size)
+    return Returns(row, row, age[filled], cells[filled], every, shipped, watched, unit)
 
 
 def _chart_ages(
@@ -129,7 +128,7 @@ def _chart_ages(
     # Periods leave the lower left of the chart empty, and ages the lower right.
     by_age = not across.dated and (both is None or np.isnan(cells[-1, -1]))
     if by_age:
-        ages, unit = np.broadcast_to(across.index, cells.shape), across.unit
+        ages, unit = np.broadcast_to(across.place, cells.shape), across.unit
         down = periods.read(starts, order) if starts else None
         unit = unit or (down.unit if down else "")
     elif both is None:
@@ -144,7 +143,7 @@ def _chart_ages(
                 "the numbers in the header may be periods or ages. Write periods as dates, such "
                 "as 2024-01; for ages, leave empty those that a shipment has not reached."
             )
-        down_index, across_index = np.split(both.index, [table.size])
+        down_index, across_index = np.split(both.place, [table.size])
         if both.unit == "months of no year":  # each is the next month of that name
             down_index = down_index[0] + _unwrapped(down_index)
             first = down_index[0] + (across_index[0] - down_index[0]) % 12
@@ -235,7 +234,9 @@ def _long_form(table: Table, reserved: list[Column], asked: bool) -> Returns | N
     table.refuse(np.isnan(returns), roles["returns"], "the value is missing. For none, write 0.")
     age, begun, unit = _long_ages(table)
     if start:
-        keys = [np.unique(c.texts(), return_inverse=True)[1] for c in (start, *reserved)]
+        labels = [column.convert(status.code, object) for column in (start, *reserved)]
+        table.refuse(labels[0] == "", start, "the shipment's period is missing.")
+        keys = [np.unique(each, return_inverse=True)[1] for each in labels]
         shipment = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
     else:
         shipment = np.cumsum(np.diff(age, prepend=math.inf) <= 0) - 1
@@ -250,6 +251,12 @@ def _long_form(table: Table, reserved: list[Column], asked: bool) -> Returns | N
     table.refuse((age < 0) & (returns > 0), ages, "units are returned before they were shipped.")
     if ((age == 0) & (returns > 0)).any():
         age = _from_own_period(table, age)
+    earliest = np.full(first.size, math.inf)
+    np.minimum.at(earliest, shipment, age)
+    # Only a table in time that leaves out its zeros may start late. Else a label may be misspelt.
+    if begun is None or not returns.all():
+        why = "this shipment has no row for its first period. Add it, or correct the shipment."
+        table.refuse((earliest > 1)[shipment], start or ages, why)
     watched = np.zeros(first.size)
     np.maximum.at(watched, shipment, age)
     if begun is not None and returns.all():
@@ -281,7 +288,7 @@ def _long_ages(table: Table) -> tuple[Array, Array | None, str]:
         down, unit = periods.read(starts, order) if timed else None, table.unit()
         if down is None or down.unit not in (unit or down.unit, ""):
             return age, None, unit
-        return age, down.index, unit or down.unit
+        return age, down.place, unit or down.unit
     if start is None:
         raise table.lacks("period", "the period of each shipment")
     column = table.roles["returned"]
@@ -289,7 +296,7 @@ def _long_ages(table: Table) -> tuple[Array, Array | None, str]:
     if both is None or both.unit == "months of no year":
         why = f"write these and {quote(start.header)} alike, as 2024-01 or as numbers."
         raise table.error(why, column)
-    begun, ended = np.split(both.index, 2)
+    begun, ended = np.split(both.place, 2)
     return np.round(ended - begun, 6), begun, both.unit
 
 
