@@ -6,7 +6,11 @@ import pytest
 from scipy import special, stats
 
 import bayesrel as br
+from bayesrel.inference import compat
+from bayesrel.inference.draws import Draws
 from bayesrel.inference.studies import crossvalidation
+from bayesrel.inference.studies.ranking import Row
+from bayesrel.inference.studies.verdict import Verdict
 
 DATA = Path(__file__).parents[1] / "data"
 TIME = np.array([310.0, 520, 800, 950, 1200, 1500, 1500, 2100, 2600])
@@ -39,13 +43,15 @@ def test_loo_matches_refits_with_late_entry():
         name: brute_force(TIME, EVENT, ENTRY, law)
         for name, law in [("weibull", stats.weibull_min), ("loglogistic", stats.fisk)]
     }
-    tables = [br.compare(pair(data, random_seed=seed)).summary() for seed in range(8)]
-    for name, points in expected.items():
-        found = np.array([table.loc[name, "elpd"] for table in tables])
-        assert abs(found.mean() - points.sum()) < 5 * found.std(ddof=1) / np.sqrt(8)
-        assert tables[0].loc[name, "elpd_se"] == pytest.approx(3 * points.std(), rel=0.02)
+    fits = pair(data)
+    table = br.compare(fits).summary()
+    for fit, (name, points) in zip(fits, expected.items(), strict=True):
+        ratios = np.exp(-fit.log_likelihood().values[0])
+        error = (ratios / ratios.mean(axis=0)).sum(axis=1).std() / np.sqrt(len(ratios))
+        assert table.loc[name, "elpd"] == pytest.approx(points.sum(), abs=4 * error)
+        assert table.loc[name, "elpd_se"] == pytest.approx(3 * points.std(), rel=0.02)
     gap = expected["weibull"] - expected["loglogistic"]
-    assert tables[0]["elpd_diff_se"].tolist() == pytest.approx([0, 3 * gap.std()], abs=0.05)
+    assert table["elpd_diff_se"].tolist() == pytest.approx([0, 3 * gap.std()], abs=0.05)
 
 
 def test_an_outlier_gets_exact_leave_one_out():
@@ -57,12 +63,21 @@ def test_an_outlier_gets_exact_leave_one_out():
     assert loo.elpd[-1] == pytest.approx(expected[-1], abs=1e-3)
 
 
-def test_psis_matches_arviz():
+def test_psis_matches_arviz(monkeypatch):
     import arviz_stats
 
+    monkeypatch.setattr(crossvalidation, "_SMOOTHED", 100)
+    monkeypatch.setattr(Draws, "steady", lambda self, size: self.variables)
     fit = pair(br.read_lifetimes(br.example("generator_fan")))[0]
     theirs = arviz_stats.loo(fit.idata, pointwise=True, reff=1.0)
     assert crossvalidation.leave_one_out(fit).elpd == pytest.approx(theirs.elpd_i.values, abs=1e-8)
+
+
+def test_psislw_negates_its_input():
+    values = stats.norm.ppf(np.arange(0.5, 1000) / 1000)
+    log_weights, _ = compat.array_stats().psislw(values.copy())
+    # Smoothing leaves all but the tail alone.
+    assert np.diff(log_weights[200:]) == pytest.approx(-np.diff(values[200:]))
 
 
 def test_counted_rows_equal_expanded_ones():
@@ -145,3 +160,64 @@ def test_refusals():
     for bad in ([one], one, [one, one.model.mle()], 3):
         with pytest.raises(br.InputError, match="two or more"):
             br.compare(bad)
+
+
+def test_a_clear_lead_wins_although_its_error_is_large():
+    data = br.read_lifetimes(DATA / "clearly_not_exponential.csv")
+    result = br.compare([br.LifetimeModel(data, f).exact() for f in ("exponential", "weibull")])
+    assert result.verdict == "The data favour weibull over exponential."
+    assert [row.parameters for row in result.ranking] == [2, 1]
+    table = result.view(result.to_dict()).tables[0]
+    assert all(isinstance(cell, float) for row in table.rows for cell in row[1:])
+
+
+def test_the_opening_sentence_does_not_change_with_the_seed():
+    models = [br.LifetimeModel(br.LifetimeData(TIME, EVENT), f) for f in ("weibull", "lognormal")]
+    results = [br.compare(models, draws=200, tune=200, random_seed=seed) for seed in (1, 2)]
+    one, other = (result.to_dict() for result in results)
+    assert one["quantities"] != other["quantities"]
+    assert results[0].view(one).sentence == results[1].view(other).sentence
+
+
+def verdict(lead, error, log_factor, parameters=(3, 2)):
+    """The verdict on a model a that leads a model b."""
+    a = Row("a", 0, log_marginal_likelihood=log_factor, parameters=parameters[0])
+    return Verdict([a, Row("b", -lead, 1, -lead, error, 1, 0, 0, 0, parameters[1])])
+
+
+def test_among_equals_the_simplest_is_chosen():
+    assert verdict(1, 1, 0).choice == "b"
+    assert "simplest that will do is b" in verdict(1, 1, 0).clause
+    assert verdict(3, 2, 0).choice == verdict(1, 1, 0, (2, 2)).choice == "a"
+    assert "simplest" not in verdict(1, 1, 0, (2, 2)).text
+    assert verdict(3, 30, 0).close  # neither model is near the truth
+
+
+@pytest.mark.parametrize(
+    ("lead", "log_factor", "words"),
+    [
+        (3, -np.log(8), "b over a by 8 to 1"),
+        (1, np.log(1234), "a over b by 1,200 to 1"),
+        (1, -800, "b over a by over a million to 1"),
+        (3, 20, None),
+        (1, -2, None),
+        (1, np.nan, None),
+    ],
+)
+def test_measures_that_disagree_are_named(lead, log_factor, words):
+    found = verdict(lead, 1, log_factor)
+    for text in (found.text, found.clause):
+        assert ("disagree" in text) == bool(words)
+        assert words is None or words in text
+
+
+def test_one_total_is_judged_by_its_evidence(tmp_path):
+    models = {f"{b}": br.FailureRateModel(1000, 3, priors=f"gamma(2,{b})") for b in (20, 600)}
+    result = br.compare(models, method="exact")
+    chances = np.array([stats.nbinom.pmf(3, 2, b / (b + 1000)) for b in (600, 20)])
+    assert list(result.weights.values()) == pytest.approx(chances / chances.sum())
+    assert result.verdict == "By the Bayes factor, the data favour 600 over 20."
+    assert result.to_dict()["ranked_by"] == "log_marginal_likelihood"
+    br.report(result, tmp_path / "report.html")
+    with pytest.raises(br.NoAnswerError, match="needs proper priors"):
+        br.compare([models["20"], br.FailureRateModel(1000, 3)], method="exact")

@@ -12,14 +12,17 @@ from bayesrel._errors import BayesrelError
 from bayesrel._input import Array
 from bayesrel.inference import compat
 from bayesrel.inference.definition import Definition
+from bayesrel.inference.exact.importance import ByImportance
 from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.posterior import Posterior
 
 _CHUNK = 250_000  # values of the log-likelihood held at a time
 _WORK = 200_000_000  # draws times distinct rows, past which the draws are thinned
-_SMOOTHED = 1_000  # rows that always get Pareto smoothing: those with the most varied weights
+_SMOOTHED = 20  # rows that always get Pareto smoothing: those with the most varied weights
 _EVEN = 0.1  # log weights with a smaller standard deviation need none
 _REFITS = 300
+_SLOW_REFITS = 12  # by importance sampling, where each takes about a second
+_REFIT_WORK = 2**28  # distinct rows times points, over all of those
 
 
 class LeaveOneOut(NamedTuple):
@@ -34,24 +37,28 @@ class LeaveOneOut(NamedTuple):
 
 
 def leave_one_out(fit: Posterior) -> LeaveOneOut:
-    """Cross-validate a fit, in chunks, computing each distinct row once."""
+    """Cross-validate a fit, in chunks, computing each distinct row once.
+
+    The draws are the exact answer's where there is one, so that no seed changes the verdict.
+    """
     model = fit.definition
     count = model.observed()["count"]
     rows, kind = _distinct(model.kinds())
     with np.errstate(all="ignore"):
-        few = thinned(fit.draws.variables, max(200, _WORK // len(rows)))
+        draws = fit.draws.steady(fit.draws.size)
+        few = thinned(draws, max(200, _WORK // len(rows)))
         elpd, within, spread = _unsmoothed(model, few, rows)
         uneven = ~(spread < _EVEN)
         uneven[np.argsort(-spread)[:_SMOOTHED]] = True
         pareto_k = np.full(len(rows), -np.inf)
         for part in _chunks(np.flatnonzero(uneven), fit.draws.size):
-            values = model.pointwise(fit.draws.variables, rows[part])
+            values = model.pointwise(draws, rows[part])
             within[part] = _log_mean_exp(values)
             elpd[part], pareto_k[part] = np.transpose([_smoothed(column) for column in values.T])
         limit = min(0.7, 1 - 1 / math.log10(fit.draws.size))
         high = np.flatnonzero(~(pareto_k <= limit))
         refitted = 0
-        for i in high[np.argsort(-pareto_k[high])][:_REFITS]:
+        for i in high[np.argsort(-pareto_k[high])][: _most_refits(model)]:
             if (exact := _refit(model, int(rows[i]))) is not None:
                 elpd[i], refitted = exact, refitted + 1
     p_loo = float((within - elpd)[kind] @ count)
@@ -97,11 +104,18 @@ def _smoothed(values: Array) -> tuple[float, float]:
         return -math.inf, math.inf
     if np.ptp(values) < 1e-7:  # equal weights, whose tail is only rounding error
         return float(values.mean()), -math.inf
-    try:
+    try:  # psislw negates its input, so it takes the log-likelihood itself
         log_weights, pareto_k = compat.array_stats().psislw(values)
     except ValueError:  # the largest weights are equal, so there is no tail to smooth
         return -float(_log_mean_exp(-values)), -math.inf
     return float(_log_mean_exp(log_weights + values)) + math.log(len(values)), float(pareto_k)
+
+
+def _most_refits(model: Definition) -> int:
+    """A limit on work and not on time, so that every machine gives the same answer."""
+    if model.no_exact or not isinstance(answer := model.answer, ByImportance):
+        return _REFITS
+    return min(_SLOW_REFITS, _REFIT_WORK // (answer.cloud.tried * max(answer.target.work, 1)))
 
 
 def _refit(model: Definition, row: int) -> float | None:

@@ -10,6 +10,7 @@ from bayesrel import _input
 from bayesrel.inference.studies import uniformity
 from bayesrel.inference.studies.calibration import Calibration
 from bayesrel.inference.studies.comparison import Comparison
+from bayesrel.inference.studies.verdict import LEAD
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, canvas
 
@@ -40,18 +41,25 @@ def comparison(
     """
     _canvas.require(result, Comparison, "the result of compare")
     names, height = list(result.fits), _canvas.forest_height(len(result.fits) + 2)
+    if quantity is None and np.isnan(result.ranking[0].elpd):
+        ax = canvas(
+            ax, "Evidence for each model", "Log Bayes factor against the best", height=height
+        )
+        evidence = np.array([row.log_marginal_likelihood for row in result.ranking])
+        rows = [np.full(3, gap) for gap in evidence - evidence[0]]
+        _canvas.forest(ax, names, rows, "Difference")
+        _mark_close(ax, rows, "Too few units to cross-validate.")
+        return ax
     if quantity is None:
         title = "Prediction of units left out"
         ax = canvas(ax, title, "Difference in elpd from the best model", height=height)
-        rows = [r["elpd_diff"] + r["elpd_diff_se"] * np.array([0, -2, 2]) for r in result._ranking]
+        rows = [r.elpd_diff + r.elpd_diff_se * np.array([0, -2, 2]) for r in result.ranking]
         _canvas.forest(ax, names, rows, "Difference")
-        ax.axvline(0, color=GREY, linewidth=1, zorder=0)
-        _canvas.spanning(ax, "x", rows, log=False)
-        _canvas.remark(ax, ["Bars are two standard errors of the difference. Under 4 is small."])
+        _mark_close(ax, rows, "Bars are two standard errors.")
         return ax
-    known = result._side_by_side(query)
+    known = result.side_by_side(query)
     name = _input.choose("quantity", quantity, known)
-    table = result._table({name: known[name]}, ci_prob)[name]
+    table = result.table({name: known[name]}, ci_prob)[name]
     rows = [np.array(list(row.values())) for row in table.values()]
     ax = canvas(ax, f"{name} under each model", name, height=height)
     _canvas.forest(ax, [*names, "model average"], rows, "Median")
@@ -59,6 +67,12 @@ def comparison(
     _canvas.spanning(ax, "x", rows, log=known[name][names[0]].link.log_value is not None)
     _canvas.remark(ax, [f"Medians and {_input.percent(ci_prob)} intervals."])
     return ax
+
+
+def _mark_close(ax: Axes, rows: list[Any], remark: str) -> None:
+    ax.axvspan(-LEAD, 0, color=GREY, alpha=0.18, linewidth=0, zorder=0)
+    _canvas.spanning(ax, "x", [*rows, np.array([-1.2 * LEAD, 0, 0])], log=False)
+    _canvas.remark(ax, [f"{remark} A model in the grey band cannot be told from the best."])
 
 
 def calibration(result: Calibration, name: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -83,7 +97,7 @@ def calibration(result: Calibration, name: str | None = None, *, ax: Axes | None
     x = np.arange(uniformity.RANKS + 1) / uniformity.RANKS
     limits = [np.pad(limit - points, 1) for limit in (low, high)]
     ax.fill_between(x, *limits, color=GREY, alpha=0.18, linewidth=0, label="Simultaneous band")  # type: ignore
-    worst = sorted(names, key=lambda key: result._rows[key]["p_value"])[: len(COLOURS)]
+    worst = sorted(names, key=lambda key: uniformity.p_value(result.ranks[key]))[: len(COLOURS)]
     styles = zip(COLOURS, DASHES, strict=True)
     for key in names:
         ranks = result.ranks[key]

@@ -1,0 +1,86 @@
+"""The figures by which a comparison ranks and weighs its models."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel._input import Array
+from bayesrel.inference.laws import thinned
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.studies.crossvalidation import LeaveOneOut
+
+
+class Row(NamedTuple):
+    """One model's figures. NaN stands for one that it lacks."""
+
+    name: str
+    elpd: float = math.nan
+    elpd_se: float = math.nan
+    elpd_diff: float = math.nan
+    elpd_diff_se: float = math.nan
+    p_loo: float = math.nan
+    max_pareto_k: float = math.nan
+    weight: float = math.nan
+    log_marginal_likelihood: float = math.nan
+    parameters: int = 0
+
+
+def rank(fits: Mapping[str, Posterior], loos: Mapping[str, LeaveOneOut]) -> list[Row]:
+    """The models, best first: by elpd or, without `loos`, by their marginal likelihoods."""
+    rows = [
+        Row(
+            name,
+            log_marginal_likelihood=_finite(fit.log_marginal_likelihood),
+            parameters=_size(fit),
+        )
+        for name, fit in fits.items()
+    ]
+    if not loos:
+        rows.sort(key=lambda row: -row.log_marginal_likelihood)
+        weights = special.softmax([row.log_marginal_likelihood for row in rows])
+        return [row._replace(weight=float(w)) for row, w in zip(rows, weights, strict=True)]
+    count = next(iter(fits.values())).definition.observed()["count"]
+    rows.sort(key=lambda row: -loos[row.name].elpd @ count)
+    points = np.array([loos[row.name].elpd for row in rows])
+    totals = points @ count
+    points -= totals[:, None] / count.sum()
+    errors = np.sqrt(points**2 @ count)
+    points -= points[0]
+    covariance = (points * count) @ points.T
+    weights = _weights(totals, covariance)
+    return [
+        row._replace(
+            elpd=float(totals[i]),
+            elpd_se=float(errors[i]),
+            elpd_diff=min(float(totals[i] - totals[0]), 0.0),
+            elpd_diff_se=math.sqrt(covariance[i, i]),
+            p_loo=loos[row.name].p_loo,
+            max_pareto_k=_finite(loos[row.name].max_pareto_k),
+            weight=float(weights[i]),
+        )
+        for i, row in enumerate(rows)
+    ]
+
+
+def _size(fit: Posterior) -> int:
+    """The number of free parameters."""
+    one = {name: draws[None] for name, draws in thinned(fit.draws.for_checks, 1).items()}
+    with np.errstate(all="ignore"):
+        return sum(np.size(values) for values in fit.definition.monitored(one))
+
+
+def _finite(value: float | None) -> float:
+    return float(value) if value is not None and math.isfinite(value) else math.nan
+
+
+def _weights(totals: Array, covariance: Array) -> Array:
+    """Pseudo-BMA+ (Yao and others, 2018), with the bootstrap's normal limit in place of it."""
+    values, vectors = np.linalg.eigh(covariance)
+    noise = np.random.default_rng(0).standard_normal((50_000, len(totals)))
+    noise = noise @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    return special.softmax(totals + np.concatenate([noise, -noise]), axis=1).mean(axis=0)
