@@ -130,7 +130,7 @@ def test_verdicts_weights_and_the_average():
 def test_weights_match_the_bayesian_bootstrap():
     data = br.read_lifetimes(br.example("generator_fan"))
     result = br.compare([br.LifetimeModel(data, f).exact() for f in ("weibull", "lognormal")])
-    points = np.array([loo.elpd for loo in result._loo.values()])
+    points = np.array([crossvalidation.leave_one_out(fit).elpd for fit in result.fits.values()])
     shares = np.random.default_rng(0).dirichlet(np.ones(70), 40_000)
     expected = special.softmax(70 * shares @ points.T, axis=1).mean(axis=0)
     assert list(result.weights.values()) == pytest.approx(expected, abs=0.01)
