@@ -6,18 +6,39 @@ import contextlib
 import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from bayesrel import _input
 from bayesrel._errors import BayesrelError, InputError
+from bayesrel.inference.studies import cluster
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _MOST_JOBS = 256
 _IN_FLIGHT = 512
-_PATIENCE = 10  # seconds to reach a scheduler, and again for its first worker
+_GLANCE = 1.0  # seconds between looks at a cluster on which nothing finishes
+
+
+class _Pool:
+    """An executor that needs no watching, with the methods of a `cluster.Cluster`."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.submit = executor.submit
+
+    def unwrap(self, result: Any) -> Any:
+        return result
+
+    def watch(self) -> None:
+        pass
 
 
 @dataclass(frozen=True)
@@ -45,71 +66,56 @@ class Workers:
             yield from ((item, task(item)) for item in items)
             return
         waiting, running = iter(items), dict[Future[Answer], Item]()
-        with self._executor() as executor:
+        with self._pool() as pool:
             try:
                 while True:
                     for item in itertools.islice(waiting, _IN_FLIGHT - len(running)):
-                        running[executor.submit(task, item)] = item
+                        running[pool.submit(task, item)] = item
                     if not running:
                         return
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
-                        yield running.pop(future), _answer(future)
+                    done = wait(running, _GLANCE, FIRST_COMPLETED).done
+                    # Answers come before errors, so that none that finished is lost.
+                    for future in sorted(done, key=_failed):
+                        yield running.pop(future), pool.unwrap(_answer(future))
+                    if not done:
+                        pool.watch()
             finally:
                 if self.scheduler is not None:  # local processes are stopped with their executor
                     for future in running:
                         future.cancel()
 
     @contextlib.contextmanager
-    def _executor(self) -> Iterator[Executor]:
+    def _pool(self) -> Iterator[_Pool | cluster.Cluster]:
         if isinstance(self.scheduler, Executor):
-            yield self.scheduler
+            yield _Pool(self.scheduler)
         elif self.scheduler is not None:
-            with _connect(self.scheduler) as client:
-                yield client.get_executor(pure=False)
+            with cluster.connect(self.scheduler) as connected:
+                yield connected
         else:
             from loky import ProcessPoolExecutor  # needs no __main__ guard in the user's script
 
             threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
             executor = ProcessPoolExecutor(self.jobs, env=threads)
             try:
-                yield executor
+                yield _Pool(executor)
             finally:
                 executor.shutdown(kill_workers=True)
+
+
+def _failed(future: Future[Any]) -> bool:
+    return future.cancelled() or future.exception() is not None
 
 
 def _answer(future: Future[Answer]) -> Answer:
     try:
         return future.result()
     except Exception as error:
-        lost = ("KilledWorker", "CancelledError", "FutureCancelledError", "CommClosedError")
-        if isinstance(error, BrokenExecutor) or type(error).__name__ in lost:
+        if isinstance(error, BrokenExecutor | CancelledError) or cluster.is_loss(error):
             raise BayesrelError(
-                "The workers or their scheduler stopped, perhaps for lack of memory. Run again; "
-                "a calibration resumes where it stopped."
+                "The workers or their scheduler stopped, perhaps for lack of memory. "
+                + cluster.RESUME
             ) from None
         raise
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A scheduler needs Dask: pip install "distributed".') from None
-    try:
-        client = Client(str(address), timeout=_PATIENCE, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answers at {_input.quote(address)}. Start one with `dask "
-            "scheduler`, and give the address that it prints."
-        ) from None
-    try:
-        client.wait_for_workers(1, timeout=_PATIENCE)
-    except TimeoutError:
-        client.close()
-        raise InputError(
-            f"The scheduler at {_input.quote(address)} has no workers. Start `dask worker`."
-        ) from None
-    return client
 
 
 @contextlib.contextmanager
