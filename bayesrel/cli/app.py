@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import io
 import os
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterable
@@ -13,23 +14,46 @@ from pathlib import Path
 from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 import bayesrel as br
+from bayesrel import _console
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import printable
 from bayesrel.cli import commands, output
 from bayesrel.cli.commands import COMMANDS
-from bayesrel.cli.commands.base import CALIBRATION, QUERY, WORKERS, Outcome, ask, source
+from bayesrel.cli.commands.base import (
+    CALIBRATION,
+    QUERY,
+    WORKERS,
+    Outcome,
+    ask,
+    outcome,
+    query_of,
+    source,
+)
 from bayesrel.cli.options import OPTIONS, PANEL, Given, flag
+from bayesrel.cli.output import TABLE
 
 _COMMON: dict[str, Any] = {"model": None, "method": "exact", "seed": None, "data": {}, "priors": {}}
+_FILES = ("save", "report", "table")
+_OTHER = "Other questions"
+# The panels of --help, in order. A command that is not named here goes under _OTHER.
+_QUESTIONS = {
+    "What is in my file?": ("describe", "examples"),
+    "How long do units last?": ("fit", "compare", "degradation", "tolerance"),
+    "What will fail next, and what should I do?": ("forecast", "repairs", "replace"),
+    "What did a test show?": ("passfail", "rate"),
+    "How much testing is enough?": ("plan",),
+    "How reliable is the design?": ("system", "interference"),
+    "Which units are alike?": ("classify", "pool"),
+    _OTHER: (),
+    "Can I repeat it, ask more, or check the method?": ("run", "show", "calibrate"),
+}
 
 
 def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: str = "") -> None:
-    inputs = [path for path in (given.get("data"), study) if path]
-    _require_outputs(
-        [given[key] for key in ("save", "report", "checkpoint") if key in given], inputs
-    )
+    _require_outputs(given, study)
     result, query, document, shorter = run(given)
     head: dict[str, Any] = {"schema_version": 1, "version": br.__version__, "command": name}
     document = head | _COMMON | document
@@ -47,28 +71,60 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
 
         origin |= {"study": Path(study).name, "study_sha256": _hash(study)}
         document |= origin | {"versions": versions()}
+    shown = [*shorter, result] if shorter else result
+    writers: dict[str, Callable[[str], None]] = {
+        "save": lambda path: br.save(result, path),
+        "table": lambda path: output.write_table(result, document, path),
+        "report": lambda path: br.report(
+            shown, path, command=_typed(sys.argv[1:]), extra=credit | origin, **query
+        ),
+    }
     try:
         output.show(result, document, given.get("json", False))
     finally:  # a reader that closes the pipe early must not cost the files
-        if "save" in given:
-            br.save(result, given["save"])
-        if "report" in given:
-            typed = shlex.join(["bayesrel", *sys.argv[1:]])
-            shown = [*shorter, result] if shorter else result
-            br.report(shown, given["report"], command=typed, extra=credit | origin, **query)
+        _write_each(writers, given)
     if any(check["status"] == "fail" for check in document.get("checks", ())):
         raise typer.Exit(3)
 
 
-def _require_outputs(outputs: list[str], inputs: list[str]) -> None:
-    taken = {os.path.realpath(path) for path in inputs}
-    for path in outputs:
+def _write_each(writers: dict[str, Callable[[str], None]], given: Given) -> None:
+    """Write the files that were asked for. One that fails does not cost the others."""
+    errors, written = [], []
+    for key, write in writers.items():
+        if key in given:
+            try:
+                write(given[key])
+                written.append(f"{printable(given[key])} was written.")
+            except BayesrelError as error:
+                errors.append(str(error))
+    if errors:
+        raise InputError(" ".join([*errors, *written]))
+
+
+def _typed(arguments: list[str]) -> str:
+    """The command line, quoted for this system's shells."""
+    if sys.platform != "win32":
+        return shlex.join(["bayesrel", *arguments])
+    words = (word.replace('"', '""') for word in ["bayesrel", *arguments])
+    return " ".join(word if re.fullmatch(r"[\w./:\\-]+", word) else f'"{word}"' for word in words)
+
+
+def _require_outputs(given: Given, study: str) -> None:
+    """Refuse, before any work, a file that cannot be written or that the run needs."""
+    if "table" in given:
+        from bayesrel.cli import spreadsheet
+
+        spreadsheet.require_ending(given["table"])
+    inputs = [given.get("data"), study, source(given) if "example" in given else None]
+    taken = {os.path.normcase(os.path.realpath(path)) for path in inputs if path}
+    for path in (given[key] for key in (*_FILES, "checkpoint") if key in given):
         from bayesrel.inference.disk import require_writable
 
         require_writable(path)
-        if os.path.realpath(path) in taken:
+        real = os.path.normcase(os.path.realpath(path))
+        if real in taken:
             raise InputError(f"Writing {printable(path)} would overwrite another file of this run.")
-        taken.add(os.path.realpath(path))
+        taken.add(real)
 
 
 def _hash(path: Any) -> str | None:
@@ -84,7 +140,7 @@ def _run(given: Given) -> None:
     path = given.pop("data")
     name, options = study.read(path)
     for key in given:
-        if key not in (*COMMANDS[name].options, *WORKERS):
+        if key not in (*COMMANDS[name].options, *WORKERS, *TABLE):
             raise InputError(f"{flag(key)} does not apply to a study of {name}.")
     _execute(name, COMMANDS[name].run, _overridden(options, given), path)
 
@@ -94,7 +150,7 @@ def _calibrate(given: Given) -> None:
 
     path = given.pop("data")
     name, options = study.read(path)
-    for key in ("save", "report"):  # those are the fit's files
+    for key in _FILES:  # those are the fit's files
         options.pop(key, None)
     merged = _overridden(options, given)
     _execute("calibrate", lambda _: commands.calibrate(COMMANDS[name], merged), merged, path)
@@ -108,19 +164,27 @@ def _overridden(options: Given, given: Given) -> Given:
 def _show(given: Given) -> None:
     def run(given: Given) -> Outcome:
         fit = br.load(given["data"])
-        if "horizon" in given and not hasattr(fit, "forecast"):
-            raise InputError("--horizon needs a posterior of life data.")
-        asked = fit.forecast if "horizon" in given else None
-        takes = {
-            *inspect.signature(fit.to_dict).parameters,
-            *("horizon", "service_level") * bool(asked),
-        }
-        for key in set(QUERY) & set(given):
-            if {"b_life": "b_lives"}.get(key, key) not in takes:
+        takes = set(inspect.signature(fit.to_dict).parameters)
+        forecasts = "horizon" in given and "horizon" not in takes
+        if forecasts:
+            if not hasattr(fit, "forecast"):
+                raise InputError("--horizon needs a posterior that can forecast.")
+            takes |= {"horizon", "service_level"}
+        asked = {{"b_life": "b_lives"}.get(key, key): key for key in _questions() if key in given}
+        for argument, key in asked.items():
+            if argument not in takes:
                 raise InputError(f"{flag(key)} does not apply to this fit.")
-        return ask(fit, given)
+        if forecasts:
+            return ask(fit, given)
+        query = query_of(given)
+        return outcome(fit, **query, **given.pick(*(k for k in asked if k not in query)))
 
     _execute("show", run, given)
+
+
+def _questions() -> tuple[str, ...]:
+    """The options that some saved fit takes."""
+    return tuple(name for name in dict.fromkeys([*QUERY, "age"]) if name in OPTIONS)
 
 
 def _examples(_: Given) -> None:
@@ -146,6 +210,7 @@ def _add(
         )
 
     parameters, wanted = [], set(names)
+    panel = None if name.startswith("plan ") else _question(name)
     if file:
         parameters.append(parameter("data", str, typer.Argument(metavar=file, show_default=False)))
     elif "data" in wanted:
@@ -166,7 +231,19 @@ def _add(
             parameters.append(parameter(key, kind | None, declared))
     callback.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     callback.__annotations__ = {item.name: item.annotation for item in parameters}
-    app.command(name, help=text)(callback)
+    app.command(name.removeprefix("plan "), help=text, rich_help_panel=panel)(callback)
+
+
+def _question(name: str) -> str:
+    return next((question for question, names in _QUESTIONS.items() if name in names), _OTHER)
+
+
+class _ByQuestion(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        order = [name for question, names in _QUESTIONS.items() for name in names or [question]]
+        return sorted(
+            self.commands, key=lambda name: order.index(name if name in order else _OTHER)
+        )
 
 
 def _version(wanted: bool) -> None:
@@ -177,7 +254,9 @@ def _version(wanted: bool) -> None:
 
 def build() -> typer.Typer:
     """The application."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_ByQuestion, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+    )
     plan = typer.Typer(no_args_is_help=True, help="Size a test, with or without a prior.")
 
     @app.callback()
@@ -195,14 +274,16 @@ def build() -> typer.Typer:
             _execute(name, COMMANDS[name].run, given)
 
         parent = plan if name.startswith("plan ") else app
-        _add(parent, name.removeprefix("plan "), command.help, command.options, run)
-    app.add_typer(plan, name="plan")
-    shown = ("json", "report")
+        _add(parent, name, command.help, (*command.options, *TABLE), run)
+    app.add_typer(plan, name="plan", rich_help_panel=_question("plan"))
+    shown = ("json", "report", *TABLE)
     options = (*WORKERS, "method", "draws", "tune", "chains", "seed", "save", *shown)
     _add(app, "run", "Run a study file.", options, _run, "STUDY.toml")
     text = "Check a study's model on data simulated from its own priors."
     _add(app, "calibrate", text, (*CALIBRATION, *shown), _calibrate, "STUDY.toml")
-    _add(app, "show", "Put new questions to a saved fit.", (*QUERY, *shown), _show, "FILE.nc")
+    _add(
+        app, "show", "Put new questions to a saved fit.", (*_questions(), *shown), _show, "FILE.nc"
+    )
     _add(app, "examples", "List the example data, with their sources.", (), _examples)
     return app
 
@@ -211,9 +292,10 @@ def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=_console.ERRORS)
     try:
-        build()(prog_name="bayesrel")
+        # On Windows, Typer would expand the ~ of a formula and the * of an interaction.
+        build()(prog_name="bayesrel", windows_expand_args=False)
     except (BayesrelError, MemoryError) as error:
         text = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
         print("Error:", *map(printable, text.splitlines()), file=sys.stderr)

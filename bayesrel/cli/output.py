@@ -1,18 +1,25 @@
-"""Print a result as JSON or as tables. Nothing in it is ever read as markup."""
+"""Give a result as JSON, as tables or as a spreadsheet. Nothing in it is ever read as markup."""
 
 from __future__ import annotations
 
 import json
+import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from bayesrel._console import encodable
+from bayesrel._errors import InputError
 from bayesrel._input import figure, percent, printable
+from bayesrel.cli.options import PANEL, Option, declare
 
+TABLE = declare(table=Option(str, "FILE.csv", "Write the main table, as .csv or .xlsx."))
+PANEL["table"] = PANEL["report"]
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "bold red", "skipped": "dim"}
 _MOST_ROWS = 400
+_PHRASE = re.compile(r"[^\W\d] [^\W\d]")
 Rows = Sequence[Sequence[Any]]
 
 
@@ -28,6 +35,23 @@ def show(result: Any, document: Mapping[str, Any], as_json: bool) -> None:
             if check["status"] in ("warn", "fail"):
                 word = "Warning" if check["status"] == "warn" else "Failed"
                 print(printable(f"{word}, {check['name']}: {check['message']}"), file=sys.stderr)
+
+
+def write_table(result: Any, document: Mapping[str, Any], path: str) -> None:
+    """Write the result's main table to a file."""
+    from bayesrel.cli import spreadsheet
+
+    tables = result.view(document).tables
+    if not tables:
+        raise InputError(f"This result has no table, so {printable(path)} was not written.")
+    ends = {key: f"{key} ({share})" for key, share in _ends(document).items()}
+    spreadsheet.write(path, [ends.get(key, key) for key in tables[0].header], tables[0].rows)
+
+
+def _ends(document: Mapping[str, Any]) -> dict[str, str]:
+    """The probability below each end of the document's intervals."""
+    tail = (1 - document.get("ci_prob", 0.9)) / 2
+    return {"lower": percent(round(tail, 12)), "upper": percent(round(1 - tail, 12))}
 
 
 def _print(lines: Iterable[tuple[str, str]]) -> None:
@@ -47,12 +71,13 @@ def _lines(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[str, str]
     yield "", ""
     for label, text in _facts(document):
         yield from _paragraph(text, f"{label:9}")
-    tail = (1 - document.get("ci_prob", 0.9)) / 2
-    ends = {"lower": percent(round(tail, 12)), "upper": percent(round(1 - tail, 12))}
-    for header, rows, _ in result.view(document).tables:
-        if rows:
+    ends = _ends(document)
+    for table in result.view(document).tables:
+        if table.rows:
             yield "", ""
-            yield from _aligned([ends.get(key, key) for key in header], rows)
+            if table.title:
+                yield from _paragraph(table.title, style="bold")
+            yield from _aligned([ends.get(key, key) for key in table.header], table.rows)
     if document.get("checks"):
         yield from [("", ""), ("Checks", "bold")]
     for check in document.get("checks", ()):
@@ -77,7 +102,9 @@ def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     from bayesrel.inference.view import condition
 
     def pairs(key: str, write: Callable[[str, str], str], most: int = 12) -> str:
-        items = [write(k, _cell(v, 7)) for k, v in document.get(key, {}).items()]
+        # What is nested, such as the priors of each of several models, is for JSON and reports.
+        flat = {k: v for k, v in document.get(key, {}).items() if not isinstance(v, Mapping)}
+        items = [write(k, _cell(v, 7)) for k, v in flat.items()]
         more = f" and {len(items) - most} more" if len(items) > most else ""
         return ", ".join(items[:most]) + more
 
@@ -95,7 +122,7 @@ def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     found = {
         "Model": ", ".join(filter(None, model)),
         "Data": pairs("data", "{} {}".format),
-        "Priors": "" if "ranking" in document else pairs("priors", "{} ~ {}".format),
+        "Priors": pairs("priors", "{} ~ {}".format),
         "Where": pairs("where", condition),
         "Method": how,
     }
@@ -109,10 +136,18 @@ def _cell(value: Any, digits: int = 4) -> str:
 
 
 def _aligned(header: Sequence[str], rows: Rows) -> Iterator[tuple[str, str]]:
-    cells = [[_cell(value) for value in row] for row in [header, *rows[:_MOST_ROWS]]]
+    cells = [[encodable(_cell(value)) for value in row] for row in [header, *rows[:_MOST_ROWS]]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for i, (first, *rest) in enumerate(cells):
-        figures = (text.rjust(width) for text, width in zip(rest, widths[1:], strict=True))
-        yield "   ".join([first.ljust(widths[0]), *figures]), "" if i else "bold"
+    # Names and phrases are set to the left, figures to the right.
+    left = [
+        i == 0 or any(_PHRASE.search(text) for text in column[1:])
+        for i, column in enumerate(zip(*cells, strict=True))
+    ]
+    for i, row in enumerate(cells):
+        padded = (
+            text.ljust(width) if to_left else text.rjust(width)
+            for text, width, to_left in zip(row, widths, left, strict=True)
+        )
+        yield "   ".join(padded).rstrip(), "" if i else "bold"
     if len(rows) > _MOST_ROWS:
         yield f"… and {len(rows) - _MOST_ROWS:,} more rows; --json gives them all.", ""

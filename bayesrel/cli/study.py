@@ -13,9 +13,10 @@ from bayesrel._input import choose, label, printable, quote
 from bayesrel.cli.commands import COMMANDS
 from bayesrel.cli.commands.base import WORKERS
 from bayesrel.cli.options import OPTIONS, Given, Option
+from bayesrel.cli.output import TABLE
 
 SCHEMA_VERSION = 1
-_PATHS = ("data", "report", "save", "checkpoint")
+_PATHS = ("data", "report", "save", "table", "checkpoint")
 _TABLES = {"priors": "prior", "columns": "column", "column": "column", "where": "where"}
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
 
@@ -52,7 +53,9 @@ def _options(content: dict[str, Any]) -> tuple[str, Given]:
         )
     name = choose("command", content.pop("command"), COMMANDS)
     command = COMMANDS[name]
-    known = [*command.options, *WORKERS, *(("replicates", "checkpoint") if command.model else ())]
+    known = [*command.options, *TABLE, *WORKERS]
+    if command.model:
+        known += ["replicates", "checkpoint"]
     known += [key for key, option in _TABLES.items() if option in known]
     given = Given()
     for typed, value in content.items():

@@ -27,13 +27,27 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
+        with _unless_open():
+            scratch.replace(target)
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a path that `replacing` could not write, before any work is spent on it."""
-    with _scratch(path):
-        pass
+    with _scratch(path) as (_, target), _unless_open():
+        if target.exists():
+            target.open("rb+").close()
+
+
+@contextlib.contextmanager
+def _unless_open() -> Iterator[None]:
+    """Windows denies access to a file that another program has open."""
+    try:
+        yield
+    except PermissionError:
+        reason = (
+            "access is denied. If it is open in another program, close it, or name another file"
+        )
+        raise OSError(0, reason) from None
 
 
 @contextlib.contextmanager

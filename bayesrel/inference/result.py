@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from bayesrel._console import encodable
 from bayesrel._input import figure
 from bayesrel.inference.view import Document, View, frame_table
 
@@ -42,6 +43,10 @@ class Check:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", plain(self.values))
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return encodable(f"Check({fields})")
 
 
 class Rounded(str):
@@ -102,7 +107,7 @@ class Result:
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format=figure, na_rep="–", max_rows=60)
-        return "\n".join([table, *self._remarks()])
+        return encodable("\n".join([table, *self._remarks()]))
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format=figure, na_rep="–", max_rows=60)
