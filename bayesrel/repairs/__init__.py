@@ -1,0 +1,1 @@
+"""Systems that are repaired and put back to work: reliability growth, wear and bad actors."""

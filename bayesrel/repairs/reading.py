@@ -1,0 +1,285 @@
+"""Read repair histories from a file: by age, as counts in intervals, or from a dated log."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, Unpack
+
+import numpy as np
+
+from bayesrel._input import Array, label, listing, quote
+from bayesrel.repairs import histories
+from bayesrel.repairs.data import RepairData
+from bayesrel.repairs.histories import Kind, Log
+from bayesrel.tables import ReadOptions, dates, evidence, header, headings, hints, status, totals
+from bayesrel.tables.column import Cell, Column
+from bayesrel.tables.header import names
+from bayesrel.tables.numerals import numbers
+from bayesrel.tables.opening import open_table
+from bayesrel.tables.table import Table, flag
+
+_COUNTS = names("repairs, failures, number of repairs, number of failures, replacements, events")
+_VOCABULARY = {
+    "system": headings.SERIAL,
+    "time": headings.TIME
+    | names(
+        """repair time, repair age, age at repair, system age, cumulative time, cumulative hours,
+        cumulative test time, odometer, hour meter, meter reading, upper, interval end, to"""
+    ),
+    "event": (status.EVENT | status.EITHER | names("repair, repaired, action, record type")),
+    "censored": status.CENSORED,
+    "entry": headings.ENTRY,
+    "end": headings.END | names("current age, end time, observed until, total hours"),
+    "count": headings.COUNT | _COUNTS,
+    "lower": headings.INSPECTION["lower"] | {"from"},
+    "date": headings.CALENDAR["failed"] - {"failure"}
+    | names(
+        """repair date, date of repair, date repaired, repaired on, event date, service date,
+        maintenance date, work order date, timestamp, reported"""
+    ),
+    "installed": headings.CALENDAR["installed"],
+    "removed": headings.CALENDAR["removed"],
+}
+_WORDS = {
+    Kind.REPAIR: names(
+        """1, f, r, repair, repaired, failure, failed, fail, fault, breakdown, corrective, cm,
+        corrective maintenance, replacement, replaced, event"""
+    ),
+    Kind.END: names(
+        """0, e, s, c, end, ended, end of observation, end of test, end of study, censored,
+        suspended, suspension, running, in service, last seen"""
+    ),
+    Kind.RETIRED: names("retired, removed, scrapped, sold, decommissioned, withdrawn"),
+    Kind.START: names("start, install, installed, installation, commissioned, new"),
+}
+_MOST_CODES = 200
+_KINDS_OF_WORK = names(
+    """pm, preventive, preventative, planned, scheduled, inspection, service, overhaul,
+    preventive maintenance"""
+)
+
+
+def read_repairs(
+    source: Any,
+    *,
+    failure_terminated: bool = False,
+    window_start: Any = None,
+    window_end: Any = None,
+    **options: Unpack[ReadOptions],
+) -> RepairData:
+    """Read the repairs of one system or of a fleet.
+
+    The columns are ``system``, ``time`` and ``event`` (1 a repair, 0 the end of observation), and
+    optionally ``entry``, ``end``, ``count`` and ``lower``. A dated log has ``date``, ``installed``
+    and optionally ``removed`` in place of the ages.
+
+    Parameters
+    ----------
+    source
+        The path of a text file or workbook, "-" for standard input, a file object or a DataFrame.
+    failure_terminated
+        Whether a system with no stated end was watched only until its last repair.
+    window_start, window_end
+        When the records begin and end: dates for a dated log, otherwise ages.
+    **options
+        For what the file leaves open. See `bayesrel.tables.ReadOptions`.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_repairs(io.StringIO("Engine,Hours,Event\\nA,310,repair\\nA,900,end\\nB,750,end"))
+    RepairData(2 systems, 1 repair)
+    """
+    table = open_table(source, _VOCABULARY, options)
+    totals.refuse_labelled_end(table)
+    dated = _assign(table)
+    system, labels = _systems(table)
+    window = {"--window-start": window_start, "--window-end": window_end}
+    axis = ("date", "installed", "removed") if dated else ("time", "entry", "end")
+    columns = {role: table.roles[role] for role in (*axis, "lower") if role in table.roles}
+    values, bounds = dates.calendar(table, columns, window)
+    if "count" in table.roles:
+        values["count"] = numbers(table, table.roles["count"], whole=True)
+    kind = _kinds(table)
+    doubts = list(_doubts(table, system, kind, values[axis[0]]))
+    start, stop = (bounds.get(option, math.nan) for option in window)
+    log = Log(labels, system, kind, values, table.origin((), {}, doubts))
+    return histories.assemble(log, start, stop, failure_terminated)
+
+
+def _assign(table: Table) -> bool:
+    """Give the columns their roles, and say whether the log goes by dates."""
+    table.assign("system", _VOCABULARY["system"])
+    if "date" not in table.roles:
+        time = table.assign("time", _VOCABULARY["time"])
+        if time is None:
+            table.assign("date", _VOCABULARY["date"])
+        elif dates.holds_dates(time):
+            table.roles["date"] = table.roles.pop("time")
+    if not table.roles.keys() & {"time", "date"}:
+        raise table.lacks("time", "the age at each repair (nor is there a date)")
+    dated = "date" in table.roles
+    further = ("installed", "removed") if dated else ("entry", "end")
+    for role in (*further, "lower"):
+        table.assign(role, _VOCABULARY[role])
+    # "Failures" counts repairs if it holds more than flags, or stands beside intervals.
+    counting = [
+        column
+        for column in table.matching(_COUNTS)
+        if all(map(str.isdigit, found := status.codes(column)))
+        and ("lower" in table.roles or found - {"0", "1"})
+    ]
+    if not table.given.keys() & {"event", "censored"}:
+        table.assign("event", _VOCABULARY["event"], counting)
+        if "event" not in table.roles:
+            table.assign("censored", _VOCABULARY["censored"])
+    if not any(role in table.roles or role in table.given for role in ("event", "censored")):
+        telling = [c for c in table.spare() if _tells_repairs(status.codes(c))]
+        if len(telling) == 1:
+            table.roles["event"] = telling[0]
+    table.assign("count", _VOCABULARY["count"], [c for c in table.spare() if hints.measured(c)])
+    used = {"system", "event", "censored", "count", "lower", "date" if dated else "time", *further}
+    table.require_used(used, "dated logs" if dated else "histories by age")
+    ages = [table.roles[role] for role in ("time", "lower", *further) if role in table.roles]
+    if not dated and len(units := {header.unit(c.header) for c in ages} - {None}) > 1:
+        raise table.error(f"the ages are in {listing(sorted(map(str, units)))}. Use one unit.")
+    return dated
+
+
+def _tells_repairs(found: set[str]) -> bool:
+    words = {word for word in found if len(word) > 2}
+    return len(found) <= 12 and not words.isdisjoint(_WORDS[Kind.REPAIR])
+
+
+def _systems(table: Table) -> tuple[Array, Array]:
+    """Each row's system, and the systems' names in order of appearance."""
+    column = table.roles.get("system")
+    if column is None:
+        table.note("No column names the system, so all the rows belong to one.")
+        return np.zeros(table.size, int), np.array(["1"], dtype=object)
+    seen: dict[str, int] = {}
+    codes = column.convert(lambda cell: seen.setdefault(label(cell), len(seen)), int)
+    if "" in seen:
+        table.refuse(codes == seen[""], column, "the system is missing. Name it in every row.")
+    spellings: dict[str, str] = {}
+    for name in seen:
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            why = f"{quote(name)} and {quote(other)} differ only in case. Spell a system one way."
+            raise table.error(why, column, int((codes == seen[name]).argmax()))
+    return codes, np.array(list(seen), dtype=object)
+
+
+def _kinds(table: Table) -> Array:
+    """What each row records."""
+    column = table.roles.get("event") or table.roles.get("censored")
+    if column is None:
+        if table.options.get("failed_code"):
+            raise table.lacks("event", "the status that --failed-code refers to")
+        return np.full(table.size, Kind.UNSTATED)
+    found = {status.code(cell) for cell in column.distinct(_MOST_CODES)}
+    if "censored" in table.roles or (status.is_coded(column) and not _has_own_words(found)):
+        return np.where(status.read(table), Kind.REPAIR, Kind.END)  # type: ignore[arg-type]
+    meanings = {word: kind for kind, words in _WORDS.items() for word in words & found}
+    if given := table.options.get("failed_code"):
+        listed = {status.code(word.strip()) for word in given.split(",")}
+        if listed.isdisjoint(found):
+            why = f"no row has the --failed-code {quote(given)}. The codes are"
+            raise table.error(f"{why} {listing(map(quote, sorted(found)), 8)}.", column)
+        meanings = {word: kind for word, kind in meanings.items() if kind != Kind.REPAIR}
+        # Beside one other number or letter, as in 1 and 2, that one marks the ends.
+        ends = len(found) == 2 and all(len(word) <= 2 for word in found - _KINDS_OF_WORK - listed)
+        other = Kind.END if ends and found.isdisjoint(_KINDS_OF_WORK) else Kind.OTHER
+        meanings = dict.fromkeys(found - {""}, other) | meanings
+        meanings |= dict.fromkeys(listed & found, Kind.REPAIR)
+
+    def meaning(cell: Cell) -> int:
+        word = status.code(cell)
+        return meanings.get(word, -1) if word else Kind.BLANK
+
+    kind = column.convert(meaning, int)
+    if (kind < 0).any():
+        index = int(kind.argmin())
+        raise table.error(
+            f"it is not known whether {quote(label(column.cell(index)))} is a repair. The codes "
+            f"are {listing(map(quote, sorted(found - {''})), 8)}. List those that are repairs in "
+            "--failed-code, with commas between.",
+            column,
+            index,
+        )
+    said = [
+        f"{listing(words, 8)} {histories.MEANINGS[each]}"
+        for each in histories.MEANINGS
+        if (words := [quote(word) for word in sorted(meanings) if meanings[word] == each])
+    ]
+    table.note(f"In {quote(column.header)}, {'; '.join(said)}.")
+    return kind
+
+
+def _has_own_words(found: set[str]) -> bool:
+    """Whether codes need more than the reading of a life's status, failed or not."""
+    return "" in found or not found.isdisjoint(_WORDS[Kind.RETIRED])
+
+
+def _doubts(table: Table, system: Array, kind: Array, time: Array) -> Iterator[str]:
+    """Judge the unused columns, by the first and last rows: could one change the likelihood?"""
+    records = evidence.Records.sample(table, {"time": np.nan_to_num(np.abs(time))})
+    system, time = system[records.rows], time[records.rows]
+    repair = np.isin(kind[records.rows], (Kind.REPAIR, Kind.UNSTATED))
+    for column in table.spare():
+        if not (column.head and records.rows.size):
+            continue
+        cells = records.cells(column).texts()
+        # Whether it describes the system, and not the single repair.
+        steady = len(set(zip(system.tolist(), cells, strict=True))) == len(set(system.tolist()))
+        values = records.numbers(column)
+        for role, suspicion in _suspicions(table, column, values, time, repair, steady, cells):
+            if role not in table.roles and role not in table.given:
+                yield (
+                    f"{quote(column.header)} was not used. If {suspicion}, give "
+                    f"{flag(role, column)}; if not, give {flag('ignore', column)}."
+                )
+                break
+
+
+def _suspicions(
+    table: Table,
+    column: Column,
+    values: Array | None,
+    time: Array,
+    repair: Array,
+    steady: bool,
+    cells: Array,
+) -> Iterator[tuple[str, str]]:
+    """The roles that a column might have, the likeliest first."""
+    found, plain = status.codes(column), not hints.attribute(column)
+    if "date" in table.roles and dates.holds_dates(column):
+        if steady:
+            yield "installed", "it is when each system entered service"
+            if "" in cells:
+                yield "removed", "it is when a system left service"
+        return
+    repeats = 1 < len(set(cells)) <= 0.8 * len(cells)
+    if repeats and (hints.identity(column) or (np.diff(time) < 0).any()):
+        yield "system", "it names the system"
+    if not found.isdisjoint(_KINDS_OF_WORK) and len(found) > 1:
+        yield "event", "it tells repairs from planned work"
+    if values is None:
+        return
+    ages = np.nan_to_num(values)
+    if found <= {"0", "1"}:
+        if len(found) == 2 and not steady:
+            yield "event", "it tells repairs from ends of observation"
+        return
+    if "date" not in table.roles and (plain or hints.entry(column)) and ages.min() >= 0:
+        if (ages <= time).all() and ages.max() > 0.02 * time.max():
+            if steady:
+                yield "entry", "it is the age at which observation began"
+            elif np.isin(ages[ages > 0], time).mean() > 0.5:
+                yield "lower", "each row counts the repairs since that age"
+        elif steady and (ages >= time).all():
+            yield "end", "it is the age at which observation ended"
+    counted = ages[repair]
+    whole = evidence.whole(counted) and counted.max(initial=0) > 1 and not steady
+    if whole and (hints.counts(column) or (plain and (counted == 1).mean() >= 0.6)):
+        yield "count", "it counts the repairs in each row"
