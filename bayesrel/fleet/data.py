@@ -62,20 +62,21 @@ class FleetData:
         """How the data were read."""
         return self.origin.notes
 
-    def _candidates(self) -> tuple[list[str], list[str]]:
-        """The attributes to use by default, and a note on any left out as serial numbers."""
-        columns = self.attributes.items()
-        varied = [name for name, column in columns if (column != column[0]).any()]
-        text = [name for name, column in columns if column.dtype.kind != "f"]
-        serial = [name for name in text if len(set(self.attributes[name].tolist())) == len(self)]
-        if not serial or set(varied) <= set(serial):
-            return list(self.attributes), []
-        note = f"Left out, since no two rows share a level: {_input.listing(serial)}."
-        return [name for name in self.attributes if name not in serial], [note]
-
     def __len__(self) -> int:
         return self.values.size
 
     def __repr__(self) -> str:
         rows = _input.plural(len(self), "row")
         return f"FleetData({rows} of {self.name} by {_input.listing(self.attributes)})"
+
+
+def default_attributes(data: FleetData) -> tuple[list[str], list[str]]:
+    """The attributes to use by default, and a note on any left out as serial numbers."""
+    columns = data.attributes.items()
+    varied = [name for name, column in columns if (column != column[0]).any()]
+    text = [name for name, column in columns if column.dtype.kind != "f"]
+    serial = [name for name in text if len(set(data.attributes[name].tolist())) == len(data)]
+    if not serial or set(varied) <= set(serial):
+        return list(data.attributes), []
+    note = f"Left out, since no two rows share a level: {_input.listing(serial)}."
+    return [name for name in data.attributes if name not in serial], [note]

@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, frozen, listing, plural, quote
 from bayesrel.fleet.banding import DEFAULT_BANDS, Bands, Factor
-from bayesrel.fleet.data import FleetData
+from bayesrel.fleet.data import FleetData, default_attributes
 from bayesrel.fleet.findings import SELECTION_NOTE, Finding, Inquiry, shown
 from bayesrel.fleet.search import FEWEST_ROWS, REPLICATES, Candidate, Procedure, Verdict
 from bayesrel.inference.view import Document
@@ -45,7 +45,7 @@ class FleetSplit(Finding):
         """One row a group."""
         import pandas as pd
 
-        rows = [{**group, "where": _describe(group["where"])} for group in self.groups]
+        rows = [{**group, "where": describe_where(group["where"])} for group in self.groups]
         return pd.DataFrame(rows).rename_axis("group")
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,7 +147,7 @@ def split_fleet(
     procedure = Procedure(rule, search, screen, level, replicates, alpha_weight, risk_ratio)
     inquiry = Inquiry(data, procedure, bands, ci_prob, random_seed)
     if attributes is None:
-        attributes, notes = data._candidates()
+        attributes, notes = default_attributes(data)
         inquiry.notes += notes
     factors = inquiry.factors([attributes] if isinstance(attributes, str) else attributes)
     if not factors:
@@ -165,7 +165,7 @@ def split_fleet(
             if rows.size - members.size >= FEWEST_ROWS
         ]
         verdicts = procedure.step(values, candidates, inquiry.rng)
-        place = {"step": len(decisive) + 1, "population": _describe(where)}
+        place = {"step": len(decisive) + 1, "population": describe_where(where)}
         steps += [place | verdict.record(values) for verdict in verdicts]
         decisive += verdicts[:1]
         if verdicts and verdicts[0].chosen:
@@ -248,5 +248,6 @@ def trace(
     return Trace(**inquiry.conclude(verdicts), attribute=factor.name, where=held, levels=levels)
 
 
-def _describe(where: Mapping[str, list[str]]) -> str:
+def describe_where(where: Mapping[str, list[str]]) -> str:
+    """A group's levels in words."""
     return "; ".join(f"{name}: {listing(levels)}" for name, levels in where.items()) or "all rows"

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
-from bayesrel._input import Array, listing
+from bayesrel._input import listing
 from bayesrel.fleet import banding
 from bayesrel.fleet.banding import Bands, Factor
-from bayesrel.fleet.data import FleetData
-from bayesrel.priors._catalogue import Prior, PriorLike, exponential, lognormal, normal, parse_all
+from bayesrel.fleet.data import FleetData, default_attributes
+from bayesrel.inference.parameters import Parameter, Priors
+from bayesrel.priors._catalogue import Prior, parse, parse_all
 from bayesrel.priors._kinds import Fixed, Normal
 
 MOST_ATTRIBUTES = 100
@@ -21,7 +22,7 @@ MOST_ATTRIBUTES = 100
 
 def pooled_factors(data: FleetData, attributes: Any, bands: Bands) -> list[Factor]:
     """The attributes to pool over. By default, all that vary and are not serial numbers."""
-    names = data._candidates()[0] if attributes is None else np.ravel(attributes).tolist()
+    names = default_attributes(data)[0] if attributes is None else np.ravel(attributes).tolist()
     if not 0 < len(names) <= MOST_ATTRIBUTES:
         raise InputError(f"Name from 1 to {MOST_ATTRIBUTES} attributes, not {len(names):,}.")
     found = banding.factors(data, names, bands)
@@ -35,14 +36,10 @@ def pooled_factors(data: FleetData, attributes: Any, bands: Bands) -> list[Facto
 
 
 def bind(
-    priors: Mapping[str, PriorLike] | None, factors: Sequence[Factor], logs: Array
+    parameters: Sequence[Parameter], priors: Priors, factors: Sequence[Factor]
 ) -> dict[str, Prior]:
     """Check the priors' names and kinds, and fill in the defaults."""
-    found = {
-        "intercept": normal(round(float(logs.mean()), 3), 5),
-        "sigma": lognormal(-0.4, 1),
-        "spread": exponential(1),
-    }
+    found = {name: parse(default).on(domain, name) for name, domain, default in parameters}
     given = set()
     for name, prior in parse_all(priors).items():
         alias = len(factors) == 1 and name == f"spread[{factors[0].name}]"
@@ -59,7 +56,10 @@ def bind(
 
 
 def _on_intercept(prior: Prior) -> Prior:
-    bound = prior._bind("real")
+    try:
+        bound = prior.on("real")
+    except InputError:
+        bound = prior
     if not isinstance(bound, Normal):
         raise InputError(
             "The prior on intercept, the logarithm of the typical value, must be normal(mu,sigma) "

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import label
+from bayesrel.fleet import quantities
+from bayesrel.fleet.definition import FleetDefinition
+from bayesrel.fleet.quantities import KINDS, Where
 from bayesrel.inference import view
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, summary_frame
@@ -18,11 +20,6 @@ from bayesrel.inference.view import Document, Table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesrel.fleet.model import FleetModel
-
-Where = Mapping[str, Any] | None
-KINDS = ("value", "median", "mean")
-
 
 class FleetPosterior(Posterior):
     """The posterior of a `FleetModel`.
@@ -31,7 +28,7 @@ class FleetPosterior(Posterior):
     attribute that it leaves out, the unit has a new level that is like the others.
     """
 
-    model: FleetModel
+    definition: FleetDefinition
 
     def predict(self, where: Where = None, kind: str = "value") -> Quantity:
         """What to expect of a unit, in the unit of the data.
@@ -41,7 +38,8 @@ class FleetPosterior(Posterior):
         kind
             ``"value"`` for one new observation; ``"median"`` or ``"mean"`` for that of many.
         """
-        return self.quantity(self.model._prediction(where, _input.choose("kind", kind, KINDS)))
+        kind = _input.choose("kind", kind, KINDS)
+        return self.quantity(quantities.prediction(self.definition.layout, where, kind))
 
     def ranking(self, ci_prob: float = 0.9) -> pd.DataFrame:
         """The attributes by their spread, largest first, with the chance that each is largest."""
@@ -62,12 +60,14 @@ class FleetPosterior(Posterior):
         return result | {"spread_ranking": plain(self._ranking(ci_prob))}
 
     def _sentence(self, document: Document) -> str:
-        where, (first, *rest) = document.get("where"), document["spread_ranking"]
+        where, ranking = document.get("where"), document["spread_ranking"]
         unit = f"a unit with {view.conditions(where)}" if where else "a unit of new levels"
         predicted = view.stated(document, "predicted_value")
         answer = f"the prediction of {document['value']} for {unit} is {predicted}"
-        if not rest:
+        if len(ranking) == 1:
             return answer
+        # Not the first in the table, whose order is that of the draws' medians.
+        first = max(ranking, key=lambda row: (row["probability_largest"], row["attribute"]))
         chance = first["probability_largest"]
         odds = "99% or more" if chance >= 0.99 else f"{chance:.0%}"
         return f"{answer}; {first['attribute']} matters most, with probability {odds}"
@@ -85,16 +85,24 @@ class FleetPosterior(Posterior):
 
     def compared(self, *, where: Where = None) -> list[Quantity]:
         """Predictions, ignoring any attribute of the table that this model does not use."""
-        unused = self.model.data.attributes.keys() - set(self.model.attributes)
+        unused = self.definition.data.attributes.keys() - set(self.definition.layout.attributes)
         own = {name: value for name, value in (where or {}).items() if name not in unused}
         return [self.predict(own, kind) for kind in KINDS]
 
+    @cached_property
+    def _chances(self) -> list[float]:
+        """The probability that each attribute's spread is the largest; exact where it can be."""
+        layout = self.definition.layout
+        if len(layout.attributes) == 1:
+            return [1.0]
+        leads = (quantities.lead(layout, index) for index in range(len(layout.attributes)))
+        return [self.quantity(lead).settled.prob_above(1) for lead in leads]
+
     def _ranking(self, ci_prob: float) -> list[dict[str, Any]]:
-        largest = self.draws.for_checks["spread"].argmax(axis=1)
         rows = []
-        for index, name in enumerate(self.model.attributes):
+        for index, name in enumerate(self.definition.layout.attributes):
             median, lower, upper = self[f"spread[{name}]"].median_and_interval(ci_prob)
             figures = {"median": median, "lower": lower, "upper": upper}
-            chance = float(np.mean(largest == index))
+            chance = self._chances[index]
             rows.append({"attribute": name, **figures, "probability_largest": chance})
         return sorted(rows, key=lambda row: -row["median"])  # type: ignore[operator]

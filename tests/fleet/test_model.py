@@ -92,16 +92,55 @@ def test_two_attributes_against_least_squares_at_known_variances():
 
 def test_several_attributes_are_ranked(fleet):
     found = statuses(fleet)
-    assert [found[k] for k in ("agreement", "convergence", "predictive")] == [
-        "skipped",
-        "pass",
-        "pass",
-    ]
-    assert "several attributes" in fleet.checks[0].message
+    assert [found[k] for k in ("agreement", "convergence", "predictive")] == ["pass"] * 3
     assert fleet.ranking().index.tolist() == ["maker", "age", "site"]
     assert "same level: kv" in " ".join(fleet.notes)
-    with pytest.raises(br.NoAnswerError, match="Sample instead"):
-        fleet.model.exact()
+
+
+def test_the_opening_sentence_does_not_change_with_the_seed(fleet):
+    fits = fleet, fleet.model.sample(random_seed=2), fleet.model.exact()
+    assert len({fit.view(fit.to_dict()).sentence for fit in fits}) == 1
+    assert fleet.ranking()["probability_largest"].sum() == pytest.approx(1, abs=3e-3)
+
+
+def test_two_attributes_against_dense_matrices():
+    site = np.array(list("xyxyyxx"))
+    data = br.FleetData(VALUES, {"site": site, "maker": MAKER})
+    fit = br.FleetModel(data, priors={"intercept": "normal(1,2)"}).exact()
+    axes = np.arange(-12, 3, 0.4), np.arange(-12, 3, 0.4), np.arange(-4.5, 2.5, 0.2)
+    a, b, c = (np.exp(x.ravel())[:, None] for x in np.meshgrid(*axes))
+    same_site, same_maker = (z @ z.T for z in (indicators(site), indicators(MAKER)))
+    cov = 4 + a[..., None] ** 2 * same_site + b[..., None] ** 2 * same_maker
+    cov += c[..., None] ** 2 * np.eye(7)
+    inverse, residual = np.linalg.inv(cov), np.log(VALUES) - 1
+    logs = -(np.linalg.slogdet(2 * np.pi * cov)[1] + inverse @ residual @ residual) / 2
+    logs += (np.log(a * b) - a - b + stats.norm.logpdf(np.log(c), -0.4))[:, 0]
+    evidence = special.logsumexp(logs, b=0.032) - np.log(VALUES).sum()
+    assert fit.log_marginal_likelihood == pytest.approx(evidence, abs=0.01)
+    weights, at_y, at_b = special.softmax(logs), a**2 * (site == "y"), b**2 * (MAKER == "B")
+    assert fit["spread[maker]"].mean == pytest.approx(weights @ b[:, 0], 5e-3)
+    both = fit.predict({"maker": "B", "site": "y"}, "median").lower_bound(0.8)
+    one = fit.predict({"site": "y"}).lower_bound(0.8)
+    cases = [
+        (math.log(both) - 1, 4 + at_y + at_b, 4 + a**2 + b**2),
+        (math.log(one) - 1, 4 + at_y, 4 + a**2 + b**2 + c**2),
+        (fit["effect[maker=B]"].lower_bound(0.8), at_b, b**2),
+        (fit["effect[site=y]"].lower_bound(0.8), at_y, a**2),
+    ]
+    for bound, link, prior_variance in cases:
+        gain = np.einsum("nij,nj->ni", inverse, link)
+        law = stats.norm(gain @ residual, np.sqrt(prior_variance[:, 0] - (gain * link).sum(axis=1)))
+        assert weights @ law.cdf(bound) == pytest.approx(0.2, abs=1.5e-3)
+    for name in fit:
+        below = np.mean(fit[name].draws < fit[name].quantile(0.2))
+        assert below == pytest.approx(0.2, abs=4 * math.sqrt(0.16 / 4000))
+
+
+def test_too_many_levels_for_an_exact_answer():
+    rng = np.random.default_rng(0)
+    columns = {name: rng.integers(120, size=2000).astype(str) for name in "ab"}
+    with pytest.raises(br.NoAnswerError, match="have 120 levels"):
+        br.FleetModel(br.FleetData(rng.lognormal(size=2000), columns)).exact()
 
 
 def test_a_combination_that_no_row_has(fleet):

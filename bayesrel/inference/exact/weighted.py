@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.inference.exact.sobol import SCRAMBLES
-from bayesrel.inference.laws import Link, weighted_moments
+from bayesrel.inference.laws import IDENTITY, Formula, Link, invert, weighted_moments
 
 _LEVELS = np.array([0.15, 0.3, 0.5, 0.7, 0.85])
 _STANDARD_ERRORS = 2.5  # that make up a stated error
@@ -140,6 +141,45 @@ class Weighted:
         cloud = self._cloud
         sums = np.bincount(cloud.scramble, cloud.weights * values, SCRAMBLES)
         return bool(cloud.standard_error(sums[:, None] / sums.sum())[0] < within)
+
+
+class NormalMixture:
+    """The law of a score that is normal at each point of a cloud."""
+
+    def __init__(self, cloud: Cloud, centre: Array, sd: Array, other_error: float = 0.0) -> None:
+        self._weights, self._centre, self._sd = cloud.weights, centre, sd
+        self._mean, between = weighted_moments(centre, self._weights)
+        self._total_sd = math.sqrt(between**2 + self._weights @ sd**2)
+        self._width = float(np.exp(self._weights @ np.log(sd**2 + between**2) / 2))
+        below = special.ndtr(self._standard(self._mean + self._width * np.array([-0.7, 0.7])))
+        sums = [np.bincount(cloud.scramble, row * self._weights, SCRAMBLES) for row in below]
+        errors = cloud.standard_error(np.transpose(sums))
+        self.error = math.hypot(_STANDARD_ERRORS * math.sqrt((errors**2).mean()), other_error)
+
+    def _standard(self, score: Array) -> Array:
+        return (score[:, None] - self._centre) / self._sd
+
+    def cdf(self, score: Array) -> Array:
+        parts = np.array_split(score, score.size // 16 + 1)
+        return np.concatenate([special.ndtr(self._standard(x)) @ self._weights for x in parts])
+
+    def quantile(self, p: Array) -> Array:
+        if p.size > 16:
+            return np.concatenate([self.quantile(x) for x in np.array_split(p, p.size // 16 + 1)])
+        heights = self._weights / (self._sd * math.sqrt(2 * math.pi))
+
+        def cdf(score: Array) -> tuple[Array, Array]:
+            z = self._standard(score)
+            return special.ndtr(z) @ self._weights, np.exp(-0.5 * z * z) @ heights
+
+        reach = 1.01 * self._total_sd / np.sqrt(np.minimum(p, 1 - p))  # Chebyshev's inequality
+        start = self._mean + self._width * special.ndtri(p)
+        return invert(cdf, p, start, self._mean - reach, self._mean + reach)
+
+    def moments(self, link: Link, order: int) -> tuple[float, float]:
+        if link is IDENTITY:
+            return self._mean, self._total_sd
+        return Formula(self.quantile, self.cdf).moments(link, order)
 
 
 @dataclass(frozen=True)

@@ -11,26 +11,11 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
+from bayesrel.fleet.quantities import Sum
 from bayesrel.inference.exact.grid import ByQuadrature, GridMixture
 from bayesrel.inference.exact.quadrature import around, integrate
 from bayesrel.inference.laws import Law, Link, Measure, Variables
 from bayesrel.priors import Prior
-
-
-@dataclass(frozen=True)
-class Linear(Measure):
-    """A quantity whose score is normal, given the spread and sigma.
-
-    Attributes
-    ----------
-    intercept
-        Whether the intercept is added to the effect of `level`, if there is one.
-    noise
-        ``"value"`` adds one row's noise, and ``"mean"`` what takes a median to a mean.
-    """
-
-    intercept: bool = True
-    noise: str = ""
 
 
 @dataclass(frozen=True)
@@ -111,25 +96,21 @@ class OneAttribute(ByQuadrature):
         return total / precision, 1 / precision
 
     def law(self, measure: Measure) -> Law:
-        if not isinstance(measure, Linear):
+        if not isinstance(score := measure.score, Sum):
             return super().law(measure)
-        return GridMixture(self, lambda variables: self._conditional(measure, variables))
+        return GridMixture(self, lambda variables: self._conditional(score, variables))
 
-    def _conditional(self, measure: Linear, variables: Variables) -> _Normal:
+    def _conditional(self, score: Sum, variables: Variables) -> _Normal:
         between, noise = self._variances(variables)
         mean, variance = self._intercept(between, noise)
         trust = own = spare = np.zeros_like(noise)
-        if measure.level is not None:
-            rows = self._rows[measure.level] if measure.level >= 0 else 0.0
+        for level in score.effects:  # at most one
+            rows = self._rows[level]
             trust = rows * between / (rows * between + noise)
-            own = trust * self._means[measure.level]
-            spare = between * noise / (rows * between + noise)
-        slope = measure.intercept - trust
-        centre = own + slope * mean + measure.intercept * self._centre
-        return _Normal(
-            centre + (measure.noise == "mean") * noise / 2,
-            np.sqrt(slope**2 * variance + spare + (measure.noise == "value") * noise),
-        )
+            own, spare = trust * self._means[level], between * noise / (rows * between + noise)
+        slope = score.intercept - trust
+        centre = own + slope * mean + score.intercept * self._centre
+        return _Normal(*score.with_the_unseen(centre, slope**2 * variance + spare, variables))
 
     def draw(self, rng: np.random.Generator, size: int) -> Variables:
         found = super().draw(rng, size)
