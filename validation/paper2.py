@@ -120,15 +120,15 @@ def _claims() -> Table:
     for level, bias, spread, right_bias, right_spread in MEAN_TIME_CRITERIA:
         ours = estimators.mttf_criteria(partial(estimators.mttf, level=level), MEAN_TIMES)
         rows += [
-            Row(f"V, level {level}", bias, ours.bias, 5e-6, right_bias),
-            Row(f"H, level {level}", spread, ours.spread, 5e-6, right_spread),
+            Row(f"V, level {level}", bias, ours.bias, 5e-6, right_bias, misprint=False),
+            Row(f"H, level {level}", spread, ours.spread, 5e-6, right_spread, misprint=False),
         ]
     return Table(
         "Paper 2: claims in the text",
         "The printed lower bound is the solution of the paper's equation, and the correct one is "
         "SciPy's. V and H are written over all mean times, where they diverge, and the paper does "
         "not state its grid; it prints H below V, which no grid allows. Here they are averages "
-        "over 1,000 to 100,000 in steps of 1,000, so they are not the printed figures' own scale. "
+        "over 1,000 to 100,000 in steps of 1,000, so the printed figures are not reproduced. "
         "Other correct values come from a separate implementation.",
         rows,
     )

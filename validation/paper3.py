@@ -59,6 +59,7 @@ def _bounds(draws: int) -> Table:
                 1e-6,
                 _integrated_bound(n, m),
                 **sampled(drawn, 1 - CONFIDENCE),
+                misprint=False,
             )
         )
     time = br.PassFailModel(10, 0, prior=PRIOR, cycle_length=CYCLE).exact()["mttf"]

@@ -58,7 +58,7 @@ def _claims(cells: list[dict[str, str]]) -> Table:
         Row("its legible cells that fit r = 5, of 62", None, matches[5], 0, correct=54),
         Row("its legible cells that fit r = 4", None, matches[4], 0, correct=0),
         Row("the text's example: 95%/95% at r = 2", 94, ours, 0, correct=93),
-        Row("the same by the paper's approximation", math.ceil(root), ours, 0, correct=93),
+        Row("the same by the paper's approximation", math.ceil(root), ours, 0, 93, misprint=False),
     ]
     return Table(
         "Paper 4: claims in the text",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,23 +97,24 @@ def _simulation() -> Table:
         Row("example 1: smallest Δ under H2", 0.118, support.min(), 5e-4),
         Row("example 1: largest Δ under H2", 0.529, support.max(), 5e-4),
         Row("example 1: hypothesis accepted", 1, int(one.accepted[1]), 0),
-        Row("example 1: mean Δ under H1 (printed 0.271)", None, one.mean_h1, 0.006, 0.278),
-        Row("example 1: mean Δ under H2 (printed 0.245)", None, one.mean_h2, 0.006, 0.250),
+        Row("example 1: mean Δ under H1", 0.271, one.mean_h1, 0.006, 0.278),
+        Row("example 1: mean Δ under H2", 0.245, one.mean_h2, 0.006, 0.250),
         Row("example 2: mean Δ under H1", 0.188, two.mean_h1, 0.006, 0.213),
         Row("example 2: mean Δ under H2", 0.269, two.mean_h2, 0.006, 0.291),
         Row("example 2: α at the observed Δ", 0.029, two.alpha, tail, float(larger)),
-        Row("example 2: critical value for α (printed 0.265)", None, two.alpha_critical, 0),
-        Row("example 2: critical value for β (printed 0.147)", None, two.beta_critical, 0),
+        Row("example 2: critical value for α", 0.265, two.alpha_critical, 1e-3),
+        Row("example 2: critical value for β", 0.147, two.beta_critical, 1e-3),
         Row("example 2: risk Aα", 0.015, two.alpha / 2, tail / 2, float(larger) / 2),
-        Row("example 2: risk Bβ (printed 0.230)", None, two.beta / 2, 0),
+        Row("example 2: risk Bβ", 0.230, two.beta / 2, tail / 2),
         Row("example 2: hypothesis accepted", 2, int(two.accepted[1]), 0, correct=1),
     ]
+    rows = [replace(row, misprint=False) for row in rows]
     return Table(
         "Paper 5: the simulated hypotheses",
         f"{DRAWS:,} draws under each, with the ranks 1 to 17 as values. The correct means come "
         "from a separate implementation, and the correct α from all 12,376 subsets of six. The "
-        "paper does not print its values or its number of draws, so where a figure is near ours "
-        "or has no independent value, it is given in the name and not judged.",
+        "paper does not print its values or its number of draws, so a figure that differs from "
+        "ours is not reproduced, and cannot be called a misprint.",
         rows,
     )
 

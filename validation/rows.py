@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 PUBLISHED = Path(__file__).parent / "published"
+VERDICTS = ("match", "misprint", "not reproduced", "checked", "reported", "miss")
 SAMPLING_LIMIT = 4.5  # Monte Carlo errors; about 1 false alarm in 150,000 rows
 
 
@@ -28,6 +29,9 @@ class Row:
         match it.
     sampled, error
         A sampled value and its Monte Carlo error. It must lie near `exact`.
+    misprint
+        Whether a printed figure that differs from ours is shown to be a misprint. It is not where
+        the source keeps its inputs to itself, or where we evaluated the source's formula.
     """
 
     item: str
@@ -37,22 +41,28 @@ class Row:
     correct: float | None = None
     sampled: float | None = None
     error: float = 0.0
+    misprint: bool = True
 
     @property
     def verdict(self) -> str:
-        """``match``, ``misprint``, ``miss``, or ``reported`` where there is nothing to meet."""
+        """One of `VERDICTS`. Only a figure that the source prints can match.
+
+        ``checked`` agrees with an independent or sampled value, where nothing is printed;
+        ``reported`` has nothing to meet.
+        """
         if self.sampled is not None and not _near(
             self.sampled, self.exact, SAMPLING_LIMIT * self.error
         ):
             return "miss"
-        expected = self.printed if self.correct is None else self.correct
-        if expected is None:
-            return "reported" if self.sampled is None else "match"
-        if not _near(self.exact, expected, self.tolerance):
+        if self.correct is not None and not _near(self.exact, self.correct, self.tolerance):
             return "miss"
-        if self.printed is not None and not _near(self.exact, self.printed, self.tolerance):
-            return "misprint"
-        return "match"
+        if self.printed is None:
+            return "reported" if self.correct is None and self.sampled is None else "checked"
+        if _near(self.exact, self.printed, self.tolerance):
+            return "match"
+        if not self.misprint:
+            return "not reproduced"
+        return "miss" if self.correct is None else "misprint"
 
 
 @dataclass(frozen=True)
