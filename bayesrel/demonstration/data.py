@@ -33,11 +33,11 @@ class Tally:
     group: str | None = None
     levels: tuple[str, ...] = ()
     origin: Origin = field(default_factory=Origin)
-    notes: tuple[str, ...] = ()
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "notes", self.notes or self.origin.notes)
-        object.__setattr__(self, "origin", replace(self.origin, notes=self.notes))
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences that say how the data were read."""
+        return self.origin.notes
 
 
 def tally(

@@ -1,40 +1,25 @@
-"""A system's reliability from pass/fail tests of its components."""
+"""A system's reliability from pass/fail tests of its components and, if any, of the whole."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-from scipy import special
-
-from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, Origin, figure, listing, percent
-from bayesrel.demonstration import exact, programs, system_data, system_exact
-from bayesrel.demonstration import structure as structures
-from bayesrel.demonstration.base import REPLICATES, Priors
-from bayesrel.demonstration.data import Tally
-from bayesrel.demonstration.system_exact import BetaSystem
-from bayesrel.demonstration.system_posterior import PartsPrior, SystemPosterior
-from bayesrel.inference import checks
-from bayesrel.inference.definition import Definition, State
-from bayesrel.inference.exact.answer import Exact
-from bayesrel.inference.exact.conjugate import logit_beta_draws
-from bayesrel.inference.laws import IDENTITY, LOGIT, Measure, Variables, thinned
+from bayesrel import _input
+from bayesrel._errors import InputError
+from bayesrel._input import Array
+from bayesrel.demonstration.data import Tally, tally
+from bayesrel.demonstration.passfail import PassFailModel
+from bayesrel.demonstration.system_data import component_tests
+from bayesrel.demonstration.system_parts import Components
+from bayesrel.demonstration.system_posterior import SystemPosterior, WholeSystemPosterior
+from bayesrel.demonstration.system_priors import Priors
+from bayesrel.demonstration.system_whole import WholeSystem
 from bayesrel.inference.model import Model
-from bayesrel.inference.result import Check
-from bayesrel.inference.sampling import Program
-from bayesrel.priors import piecewise
 
 __all__ = ["SystemModel"]
 
-_PARTS = "logit_reliability"
-_PROBED_PARTS = 8
 
-
-class SystemModel(Model[SystemPosterior], Definition):
+class SystemModel(Model[SystemPosterior]):
     """Independent components, each with its own pass/fail tests, in a block diagram.
 
     Parameters
@@ -46,7 +31,8 @@ class SystemModel(Model[SystemPosterior], Definition):
         Such as ``"series(a, parallel(b, c), k_of_n(2, d, e, f))"``. Default: all in series.
     priors
         Beta priors, by component. One without a name, or on ``reliability``, is for every other
-        component; default ``beta(1,1)``.
+        component. Default: ``beta(1, share)``, where the shares make the system as a whole as
+        cautious as one uniform prior would.
     trials, failures
         Tests of the whole system. The components' lower bound then becomes a piecewise prior,
         which these tests update: the model is also a `PassFailModel` with that prior, and its
@@ -59,20 +45,17 @@ class SystemModel(Model[SystemPosterior], Definition):
     >>> parts = {"pump": (20, 0), "valve": (30, 1), "seal": (100, 4)}
     >>> fit = SystemModel(parts).exact()
     >>> round(fit["reliability"].lower_bound(0.8), 3), round(fit.as_prior(0.8).bound, 6)
-    (0.806, 0.830898)
+    (0.848, 0.830898)
     >>> fit = SystemModel(parts, trials=10, failures=0, confidence=0.8).exact()
     >>> round(fit["reliability"].lower_bound(0.8), 3)
     0.896
     """
 
-    name = kind = "system"
-    title = "System reliability"
+    name = "system"
     fit_type = SystemPosterior
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
         if cls is SystemModel and any(options.get(k) is not None for k in ("trials", "failures")):
-            from bayesrel.demonstration.system_whole import WholeSystemModel
-
             return object.__new__(WholeSystemModel)  # type: ignore[return-value]
         return object.__new__(cls)
 
@@ -91,173 +74,69 @@ class SystemModel(Model[SystemPosterior], Definition):
                 "Give SystemModel trials and failures, with or without confidence, for tests of "
                 "the whole system. For a bound's confidence, ask the fit."
             )
-        self.data = system_data.component_tests(components)
-        self._given, self._root = structure, structures.parse(structure, self.data.levels)
-        self.structure = structures.written(self._root, self.data.levels)
-        self.priors = chosen = system_data.component_priors(priors, self.data.levels)
-        self._a, self._b = np.array([(prior.a, prior.b) for prior in chosen.values()]).T
-
-    # Sampling and the exact answer.
-
-    @property
-    def origin(self) -> Origin:  # type: ignore[override]
-        return self.data.origin
-
-    def program(self) -> Program:
-        return programs.system(self._root, self.data, self._a, self._b)
-
-    def tuned(self) -> Program:
-        # The diagram does not enter the density, so one compiled program serves every system.
-        return programs.system(None, self.data, self._a, self._b)
-
-    def solve(self) -> Exact:
-        trials, failures = self.data.effort, self.data.failures
-        a, b = self._a + (trials - failures), self._b + failures
-        ratios = special.betaln(a, b) - special.betaln(self._a, self._b)
-        evidence = (exact.log_choose(trials, failures) + ratios).sum()
-        return BetaSystem(self._root, a, b, float(evidence))
-
-    @cached_property
-    def _untested(self) -> BetaSystem:
-        with np.errstate(all="ignore"):
-            return BetaSystem(self._root, self._a, self._b)
-
-    def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
-        if "logit_system" in variables:
-            return variables
-        parts = variables[_PARTS]
-        system = structures.log_odds(self._root, parts.T)
-        found = {"reliability": special.expit(system), "logit_system": system}
-        return found | {"component_reliability": special.expit(parts), _PARTS: parts}
-
-    def _classical(self, confidence: float) -> float | None:
-        series = structures.is_series(self._root)
-        return system_data.lindstrom_madden(self.data, confidence) if series else None
-
-    def _as_prior(self, confidence: float) -> PartsPrior:
-        bound, source = self._classical(confidence), "classical"
-        if bound is None:
-            law = self.answer.law(self.quantities()[0])
-            bound = float(special.expit(law.quantile(np.array([1 - confidence]))[0]))
-            source = "posterior"
-            if (check := checks.quadrature(self.answer, self.answer.error)).status == "fail":
-                raise NoAnswerError(f"The components' bound is too uncertain. {check.message}")
-        if not 0 < bound < 1:
-            reason = "Every part in series needs a passed trial." if bound == 0 else ""
-            raise NoAnswerError(
-                f"The components' {source} bound at {percent(confidence)} confidence is "
-                f"{bound:g}, which gives no prior. Analyse the system's own tests as pass/fail. "
-                f"{reason}".strip()
-            )
-        return PartsPrior(str(piecewise(bound, confidence)), bound, confidence, source)
-
-    # Quantities and checks.
-
-    def quantities(self) -> Sequence[Measure]:
-        def part(index: int, name: str) -> Measure:
-            return Measure(name, lambda v: v[_PARTS][:, index], LOGIT, level=index)
-
-        parts = [part(index, name) for index, name in enumerate(self.priors)]
-        return [Measure("reliability", lambda v: v["logit_system"], LOGIT), *parts]
-
-    def probes(self) -> Sequence[Measure]:
-        system, *parts = self.quantities()
-        some = parts[:: -(-len(parts) // _PROBED_PARTS)] if len(parts) > 1 else []
-        return [replace(measure, link=IDENTITY) for measure in (system, *some)]
-
-    def monitored(self, variables: Variables) -> Iterable[Array]:
-        return [variables[_PARTS], variables["logit_system"]]
-
-    def log_prior(self, variables: Variables) -> Array:
-        logit = variables[_PARTS]
-        return special.log_expit(logit) @ self._a + special.log_expit(-logit) @ self._b
-
-    def _failures_at(self, variables: Variables, rng: np.random.Generator) -> Array:
-        return rng.binomial(self.data.effort.astype(np.int64), special.expit(-variables[_PARTS]))
-
-    def checks(self, draws: Variables) -> Iterator[Check]:
-        draws = thinned(draws, REPLICATES)
-        replicated = self._failures_at(draws, np.random.default_rng(0))
-        remark = "Separate tests cannot show whether the components fail independently."
-        yield checks.predictive(self.data.failures, replicated, "each component's failures", remark)
-
-    def notes(self) -> Iterator[str]:
-        data, names = self.data, np.array(self.data.levels, dtype=object)
-        yield from data.notes
-        mean = system_exact.moments(self._root, self._a, self._b)[0]
-        yield f"Before any test, the components' priors put the system's mean at {figure(mean)}."
-        if (untested := names[data.effort == 0]).size:
-            yield f"There are no trials of {listing(untested, 6)}: the prior alone decides there."
-        if (clean := names[(data.effort > 0) & (data.failures == 0)]).size:
-            yield (
-                f"There are no failures of {listing(clean, 6)}: the data only rule out frequent "
-                "ones there, and the prior decides the rest."
-            )
-
-    def facts(self) -> dict[str, float]:
-        data = self.data
-        totals = {"trials": int(data.effort.sum()), "failures": int(data.failures.sum())}
-        return {"components": len(data.levels), **totals}
-
-    def described(self) -> dict[str, Any]:
-        rows = zip(self.data.levels, self.data.effort, self.data.failures, strict=True)
-        return {f"Component {k}": f"trials {n:,.0f}, failures {m:,.0f}" for k, n, m in rows}
-
-    def settings(self) -> dict[str, Any]:
-        return {"structure": self.structure}
-
-    def equations(self) -> list[str]:
-        return [
-            *Definition.equations(self),
-            "failures[component] ~ binomial(trials[component], 1 - reliability[component])",
-            f"reliability = {self.structure}",
-        ]
-
-    def dims(self) -> Mapping[str, tuple[str, Sequence[Any]]]:
-        along = ("component", list(self.data.levels))
-        return {_PARTS: along, "component_reliability": along}
-
-    # Comparison, calibration and storage. A row is one component.
-
-    def observed(self) -> Mapping[str, Array]:
-        data = self.data
-        return {"trials": data.effort, "failures": data.failures, "count": np.ones(len(self._a))}
-
-    def pointwise(self, variables: Variables, rows: Any) -> Array:
-        trials, failures = self.data.effort[rows], self.data.failures[rows]
-        ways = exact.log_choose(trials, failures)
-        return ways + exact.log_trials(trials, failures, variables[_PARTS][:, rows])
-
-    def _with(self, data: Tally) -> Self:
-        return type(self)(data, self._given, self.priors)
-
-    def without(self, row: int) -> Self | None:
-        data, keep = self.data, np.arange(len(self._a)) != row
-        if not data.effort[keep].any():
-            return None
-        return self._with(replace(data, effort=data.effort * keep, failures=data.failures * keep))
-
-    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        truth = self.complete({_PARTS: logit_beta_draws(self._a, self._b, rng)[None]}, rng)
-        failures = self._failures_at(truth, rng)[0]
-        return self._with(replace(self.data, failures=failures, origin=Origin(), notes=())), truth
-
-    def state(self) -> State:
-        data = self.data
-        spec = {
-            "components": list(data.levels),
-            "structure": self._given,
-            "priors": {name: str(prior) for name, prior in self.priors.items()},
-            **data.origin.stored(),
-        }
-        return spec, {"trials": data.effort, "failures": data.failures}
+        super().__init__(Components(component_tests(components), priors, structure))
 
     @classmethod
     def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        return cls.restore(spec, arrays)
+        if "system_tests" in spec:
+            return _holding(WholeSystemModel, WholeSystem.restore(spec, arrays))
+        return _holding(cls, Components.restore(spec, arrays))
 
-    @classmethod
-    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        labels = "component", tuple(spec["components"]), Origin.restored(spec)
-        data = Tally(arrays["trials"], arrays["failures"], *labels)
-        return cls(data, spec["structure"], spec["priors"], **spec.get("system_tests", {}))
+    @property
+    def data(self) -> Tally:
+        """The trials and failures of each component."""
+        return self.definition.data
+
+    @property
+    def structure(self) -> str:
+        """The block diagram, written out."""
+        return self.definition.written
+
+
+class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
+    """What `SystemModel` makes when it is given tests of the whole system.
+
+    It is fitted, checked and calibrated as the pass/fail model that it is. Only the prior comes
+    from `parts`, the model of the components.
+    """
+
+    name = "system"
+    fit_type = WholeSystemPosterior  # type: ignore[assignment]
+
+    def __init__(
+        self,
+        components: Any,
+        structure: str | None = None,
+        priors: Priors = None,
+        *,
+        trials: int | None = None,
+        failures: int | None = None,
+        confidence: float | None = None,
+    ) -> None:
+        if trials is None or failures is None:
+            raise InputError("For tests of the whole system, give both trials and failures.")
+        parts = Components(component_tests(components), priors, structure)
+        data = tally("trials", trials, failures)
+        level = _input.probability("confidence", 0.9 if confidence is None else confidence)
+        Model.__init__(self, WholeSystem(data, parts, parts.as_prior(level)))
+
+    @property
+    def parts(self) -> SystemModel:
+        """The model of the components alone."""
+        return _holding(SystemModel, self.definition.parts)
+
+    @property
+    def structure(self) -> str:
+        """The block diagram, written out."""
+        return self.definition.parts.written
+
+    @property
+    def confidence(self) -> float:
+        """The confidence of the components' bound."""
+        return self.definition.bound.confidence
+
+
+def _holding(kind: type[SystemModel], definition: Components | WholeSystem) -> Any:
+    model = object.__new__(kind)
+    Model.__init__(model, definition)
+    return model

@@ -1,8 +1,8 @@
-"""Validated tests and priors of a system's components, and their classical bound."""
+"""Validated tests of a system's components, and their classical bound."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +12,7 @@ from scipy import special
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import quote
-from bayesrel.demonstration.base import Priors
 from bayesrel.demonstration.data import Tally, tally
-from bayesrel.priors._catalogue import beta, parse, parse_all
-from bayesrel.priors._kinds import Beta
 
 _USAGE = (
     "components must map each name to (trials, failures), or be a DataFrame with the columns "
@@ -59,26 +56,6 @@ def _pair(name: str, tests: Any) -> tuple[int, int]:
     except InputError as error:
         raise InputError(f"Component {quote(name)}: {error}") from None
     return trials, failures
-
-
-def component_priors(given: Priors, names: Sequence[str]) -> dict[str, Beta]:
-    """A beta prior for each component, under ``reliability[NAME]``."""
-    named = parse_all(given) if isinstance(given, Mapping | None) else {"reliability": parse(given)}
-    keys = {name: f"reliability[{name}]" for name in names}
-    chosen: dict[str, Beta] = {}
-    for name, prior in named.items():
-        key = keys.get(name) or _input.choose("parameter", name, ["reliability", *keys.values()])
-        bound = prior._bind("probability")
-        if not isinstance(bound, Beta):
-            raise InputError(
-                f"The prior {prior} does not suit a component. Choose from: beta(a,b), "
-                "between(lo,hi) with both ends above 0 and below 1, jeffreys, flat."
-            )
-        if key in chosen:
-            raise InputError(f"There are two priors on {quote(key)}. Keep one.")
-        chosen[key] = bound
-    default: Any = chosen.get("reliability", beta(1, 1))
-    return {key: chosen.get(key, default) for key in keys.values()}
 
 
 def lindstrom_madden(data: Tally, confidence: float) -> float:

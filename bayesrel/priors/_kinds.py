@@ -16,6 +16,7 @@ from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array
+from bayesrel.priors._custom import custom, refusal
 
 Domain = Literal["positive", "rate", "probability", "real"]
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -202,13 +203,10 @@ class Power(Prior):
         return self.shape * u
 
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
-        def refuse(*args: Any, **kwargs: Any) -> Any:
-            raise InputError(f"Cannot draw from {self} on {name}: it is improper.")
-
-        return pm.CustomDist(
+        return custom(
             name,
             logp=lambda value: (self.shape - 1) * pm.math.log(value),
-            random=refuse,
+            random=refusal(f"Cannot draw from {self} on {name}: it is improper."),
             support_point=lambda rv, size: pm.math.ones_like(rv),
             default_transform=pm.distributions.transforms.log,
             **kwargs,

@@ -42,6 +42,15 @@ class Ordered:
         return int(self._totals[np.searchsorted(self.times, time)])
 
 
+def spread_orders(last: int, most: int) -> Array:
+    """Every order up to `last`; past `most`, the first ones and then an even spread."""
+    if last <= most:
+        return np.arange(1, last + 1)
+    first = most // 5
+    rest = np.linspace(first, last, most - first + 1).round().astype(np.int64)
+    return np.concatenate([np.arange(1, first), rest])
+
+
 def ordered(data: Any, units: int | None) -> Ordered:
     """Validate failure times, or an object shaped like `LifetimeData`."""
     if isinstance(data, Ordered):

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from scipy import special
 
 from bayesrel import _input
@@ -19,22 +18,13 @@ from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.result import plain
 from bayesrel.inference.view import Document, Table
+from bayesrel.tolerance.data import spread_orders
+from bayesrel.tolerance.gaps import Gaps
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesrel.tolerance.model import ToleranceModel
-
 _LISTED_ORDERS = 10_000
-
-
-def spread_orders(last: int, most: int) -> Array:
-    """Every order up to `last`; past `most`, the first ones and then an even spread."""
-    if last <= most:
-        return np.arange(1, last + 1)
-    first = most // 5
-    rest = np.linspace(first, last, most - first + 1).round().astype(np.int64)
-    return np.concatenate([np.arange(1, first), rest])
 
 
 class TolerancePosterior(Posterior):
@@ -44,7 +34,7 @@ class TolerancePosterior(Posterior):
     the share of the population between the first and the ninth.
     """
 
-    model: ToleranceModel
+    definition: Gaps
 
     def reliability(self, time: float) -> Quantity:
         """The reliability at the first failure from `time` on, which that at `time` is at least.
@@ -56,13 +46,13 @@ class TolerancePosterior(Posterior):
         NoAnswerError
             If `time` is beyond the last failure.
         """
-        age, data = _input.positive("time", time), self.model._data
+        age, data = _input.positive("time", time), self.definition.data
         if age > data.times[-1]:
             raise NoAnswerError(
                 f"Age {age:g} is beyond the last failure, at {data.times[-1]:g}, and a "
                 "distribution-free bound allows no extrapolation. Fit a life model for that."
             )
-        measure = self.model._reliability(data.failures_before(age) + 1)
+        measure = self.definition.reliability(data.failures_before(age) + 1)
         return self.quantity(replace(measure, name=f"reliability({age:.15g})"))
 
     def bounds(self, confidence: float = 0.9, *, two_sided: bool = False) -> pd.DataFrame:
@@ -87,7 +77,7 @@ class TolerancePosterior(Posterior):
         result = super().to_dict(ci_prob)
         result["confidence"] = level
         result["notes"].append("Only the failures' order is used: there is no marginal likelihood.")
-        if self.model._data.failures > _LISTED_ORDERS:
+        if self.definition.data.failures > _LISTED_ORDERS:
             result["notes"].append(f"The bounds are listed for {_LISTED_ORDERS:,} of the orders.")
         for key, columns in [
             ("bounds", self._one_sided(level)),
@@ -117,13 +107,13 @@ class TolerancePosterior(Posterior):
         )
 
     def _one_sided(self, confidence: float) -> dict[str, Array]:
-        data = self.model._data
+        data = self.definition.data
         order = spread_orders(data.failures, _LISTED_ORDERS)
         bound = special.betainccinv(data.units - order + 1, order, confidence)
         return {"order": order, "time": data.time_of(order), "reliability": bound}
 
     def _two_sided(self, confidence: float) -> dict[str, Array]:
-        data = self.model._data
+        data = self.definition.data
         running = data.units - data.failures
         order = running + spread_orders(data.units // 2 - running, _LISTED_ORDERS)
         upper = data.units - order + 1
@@ -137,16 +127,16 @@ class TolerancePosterior(Posterior):
 
     def _find(self, name: str) -> Measure:
         if match := re.fullmatch(r"reliability\[(\d{1,16})\]", name):
-            return self.model._reliability(self._seen(match[1]))
+            return self.definition.reliability(self._seen(match[1]))
         if match := re.fullmatch(r"coverage\[(\d{1,16}), ?(\d{1,16})\]", name):
             first, last = map(self._seen, match.groups())
             if first >= last:
                 raise InputError(f"{name} needs two failures, the earlier one first.")
-            return self.model._coverage(first, last)
+            return self.definition.coverage(first, last)
         return super()._find(name)
 
     def _seen(self, text: str) -> int:
-        order, failures = _input.whole("The order", int(text), 1), self.model._data.failures
+        order, failures = _input.whole("The order", int(text), 1), self.definition.data.failures
         if order > failures:
             raise NoAnswerError(
                 f"There is no failure of order {order:,}: the data have "

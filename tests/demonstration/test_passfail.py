@@ -152,7 +152,7 @@ def test_sampling_agrees_without_divergences(prior, trials, failures):
 
 def test_a_wrong_exact_answer_does_not_lead_the_sampler_astray():
     model = PassFailModel(20, 1, prior="uniform(0.5,1)")
-    model.answer = PassFailModel(20, 2, prior="uniform(0.5,1)").answer
+    model.definition.solve = PassFailModel(20, 2, prior="uniform(0.5,1)").definition.solve
     assert check(model.sample(random_seed=1), "agreement").status == "fail"
 
 
@@ -206,8 +206,9 @@ def test_the_pymc_model_is_generative(prior):
 
 def test_cross_validation_leaves_out_one_trial():
     model = PassFailModel(10, 1, prior="beta(2,1)")
+    whole = model.definition
     # The chance of a pass, then of the failure, given the other nine trials.
-    ratios = [model.answer.log_evidence - model.without(i).answer.log_evidence for i in (0, 1)]
+    ratios = [whole.answer.log_evidence - whole.without(i).answer.log_evidence for i in (0, 1)]
     assert_allclose(np.exp(ratios), [10 / 12, 1 / 12])
     fit = model.exact()
     draws, values = fit["reliability"].draws, fit.log_likelihood().values[0]
@@ -216,7 +217,7 @@ def test_cross_validation_leaves_out_one_trial():
 
 @pytest.mark.parametrize("prior", ["jeffreys", PAPER])
 def test_true_values_have_uniform_ranks(prior):
-    model, rng = PassFailModel(15, 0, prior=prior), np.random.default_rng(1)
+    model, rng = PassFailModel(15, 0, prior=prior).definition, np.random.default_rng(1)
     probe = model.probes()[0]
     pairs = (model.replicate(rng) for _ in range(400))
     ranks = [other.answer.law(probe).cdf(probe.score(truth))[0] for other, truth in pairs]

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel import FailureRateModel, InputError, PassFailModel
+from bayesrel.inference.sampling.jit.running import Density
 
 HANDBOOKS = Path(__file__).parents[2] / "validation/published/handbooks.json"
 BUGS = {"group_shape": "exponential(1)", "group_rate": "gamma(0.1,1)"}
@@ -49,7 +49,7 @@ def test_the_pumps():
 
 @pytest.mark.parametrize(
     ("priors", "law"),
-    [(None, stats.norm(np.log1p(21 / np.e), 3)), ({"group_mean": "flat"}, stats.logistic)],
+    [(None, stats.norm(np.log(100 / 66), 2)), ({"group_mean": "flat"}, stats.logistic)],
 )
 def test_pooled_reliabilities_against_a_plain_grid(priors, law):
     x, y = np.meshgrid(np.linspace(-9, 11, 201), np.linspace(-12, 16, 561))
@@ -76,7 +76,7 @@ def test_pooled_reliabilities_against_a_plain_grid(priors, law):
 def test_pooled_rates_against_a_plain_grid():
     x, y = np.meshgrid(np.linspace(-10, 11, 211), np.linspace(-14, 26, 801))
     shape, rate = np.exp(x), np.exp(x - y)
-    weights = stats.norm.pdf(x, 1, 1.5) * stats.norm.pdf(y, 1 - np.log(21), 3) * 0.1 * 0.05
+    weights = stats.norm.pdf(x, 1, 1.5) * stats.norm.pdf(y, np.log(66 / 105), 2) * 0.1 * 0.05
     for time, m in zip(EFFORT, FAILURES, strict=True):
         weights *= stats.nbinom.pmf(m, shape, rate / (rate + time))
     fit = FailureRateModel(EFFORT, FAILURES, group=LEVELS, mission=4).exact()
@@ -147,17 +147,17 @@ def test_sampling_agrees(model):
 
 @MODELS
 def test_rounding_error_makes_no_peak_at_a_vast_shape(kind):
-    program, _ = next(kind(EFFORT, FAILURES, group=LEVELS).tuned())
-    tape, positions = program.compile().tape, np.full((60, 7), 0.3)
+    compiled = Density(kind(EFFORT, FAILURES, group=LEVELS).definition.tuned())
+    positions = np.full((60, 7), 0.3)
     positions[:, 0] = 2 * np.arange(60)  # the shape, in posterior standard deviations
-    tape = replace(tape, variables={"density": tape.log_density})
-    density = tape.expand(positions, program.arrays(), program.lengths)["density"]
+    density = [compiled(position)[0] for position in positions]
     assert np.nanargmax(density) == 0
 
 
 @MODELS
 def test_the_result_s_keys(kind):
-    frame = pd.DataFrame({kind._role: EFFORT, "failures": FAILURES, "Lot": LEVELS})
+    role = "trials" if kind is PassFailModel else "exposure"
+    frame = pd.DataFrame({role: EFFORT, "failures": FAILURES, "Lot": LEVELS})
     fit = kind(frame, group="Lot").exact()
     result = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
     name, bounded = ("reliability",) * 2 if kind is PassFailModel else ("rate", "mtbf")
@@ -182,17 +182,21 @@ def test_the_predictive_check_finds_two_kinds_of_level(kind):
 
 @MODELS
 def test_cross_validation_leaves_out_one_level(kind):
-    model = kind(EFFORT, FAILURES, group=LEVELS)
+    model = kind(EFFORT, FAILURES, group=LEVELS).definition
     rest = model.without(1)
     assert rest.priors == model.priors
-    chances = np.exp(model.pointwise(rest.exact(20_000).draws.variables, [1]))
+    chances = np.exp(model.pointwise(rest.answer.draw(np.random.default_rng(0), 20_000), [1]))
     ratio = np.exp(model.answer.log_evidence - rest.answer.log_evidence)
     assert abs(chances.mean() - ratio) < 4 * chances.std() / np.sqrt(20_000)
 
 
 @MODELS
 def test_true_values_have_uniform_ranks(kind):
-    model, rng, ranks = kind(EFFORT, FAILURES, group=LEVELS), np.random.default_rng(1), []
+    model, rng, ranks = (
+        kind(EFFORT, FAILURES, group=LEVELS).definition,
+        np.random.default_rng(1),
+        [],
+    )
     for _ in range(100):
         other, truth = model.replicate(rng)
         assert other.priors == model.priors

@@ -36,7 +36,7 @@ def test_the_nist_example():
 
 @pytest.mark.parametrize(
     ("priors", "shape"),
-    [(None, 3.5), ("flat", 4), ({"mtbf": "jeffreys"}, 3), ({"mtbf": "flat"}, 2)],
+    [(None, 4), ("jeffreys", 3.5), ({"mtbf": "jeffreys"}, 3), ({"mtbf": "flat"}, 2)],
 )
 def test_reference_priors(priors, shape):
     fit = FailureRateModel(500, 3, priors=priors).exact()
@@ -84,7 +84,7 @@ def test_no_failures_in_the_json():
     fit = FailureRateModel([400, 600], [0, 0], mission=2000).exact()
     result = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
     bound = {"quantity": "mtbf", "confidence": 0.9}
-    assert result["lower_bound"] == bound | {"value": pytest.approx(2000 / stats.chi2.ppf(0.9, 1))}
+    assert result["lower_bound"] == bound | {"value": pytest.approx(1000 / np.log(10))}
     assert result["classical_lower_bound"] == bound | {"value": pytest.approx(1000 / np.log(10))}
     assert (
         result["quantities"]["mtbf"]["mean"] is result["point_estimates"]["mtbf_classical"] is None
@@ -156,7 +156,7 @@ def test_the_pymc_model_is_generative():
 
 @pytest.mark.parametrize("priors", ["gamma(0.5,200)", {"mtbf": "gamma(2,0.01)"}])
 def test_true_values_have_uniform_ranks(priors):
-    model, rng = FailureRateModel(1000, 0, priors=priors), np.random.default_rng(1)
+    model, rng = FailureRateModel(1000, 0, priors=priors).definition, np.random.default_rng(1)
     probe = model.probes()[0]
     pairs = (model.replicate(rng) for _ in range(300))
     ranks = [other.answer.law(probe).cdf(probe.score(truth))[0] for other, truth in pairs]
@@ -186,5 +186,5 @@ def test_bad_input(arguments, options, message):
 
 
 def test_an_improper_prior_cannot_be_simulated():
-    with pytest.raises(InputError, match="jeffreys on rate: it is improper"):
-        FailureRateModel(5, 1).replicate(np.random.default_rng(1))
+    with pytest.raises(InputError, match="flat on rate: it is improper"):
+        FailureRateModel(5, 1).definition.replicate(np.random.default_rng(1))

@@ -20,7 +20,7 @@ def statuses(fit):
 
 
 def test_the_worked_example():
-    result = br.SystemModel(PARTS).exact().to_dict(confidence=0.8)
+    result = br.SystemModel(PARTS, priors="flat").exact().to_dict(confidence=0.8)
     json.dumps(result, allow_nan=False)
     assert result["classical_lower_bound"]["value"] == pytest.approx(0.830898, abs=5e-7)
     assert result["lower_bound"]["value"] == pytest.approx(0.806, abs=5e-4)
@@ -38,15 +38,17 @@ def test_the_worked_example():
 
 def test_products_of_betas_that_are_beta():
     # Beta(a, b) times Beta(a + b, c) is Beta(a, b + c).
-    series = br.SystemModel({"a": (5, 1), "b": (8, 2), "c": (9, 0)}).exact()["reliability"]
+    series = br.SystemModel({"a": (5, 1), "b": (8, 2), "c": (9, 0)}, priors="flat").exact()[
+        "reliability"
+    ]
     assert stats.beta.cdf(series.quantile(LEVELS), 5, 6) == pytest.approx(LEVELS, rel=1e-5)
-    fit = br.SystemModel({"a": (5, 4), "b": (8, 6)}, "parallel(a, b)").exact()
+    fit = br.SystemModel({"a": (5, 4), "b": (8, 6)}, "parallel(a, b)", "flat").exact()
     assert stats.beta.cdf(fit["reliability"].quantile(LEVELS), 5, 5) == pytest.approx(LEVELS, 1e-5)
     assert fit.to_dict()["classical_lower_bound"] is None
 
 
 def test_a_vote_against_integration_within_its_stated_error():
-    fit = br.SystemModel(PARTS, "k_of_n(2, pump, valve, seal)").exact()
+    fit = br.SystemModel(PARTS, "k_of_n(2, pump, valve, seal)", "flat").exact()
     bound = fit["reliability"].lower_bound(0.9)
     nodes, weights = special.roots_sh_legendre(600)
     x, y = stats.beta.ppf(nodes, 30, 2)[:, None], stats.beta.ppf(nodes, 97, 5)
@@ -64,7 +66,7 @@ def test_blocks_around_a_vote_against_simulation():
     a, b, c, d, e, f, g = (rng.beta(n - m + 1, m + 1, 200_000) for n, m in parts.values())
     system = a * b * (1 - (1 - g) * (1 - c) * (1 - (d * e + d * f + e * f - 2 * d * e * f)))
     p = np.array([0.05, 0.5, 0.95])
-    ours = br.SystemModel(parts, text).exact()["reliability"].quantile(p)
+    ours = br.SystemModel(parts, text, "flat").exact()["reliability"].quantile(p)
     shares = (system[:, None] < ours).mean(axis=0)
     assert (abs(shares - p) < 4 * np.sqrt(p * (1 - p) / system.size)).all()
 
@@ -105,7 +107,7 @@ def test_the_pymc_model_is_generative():
 
 
 def test_evidence_and_likelihood():
-    fit = br.SystemModel(PARTS).exact(draws=10)
+    fit = br.SystemModel(PARTS, priors="flat").exact(draws=10)
     assert fit.log_marginal_likelihood == pytest.approx(-math.log(21 * 31 * 101))
     assert fit.log_likelihood().values[0, :, 1] == pytest.approx(
         stats.binom.logpmf(4, 100, 1 - fit["reliability[seal]"].draws)
@@ -123,7 +125,9 @@ def test_the_prior_says_which_bound_fed_it():
     assert (prior.source, prior.confidence) == ("classical", 0.8)
     assert prior.bound == pytest.approx(0.830898, abs=5e-7)
     assert plan_passfail(0.83, 0.8, prior=prior).trials == 0
-    prior = br.SystemModel({"a": (5, 4), "b": (8, 6)}, "parallel(a, b)").exact().as_prior(0.8)
+    prior = (
+        br.SystemModel({"a": (5, 4), "b": (8, 6)}, "parallel(a, b)", "flat").exact().as_prior(0.8)
+    )
     assert (prior.source, prior.bound) == (
         "posterior",
         pytest.approx(stats.beta.ppf(0.2, 5, 5), 1e-5),
@@ -134,6 +138,9 @@ def test_the_prior_says_which_bound_fed_it():
 def test_the_whole_chain(failures):
     model = br.SystemModel(PARTS, trials=10, failures=failures, confidence=0.8)
     assert isinstance(model, br.SystemModel)
+    assert isinstance(model, br.PassFailModel)
+    assert (model.parts.structure, model.group) == (model.structure, None)
+    assert (model.data.effort[0], model.parts.data.effort.sum()) == (10, 150)
     result, edge = model.exact().to_dict(confidence=0.8), 0.830898
 
     def mass(top):
@@ -191,7 +198,9 @@ def test_calibration(tests):
 
 def test_a_wide_vote_against_simulation():
     names = [f"c{i}" for i in range(200)]
-    model = br.SystemModel(dict.fromkeys(names, (20, 10)), f"k_of_n(100, {', '.join(names)})")
+    model = br.SystemModel(
+        dict.fromkeys(names, (20, 10)), f"k_of_n(100, {', '.join(names)})", "flat"
+    )
     fit = model.exact()
     assert next(c.values["error"] for c in fit.checks if c.name == "quadrature") < 2e-3
     size, p = 10_000, np.array([0.05, 0.5, 0.95])

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
-from bayesrel.demonstration.base import TallyPosterior
+from bayesrel.demonstration.posterior import TallyPosterior
 from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.fleet.posterior import FleetPosterior
 from bayesrel.inference.laws import thinned
@@ -54,22 +54,19 @@ def can_replay(fit: Posterior) -> bool:
 
 @replay.register(TallyPosterior)
 def _by_total(fit: Any, tail: float, ax: Axes | None) -> Axes:
-    model, data, replicated = fit.model, fit.model.data, fit.model._replicates(fit.draws.for_checks)
-    if model.group is None:
+    data, replicated = fit.definition.data, fit.definition.replicates(fit.draws.for_checks)
+    if data.group is None:
         return one_count(data.failures[0], replicated[:, 0], ax)
-    used, per = data.effort > 0, "trial" if model._role == "trials" else "unit of exposure"
+    used, per = data.effort > 0, "trial" if fit.definition.role == "trials" else "unit of exposure"
     shares = np.vstack([data.failures, replicated])[:, used] / data.effort[used]
-    ax = in_order(
-        shares[0], shares[1:], tail, f"Levels of {model.group}", f"Failures per {per}", ax
-    )
+    ax = in_order(shares[0], shares[1:], tail, f"Levels of {data.group}", f"Failures per {per}", ax)
     _canvas.remark(ax, ["Each replicate draws every level afresh from the fitted population."])
     return ax
 
 
 @replay.register(SystemPosterior)
 def _by_component(fit: Any, tail: float, ax: Axes | None) -> Axes:
-    data = fit.model.data
-    replicated = fit.model._failures_at(fit.draws.for_checks, np.random.default_rng(0))
+    data, replicated = fit.definition.data, fit.definition.replicates(fit.draws.for_checks)
     rows = np.quantile(replicated, [0.5, tail, 1 - tail], 0, method="inverted_cdf").T
     ax = canvas(ax, "Predictive check", "Failures", height=_canvas.forest_height(len(rows)))
     _canvas.forest(ax, data.levels, rows, f"Replicates: median and {_input.percent(1 - 2 * tail)}")

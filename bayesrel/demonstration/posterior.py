@@ -1,0 +1,73 @@
+"""A fitted pass/fail or failure-rate model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._input import listing
+from bayesrel.demonstration.outcomes import Outcome
+from bayesrel.inference import view
+from bayesrel.inference.laws import Measure
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.result import plain
+from bayesrel.inference.view import Document
+
+
+class TallyPosterior(Posterior):
+    """The posterior of a `PassFailModel` or a `FailureRateModel`."""
+
+    definition: Outcome
+
+    def to_dict(self, ci_prob: float = 0.9, confidence: float = 0.9) -> dict[str, Any]:
+        """The fit in strict JSON's types, as the command line prints it.
+
+        It adds the one-sided lower bounds at `confidence`, Bayesian and classical, and the point
+        estimates. A pooled fit gives the bound for a new level, and nothing classical.
+        """
+        confidence = _input.probability("confidence", confidence)
+        result, definition = super().to_dict(ci_prob), self.definition
+        pooled = definition.data.group is not None
+        for i, (name, classical) in enumerate(definition.classical_bounds(confidence).items()):
+            prefix = f"{name}_" if i else ""
+            name = f"new_{name}" if pooled else name
+            result |= self.bounds_on(self[name], confidence, prefix)
+            bound = {"quantity": name, "confidence": confidence, "value": classical}
+            result[f"classical_{prefix}lower_bound"] = None if pooled else bound
+        result["point_estimates"] = estimates = {} if pooled else definition.point_estimates()
+        if pooled:
+            result["notes"].append("No classical bound or point estimate applies to a new level.")
+            result["notes"] += self._beyond_complete_pooling(confidence)
+        if infinite := [name for name, value in estimates.items() if np.isinf(value)]:
+            result["notes"].append(f"With no failures, {listing(infinite)} is infinite.")
+        return plain(result)
+
+    @property
+    def log_marginal_likelihood(self) -> float | None:
+        """The exact log probability of the counts of failures; None with an improper prior."""
+        evidence = super().log_marginal_likelihood
+        return None if evidence is None else evidence + self.definition.log_orders
+
+    def _beyond_complete_pooling(self, confidence: float) -> list[str]:
+        """A note, if a new level is bounded better than all the clean levels together are."""
+        name, pooled = next(iter(self.definition.classical_bounds(confidence).items()))
+        if self.definition.data.failures.any():
+            return []
+        if self[f"new_{name}"].settled.lower_bound(confidence) <= pooled:
+            return []
+        return [
+            f"The bound on new_{name} is above {view.at_least(pooled)}, the classical bound of all "
+            "the levels together. Nothing has failed, so the excess comes from the priors alone."
+        ]
+
+    def _sentence(self, document: Document) -> str:
+        name, group = next(iter(self.definition.classical_bounds(0.5))), self.definition.data.group
+        what = "the MTBF" if name == "mtbf" else f"the {name}"
+        if group is not None:
+            what += f" of a new level of {listing([group])}"
+        return view.bounded(document, what, is_age=name == "mtbf") + view.few_failures(document)
+
+    def _find(self, name: str) -> Measure:
+        return self.definition.find(name) or super()._find(name)

@@ -1,0 +1,81 @@
+"""The priors of a system's components.
+
+A uniform prior is as cautious as one failure, and in series those failures add up: twenty clean
+parts would count as twenty failures. The default is ``beta(1, share)``, with the shares chosen so
+that the system as a whole counts one failure, in the place where its tests are weakest.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._errors import InputError
+from bayesrel._input import Array, quote
+from bayesrel.demonstration.structure import Block, Node
+from bayesrel.priors._catalogue import Prior, PriorLike, beta, parse, parse_all
+from bayesrel.priors._kinds import Beta
+
+Priors = Mapping[str, PriorLike] | PriorLike | None
+
+# A part with twice the trials of the weakest gets an eighth of its share. In inverse proportion,
+# many well-tested parts would take away the caution that one poorly tested part calls for.
+_STEEPNESS = 3
+_LEAST_SHARE = 0.01
+
+
+def named(given: Priors, names: Sequence[str]) -> dict[str, Prior]:
+    """The user's priors, under ``reliability[NAME]``, or ``reliability`` for all the rest."""
+    typed = parse_all(given) if isinstance(given, Mapping | None) else {"reliability": parse(given)}
+    keys = {name: f"reliability[{name}]" for name in names}
+    chosen: dict[str, Prior] = {}
+    for name, prior in typed.items():
+        key = keys.get(name) or _input.choose("parameter", name, ["reliability", *keys.values()])
+        if key in chosen:
+            raise InputError(f"There are two priors on {quote(key)}. Keep one.")
+        chosen[key] = _as_beta(prior)
+    return chosen
+
+
+def _as_beta(prior: Prior) -> Beta:
+    with contextlib.suppress(InputError):
+        if isinstance(bound := prior.on("probability"), Beta):
+            return bound
+    raise InputError(
+        f"The prior {prior} does not suit a component. Choose from: beta(a,b), "
+        "between(lo,hi) with both ends above 0 and below 1, jeffreys, flat."
+    )
+
+
+def defaults(root: Node, trials: Array) -> list[Prior]:
+    """Each component's default prior. It depends on the trials, but not on the failures."""
+    found, least = dict(_shares(root, 0.0, trials)), min(_LEAST_SHARE, 1 / len(trials))
+    return [beta(1, float(f"{max(found[i], least):.4g}")) for i in range(len(trials))]
+
+
+def _doubt(node: Node, trials: Array) -> float:
+    """The log chance that the least tested cut set fails, if each of its parts had failed once."""
+    if not isinstance(node, Block):
+        return -math.log1p(trials[node])
+    return sum(sorted(_doubt(part, trials) for part in node.parts)[-node.fatal :])
+
+
+def _shares(node: Node, log_share: float, trials: Array) -> Iterator[tuple[int, float]]:
+    """Share out, so that after clean tests `node` fails with about its share of its `_doubt`."""
+    if not isinstance(node, Block):
+        yield node, math.exp(log_share)
+        return
+    doubts = np.array([_doubt(part, trials) for part in node.parts])
+    weakest = np.sort(doubts)[-node.fatal :]
+    weights = _STEEPNESS * np.minimum(doubts - weakest[0], 0)
+    # Add up the chances of every set of parts, by size. Those of size `fatal` fail the block.
+    by_size = np.append(0.0, np.full(node.fatal, -np.inf))
+    for chance in weights + doubts:
+        by_size[1:] = np.logaddexp(by_size[1:], by_size[:-1] + chance)
+    common = (log_share + weakest.sum() - by_size[-1]) / node.fatal
+    for part, weight in zip(node.parts, weights, strict=True):
+        yield from _shares(part, common + weight, trials)
