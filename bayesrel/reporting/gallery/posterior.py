@@ -15,7 +15,8 @@ from bayesrel.reporting.plots._canvas import forest_height
 @pictures.register(Posterior)
 def any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Picture]:
     known = _levels.groupings(fit)
-    ranked = [row["attribute"] for row in document.get("spread_ranking", ())]
+    ranking = (row["attribute"] for row in document.get("spread_ranking", ()))
+    ranked = [column for column in ranking if column in known]
     for column in (ranked or list(known))[:MOST]:
         draw = panel(plots.groups, fit, column, **only(query, "ci_prob"))
         yield Picture([draw], height=forest_height(len(known[column])))
