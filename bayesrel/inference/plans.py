@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 MOST_PLANS = 10_000
 MOST_FAILURES = 1_000_000
+MEANINGS = {
+    "assurance": "the chance of passing, by the prior",
+    "achieved_confidence": "in the target, after the worst result that passes",
+}
 _CURVE = special.ndtr(np.linspace(-3, 3, 101))  # chances of passing at which a curve is drawn
 
 
@@ -113,10 +117,7 @@ class Plan(Result):
     _target: ClassVar[str] = "reliability"
     _axis: ClassVar[str] = "True reliability"
     _times: ClassVar[tuple[str, ...]] = ()  # answers that are lengths of time
-    _meanings: ClassVar[Mapping[str, str]] = {
-        "assurance": "the chance of passing, by the prior",
-        "achieved_confidence": "in the target, after the worst result that passes",
-    }
+    _meanings: ClassVar[Mapping[str, str]] = MEANINGS
 
     def __init__(self, solve: Callable[..., Case], **arguments: Any) -> None:
         lists = {name: _items(name, value) for name, value in arguments.items()}
@@ -258,7 +259,8 @@ class Plan(Result):
     # Derived from those.
 
     def _share(self, count: int) -> str:
-        return f"This holds for {count:,} of the {len(self._cases):,} plans; of the first:"
+        which = "" if count == 1 else ", such as this one"
+        return f"For {count:,} of the {len(self._cases):,} plans{which}:"
 
     def _cell(self, key: str, value: Any) -> Any:
         return Rounded(view.rounded_up(value), value) if key in self._times else value

@@ -12,11 +12,33 @@ from scipy import integrate, stats
 
 from bayesrel import InputError, NoAnswerError
 from bayesrel.demonstration import plan_life, plan_passfail, plan_rate
+from bayesrel.priors import Prior
 from bayesrel.reporting import headline
 
 ANSWERS = json.loads((Path(__file__).parents[1] / "data/plans.json").read_text("utf-8"))
 CLASSICAL = ANSWERS["classical"]
 SHAPE = {"shape": "fixed(2)"}
+
+
+class LogNormalHazard(Prior):
+    """The reliability whose cumulative hazard is lognormal(-3,1)."""
+
+    support = (0.0, 1.0)
+
+    def _bind(self, domain):
+        return self
+
+    def _quantile(self, p):
+        return self.from_real(stats.norm.ppf(p, 3))
+
+    def from_real(self, u):
+        return np.exp(-np.exp(-u))
+
+    def to_real(self, x):
+        return -np.log(-np.log(np.minimum(x, 1 - 1e-16)))
+
+    def real_logpdf(self, u):
+        return stats.norm.logpdf(u, 3)
 
 
 def bayesian(model):
@@ -44,9 +66,9 @@ def test_bayesian_life_tests(row):
     shape, duration = row["priors"]["shape"], 100 * row["test_over_mission"]
     prior = {"shape": shape if isinstance(shape, str) else f"fixed({shape})"}
     assert life(row, prior, duration=duration).units == row["units_averaged"]
-    if row["priors"]["hazard"] != "gamma(1,5)":  # which is beta(5,1) on the reliability
-        return
-    found = life(row, prior | {"reliability": "beta(5,1)"}, duration=duration).to_dict()
+    belief = {"gamma(1,5)": "beta(5,1)", "lognormal(-3,1)": LogNormalHazard("hazard")}
+    prior["reliability"] = belief[row["priors"]["hazard"]]
+    found = life(row, prior, duration=duration).to_dict()
     assert found["units"] == row["units"]
     assert found["achieved_confidence"] == pytest.approx(row["confidence_reached"], abs=1e-6)
     for key in ("assurance", "posterior_consumer_risk", "posterior_producer_risk"):
@@ -114,6 +136,13 @@ def test_a_life_test_says_what_it_leans_on():
     sure = SHAPE | {"reliability": "beta(100,1)"}
     assert plan_life(0.9, prior=sure, mission=1, duration=2).units == 0
     assert plan_life(0.9, prior=sure, mission=1, units=3).duration == 0
+
+
+def test_a_posterior_beyond_the_shapes_nodes_fails_its_check():
+    # To pass, a product this poor needs a shape that its prior all but rules out.
+    prior = {"shape": "lognormal(1,0.05)", "reliability": "beta(700,300)"}
+    plan = plan_life(0.9, prior=prior, mission=1, duration=10, units=20)
+    assert {check.name: check.status for check in plan.checks}["quadrature"] == "fail"
 
 
 def test_plans_for_both_risks():

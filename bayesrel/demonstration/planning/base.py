@@ -16,6 +16,7 @@ from bayesrel.priors import Prior, parse
 
 NO_PRIOR = "Assurance, the prior probability of passing, needs a proper prior, so none is given."
 LEAST = "the plan is the smallest test whose lower bound, in the worst pass, meets the target"
+MEANINGS = plans.MEANINGS | risks.MEANINGS
 _PRIOR_ALONE = (
     "The prior alone meets the target, so the claim rests on the prior and needs no test."
 )
@@ -27,7 +28,7 @@ _HOPELESS = 1e-3  # an assurance
 class DemonstrationPlan(Plan):
     """A test that passes with at most some failures."""
 
-    _meanings: ClassVar[Mapping[str, str]] = {**Plan._meanings, **risks.MEANINGS}
+    _meanings: ClassVar[Mapping[str, str]] = MEANINGS
     _entered: ClassVar[tuple[str, ...]]  # with all these inputs, the test is the user's own
 
     @property

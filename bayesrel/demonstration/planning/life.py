@@ -41,9 +41,9 @@ class LifePlan(base.DemonstrationPlan):
         base.LEAST,
     )
     _meanings: ClassVar[Mapping[str, str]] = {
-        **base.DemonstrationPlan._meanings,
+        **base.MEANINGS,
         "duration": "how long each unit runs, in the mission's unit",
-        "posterior_producer_risk": "given a failed test: the chance that it meets the target",
+        "posterior_producer_risk": "given a failed test: the chance that the target is met",
     }
 
     @property
@@ -251,8 +251,7 @@ class _Problem:
     def _needs_no_test(self, prior: Prior, test: LifeTest) -> bool:
         """Whether the target would hold even if every unit of the smallest test failed."""
         belief = Belief(prior, self.asked.target, replace(test, units=test.allowed + 1))
-        belief.test = replace(test, units=test.allowed)
-        return plans.meets(belief.risk(), self.asked.confidence)
+        return plans.meets(belief.risk(survivors=0), self.asked.confidence)
 
     def _missions(self, lasting: Callable[[float], LifeTest]) -> float:
         from scipy.optimize import brentq
@@ -291,9 +290,9 @@ class _Problem:
             notes += base.prior_notes(asked, belief.prior_risk(), test)
             risk, assurance = belief.prior_risk(), 1.0
             if test.size:
-                weights, failing = np.exp(belief.log_weights), test.failing_at(belief.log_hazard)
-                risk, assurance = belief.risk(), min(float((weights * (1 - failing)).sum()), 1.0)
-                found = risks.by_prior(weights, 1 - failing, failing, belief.bad, ~belief.bad)
+                weights, passing = np.exp(belief.log_weights), test.passing_at(belief.log_hazard)
+                risk, assurance = belief.risk(), min(float((weights * passing).sum()), 1.0)
+                found = risks.by_prior(weights, passing, belief.bad, ~belief.bad)
                 for name in ("posterior_consumer_risk", "posterior_producer_risk"):
                     figures[name] = found[name]
         checks = [*base.warnings(asked, risk, assurance)]
@@ -309,9 +308,10 @@ class _Problem:
             )
             yield Check("extrapolation", "warn", message, {"missions": test.missions})
         order = mesh.ORDER + 3
-        error = abs(self.risk(replace(test, shapes=Shapes.of(self.shape, order)), order) - risk)
+        finer = replace(test, shapes=Shapes.of(self.shape, order, reach=8))
+        error = abs(self.risk(finer, order) - risk)
         if not error < _ROUGH:
-            message = f"The confidence may be off by {error:.1g}. Narrow the shape's prior."
+            message = f"The confidence may be off by {error:.1g}. Check the priors and the target."
             yield Check("quadrature", "fail", message, {"error": error})
 
 

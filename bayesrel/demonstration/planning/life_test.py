@@ -19,19 +19,21 @@ from bayesrel.priors._kinds import Beta, Fixed
 
 
 class Shapes(NamedTuple):
-    """Values of the shape with their prior probabilities."""
+    """Rising values of the shape, with their prior probabilities."""
 
     values: Array
     weights: Array
 
     @classmethod
-    def of(cls, prior: Prior, order: int = mesh.ORDER) -> Shapes:
+    def of(cls, prior: Prior, order: int = mesh.ORDER, reach: int = 7) -> Shapes:
+        """Nodes that span `reach` normal standard deviations of the prior on each side."""
         if isinstance(prior, Fixed):
             return cls(np.array([prior.value]), np.ones(1))
-        nodes = mesh.panels(prior, mesh.unbounded(prior, prior.quantile(mesh.CHANCES))[None], order)
+        edges = prior.quantile(special.ndtr(np.linspace(-reach, reach, 4 * reach + 1)))
+        nodes = mesh.panels(prior, mesh.unbounded(prior, edges)[None], order)
         values, weights = prior.from_real(nodes.real[0]), np.exp(nodes.log_weights[0])
-        # A vague prior has weight below floating point, where a longer test adds nothing.
-        return cls(np.append(values, 0.0), np.append(weights, max(1 - weights.sum(), 0.0)))
+        weights[0] += max(1 - weights.sum(), 0)  # a vague prior reaches below floating point
+        return cls(values, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +55,15 @@ class LifeTest:
         """The logarithm of k^shape, as a column with a row for each shape."""
         return np.clip(self.shapes.values * math.log(self.missions), -600, 600)[:, None]
 
-    def failing_at(self, log_hazard: Array) -> Array:
-        """The chance of failing the test, by shape, at each log(-log R)."""
+    def passing_at(self, log_hazard: Array) -> Array:
+        """The chance of passing the test, by shape, at each log(-log R)."""
         share = -np.expm1(-np.exp(log_hazard + self.log_stretch))
-        return special.betainc(self.allowed + 1, self.units - self.allowed, share)
+        return special.betaincc(self.allowed + 1, self.units - self.allowed, share)
 
     def passing(self, true: Array) -> Array:
         with np.errstate(all="ignore"):
-            failing = self.shapes.weights @ self.failing_at(np.log(-np.log(true)))
-        return np.clip(1 - failing, 0, 1)
+            by_shape = self.passing_at(np.log(-np.log(true)))
+        return np.minimum(self.shapes.weights @ by_shape, 1)
 
     def true_values(self, chance: Array) -> Array:
         """The reliability that passes with each `chance`, by shape."""
@@ -69,8 +71,7 @@ class LifeTest:
         return np.exp(np.log1p(-share) * np.exp(-self.log_stretch))
 
     def true_value(self, chance: Array) -> Array:
-        order = np.argsort(self.shapes.values)
-        median = order[np.searchsorted(np.cumsum(self.shapes.weights[order]), 0.5)]
+        median = np.searchsorted(np.cumsum(self.shapes.weights), 0.5)
         return self.true_values(chance)[median]
 
 
@@ -91,12 +92,13 @@ class Belief:
         """The probability that the reliability is below the target, before any test."""
         return self._share_bad(self.log_weights)
 
-    def risk(self) -> float:
-        """That probability after the worst result that passes."""
+    def risk(self, survivors: int | None = None) -> float:
+        """That probability after the failures allowed, with the other units as `survivors`."""
         test = self.test
+        survivors = test.units - test.allowed if survivors is None else survivors
         hazard = np.exp(self.log_hazard + test.log_stretch)
         failed = special.xlogy(test.allowed, np.maximum(-np.expm1(-hazard), 1e-300))
-        return self._share_bad(self.log_weights + failed - (test.units - test.allowed) * hazard)
+        return self._share_bad(self.log_weights + failed - survivors * hazard)
 
     def _share_bad(self, logs: Array) -> float:
         weights = np.exp(logs - logs.max())

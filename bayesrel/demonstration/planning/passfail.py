@@ -148,7 +148,7 @@ def _risks_by_prior(prior: Prior, asked: risks.Request, test: Test) -> dict[str,
     true = prior.from_real(nodes.real)
     passing, good = test.passing(true), None if asked.good is None else true > asked.good
     weights = np.exp(nodes.log_weights)
-    return risks.by_prior(weights, passing, 1 - passing, true < asked.target, good)
+    return risks.by_prior(weights, passing, true < asked.target, good)
 
 
 def _pieces(prior: Prior) -> list[tuple[float, float, float]]:

@@ -105,10 +105,10 @@ def classical(asked: Request, test: Test) -> dict[str, float | None]:
 
 
 def by_prior(
-    weights: Array, passing: Array, failing: Array, bad: Array, good: Array | None
+    weights: Array, passing: Array, bad: Array, good: Array | None
 ) -> dict[str, float | None]:
     """The average and posterior risks, from nodes of the prior that are `bad` or `good`."""
-    passes, fails = weights * passing, weights * failing
+    passes, fails = weights * passing, weights * (1 - passing)
     found = {
         "average_consumer_risk": _ratio(passes[bad].sum(), weights[bad].sum()),
         "posterior_consumer_risk": _ratio(passes[bad].sum(), passes.sum()),
