@@ -73,7 +73,7 @@ def _dated(texts: list[str], order: str | None) -> Periods | None:
         months = when.astype("datetime64[M]")
         if (
             np.ptp(when - months).astype(int) == 0
-            or ((when + 1).astype(months.dtype) > months).all()
+            or ((when + np.timedelta64(1, "D")).astype(months.dtype) > months).all()
         ):
             return Periods(months.astype(float), "months", True)
         step = math.gcd(*(days - days.min()).astype(int).tolist())

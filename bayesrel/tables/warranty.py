@@ -79,7 +79,7 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
         sizes = [c for c in rest if _counts_units(c)][-1:]
     size = table.roles.get("shipped") or (sizes[0] if sizes else None)
     # Beside a column of ages, headers such as P1 and P2 are more likely attributes.
-    across = periods.read([column.header for column in columns])
+    across = periods.read([column.header for column in columns], table.options.get("date_order"))
     aged = [c for c in table.matching({"time", *TIME}) if not _timing(c)]
     if size is None or (aged and "shipped" not in table.roles and not (across and across.dated)):
         return None
@@ -88,6 +88,10 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
     if start:
         table.roles["period"] = start
     table.require_used(VOCABULARY, "warranty charts")
+    if across and across.unit != "months of no year":
+        columns = [columns[place] for place in np.argsort(across.place, kind="stable")]
+    while len(columns) > 1 and not columns[-1].head:
+        table.note(f"{quote(columns.pop().header)} is empty, so that period is taken to lie ahead.")
     cells = np.column_stack([_whole(table, column) for column in columns])
     shipped = _whole(table, size)
     table.refuse(np.isnan(shipped), size, "the number shipped is missing.")
