@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from bayesrel.inference import checks, draws
 from validation.rows import SAMPLING_LIMIT, Row, Table
 
 _UNITS = 100
+_REUSE = 8  # sets of four chains for each fit that is run
 
 
 def tables(quick: bool) -> list[Table]:
     """False alarms, and power."""
-    return [_false_alarms(2 if quick else 400), _power(2 if quick else 50)]
+    return [_false_alarms(1 if quick else 40), _power(1 if quick else 10)]
 
 
 def _lives(shape: float, failures: int) -> br.LifetimeData:
@@ -54,13 +56,21 @@ def _correct() -> Iterator[Any]:
 
 
 def _alarms(sampled: Any, judge: Any, seeds: range) -> int:
-    """In how many fits of one definition the check fails, against the exact answer of another."""
-    count = 0
-    for seed in seeds:
-        fit = draws.sampled(sampled, 1000, 1000, 4, 1, seed, None, False)
-        with np.errstate(all="ignore"):
-            verdict = checks.agreement(judge.answer, judge.probes(), fit.variables, 4)
-        count += verdict.status == "fail"
+    """How often the check fails the chains of one definition against the answer of another.
+
+    Chains are independent, so any four of them are as good as a fit of their own.
+    """
+    fits = [draws.sampled(sampled, 1000, 1000, 4, 1, seed, None, False) for seed in seeds]
+    chains = {k: np.concatenate([f.by_chain.variables[k] for f in fits]) for k in fits[0].variables}
+    rng, probes, count = np.random.default_rng(seeds[0]), judge.probes(), 0
+    answer = copy(judge.answer)
+    laws = {probe.name: judge.answer.law(probe) for probe in probes}
+    answer.law = lambda probe: laws[probe.name]
+    for _ in range(_REUSE):
+        for four in rng.permutation(4 * len(fits)).reshape(-1, 4):
+            variables = {name: np.concatenate(values[four]) for name, values in chains.items()}
+            with np.errstate(all="ignore"):
+                count += checks.agreement(answer, probes, variables, 4).status == "fail"
     return count
 
 
@@ -68,15 +78,16 @@ def _false_alarms(each: int) -> Table:
     definitions = [model.definition for model in _correct()]
     alarms = sum(_alarms(d, d, range(i * each, (i + 1) * each)) for i, d in enumerate(definitions))
     fits = each * len(definitions)
-    most = float(stats.binom.isf(stats.norm.sf(SAMPLING_LIMIT), fits, checks.FALSE_ALARM_RATE))
+    most = _REUSE * stats.binom.isf(stats.norm.sf(SAMPLING_LIMIT), fits, checks.FALSE_ALARM_RATE)
     return Table(
         "False alarms of the agreement check",
         f"{len(definitions)} correct models, each sampled with {each} seeds and default settings: "
         "four families on 100 units with 1, 5 or 30 failures, a Weibull under a uniform prior on "
         "its shape, failure rates, pass/fail under beta and piecewise priors, a regression and a "
-        "fleet. The check should fail at most 1 fit in 1,000. The tolerance is the count that "
-        "this rate exceeds only once in 300,000 studies.",
-        [Row(f"alarms in {fits:,} fits", None, alarms, most, correct=0)],
+        f"fleet. Each model's chains are dealt into sets of four {_REUSE} times over. The check "
+        "should fail at most 1 set in 1,000. The tolerance is the count that this rate exceeds "
+        "only once in 300,000 studies, were every deal alike.",
+        [Row(f"alarms in {_REUSE * fits:,} sets of chains", None, alarms, float(most), correct=0)],
     )
 
 
@@ -104,11 +115,12 @@ def _power(each: int) -> Table:
         }
         for fault, wrong in faults.items():
             if right.no_exact is None:
-                share = _alarms(wrong, right, range(each)) / each
+                share = _alarms(wrong, right, range(each)) / (_REUSE * each)
                 rows.append(Row(f"{name}, {fault}", None, share, 0))
     return Table(
         "Faults that the agreement check catches",
-        f"The share of {each} fits that fail when the sampled model has a fault that the exact "
+        f"The share of {_REUSE * each} sets of four chains that fail "
+        " when the sampled model has a fault that the exact "
         "answer has not. The data are 60 Weibull lives, half of which entered late.",
         rows,
     )

@@ -191,7 +191,7 @@ class SeveralAttributes(Exact):
                 mean, variance = (x[index] for x in self._moments(cloud.tried, sums))
                 centre, sd = score.with_the_unseen(mean, variance, self._variables[cloud.tried])
                 law = NormalMixture(cloud, centre, sd, self._rest.other_error)
-                if law.error <= 1.2 * importance.AIM or cloud.tried >= 2**17:
+                if law.error <= importance.LAW_AIM or cloud.tried >= 2**17:
                     break
         return law
 

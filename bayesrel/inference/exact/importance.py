@@ -21,6 +21,7 @@ from bayesrel.inference.exact.weighted import Cloud, Weighted, effective_size
 from bayesrel.inference.laws import Law, Measure, Variables
 
 AIM = 1e-3  # in probability
+LAW_AIM = 1.3 * AIM  # for one quantity, since the estimate of its error is itself that uncertain
 _EVIDENCE_AIM = 0.01
 _WORST = 5e-3  # an answer with a larger error is not given
 _FIRST = 2**15  # points
@@ -72,7 +73,7 @@ class ByImportance(Exact):
                 if cloud.tried not in self._variables:
                     self._variables[cloud.tried] = self.target.variables(cloud.points)
                 law = Weighted(cloud, measure.score(self._variables[cloud.tried]), self.other_error)
-                if law.error <= AIM:
+                if law.error <= LAW_AIM:
                     break
         return law
 

@@ -112,7 +112,7 @@ class _ByLevels(Exact):
                 repeated, variables = self._made[key]
                 law = Weighted(repeated, measure.score(variables), self._other_error)
                 if (
-                    law.error <= (self.tolerance if own else importance.AIM)
+                    law.error <= (self.tolerance if own else importance.LAW_AIM)
                     or 2 * cloud.tried > most
                 ):
                     break
