@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
-from bayesrel.inference.exact import importance, quadrature
+from bayesrel.inference.exact import importance, quadrature, stand_in
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.grid import ByQuadrature
 from bayesrel.inference.exact.on_grid import OnGrid
@@ -21,6 +21,7 @@ from bayesrel.inference.laws import Law, Measure, Variables
 
 MOST_PARAMETERS = 20
 _REACH = 8.0  # standard deviations each way, over which the grid starts to look for its range
+_COSTLY, _STAND_IN_ERROR = 3000, 1e-5  # rows; and what a polynomial may add to a grid's error
 _LATTICE = 2**14  # points in each replicate, for a quantity that the grid cannot follow
 
 
@@ -39,7 +40,12 @@ def solve(target: Target, peak: Peak | None = None) -> Exact:
         )
     peak = peak or find(target)
     if target.size <= 2 and not peak.rivals:
-        answer = _OnAGrid(target, peak)
+        costly = target.work >= _COSTLY and peak.interior
+        with np.errstate(all="ignore"):
+            cheap = stand_in.near_normal(target, peak, _STAND_IN_ERROR) if costly else None
+        answer = _OnAGrid(cheap.target if cheap else target, peak)
+        if cheap:
+            answer.error += cheap.error
         if answer.error <= answer.tolerance:
             return answer
     return importance.integrate(target, peak)

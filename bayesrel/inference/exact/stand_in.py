@@ -57,7 +57,7 @@ class _Frame:
     fewest_judges: int
 
 
-def near_normal(target: Target, peak: Peak) -> StandIn | None:
+def near_normal(target: Target, peak: Peak, allowed: float = _ALLOWED) -> StandIn | None:
     """For a posterior close to the normal at its peak, as that of many rows is."""
     inverse, size = np.linalg.inv(peak.root), target.size
     wider, edge = math.sqrt(1 + 2 / math.sqrt(size + 2)), math.sqrt(special.chdtri(size, 1e-7))
@@ -76,7 +76,7 @@ def near_normal(target: Target, peak: Peak) -> StandIn | None:
         return peak.mode + wider * (peak.root @ special.ndtri(uniform[1:])).T
 
     frame = _Frame(draw, lambda points: log_base(points) / wider**2, log_base, coordinates, 128)
-    return _fitted(target, frame, (3, 4, 5, 6))
+    return _fitted(target, frame, (3, 4, 5, 6), allowed)
 
 
 def near_student(target: Target, peak: Peak, proposal: Proposal) -> StandIn | None:
@@ -100,10 +100,12 @@ def near_student(target: Target, peak: Peak, proposal: Proposal) -> StandIn | No
         coordinates,
         _MANY_JUDGES,
     )
-    return _fitted(target, frame, (8, 10, 12, 15))
+    return _fitted(target, frame, (8, 10, 12, 15), _ALLOWED)
 
 
-def _fitted(target: Target, frame: _Frame, degrees: tuple[int, ...]) -> StandIn | None:
+def _fitted(
+    target: Target, frame: _Frame, degrees: tuple[int, ...], allowed: float
+) -> StandIn | None:
     fitting, judging = _Points(target, frame, 100), _Points(target, frame, 101)
     errors: list[float] = []
     for degree in degrees:
@@ -116,10 +118,10 @@ def _fitted(target: Target, frame: _Frame, degrees: tuple[int, ...]) -> StandIn 
             break
         correction = _least_squares(fitting, degree)
         errors.append(judging.distance(correction))
-        if errors[-1] < _ALLOWED:
+        if errors[-1] < allowed:
             return StandIn(_replaced(target, frame, correction, terms), errors[-1])
         left = len(degrees) - len(errors)
-        if not errors[-1] < _ALLOWED * 12**left:
+        if not errors[-1] < allowed * 12**left:
             break
     return None
 
