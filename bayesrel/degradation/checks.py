@@ -1,0 +1,208 @@
+"""Whether the paths behave as the model says, and head for the threshold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel._input import Array, quote
+from bayesrel.degradation.steps import Motion, Steps
+from bayesrel.inference.result import Check
+
+_UNLIKELY = 0.01  # over all the tests together
+_MOST_UNITS, _MOST_READINGS = 200, 3000  # that are tested
+_REPEATS = 10  # simulated back-tests for each posterior draw
+
+
+class Course(NamedTuple):
+    """What the wording depends on. `sign` is 1 if the threshold lies above the start."""
+
+    names: Array
+    wiener: bool
+    one_drift: bool
+    sign: int
+
+
+class Forecast(NamedTuple):
+    """Last readings, and their normal predictions under each draw of a fit to earlier ones."""
+
+    seen: Array
+    mean: Array
+    sd: Array
+
+
+class _Test(NamedTuple):
+    name: str
+    p_value: float
+    finding: str  # if it fails
+
+
+def sample(unit: Array, time: Array) -> Array:
+    """The rows to test: all, or evenly spaced units and evenly spaced readings of those."""
+    keep = unit % math.ceil((unit.max() + 1) / _MOST_UNITS) == 0
+    if not time[keep].any():
+        keep[:] = True
+    place = np.arange(unit.size) - np.searchsorted(unit, unit)
+    return keep & (place % math.ceil(keep.sum() / _MOST_READINGS) == 0)
+
+
+def predictive(course: Course, steps: Steps, m: Motion, forecast: Forecast | None) -> Check:
+    """Several tests, as one check. `m` holds a column of posterior draws of each parameter."""
+    if steps.sums.readings.max() < 2:
+        message = "No unit has two measured readings, so the paths' form cannot be tested."
+        return Check("predictive", "skipped", message)
+    tests = [
+        *_curvature(course, steps, m),
+        *_correlation(course, steps, m),
+        *_units(course, steps, m),
+        *_jump(course, steps, m),
+    ]
+    values: dict[str, object] = {}
+    record = "There was no back-test: the first halves of the paths are too little to fit."
+    if forecast is not None:
+        below = special.ndtr(course.sign * (forecast.seen - forecast.mean) / forecast.sd).mean(0)
+        held, worse = int((np.abs(below - 0.5) <= 0.45).sum()), int((below > 0.95).sum())
+        values = {"back_tested": below.size, "held": held, "worse_than_predicted": worse}
+        record = (
+            f"Predicted from the first half of each path, {held} of {below.size} last readings "
+            f"fell in their 90% intervals" + (f"; {worse} had worn more." if worse else ".")
+        )
+        tests += _back_test(course, forecast)
+    adjusted = {test.name: min(1.0, test.p_value * len(tests)) for test in tests}
+    p_value = min(adjusted.values())
+    values = {"p_value": p_value, "tests": adjusted, **values}
+    if p_value > _UNLIKELY:
+        passed = ", ".join(name.replace("_", " ") for name in adjusted)
+        message = f"No misfit was found (p = {p_value:.2f}; tested: {passed}). {record}"
+        return Check("predictive", "pass", message, values)
+    findings = " ".join(test.finding for test in tests if adjusted[test.name] <= _UNLIKELY)
+    size = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    message = f"The model does not fit these paths ({size}). {findings} {record}"
+    return Check("predictive", "warn", message, values)
+
+
+def _two_sided(scores: Array) -> float:
+    """The posterior predictive p-value of a score that is standard normal under each draw."""
+    return 2 * float(min(special.ndtr(scores).mean(), special.ndtr(-scores).mean()))
+
+
+def _largest(scores: Array) -> tuple[float, int]:
+    """The same for the largest of several such scores, and which one that is."""
+    each = 2 * special.ndtr(-np.abs(scores).max(axis=1))
+    p_value = -np.expm1(scores.shape[1] * np.log1p(-each)).mean()
+    return float(p_value), int(np.abs(scores).mean(axis=0).argmax())
+
+
+def _residuals(steps: Steps, m: Motion) -> Array:
+    """About each unit's own line, in standard deviations of one step."""
+    return (steps.regressed(steps.change)[1] - m.shift * steps.regressed(steps.first)[1]) / m.sigma
+
+
+def _curvature(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
+    """Whether a term in the square of the age would improve the units' own lines."""
+    square = steps.time**2 - (steps.time - steps.span) ** 2
+    bend = steps.regressed(square)[1]
+    scores = course.sign * _residuals(steps, m) @ bend / np.linalg.norm(bend)
+    if np.linalg.norm(bend) > 1e-9 * np.linalg.norm(square / steps.root):
+        how = "speeds up, so lives beyond the data are overstated"
+        if scores.mean() < 0:
+            how = "slows down, so lives beyond the data are understated"
+        finding = f"On this scale the wear {how}: try another --transform."
+        yield _Test("curvature", _two_sided(scores), finding)
+
+
+def _correlation(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
+    """Whether each reading's surprise, given those before it, is independent of the last one's."""
+    x, y, z = (column / steps.root for column in (steps.span, steps.change, steps.first))
+    xx, xy, xz = (steps.running(x * other) - x * other for other in (x, y, z))
+    variance = m.spread**2 / (m.sigma**2 + m.spread**2 * xx)  # of the rate, over sigma squared
+    rate = m.rate + variance * (xy - m.shift * xz - m.rate * xx)
+    surprise = (y - m.shift * z - rate * x) / (m.sigma * np.sqrt(1 + variance * x**2))
+    pairs = np.flatnonzero(np.diff(steps.unit) == 0)
+    scores = (surprise[:, pairs] * surprise[:, pairs + 1]).sum(axis=1) / math.sqrt(pairs.size)
+    if course.wiener and scores.mean() < 0:
+        finding = "Successive steps undo each other, as reading noise does: try --path line."
+    elif course.wiener:
+        finding = "Fast steps follow fast steps, so the intervals are too narrow."
+    elif scores.mean() > 0:
+        finding = "Readings stay on one side of their unit's line: try --path wiener."
+    else:
+        finding = "Readings alternate about their unit's line: look at how they were taken."
+    yield _Test("correlation", _two_sided(scores), finding)
+
+
+def _units(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
+    """Whether the units' own slopes differ as the model says."""
+    units = np.flatnonzero(steps.sums.weight > 0)
+    scores = steps.sums.take(units).oddness(m)
+    if units.size > 1 and course.one_drift:
+        p_value = float(special.chdtrc(units.size, (scores**2).sum(axis=1)).mean())
+        finding = (
+            "The units wear at different rates, so one rate overstates early reliability: leave "
+            "spread free."
+        )
+        yield _Test("rates", p_value, finding)
+    elif units.size > 1:
+        p_value, worst = _largest(scores)
+        name = quote(course.names[units[worst]], 30)
+        yield _Test("rates", p_value, f"The rate of unit {name} is far from a normal spread.")
+
+
+def _jump(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
+    """Whether one reading lies far off its unit's path."""
+    weight = steps.sums.weight[steps.unit]
+    free = 1 - (steps.span / steps.root) ** 2 / np.where(weight > 0, weight, 1)
+    rows = np.flatnonzero(free > 1e-6)
+    if rows.size:
+        p_value, worst = _largest(_residuals(steps, m)[:, rows] / np.sqrt(free[rows]))
+        name, age = quote(course.names[steps.unit[rows[worst]]], 30), steps.time[rows[worst]]
+        finding = f"Unit {name} jumps at age {age:,.6g}: look for a slip, a shock or a repair."
+        yield _Test("jumps", p_value, finding)
+
+
+def _back_test(course: Course, forecast: Forecast) -> Iterator[_Test]:
+    """The errors' mean and size, against those of readings simulated from the same forecast."""
+    seen, mean, sd = forecast
+    centre, width = np.median(mean, axis=0), np.median(sd, axis=0)
+    errors = course.sign * (seen - centre) / width
+    luck = np.random.default_rng(0).normal(size=(_REPEATS, *mean.shape))
+    simulated = course.sign * ((mean + sd * luck - centre) / width).reshape(-1, seen.size)
+
+    def share(beyond: Array) -> float:
+        return (np.count_nonzero(beyond) + 1) / (beyond.size + 1)
+
+    above = simulated.mean(axis=1) > errors.mean()
+    how = "more" if above.mean() < 0.5 else "less"
+    finding = f"Later readings show {how} wear than earlier ones predict."
+    yield _Test("forecast_bias", 2 * min(share(above), share(~above)), finding)
+    wider = (simulated**2).sum(axis=1) > (errors**2).sum()
+    finding = "Forecasts miss by more than their intervals allow."
+    yield _Test("forecast_width", share(wider), finding)
+
+
+def threshold(m: Motion, sign: int, distances: Array) -> Check:
+    """Whether the paths head for the threshold, from starts that are known well enough."""
+    towards = float((sign * m.rate > 0).mean())
+    values = {"prob_towards": towards}
+    if towards < 0.95:
+        how = "move away from" if towards < 0.05 else "do not clearly move towards"
+        message = (
+            f"The paths {how} the threshold (the probability that the typical unit approaches it "
+            f"is {towards:.2f}). Check --threshold and --start: units may be past it already. "
+            "Otherwise there is too little wear to date a failure."
+        )
+        return Check("threshold", "warn", message, values)
+    distance, rate = distances.mean(), abs(np.median(m.rate))
+    others = math.hypot(np.median(m.spread), np.median(m.sigma) * math.sqrt(rate / distance)) / rate
+    if distances.std() / distance > others / 2:
+        message = (
+            "Lives differ much through the units' starts. These are taken as exactly those of all "
+            "new units, so the population's intervals are too narrow. Remaining lives are not "
+            "affected."
+        )
+        return Check("threshold", "warn", message, values)
+    return Check("threshold", "pass", "The paths move towards the threshold.", values)

@@ -1,0 +1,149 @@
+"""Settle where the paths start and which way they must go, and refuse what cannot be meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._errors import InputError
+from bayesrel._input import Array, listing, plural, quote
+from bayesrel.degradation.data import DegradationData
+from bayesrel.degradation.paths import PATHS, Paths
+from bayesrel.degradation.scale import Scale
+from bayesrel.inference.parameters import Priors
+
+_LARGEST = 1e100
+
+
+def framed(
+    data: DegradationData, threshold: Any, start: Any, path: str, transform: Any, priors: Priors
+) -> Paths:
+    """The definition for a user's arguments."""
+    path, scale = _input.choose("path", path, PATHS), Scale.named(transform)
+    threshold = _on_scale("The threshold", threshold, scale)
+    at_zero, notes = data.time == 0, []
+    if at_zero.all():
+        raise InputError("Every reading is at age 0, so nothing shows how fast the units wear.")
+    zeros = data.value[at_zero]
+    if start is not None:
+        start = _on_scale("The start", start, scale)
+        _require_agreement(data, start)
+    elif zeros.size and np.ptp(zeros) == 0:
+        start = float(zeros[0])
+    # Identical readings at age 0 state the start. Taken as measured, they would deny all noise.
+    measured = ~at_zero if (zeros == start).all() else np.ones(at_zero.size, bool)
+    if not measured.all():
+        notes.append(
+            f"Every reading at age 0 is {start:g}. That was taken as the known start, and not as "
+            f"{plural(zeros.size, 'measurement')}."
+        )
+    elif path == "wiener" and zeros.size:
+        notes.append(_own_starts(data, start))
+    elif start is None:
+        notes.append(
+            "The start is estimated, as an intercept that all units share. If it is known, give "
+            "--start."
+        )
+    _require_scale(data, scale, measured & ~(at_zero & (path == "wiener")))
+    rising = _rises(data, threshold, start)
+    past = data.value >= threshold if rising else data.value <= threshold
+    data.refuse(
+        past & at_zero,
+        "value",
+        lambda i: (
+            f"unit {quote(data.names[data.unit[i]])} is already past the threshold {threshold:g} "
+            "at age 0. Check the threshold, or remove a unit that never worked."
+        ),
+    )
+    notes += _already_failed(data, past)
+    if not scale.plain:
+        notes.append(
+            f"The parameters describe {scale.formula}. Likelihoods are those of the values as "
+            "recorded, so that transforms can be compared."
+        )
+    columns = {"unit": data.unit, "time": data.time, "value": data.value}
+    return Paths(
+        {name: column[measured] for name, column in columns.items()} | {"names": data.names},
+        priors,
+        replace(data.origin, notes=(*data.notes, *notes)),
+        path=path,
+        transform=str(scale),
+        threshold=threshold,
+        start=start,
+        direction="rising" if rising else "falling",
+    )
+
+
+def _on_scale(name: str, value: Any, scale: Scale) -> float:
+    number = _input.real(name, value)
+    if not abs(scale.level(number)) < _LARGEST:
+        raise InputError(f"{name}, {number:g}, is outside the range of {scale.formula}.")
+    return number
+
+
+def _require_scale(data: DegradationData, scale: Scale, has_density: Array) -> None:
+    bad = ~(np.abs(scale.level(data.value)) < _LARGEST)
+    bad |= has_density & ~np.isfinite(scale.log_jacobian(data.value))
+    data.refuse(
+        bad,
+        "value",
+        lambda i: (
+            f"{data.value[i]:g} is outside the range of {scale.formula}. That scale needs readings "
+            "above zero: give the size itself, not its change."
+        ),
+    )
+
+
+def _require_agreement(data: DegradationData, start: float) -> None:
+    """Refuse a start that the readings at age 0 contradict."""
+    zeros = data.value[data.time == 0]
+    if zeros.size > 1 and abs(zeros.mean() - start) > 3 * np.ptp(zeros) + 1e-9 * abs(start):
+        data.refuse(
+            data.time == 0,
+            "value",
+            f"the readings at age 0 are {_input.span(zeros)}, but the start was given as "
+            f"{start:g}. Correct --start, or leave it out.",
+        )
+
+
+def _own_starts(data: DegradationData, start: float | None) -> str:
+    note = "The readings at age 0 differ, so each path begins at its own. A new unit"
+    if start is not None:
+        return f"{note} begins at {start:g}."
+    data.refuse(
+        (np.diff(data.unit, prepend=-1) > 0) & (data.time > 0),
+        "time",
+        lambda i: (
+            f"unit {quote(data.names[data.unit[i]])} has no reading at age 0, and those of the "
+            "others differ. Add it, or give --start."
+        ),
+    )
+    return f"{note} begins where one of these did."
+
+
+def _rises(data: DegradationData, threshold: float, start: float | None) -> bool:
+    """Whether failure lies above the start. Without a start, the first readings stand for it."""
+    first = np.diff(data.unit, prepend=-1) > 0
+    begin = np.median(data.value[first]) if start is None else start
+    if begin == threshold:
+        raise InputError(
+            f"The paths start at the threshold, {threshold:g}. Give the value at which a unit "
+            "counts as failed."
+        )
+    return bool(threshold > begin)
+
+
+def _already_failed(data: DegradationData, past: Array) -> Iterator[str]:
+    units, firsts = np.unique(data.unit[past], return_index=True)
+    if units.size:
+        rows = np.flatnonzero(past)[firsts[:10]]
+        places = [f"{quote(data.names[data.unit[i]], 30)} ({data.row(i)})" for i in rows]
+        more = f" and {units.size - len(rows):,} more" if units.size > len(rows) else ""
+        yield (
+            f"{plural(units.size, 'unit')} already reached the threshold: {listing(places)}{more}. "
+            "Such a unit's readings count in the fit, but it has no remaining life."
+        )

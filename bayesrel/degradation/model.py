@@ -1,0 +1,74 @@
+"""The public model of degradation."""
+
+from __future__ import annotations
+
+from bayesrel._errors import InputError
+from bayesrel.degradation.data import DegradationData
+from bayesrel.degradation.framing import framed
+from bayesrel.degradation.paths import Paths
+from bayesrel.degradation.posterior import DegradationMaximum, DegradationPosterior
+from bayesrel.inference.model import Model
+from bayesrel.inference.parameters import Priors
+
+
+class DegradationModel(Model[DegradationPosterior]):
+    """Units wear at their own rates, and fail when their readings reach a threshold.
+
+    Parameters
+    ----------
+    data
+        From `read_degradation`, or a `bayesrel.degradation.DegradationData`.
+    threshold
+        The value at which a unit has failed, above or below the start.
+    start
+        The value of a new unit. By default it is what the readings at age 0 say, or else it is
+        estimated as ``intercept``.
+    path
+        ``"wiener"``: wear itself is erratic, and is read exactly. ``"line"``: wear is steady, and
+        the readings are noisy.
+    transform
+        The scale on which the paths are straight: ``"none"``, ``"log"``, ``"sqrt"`` or a power
+        such as -1.5. `threshold` and `start` stay in the readings' own unit.
+    priors
+        By parameter: ``drift`` and ``diffusion``, or ``slope`` and ``noise``; ``spread``; and
+        ``intercept``. ``{"spread": "fixed(0)"}`` gives all units one rate.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> data = br.read_degradation(br.example("wear_paths"))
+    >>> fit = DegradationModel(data, threshold=6).exact()
+    >>> round(fit["b10"].median, -2), round(fit["remaining_life[3]"].median, -2)
+    (2100.0, 3200.0)
+    """
+
+    definition_type = Paths
+    fit_type = DegradationPosterior
+
+    def __init__(
+        self,
+        data: DegradationData,
+        threshold: float,
+        *,
+        start: float | None = None,
+        path: str = "wiener",
+        transform: str | float | None = None,
+        priors: Priors = None,
+    ) -> None:
+        if not isinstance(data, DegradationData):
+            raise InputError(
+                f"data must come from read_degradation, not be a {type(data).__name__}. That "
+                "function also takes a DataFrame."
+            )
+        super().__init__(framed(data, threshold, start, path, transform, priors))
+
+    def mle(self) -> DegradationMaximum:
+        """Fit by maximum likelihood, with likelihood-ratio intervals.
+
+        Raises
+        ------
+        NoAnswerError
+            If there is no maximum, as when the units' rates differ by less than chance.
+        """
+        self.definition.require_scatter()
+        return DegradationMaximum(self)

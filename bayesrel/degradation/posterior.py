@@ -1,0 +1,194 @@
+"""A fitted degradation model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel._errors import NoAnswerError
+from bayesrel._input import plural, quote
+from bayesrel.degradation.paths import Paths
+from bayesrel.degradation.remaining import Outlook
+from bayesrel.distributions.posterior import LifePosterior, in_words
+from bayesrel.distributions.quantities import BLife, Times, is_life_quantity, several
+from bayesrel.inference import view
+from bayesrel.inference.laws import Measure, Variables
+from bayesrel.inference.maximum_fit import MaximumFit
+from bayesrel.inference.quantity import Quantity, summary_frame
+from bayesrel.inference.view import Document
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_LISTED = 1000  # remaining lives in a summary
+_NOTABLE = 0.005  # a chance of never failing that is worth a note
+
+
+class DegradationPosterior(LifePosterior):
+    """The posterior of a `DegradationModel`.
+
+    The life quantities are those of a new unit. ``fit["remaining_life[UNIT]"]`` is the time that
+    one of the measured units has left after its last reading.
+    """
+
+    definition: Paths
+
+    @cached_property
+    def prob_never_fails(self) -> float:
+        """The chance that the model gives a new unit of never reaching the threshold."""
+        with np.errstate(all="ignore"):
+            return float(np.exp(self.population().life(self._steady).log_survival(np.inf)).mean())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this fit must know."""
+        return (*super().notes, *self._own_notes())
+
+    def summary(self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = ()) -> pd.DataFrame:
+        """The life quantities, the parameters, and the remaining lives with the shortest first.
+
+        `at` adds the reliability at those ages, and `b_lives` those percentages besides B10.
+        """
+        return summary_frame(self._asked(at, b_lives), ci_prob)
+
+    def to_dict(
+        self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), confidence: float = 0.9
+    ) -> dict[str, Any]:
+        """The fit in strict JSON's types, as the command line prints it; see `summary`.
+
+        `confidence` is that of the lower bound on the first quantity.
+        """
+        quantities = self._asked(at, b_lives)
+        found = self.document(quantities, ci_prob, quantities[:1])
+        found["prob_never_fails"] = self.prob_never_fails
+        return found | self.bounds_on(quantities[0], confidence)
+
+    def remaining_lives(self) -> dict[str, Quantity]:
+        """By unit, the remaining lives of the summary."""
+        names = self.definition.names
+        return {names[m.level]: self[name] for name, m in self._named.items() if m.level is not None}
+
+    def compared(self, *, at: Times = ()) -> list[Quantity]:
+        """What a comparison sets side by side. Parameters mean other things on other scales."""
+        population, ages = self.population(), several(at) or [float(f"{self.definition.oldest:.3g}")]
+        return [self.quantity(m) for m in (population.b_life(10), *population.reliabilities(ages))]
+
+    def quantity(self, measure: Measure) -> Quantity:
+        """The posterior of any function of the model's variables."""
+        if measure.level is None:
+            return super().quantity(measure)
+        return self._outlook.quantity(measure, measure.level)
+
+    def _asked(self, at: Times, b_lives: Times) -> list[Quantity]:
+        measures = self.definition.asked(at, b_lives)
+        return [*(self[m.name] for m in measures), *self.remaining_lives().values()]
+
+    @cached_property
+    def _steady(self) -> Variables:
+        """The more units there are, the less the parameters' uncertainty adds to a unit's own."""
+        return self.draws.steady(int(np.clip(100_000 // len(self.definition.names), 200, 4000)))
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook(self.definition, self.draws, self._steady)
+
+    @cached_property
+    def _named(self) -> dict[str, Measure]:
+        own = map(self._outlook.measure, self._outlook.soonest(_MOST_LISTED))
+        return {measure.name: measure for measure in (*self.definition.quantities(), *own)}
+
+    def _find(self, name: str) -> Measure:
+        paths = self.definition
+        for unit, label in enumerate(paths.names if name.startswith("remaining_life[") else ()):
+            if name == f"remaining_life[{label}]":
+                if paths.failed[unit]:
+                    raise NoAnswerError(
+                        f"Unit {quote(label)} has already reached the threshold, so it has no "
+                        "remaining life."
+                    )
+                return self._outlook.measure(unit)
+        return super()._find(name)
+
+    def _own_notes(self) -> Iterator[str]:
+        if self.prob_never_fails > _NOTABLE:
+            yield (
+                f"The model gives a new unit a chance of {self.prob_never_fails:.1%} of never "
+                "reaching the threshold, since its rate may point away from it. That chance is in "
+                "every figure. If all units must wear out, long lives are overstated."
+            )
+        working = np.count_nonzero(~self.definition.failed)
+        if working:
+            yield "A remaining life counts from that unit's last reading."
+        if working > _MOST_LISTED:
+            yield (
+                f"Of {working:,} working units, the {_MOST_LISTED:,} nearest to failure are "
+                'listed. In Python, fit["remaining_life[UNIT]"] gives any other.'
+            )
+
+    def _sentence(self, document: Document) -> str:
+        sentence = _opening(self[next(iter(document["quantities"]))].measure, document)
+        if lives := self.remaining_lives():
+            unit, life = next(iter(lives.items()))
+            if document["quantities"][life.name]["median"] is not None:
+                left = view.stated(document, life.name, is_age=True)
+                sentence += f"; unit {quote(unit, 30)} is next, with a remaining life of {left}"
+        units = document["data"]["units"]
+        if units <= 2 and "spread" in self.definition.space.free:
+            sentence += f"; with only {plural(units, 'unit')}, the prior decides much of this"
+        return sentence
+
+
+class DegradationMaximum(MaximumFit):
+    """The maximum-likelihood fit of a `DegradationModel`."""
+
+    definition: Paths
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this fit must know."""
+        notes = [
+            *super().notes,
+            "Remaining lives and the predictive check need a posterior: use the method sample or "
+            "exact.",
+        ]
+        if len(self.definition.names) < 20 and not self.definition.one_drift:
+            notes.append("With so few units the spread is too small and the intervals too narrow.")
+        return tuple(notes)
+
+    def summary(self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = ()) -> pd.DataFrame:
+        """Each quantity's estimate, standard error and likelihood-ratio interval."""
+        return self.frame(self.definition.asked(at, b_lives), ci_prob)
+
+    def to_dict(
+        self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), confidence: float = 0.9
+    ) -> dict[str, Any]:
+        """The fit in strict JSON's types, as the command line prints it."""
+        measures = self.definition.asked(at, b_lives)
+        return self.document(measures, ci_prob) | self.bounds_on(measures[0], confidence)
+
+    def _find(self, name: str) -> Measure:
+        found = self.definition.population().find(name) if is_life_quantity(name) else None
+        return found or super()._find(name)
+
+    def _flagged(self, measure: Measure) -> Measure:
+        oldest = self.definition.oldest
+        if isinstance(measure, BLife) and self.maximum.estimate(measure).estimate > oldest:
+            remark = f"the estimate lies beyond the oldest observed age, {oldest:,.6g}"
+            return replace(measure, remark=remark)
+        return measure
+
+    def _sentence(self, document: Document) -> str:
+        return _opening(self._measure(next(iter(document["quantities"]))), document)
+
+
+def _opening(measure: Measure, document: Document) -> str:
+    is_age = isinstance(measure, BLife)
+    figure = view.stated(document, measure.name, is_age)
+    return (
+        f"with failure at {document['threshold']:,.15g}, {in_words(measure, document)} is {figure}; "
+        + view.bounded(document, "it", is_age)
+    )

@@ -1,0 +1,193 @@
+"""Read repeated readings of wear from a file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+from scipy import special
+
+from bayesrel._input import Array, quote
+from bayesrel.degradation.data import DegradationData
+from bayesrel.tables import ReadOptions, dates, header, headings, hints, numerals, status, totals
+from bayesrel.tables.column import Column
+from bayesrel.tables.numerals import is_number, numbers
+from bayesrel.tables.opening import open_table
+from bayesrel.tables.table import Table, flag
+
+_THINGS = header.names(
+    """sample, part, piece, test unit, component, cell, battery, laser, led, bearing, tool, wheel,
+    pad, tyre, tire, pipe, coupon, panel, resistor, module, sensor, path"""
+)
+_VOCABULARY = {
+    "unit": headings.SERIAL
+    | {f"{thing}{end}" for thing in _THINGS for end in ("", " id", " no", " number", " name")},
+    "time": headings.TIME
+    | headings.SCALED_TIME
+    | header.names(
+        """cycle, cycle number, month, day, elapsed time, inspection time, inspection age,
+        reading time, measurement time, exposure time, aging time, ageing time, odometer"""
+    ),
+    "value": header.names(
+        """values, y, reading, readings, measurement, measured, measured value, response, wear,
+        degradation, damage, wear depth, crack length, crack size"""
+    ),
+}
+_UNLIKELY = 0.01
+
+
+def read_degradation(source: Any, **options: Unpack[ReadOptions]) -> DegradationData:
+    """Read one reading a row: the unit, its age and the value.
+
+    Parameters
+    ----------
+    source
+        The path of a text file or workbook, "-" for standard input, a file object or a DataFrame.
+    **options
+        See `bayesrel.tables.ReadOptions`. The roles are ``unit``, ``time`` and ``value``.
+
+    Examples
+    --------
+    >>> import io
+    >>> data = read_degradation(io.StringIO("Pad;Hours;Thickness (mm)\\nA;100;9,5\\nA;200;8,75"))
+    >>> data
+    DegradationData(2 readings of 1 unit)
+    >>> data.notes[0]
+    'Read time from "Hours", unit from "Pad", value from "Thickness (mm)".'
+    """
+    table = open_table(source, _VOCABULARY, options)
+    totals.refuse_labelled_end(table)
+    time = _ages(table)
+    unit = _units(table, time)
+    column = table.assign("value", _VOCABULARY["value"]) or _unnamed_value(table, unit)
+    value = numbers(table, column)
+    ages = table.roles["time"]
+    age_unit = header.plain_unit(f"{ages.header} ({table.units.get(ages, '')})")
+    with np.errstate(all="ignore"):
+        doubts = list(_doubts(table, unit, time, value))
+    origin = replace(table.origin([], {}, doubts), unit=age_unit)
+    return DegradationData(unit, time, value, _origin=origin)
+
+
+def _ages(table: Table) -> Array:
+    column = table.assign("time", _VOCABULARY["time"])
+    dated = [c for c in ([column] if column else table.spare()) if dates.holds_dates(c)]
+    if dated:
+        raise table.error(
+            "these are dates, but a path needs each unit's age. Add a column of the days or hours "
+            "since that unit was new.",
+            dated[0],
+        )
+    if column is None:
+        raise table.lacks("time", "the age at each reading")
+    return numbers(table, column)
+
+
+def _units(table: Table, time: Array) -> Array:
+    column = table.assign("unit", _VOCABULARY["unit"])
+    if column is not None:
+        return column.texts()
+    if "unit" not in table.given and np.unique(time).size < time.size:
+        raise table.lacks("unit", "the unit that was read")
+    table.note("No column names the units, so all readings were taken to be of one.")
+    return np.full(time.size, "1", dtype=object)
+
+
+def _codes(values: Array) -> Array:
+    import pandas as pd
+
+    return pd.factorize(values, use_na_sentinel=False)[0]
+
+
+def _varies(codes: Array, unit: Array) -> bool:
+    """Say whether a column changes within a unit."""
+    one = np.zeros(unit.max() + 1, dtype=int)
+    one[unit] = codes
+    return bool((one[unit] != codes).any())
+
+
+def _measurements(table: Table, unit: Array) -> list[Column]:
+    """The spare columns of numbers that change along a path, and do not just count its rows."""
+    found = []
+    for column in table.spare():
+        if column.head and 2 * sum(map(is_number, column.head)) > len(column.head):
+            counts = header.key(column.header) in ("row", "index", "n", "no", "number", "obs")
+            if column.named and not counts and _varies(_codes(column.texts()), unit):
+                found.append(column)
+    return found
+
+
+def _unnamed_value(table: Table, unit: Array) -> Column:
+    """The readings go by the name of whatever was measured, so take the only candidate."""
+    spare = [column for column in table.spare() if column.head]
+    found = spare if len(spare) == 1 else _measurements(table, _codes(unit))
+    if len(found) > 1:
+        wide = "" if "unit" in table.roles else (
+            " If each column is a unit, stack them into the columns unit, time and value."
+        )
+        raise table.error(
+            f"{' and '.join(quote(column.header) for column in found[:5])} could each be the "
+            f"readings. Choose with {flag('value', found[0])}.{wide}"
+        )
+    if not found or "value" in table.given:
+        raise table.lacks("value", "the readings")
+    table.roles["value"] = found[0]
+    return found[0]
+
+
+def _doubts(table: Table, names: Array, time: Array, value: Array) -> Iterator[str]:
+    """Judge the columns that have no role."""
+    spare = [column for column in table.spare() if column.head]
+    if not spare:
+        return
+    unit = _codes(names)
+    rivals = [] if "value" in table.given else _measurements(table, unit)
+    for column in spare:
+        codes = _codes(column.texts())
+        if codes.max() == 0:
+            continue
+        if status.tells_failures(column):
+            suspicion = (
+                "Only reaching the threshold counts as failure here. If it marks units that failed "
+                "in another way, reliability is overstated"
+            )
+        elif "unit" not in table.roles and "unit" not in table.given and 2 * codes.max() < codes.size:
+            suspicion = f"If it names the units, give {flag('unit', column)}"
+        elif column in rivals:
+            suspicion = f"If it holds the readings, give {flag('value', column)}"
+        elif not _varies(codes, unit) and _sets_the_rate(column, codes, unit, time, value):
+            suspicion = (
+                "The rate of wear differs with it, but all units were pooled as one population. If "
+                "it is a test condition or a design, fit the rows of each level on their own"
+            )
+        elif hints.counts(column):
+            suspicion = "If it counts the units behind an average, give each unit's own readings"
+        else:
+            continue
+        yield f"{quote(column.header)} was not used. {suspicion}; if not, give {flag('ignore', column)}."
+
+
+def _sets_the_rate(column: Column, codes: Array, unit: Array, time: Array, value: Array) -> bool:
+    """Test the ranks of the units' slopes against a column that is constant within each unit."""
+
+    def centred(values: Array) -> Array:
+        return values - (np.bincount(unit, values) / np.bincount(unit))[unit]
+
+    slope = np.bincount(unit, centred(time) * value) / np.bincount(unit, centred(time) ** 2)
+    rows = np.unique(unit, return_index=True)[1][np.isfinite(slope)]
+    size, level = rows.size, _codes(codes[rows])
+    if size < 4 or level.max() == 0:
+        return False
+    rank = np.argsort(np.argsort(slope[np.isfinite(slope)])) - (size - 1) / 2
+    if 2 * (level.max() + 1) <= size:  # an analysis of variance
+        terms, explained = level.max(), (np.bincount(level, rank) ** 2 / np.bincount(level)).sum()
+    else:  # a trend, if the many levels are numbers
+        x = column.convert(lambda cell: numerals.number(cell, ".") or math.nan, float)[rows]
+        x = np.argsort(np.argsort(x)) - (size - 1) / 2 if np.isfinite(x).all() else 0 * rank
+        terms, explained = 1, (x @ rank) ** 2 / (rank @ rank)
+    spare = size - terms - 1
+    ratio = (explained / terms) / (max(rank @ rank - explained, 1e-9) / spare)
+    return bool(special.fdtrc(terms, spare, ratio) < _UNLIKELY)
