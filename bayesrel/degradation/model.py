@@ -35,11 +35,11 @@ class DegradationModel(Model[DegradationPosterior]):
 
     Examples
     --------
-    >>> import bayesrel as br
-    >>> data = br.read_degradation(br.example("wear_paths"))
-    >>> fit = DegradationModel(data, threshold=6).exact()
-    >>> round(fit["b10"].median, -2), round(fit["remaining_life[3]"].median, -2)
-    (2100.0, 3200.0)
+    >>> wear = [1.1, 1.9, 3.0, 0.7, 1.6, 2.4, 1.2, 2.5, 3.6]
+    >>> data = DegradationData(list("aaabbbccc"), [100, 200, 300] * 3, wear)
+    >>> fit = DegradationModel(data, threshold=5, start=0).exact()
+    >>> list(fit.remaining_lives), round(fit["remaining_life[c]"].median, -1)
+    (['c', 'a', 'b'], 120.0)
     """
 
     definition_type = Paths

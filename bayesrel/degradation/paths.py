@@ -40,7 +40,11 @@ class Paths(Definition):
     title = "Degradation"
 
     def __init__(
-        self, data: Columns, priors: Priors = None, origin: Origin = Definition.origin, **options: Any
+        self,
+        data: Columns,
+        priors: Priors = None,
+        origin: Origin = Definition.origin,
+        **options: Any,
     ) -> None:
         path, start = options["path"], options["start"]
         self.wiener, self.scale = path == "wiener", Scale.named(options["transform"])
@@ -143,7 +147,11 @@ class Paths(Definition):
     def _life(self, level: Any, m: Motion) -> Any:
         """The time to the threshold from `level`; next to none from a start that is past it."""
         least = 1e-12 * (abs(self.threshold - self.start) or 1)
-        given = np.maximum(self.sign * (self.threshold - level), least), self.sign * m.rate, m.spread
+        given = (
+            np.maximum(self.sign * (self.threshold - level), least),
+            self.sign * m.rate,
+            m.spread,
+        )
         return FirstPassage(*given, m.sigma) if self.wiener else Crossing(*given)
 
     def own_life(self, variables: Variables, units: Any) -> tuple[Life, Any]:

@@ -67,14 +67,19 @@ class DegradationPosterior(LifePosterior):
         found["prob_never_fails"] = self.prob_never_fails
         return found | self.bounds_on(quantities[0], confidence)
 
+    @cached_property
     def remaining_lives(self) -> dict[str, Quantity]:
-        """By unit, the remaining lives of the summary."""
-        names = self.definition.names
-        return {names[m.level]: self[name] for name, m in self._named.items() if m.level is not None}
+        """By unit, the remaining lives of the summary, the shortest first."""
+        names, own = self.definition.names, self._named.values()
+        lives = {names[m.level]: self[m.name] for m in own if m.level is not None}
+        return dict(sorted(lives.items(), key=lambda item: item[1].median))
 
     def compared(self, *, at: Times = ()) -> list[Quantity]:
         """What a comparison sets side by side. Parameters mean other things on other scales."""
-        population, ages = self.population(), several(at) or [float(f"{self.definition.oldest:.3g}")]
+        population, ages = (
+            self.population(),
+            several(at) or [float(f"{self.definition.oldest:.3g}")],
+        )
         return [self.quantity(m) for m in (population.b_life(10), *population.reliabilities(ages))]
 
     def quantity(self, measure: Measure) -> Quantity:
@@ -85,12 +90,12 @@ class DegradationPosterior(LifePosterior):
 
     def _asked(self, at: Times, b_lives: Times) -> list[Quantity]:
         measures = self.definition.asked(at, b_lives)
-        return [*(self[m.name] for m in measures), *self.remaining_lives().values()]
+        return [*(self[m.name] for m in measures), *self.remaining_lives.values()]
 
     @cached_property
     def _steady(self) -> Variables:
         """The more units there are, the less the parameters' uncertainty adds to a unit's own."""
-        return self.draws.steady(int(np.clip(100_000 // len(self.definition.names), 200, 4000)))
+        return self.draws.steady(int(np.clip(120_000 // len(self.definition.names), 200, 8000)))
 
     @cached_property
     def _outlook(self) -> Outlook:
@@ -131,7 +136,7 @@ class DegradationPosterior(LifePosterior):
 
     def _sentence(self, document: Document) -> str:
         sentence = _opening(self[next(iter(document["quantities"]))].measure, document)
-        if lives := self.remaining_lives():
+        if lives := self.remaining_lives:
             unit, life = next(iter(lives.items()))
             if document["quantities"][life.name]["median"] is not None:
                 left = view.stated(document, life.name, is_age=True)
@@ -189,6 +194,6 @@ def _opening(measure: Measure, document: Document) -> str:
     is_age = isinstance(measure, BLife)
     figure = view.stated(document, measure.name, is_age)
     return (
-        f"with failure at {document['threshold']:,.15g}, {in_words(measure, document)} is {figure}; "
-        + view.bounded(document, "it", is_age)
+        f"with the threshold at {document['threshold']:,.15g}, {in_words(measure, document)} is "
+        f"{figure}; {view.bounded(document, 'it', is_age)}"
     )

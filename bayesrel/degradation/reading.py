@@ -125,8 +125,10 @@ def _unnamed_value(table: Table, unit: Array) -> Column:
     spare = [column for column in table.spare() if column.head]
     found = spare if len(spare) == 1 else _measurements(table, _codes(unit))
     if len(found) > 1:
-        wide = "" if "unit" in table.roles else (
-            " If each column is a unit, stack them into the columns unit, time and value."
+        wide = (
+            ""
+            if "unit" in table.roles
+            else (" If each column is a unit, stack them into the columns unit, time and value.")
         )
         raise table.error(
             f"{' and '.join(quote(column.header) for column in found[:5])} could each be the "
@@ -154,7 +156,9 @@ def _doubts(table: Table, names: Array, time: Array, value: Array) -> Iterator[s
                 "Only reaching the threshold counts as failure here. If it marks units that failed "
                 "in another way, reliability is overstated"
             )
-        elif "unit" not in table.roles and "unit" not in table.given and 2 * codes.max() < codes.size:
+        elif (
+            "unit" not in table.roles and "unit" not in table.given and 2 * codes.max() < codes.size
+        ):
             suspicion = f"If it names the units, give {flag('unit', column)}"
         elif column in rivals:
             suspicion = f"If it holds the readings, give {flag('value', column)}"
@@ -167,7 +171,8 @@ def _doubts(table: Table, names: Array, time: Array, value: Array) -> Iterator[s
             suspicion = "If it counts the units behind an average, give each unit's own readings"
         else:
             continue
-        yield f"{quote(column.header)} was not used. {suspicion}; if not, give {flag('ignore', column)}."
+        clear = flag("ignore", column)
+        yield f"{quote(column.header)} was not used. {suspicion}; if not, give {clear}."
 
 
 def _sets_the_rate(column: Column, codes: Array, unit: Array, time: Array, value: Array) -> bool:
