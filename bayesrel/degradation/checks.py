@@ -30,6 +30,7 @@ class Course(NamedTuple):
 class Forecast(NamedTuple):
     """Last readings, and their normal predictions under each draw of a fit to earlier ones."""
 
+    units: Array
     seen: Array
     mean: Array
     sd: Array
@@ -166,7 +167,7 @@ def _jump(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
 
 def _back_test(course: Course, forecast: Forecast) -> Iterator[_Test]:
     """The errors' mean and size, against those of readings simulated from the same forecast."""
-    seen, mean, sd = forecast
+    _, seen, mean, sd = forecast
     centre, width = np.median(mean, axis=0), np.median(sd, axis=0)
     errors = course.sign * (seen - centre) / width
     luck = np.random.default_rng(0).normal(size=(_REPEATS, *mean.shape))

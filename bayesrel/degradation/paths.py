@@ -13,6 +13,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin, figure
 from bayesrel.degradation import checks, story
+from bayesrel.degradation.checks import Forecast
 from bayesrel.degradation.lives import Crossing, FirstPassage, FromSeveralStarts
 from bayesrel.degradation.scale import Scale
 from bayesrel.degradation.steps import Motion, Steps, Sums
@@ -205,14 +206,20 @@ class Paths(Definition):
     def checks(self, draws: Variables) -> Iterable[Check]:
         m = self.motion({name: x[:, None] for name, x in draws.items()})
         course = checks.Course(self.names, self.wiener, self.one_drift, self.sign)
-        part = self.of_rows(checks.sample(self.data["unit"], self.data["time"]))
+        part = self.tested
         # `part` guesses its own start, from which its shift counts.
         own = part.motion({name: x[:, None] for name, x in draws.items()})
-        yield checks.predictive(course, part.steps, own, part.back_test())
+        yield checks.predictive(course, part.steps, own, part.back_test)
         starts = self.first_levels if self.own_starts else np.array([self.start])
         yield checks.threshold(m, self.sign, self.sign * (self.threshold - starts))
 
-    def back_test(self) -> checks.Forecast | None:
+    @cached_property
+    def tested(self) -> Self:
+        """The readings that the predictive check looks at: all, unless they are very many."""
+        return self.of_rows(checks.sample(self.data["unit"], self.data["time"]))
+
+    @cached_property
+    def back_test(self) -> Forecast | None:
         """Each unit's last reading, as a fit to the first half of every path predicts it."""
         steps, (age, level) = self.steps, self.last
         later = steps.running(np.ones(steps.unit.size)) > (steps.sums.readings[steps.unit] + 1) // 2
@@ -228,7 +235,7 @@ class Paths(Definition):
         except NoAnswerError:
             return None
         mean, sd = early.reading_at(draws, units, age[units])
-        return checks.Forecast(level[units], mean, sd)
+        return Forecast(units, level[units], mean, sd)
 
     def reading_at(self, draws: Variables, units: Any, age: Array) -> tuple[Array, Array]:
         """The mean and standard deviation of later levels, with a row for each draw."""
@@ -308,7 +315,7 @@ class Paths(Definition):
         """On the transformed scale, since not every level that the priors allow has a value."""
         if self.scale.plain:
             return super().replicate(rng)
-        options = self.options | {"transform": "none", "threshold": self.threshold}
+        options: dict[str, Any] = self.options | {"transform": "none", "threshold": self.threshold}
         options["start"] = None if self.options["start"] is None else self.start
         options["direction"] = "rising" if self.sign > 0 else "falling"
         return type(self)({**self.data, "value": self.level}, self.priors, **options).replicate(rng)
