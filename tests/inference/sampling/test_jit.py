@@ -1,15 +1,18 @@
 """The machine code that NUTS runs must be the density that PyMC builds."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from bayesrel import priors
 from bayesrel.inference import compat
 from bayesrel.inference.sampling import Program
-from bayesrel.inference.sampling.jit import native, running
+from bayesrel.inference.sampling.jit import native, running, splitting
 from bayesrel.inference.sampling.jit.running import Density
 from bayesrel.inference.sampling.special import log_gamma_at, log_gamma_tails, ndtri_exp
 from validation.simulations import models
@@ -35,7 +38,7 @@ def assert_same_as_pymc(program):
         assert_allclose(found[1], gradient, rtol=1e-8, atol=1e-9 * np.abs(gradient).max())
         variables = ours.variables(position[None])
         for name, expected in zip(graph.variables, rest[len(blocks) :], strict=True):
-            assert_allclose(variables[name][0], expected, rtol=1e-10, atol=1e-12, strict=False)
+            assert_allclose(variables[name][0], expected, rtol=1e-10, atol=1e-12)
             assert variables[name].shape == (1, *expected.shape)
 
 
@@ -152,6 +155,24 @@ def test_one_key_serves_designs_of_any_size(rows, terms):
 def test_what_would_be_compiled_wrongly_is_refused(formula, request):
     with pytest.raises((NotImplementedError, IndexError, ValueError)):
         Density(regression(request.node.name, formula))
+
+
+def test_a_failed_allocation_is_an_error():
+    density = Density(regression("matmul", FORMULAS["matmul"]))
+    table = np.where(density.table == 3, 2**56, density.table)  # the number of terms
+    with pytest.raises(MemoryError):
+        density.code(np.zeros(density.size), table)
+
+
+@settings(max_examples=15)
+@given(rows=st.integers(990, 1400), seed=st.integers(0, 99))
+def test_vector_loops_count_every_row_once(rows, seed):
+    program = regression("by kind", by_kind, rows)
+    position = np.random.default_rng(seed).uniform(-1, 1, 4)
+    wide = Density(program)(position)
+    with mock.patch.object(splitting, "FEWEST_ROWS", math.inf):
+        narrow = Density(program)(position)
+    assert_allclose(np.hstack(wide), np.hstack(narrow), rtol=1e-10)
 
 
 def test_every_kind_of_prior():

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrel.inference.sampling.jit.tape import ELEMENTWISE, Node
 
+_DECAY = ("exp", ("neg", ("abs", "x")))
 # Operations in terms of the tape's own, under PyTensor's names. Truth values are 0 and 1.
 _DERIVED: dict[str, Any] = {
     "cast": "x",
@@ -35,12 +36,9 @@ _DERIVED: dict[str, Any] = {
     "log10": ("truediv", ("log", "x"), math.log(10)),
     "xlogy": ("switch", ("eq", "x", 0), 0, ("mul", "x", ("log", "y"))),
     "xlog1py": ("switch", ("eq", "x", 0), 0, ("mul", "x", ("log1p", "y"))),
-    "sigmoid": ("reciprocal", ("add", 1, ("exp", ("neg", "x")))),
-    "softplus": (
-        "add",
-        ("switch", ("lt", "x", 0), 0, "x"),
-        ("log1p", ("exp", ("neg", ("abs", "x")))),
-    ),
+    # These two often meet, and share their exponential.
+    "sigmoid": ("truediv", ("switch", ("lt", "x", 0), _DECAY, 1), ("add", 1, _DECAY)),
+    "softplus": ("add", ("switch", ("lt", "x", 0), 0, "x"), ("log1p", _DECAY)),
     "log1mexp": (
         "switch",
         ("lt", "x", -math.log(2)),

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from scipy import special
 
 from bayesrel.inference.sampling.jit.tape import LANES
 
@@ -137,7 +139,26 @@ def _log1p(x: _Lanes) -> _Lanes:
     return _log(total) + total.where(">", 0, total.where("<", 2.0**53, lost, 0), 0)
 
 
-FUNCTIONS = {"exp": _exp, "expm1": _expm1, "log": _log, "log1p": _log1p}
+def _erfcx(x: _Lanes) -> _Lanes:
+    size = x.where("<", 0, x * -1, x)
+    near = size.where(">", 1e17, 1e17, size)
+    # (x + 1/2) * erfcx(x) is a smooth function of (x - 4) / (x + 4), which runs from -1 to 1.
+    right = ((near - 4) / (near + 4)).polynomial(_erfcx_coefficients()) / (size + 0.5)
+    return x.where("<", 0, _exp(x * x) * 2 - right, right)
+
+
+@cache
+def _erfcx_coefficients() -> list[float]:
+    def smooth(t: Any) -> Any:
+        x = 4 * (1 + t) / (1 - t)
+        return (x + 0.5) * special.erfcx(x)
+
+    chebyshev = np.polynomial.chebyshev
+    t = chebyshev.chebpts1(200)
+    return chebyshev.cheb2poly(chebyshev.chebfit(t, smooth(t), 23)).tolist()
+
+
+FUNCTIONS = {"erfcx": _erfcx, "exp": _exp, "expm1": _expm1, "log": _log, "log1p": _log1p}
 
 
 def write(code: Any, name: str, value: Any) -> Any:

@@ -18,10 +18,9 @@ from llvmlite import binding, ir
 from scipy.special import cython_special
 
 from bayesrel._input import Array
-from bayesrel.inference.sampling.jit import writing
+from bayesrel.inference.sampling.jit import emitting, writing
 from bayesrel.inference.sampling.jit.tape import Tape
 
-_FROM_C = ("exp", "log", "pow")
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 
@@ -40,7 +39,7 @@ class Compiled:
             | {node.label for node in nodes if node.op == "length"}
         )
         module = ir.Module()
-        writing.write_density(module, tape, self._inputs, self._dims, wide)
+        writing.DensityWriter(module, tape, self._inputs, self._dims, wide).write()
         writing.write_copy(module)
         _bind_symbols()
         cpu, features = processor() if wide else ("", "")
@@ -85,11 +84,11 @@ def _bind_symbols() -> None:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     runtime = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    functions = {name: getattr(runtime, name) for name in _FROM_C}
+    functions = {name: getattr(runtime, name) for name in emitting.FROM_C}
     functions["calloc"] = ctypes.pythonapi.PyMem_RawCalloc  # these two do not need the GIL
     functions["free"] = ctypes.pythonapi.PyMem_RawFree
     addresses = {name: ctypes.cast(f, ctypes.c_void_p).value for name, f in functions.items()}
-    for name, address in (addresses | {n: _from_scipy(n) for n in writing.FROM_SCIPY}).items():
+    for name, address in (addresses | {n: _from_scipy(n) for n in emitting.FROM_SCIPY}).items():
         binding.add_symbol(f"bayesrel_{name}", address)
 
 

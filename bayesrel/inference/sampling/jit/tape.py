@@ -79,16 +79,15 @@ class Tape:
         return [self.log_density, *self.gradient]
 
     def needed(
-        self, results: Iterable[int], stop: Callable[[Node], bool] | None = None
+        self, results: Iterable[int], behind: Callable[[int], Iterable[int]] | None = None
     ) -> list[int]:
-        """The nodes that `results` depend on, in order, not looking behind `stop` nodes."""
+        """The nodes that `results` depend on, in order. `behind` may hide a node's arguments."""
         seen, pending = set(), list(results)
         while pending:
             index = pending.pop()
             if index not in seen:
                 seen.add(index)
-                if stop is None or not stop(self.nodes[index]):
-                    pending.extend(self.nodes[index].args)
+                pending.extend(behind(index) if behind else self.nodes[index].args)
         return sorted(seen)
 
     def sizes(self, lengths: Mapping[str, int]) -> list[int]:

@@ -89,9 +89,9 @@ class _Recorder:
         ops, indexing, gradient = pt.basic, pt.subtensor, pytensor.gradient
         unchanged = (ops.ScalarFromTensor, ops.TensorFromScalar, pytensor.compile.ops.ViewOp)
         # The sampler's coordinates keep parameters in range, so their checks are left out.
-        self._first_only = (pytensor.raise_op.CheckAndRaise, shapes.SpecifyShape, *unchanged)
-        self._first_only += (gradient.DisconnectedGrad, gradient.ZeroGrad)
-        self._rules: list[tuple[Any, Callable[[Any, list[Any]], _Value]]] = [
+        checks = (pytensor.raise_op.CheckAndRaise, shapes.SpecifyShape)
+        self._first_only = (*checks, *unchanged, gradient.DisconnectedGrad, gradient.ZeroGrad)
+        self._rules: list[tuple[Any, Callable[[Any, Any], _Value]]] = [
             (self._first_only, lambda node, args: args[0]),
             (pt.elemwise.Elemwise, self._elementwise),
             (pt.elemwise.DimShuffle, self._shuffle),
@@ -146,8 +146,8 @@ class _Recorder:
         return next(filter(None, (self.tape.nodes[item].dim for item in items)), None)
 
     def _constant(self, variable: Any) -> _Value:
-        axes, data = _long_axes(variable), getattr(variable, "data", None)
-        if len(axes) > 1 or np.asarray(data).dtype == object:
+        axes, data = _long_axes(variable), np.asarray(getattr(variable, "data", None))
+        if len(axes) > 1 or data.dtype == object:
             raise NotImplementedError(f"Cannot trace the input {variable}.")
         items = [self.tape.constant(item) for item in np.ravel(data)]
         return _Unrolled(items, axes[0]) if axes else items[0]
