@@ -1,7 +1,8 @@
-"""Run the benchmarks and print Markdown tables. Arguments choose parts: warm, process, size."""
+"""Run the benchmarks and print Markdown tables."""
 
 from __future__ import annotations
 
+import argparse
 import logging
 import os
 import platform
@@ -13,54 +14,16 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import bayesrel as br
 from validation.benchmarks import contenders as c
 from validation.benchmarks import samples
+from validation.benchmarks.races import NAMES, RACES, Race
 
-ML = (c.lifelines_ml, c.surpyval_ml)
-NAMES = {
-    c.exact: "`exact()`",
-    c.nuts: "`sample()`",
-    c.lifelines_ml: "lifelines ML",
-    c.surpyval_ml: "surpyval ML",
-    c.surpyval_bayes: "surpyval Bayes",
-    c.pm_sample: "`pm.sample`",
-}
-
-
-class Race(NamedTuple):
-    """Ours against the fastest of `peers`, on new data at each repeat."""
-
-    ours: Any
-    rows: int
-    peers: Sequence[Any]
-    repeats: int
-    target: float | None = None
-    label: str = ""
-    family: str = "weibull"
-    data: Callable[..., samples.Sample] = samples.lives
-
-
-RACES = [
-    Race(c.exact, 400, ML, 15, 2),
-    Race(c.exact, 10_000, ML, 15, 2),
-    Race(c.exact, 1_000_000, ML, 3, 10),
-    Race(c.exact, 400, [c.surpyval_bayes], 5, 100),
-    Race(c.exact, 10_000, [c.surpyval_bayes], 3, 500),
-    Race(c.nuts, 400, [c.pm_sample], 5, 5),
-    Race(c.nuts, 10_000, [c.pm_sample], 3, 15),
-    Race(c.nuts, 100_000, [c.pm_sample], 1, 50),
-    Race(c.nuts, 1_000_000, ML, 3, 1),
-    Race(c.exact, 10_000, ML, 5, None, "lognormal", "lognormal"),
-    Race(c.nuts, 10_000, [c.pm_sample], 1, None, "lognormal", "lognormal"),
-    Race(c.nuts, 10_000, [c.pm_sample], 1, None, "inspections", data=samples.inspected),
-    Race(c.nuts, 30_000, [c.pm_sample], 1, None, "6 attributes", data=samples.with_covariates),
-    Race(c.nuts, 30_000, [c.pm_sample], 1, None, "2 measurements", data=samples.with_measurements),
-]
+_FAILED = "FAILED"
 
 
 def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
@@ -80,31 +43,51 @@ def _ratio(ours: float, theirs: float, target: float | None) -> str:
     return f"{theirs / ours:,.1f}× | {verdict}"
 
 
-def warm() -> Iterator[str]:
+def warm(races: Sequence[Race]) -> Iterator[str]:
     """Median times in a process that has fitted the same kind of model before."""
     yield "| Ours | Rows | Time | Against | Time | Faster | Target | ESS, ours and theirs |"
     yield "|---|---|---|---|---|---|---|---|"
+    for race in races:
+        start = f"| {NAMES[race.ours]} {race.label} | {race.rows:,} |"
+        try:
+            yield f"{start} {_run(race)} |"
+        except Exception as error:  # one row's failure need not cost the others
+            yield f"{start} {_FAILED}: {error!r} | | | | | |"
+
+
+def _run(race: Race) -> str:
     rng = np.random.default_rng(1)
-    for race in RACES:
-        runs: dict[Any, list[tuple[float, c.Answer]]] = {f: [] for f in (race.ours, *race.peers)}
-        for function in runs:
-            function(race.data(min(race.rows, 2000 if race.label else 400), rng), race.family)
-        for _ in range(race.repeats):
-            sample = race.data(race.rows, rng)
-            for function, found in runs.items():
-                found.append(_timed(function, sample, race.family))
-                ours, theirs = runs[race.ours][-1][1], found[-1][1]
-                if not (np.abs(ours.centre - theirs.centre) < 0.5 * ours.spread).all():
-                    raise SystemExit(f"{NAMES[function]} disagrees: {theirs} against {ours}")
-        times = {f: statistics.median(t for t, _ in found) for f, found in runs.items()}
-        peer = min(race.peers, key=times.__getitem__)
-        sizes = [[answer.ess for _, answer in runs[f] if answer.ess] for f in (race.ours, peer)]
-        ess = ", ".join(f"{statistics.median(size):,.0f}" for size in sizes if size)
-        yield (
-            f"| {NAMES[race.ours]} {race.label} | {race.rows:,} | {_seconds(times[race.ours])} | "
-            f"{NAMES[peer]} | {_seconds(times[peer])} | "
-            f"{_ratio(times[race.ours], times[peer], race.target)} | {ess} |"
-        )
+    runs: dict[Any, list[tuple[float, c.Answer]]] = {f: [] for f in (race.ours, *race.peers)}
+    for function in runs:
+        function(race.data(min(race.rows, 2000 if race.label else 400), rng), race.family)
+    for _ in range(race.repeats):
+        sample = race.data(race.rows, rng)
+        for function, found in runs.items():
+            found.append(_timed(function, sample, race.family))
+            ours, theirs = runs[race.ours][-1][1], found[-1][1]
+            if not (np.abs(ours.centre - theirs.centre) < 0.5 * ours.spread).all():
+                raise ValueError(f"{NAMES[function]} disagrees: {theirs} against {ours}")
+    times = {f: statistics.median(t for t, _ in found) for f, found in runs.items()}
+    peer = min(race.peers, key=times.__getitem__)
+    sizes = [[answer.ess for _, answer in runs[f] if answer.ess] for f in (race.ours, peer)]
+    ess = ", ".join(f"{statistics.median(size):,.0f}" for size in sizes if size)
+    return (
+        f"{_seconds(times[race.ours])} | {NAMES[peer]} | {_seconds(times[peer])} | "
+        f"{_ratio(times[race.ours], times[peer], race.target)} | {ess}"
+    )
+
+
+def growth() -> Iterator[str]:
+    """Time against rows, for the regression on two measurements: single runs in a warm process."""
+    yield "| Rows | `exact()` | `sample()` | lifelines ML |"
+    yield "|---|---|---|---|"
+    rng, contenders = np.random.default_rng(3), (c.exact, c.nuts, c.lifelines_ml)
+    for function in contenders:
+        function(samples.with_measurements(2000, rng))
+    for rows in (1000, 10_000, 100_000, 1_000_000):
+        sample = samples.with_measurements(rows, rng)
+        times = (_seconds(_timed(function, sample)[0]) for function in contenders)
+        yield f"| {rows:,} | {' | '.join(times)} |"
 
 
 def process() -> Iterator[str]:
@@ -162,16 +145,27 @@ def size() -> Iterator[str]:
 
 def main() -> None:
     """Print the machine, then each table."""
+    parts: dict[str, Any] = {part.__name__: part for part in (warm, growth, process, size)}
+    parser = argparse.ArgumentParser("python -m validation.benchmarks", description=__doc__)
+    known = [*parts, *RACES]
+    parser.add_argument("names", nargs="*", help=f"tables, or rows of warm: {', '.join(known)}")
+    names = parser.parse_args().names or list(parts)
+    if unknown := [name for name in names if name not in known]:
+        parser.error(f"{unknown[0]} is not one of: {', '.join(known)}")
+    races = [race for name, race in RACES.items() if name in names or "warm" in names]
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     libraries = ", ".join(f"{n} {version(n)}" for n in ("pymc", "nutpie", "lifelines", "surpyval"))
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, Python {platform.python_version()}, {libraries}")
-    for part in (warm, process, size):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+    failed = False
+    for name, part in parts.items():
+        if name in names or (part is warm and races):
             print(f"\n{part.__doc__}\n")
-            for line in part():
+            for line in warm(races) if part is warm else part():
                 print(line, flush=True)
+                failed |= _FAILED in line
+    sys.exit(int(failed))
 
 
 if __name__ == "__main__":

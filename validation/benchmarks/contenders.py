@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from validation.benchmarks.samples import Sample
+from validation.benchmarks.samples import SITES, Sample
 
 SHAPE, SCALE, COEF = (0.4, 1.0), (7.5, 2.0), (0.0, 1.0)  # lognormal, lognormal and normal priors
+SPREAD = (-1.0, 1.0)  # lognormal
 
 
 class Answer(NamedTuple):
@@ -20,7 +21,8 @@ class Answer(NamedTuple):
     ess: float | None = None
 
 
-def _from_intervals(intervals: Any, ess: float | None = None) -> Answer:
+def from_intervals(intervals: Any, ess: float | None = None) -> Answer:
+    """From 90% intervals, of which the first two are compared."""
     low, high = np.log(intervals[:2]).T
     return Answer((low + high) / 2, np.abs(high - low) / 3.29, ess)
 
@@ -36,12 +38,18 @@ def _ours(sample: Sample, family: str, method: str) -> Answer:
         {"intercept": br.priors.normal(*SCALE)} if terms else {"scale": br.priors.lognormal(*SCALE)}
     )
     formula = " + ".join(terms) or None
-    model = br.LifetimeModel(br.LifetimeData(**sample), family, priors, formula=formula)
+    columns, group = dict(sample), None
+    if "site" in sample:
+        columns["covariates"], group = {"site": columns.pop("site")}, "site"
+        priors["spread"] = br.priors.lognormal(*SPREAD)
+    model = br.LifetimeModel(
+        br.LifetimeData(**columns), family, priors, formula=formula, group=group
+    )
     fit = model.exact() if method == "exact" else model.sample(progressbar=False)
     scale = np.exp(fit["intercept"].interval()) if terms else fit["scale"].interval()
-    b10 = fit.b_life(10, where=dict.fromkeys(terms, 0)).interval()
+    b10 = fit.b_life(10, where={"site": 0} if group else dict.fromkeys(terms, 0)).interval()
     ess = next(check for check in fit.checks if check.name == "convergence").values.get("ess_bulk")
-    return _from_intervals([np.power(fit[name].interval(), sign), scale, b10], ess)
+    return from_intervals([np.power(fit[name].interval(), sign), scale, b10], ess)
 
 
 def exact(sample: Sample, family: str = "weibull") -> Answer:
@@ -58,6 +66,14 @@ def lifelines_ml(sample: Sample, family: str = "weibull") -> Answer:
     """lifelines' maximum-likelihood estimate."""
     import lifelines
 
+    if "covariates" in sample:
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            {k: sample[k] for k in ("time", "event", "entry")} | sample["covariates"]
+        )
+        found = lifelines.WeibullAFTFitter().fit(frame, "time", "event", entry_col="entry").params_
+        return Answer(np.array([found["rho_", "Intercept"], found["lambda_", "Intercept"]]))
     fitter = lifelines.WeibullFitter() if family == "weibull" else lifelines.LogNormalFitter()
     fitter.fit(sample["time"], sample["event"], entry=sample.get("entry"))
     if family == "weibull":
@@ -87,7 +103,7 @@ def surpyval_bayes(sample: Sample, family: str = "weibull") -> Answer:
     priors = {name: surpyval.LogNormal.from_params(list(v)) for name, v in given.items()}
     fit = surpyval.Weibull.fit_bayes(**_for_surpyval(sample), priors=priors)
     intervals = [fit.param_cri(name, alpha_ci=0.1) for name in given]
-    return _from_intervals([*intervals, fit.quantile_cri(0.1, alpha_ci=0.1)])
+    return from_intervals([*intervals, fit.quantile_cri(0.1, alpha_ci=0.1)])
 
 
 def pm_sample(sample: Sample, family: str = "weibull") -> Answer:
@@ -103,6 +119,9 @@ def pm_sample(sample: Sample, family: str = "weibull") -> Answer:
         shape = pm.LogNormal("shape", *SHAPE)
         log_scale = pm.Normal("log_scale", *SCALE)
         shift = pm.math.dot(x, pm.Normal("coef", *COEF, shape=x.shape[1])) if x.size else None
+        if "site" in sample:
+            spread = pm.LogNormal("spread", *SPREAD)
+            shift = pm.Normal("effect", 0, spread, shape=SITES)[sample["site"]]
 
         def z(ages: Any, rows: Any) -> Any:
             centre = log_scale if shift is None else log_scale + shift[np.flatnonzero(rows)]
@@ -127,7 +146,7 @@ def pm_sample(sample: Sample, family: str = "weibull") -> Answer:
     k, scale = posterior["shape"].to_numpy(), np.exp(posterior["log_scale"].to_numpy())
     b10 = scale * np.exp((math.log(-math.log(0.9)) if family == "weibull" else -1.28155) / k)
     ess = min(float(az.ess(draws)) for draws in (k, scale))
-    return _from_intervals([np.quantile(draws, [0.05, 0.95]) for draws in (k, scale, b10)], ess)
+    return from_intervals([np.quantile(draws, [0.05, 0.95]) for draws in (k, scale, b10)], ess)
 
 
 def script(name: str, path: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 Sample = dict[str, Any]
-COVARIATES = 6
+COVARIATES, SITES = 6, 20
 
 
 def lives(rows: int, rng: np.random.Generator, log_scale: Any = 0.0) -> Sample:
@@ -39,3 +39,48 @@ def with_measurements(rows: int, rng: np.random.Generator) -> Sample:
     x = rng.standard_normal((rows, 2))
     sample = lives(rows, rng, x @ [0.3, -0.2])
     return sample | {"covariates": {f"x{i}": column for i, column in enumerate(x.T)}}
+
+
+def in_groups(rows: int, rng: np.random.Generator) -> Sample:
+    """Lives from 20 sites, whose log scales differ with a standard deviation of 0.3."""
+    site = rng.integers(SITES, size=rows)
+    return lives(rows, rng, rng.normal(0, 0.3, SITES)[site]) | {"site": site}
+
+
+def in_parts(rows: int, rng: np.random.Generator) -> Sample:
+    """A catalogue of parts with 50 units each."""
+    part = np.arange(rows) // 50
+    return lives(rows, rng, rng.normal(0, 0.2, part[-1] + 1)[part]) | {"part": part}
+
+
+def with_modes(rows: int, rng: np.random.Generator) -> Sample:
+    """Lives ended by a crack, by wear, or by the end of watching at 3,000."""
+    ends = [4000 * rng.weibull(1.2, rows), 2500 * rng.weibull(3, rows), np.full(rows, 3000.0)]
+    cause = np.argmin(ends, axis=0)
+    mode = np.array(["crack", "wear", None])[cause]
+    return {"time": np.min(ends, axis=0), "event": (cause < 2).astype(int), "mode": mode}
+
+
+def mixed(rows: int, rng: np.random.Generator) -> Sample:
+    """Lives of which 30% come from a weak lot, watched until 3,000."""
+    weak = rng.uniform(size=rows) < 0.3
+    life = np.where(weak, 200 * rng.weibull(2, rows), 2500 * rng.weibull(4, rows))
+    return {"time": np.minimum(life, 3000), "event": (life <= 3000).astype(int)}
+
+
+def circuits(rows: int, rng: np.random.Generator) -> Sample:
+    """The bundled 4,156 integrated circuits, the same at every repeat."""
+    return _bundled("ic_lfp1370")
+
+
+def valve_seats(rows: int, rng: np.random.Generator) -> Sample:
+    """The bundled 41 engines, the same at every repeat."""
+    return _bundled("valve_seats")
+
+
+def _bundled(name: str) -> Sample:
+    import pandas as pd
+
+    import bayesrel as br
+
+    return {str(key): column.to_numpy() for key, column in pd.read_csv(br.example(name)).items()}

@@ -1,0 +1,122 @@
+"""Contenders for models beyond one life distribution. Ours run all their default checks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import surpyval
+from surpyval.recurrent import CrowAMSAA
+from surpyval.univariate.competing_risks import ParametricCompetingRisks
+
+import bayesrel as br
+from validation.benchmarks import contenders
+from validation.benchmarks.contenders import SCALE, SHAPE, Answer, from_intervals
+from validation.benchmarks.samples import Sample
+
+EARLY_SCALE = (3.0, 2.0)  # lognormal, for the circuits that fail
+
+
+def _our_priors(scale: tuple[float, float] = SCALE) -> dict[str, Any]:
+    return {"shape": br.priors.lognormal(*SHAPE), "scale": br.priors.lognormal(*scale)}
+
+
+def _their_priors(scale: tuple[float, float] = SCALE) -> dict[str, Any]:
+    given = {"beta": SHAPE, "alpha": scale}
+    return {name: surpyval.LogNormal.from_params(list(v)) for name, v in given.items()}
+
+
+def _ours(model: Any, *names: str) -> Answer:
+    fit = model.exact()
+    return from_intervals([fit[name].interval() for name in names])
+
+
+def _theirs(fit: Any, *names: str) -> Answer:
+    return from_intervals([fit.param_cri(name, alpha_ci=0.1) for name in names])
+
+
+def defective(sample: Sample, family: str) -> Answer:
+    """A Weibull life in a fraction of the units, with a uniform prior on that fraction."""
+    priors = _our_priors(EARLY_SCALE) | {"fraction": "beta(1,1)"}
+    model = br.LifetimeModel(br.LifetimeData(**sample), "defective(weibull)", priors)
+    return _ours(model, "shape", "fraction", "scale")
+
+
+def surpyval_defective(sample: Sample, family: str) -> Answer:
+    """The same, by surpyval."""
+    priors = _their_priors(EARLY_SCALE) | {"lfp_p": surpyval.prior.uniform(0, 1)}
+    records = sample["time"], 1 - sample["event"], sample["count"]
+    fit = surpyval.Weibull.fit_bayes(*records, priors=priors, lfp=True)
+    return _theirs(fit, "beta", "lfp_p", "alpha")
+
+
+def power_law(sample: Sample, family: str) -> Answer:
+    """Repairs by the power law."""
+    model = br.RepairModel(br.read_repairs(pd.DataFrame(sample)), priors=_our_priors())
+    return _ours(model, "shape", "scale")
+
+
+def surpyval_power_law(sample: Sample, family: str) -> Answer:
+    """The same, by surpyval."""
+    records = sample["time"], sample["system"], 1 - sample["event"]
+    return _theirs(CrowAMSAA.fit_bayes(*records, priors=_their_priors()), "beta", "alpha")
+
+
+def modes(sample: Sample, family: str) -> Answer:
+    """A Weibull life for each recorded failure mode."""
+    data = br.read_lifetimes(pd.DataFrame(sample), mode="mode")
+    model = br.LifetimeModel(data, "weibull", _our_priors(), mode="mode")
+    return _ours(model, "shape[crack]", "shape[wear]", "b10")
+
+
+def surpyval_modes(sample: Sample, family: str) -> Answer:
+    """The same, by surpyval."""
+    fit = ParametricCompetingRisks.fit_bayes(
+        sample["time"], sample["mode"], dist=surpyval.Weibull, priors=_their_priors()
+    )
+    shapes = [fit.models[mode].param_cri("beta", alpha_ci=0.1) for mode in ("crack", "wear")]
+    return from_intervals([*shapes, fit.quantile_cri(0.1, alpha_ci=0.1)])
+
+
+def mixture(sample: Sample, family: str) -> Answer:
+    """Two Weibull populations, under the default priors."""
+    model = br.LifetimeModel(br.LifetimeData(**sample), "mixture(weibull,weibull)")
+    return _ours(model, "scale[1]", "scale[2]", "b10")
+
+
+def surpyval_mixture(sample: Sample, family: str) -> Answer:
+    """The same by maximum likelihood, since surpyval has no Bayesian mixture."""
+    fit = surpyval.MixtureModel.fit(sample["time"], 1 - sample["event"], dist=surpyval.Weibull, m=2)
+    return Answer(np.log(np.sort(fit.params[:, 0])))
+
+
+def by_part(sample: Sample, family: str) -> Answer:
+    """Every part on its own, in one process. The answer is the average part's."""
+    columns = dict(sample)
+    data = br.LifetimeData(covariates={"part": columns.pop("part")}, **columns)
+    fits = br.lifetime.fit_by(data, "part", method="exact").to_dict()["fits"]
+    ends = [
+        [
+            [fit["quantities"][name][end] for end in ("lower", "upper")]
+            for name in ("shape", "scale")
+        ]
+        for fit in (fits.values() if isinstance(fits, dict) else fits)
+    ]
+    return from_intervals(np.exp(np.log(ends).mean(axis=0)))
+
+
+def _each_part(peer: Any, sample: Sample) -> Answer:
+    parts = pd.DataFrame(sample).groupby("part")
+    found = [peer({key: x.to_numpy() for key, x in rows.items()}).centre for _, rows in parts]
+    return Answer(np.mean(found, axis=0))
+
+
+def lifelines_by_part(sample: Sample, family: str) -> Answer:
+    """A loop over lifelines' maximum-likelihood fit."""
+    return _each_part(contenders.lifelines_ml, sample)
+
+
+def surpyval_by_part(sample: Sample, family: str) -> Answer:
+    """A loop over surpyval's maximum-likelihood fit."""
+    return _each_part(contenders.surpyval_ml, sample)
