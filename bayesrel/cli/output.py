@@ -69,10 +69,11 @@ def _lines(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[str, str]
 
     yield from _paragraph(headline(result, document), style="bold")
     yield "", ""
-    for label, text in _facts(document):
+    view = result.view(document)
+    for label, text in _facts(document, several_models=len(view.equations) > 1):
         yield from _paragraph(text, f"{label:9}")
     ends = _ends(document)
-    for table in result.view(document).tables:
+    for table in view.tables:
         if table.rows:
             yield "", ""
             if table.title:
@@ -98,13 +99,11 @@ def _paragraph(text: str, lead: str = "", style: str = "") -> Iterator[tuple[str
     return ((line, style) for line in lines)
 
 
-def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _facts(document: Mapping[str, Any], several_models: bool) -> Iterator[tuple[str, str]]:
     from bayesrel.inference.view import condition
 
     def pairs(key: str, write: Callable[[str, str], str], most: int = 12) -> str:
-        # What is nested, such as the priors of each of several models, is for JSON and reports.
-        flat = {k: v for k, v in document.get(key, {}).items() if not isinstance(v, Mapping)}
-        items = [write(k, _cell(v, 7)) for k, v in flat.items()]
+        items = [write(k, _cell(v, 7)) for k, v in document.get(key, {}).items()]
         more = f" and {len(items) - most} more" if len(items) > most else ""
         return ", ".join(items[:most]) + more
 
@@ -122,7 +121,7 @@ def _facts(document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     found = {
         "Model": ", ".join(filter(None, model)),
         "Data": pairs("data", "{} {}".format),
-        "Priors": pairs("priors", "{} ~ {}".format),
+        "Priors": "" if several_models else pairs("priors", "{} ~ {}".format),
         "Where": pairs("where", condition),
         "Method": how,
     }

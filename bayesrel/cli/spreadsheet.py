@@ -46,9 +46,7 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real):
-        if math.isinf(value):
-            return "infinite" if value > 0 else "minus infinite"
-        return None if math.isnan(value) else float(value)
+        return float(value) if math.isfinite(value) else None  # as in JSON
     return printable(str(value))
 
 

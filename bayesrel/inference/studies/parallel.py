@@ -65,7 +65,7 @@ class Workers:
         if self.cores is None:
             yield from ((item, task(item)) for item in items)
             return
-        waiting, running = iter(items), dict[Future[Answer], Item]()
+        waiting, running = iter(items), dict[Future[Any], Item]()
         with self._pool() as pool:
             try:
                 while True:
