@@ -21,6 +21,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python .ci/circles.py
 
 validate: $(VENV)/.with-demo
 	$(BIN)/python -m validation
