@@ -12,6 +12,7 @@ STUDY_BYTES = 1_000_000
 COUNT = 10**15  # whole numbers stay exact in floating point
 GROUP_LEVELS = 5_000
 COEFFICIENTS = 500
+MODES = 30
 COMPONENTS = 500
 STRUCTURE_DEPTH = 50
 EXPRESSION_CHARACTERS = 20_000  # a prior, a formula or a structure

@@ -21,14 +21,22 @@ class Option(NamedTuple):
 _PANELS: dict[str, dict[str, Option]] = {
     "Model and question": {
         "example": Option(str, "NAME", "An example in place of FILE; see `bayesrel examples`."),
-        "family": Option(str, "NAME", "weibull (default), lognormal, loglogistic or exponential."),
-        "families": Option(str, "A,B", "The families to compare. Default: all four.", True),
-        "prior": Option(str, "NAME=SPEC", "A prior, such as 'shape=between(1,4)'.", True),
-        "formula": Option(str, "TEXT", "Covariates of the log scale, such as 'log(kv)'.", True),
+        "family": Option(
+            str,
+            "NAME",
+            "weibull (default), lognormal, loglogistic, exponential, frechet, gamma, "
+            'normal, sev or logistic; or "defective(F)", "threshold(F)", "mixture(F,G)", '
+            '"competing(F,G)".',
+        ),
+        "families": Option(str, "A,B", "The families to compare. Default: the first four.", True),
+        "mode": Option(str, "COL", "The column of failure modes; each gets its own life."),
+        "prior": Option(str, "NAME=SPEC", 'A prior, such as "shape=between(1,4)".', True),
+        "formula": Option(str, "TEXT", 'Covariates of the log scale, such as "log(kv)".', True),
         "group": Option(str, "COL", "A column whose levels are partially pooled.", True),
         "reference_time": Option(float, "T", "The age at which the default prior is stated."),
         "where": Option(str, "COL=VALUE", "A condition of the unit in question.", True),
         "at": Option(float, "T", "Report the reliability at this age.", True),
+        "age": Option(float, "A", "Report the remaining life of a unit that works at this age."),
         "b_life": Option(float, "PERCENT", "Report this B-life besides B10.", True),
         "horizon": Option(float, "T", "How much longer each running unit runs.", True),
         "service_level": Option(float, "P", "The chance that the spares suffice. Default 0.9."),
@@ -36,8 +44,8 @@ _PANELS: dict[str, dict[str, Option]] = {
         "exposure": Option(float, "T", "The total time on test."),
         "failures": Option(int, "M", "The number of failures; in a plan, how many to allow.", True),
         "cycle_length": Option(float, "T", "The length of one trial, for a mean-time bound."),
-        "mission": Option(float, "T", "Report the reliability over this time."),
-        "structure": Option(str, "TEXT", "Such as 'series(a, parallel(b, c))'. Default: series."),
+        "mission": Option(float, "T", "The time over which the reliability counts."),
+        "structure": Option(str, "TEXT", 'Such as "series(a, parallel(b, c))". Default: series.'),
         "reliability": Option(float, "R", "The reliability to demonstrate.", True),
         "mtbf": Option(float, "T", "The mean time between failures to demonstrate.", True),
         "order": Option(int, "R", "Which failure gives the bound. Default: the first.", True),
@@ -76,6 +84,8 @@ _PANELS: dict[str, dict[str, Option]] = {
         "failed_code": Option(str, "CODE", "The status that means failed."),
         "window_start": Option(str, "WHEN", "When the calendar records begin."),
         "window_end": Option(str, "WHEN", "When the calendar records end."),
+        "returns_at": Option(str, "WHEN", "A warranty return's age: within its period, or end."),
+        "warranty": Option(float, "AGE", "The warranty's length; older units make no claims."),
     },
     "Output": {
         "json": Option(bool, "", "Print JSON in place of tables."),

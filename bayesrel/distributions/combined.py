@@ -25,6 +25,10 @@ class Defective(Life):
     base: Life
     fraction: Any
 
+    @property
+    def positive(self) -> bool:  # type: ignore[override]
+        return self.base.positive
+
     def log_survival(self, age: Any) -> Array:
         failed = self.fraction * -np.expm1(self.base.log_survival(age))
         if np.all(failed < 0.999):
@@ -106,6 +110,10 @@ class Mixture(Life):
     parts: Sequence[Life]
     fractions: Sequence[Any]
 
+    @property
+    def positive(self) -> bool:  # type: ignore[override]
+        return all(part.positive for part in self.parts)
+
     def _mixed(self, logs: Sequence[Array]) -> Array:
         return log_sum([np.log(w) + x for w, x in zip(self.fractions, logs, strict=True)])
 
@@ -145,6 +153,10 @@ class Competing(Life):
     """Each unit has all the independent lives `parts`, and fails when the first of them ends."""
 
     parts: Sequence[Life]
+
+    @property
+    def positive(self) -> bool:  # type: ignore[override]
+        return all(part.positive for part in self.parts)
 
     def log_survival(self, age: Any) -> Array:
         return reduce(np.add, [part.log_survival(age) for part in self.parts])

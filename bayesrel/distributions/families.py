@@ -16,7 +16,9 @@ from bayesrel._input import Array
 from bayesrel.distributions import standard
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.standard import Standard
+from bayesrel.inference.sampling.special import log_gamma_at, log_gamma_tails
 from bayesrel.inference.symbolic import pt
+from bayesrel.priors import Prior, lognormal
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,8 +153,6 @@ class Gamma(Life):
         return self.log_scale + np.log(self.shape)
 
     def _tensor_tails(self, age: Any) -> tuple[Any, Any]:
-        from bayesrel.inference.sampling.special import log_gamma_tails
-
         return log_gamma_tails(self.shape, pt.exp(pt.log(age) - self.log_scale))
 
     def tensor_log_survival(self, age: Any) -> Any:
@@ -184,6 +184,17 @@ class Family:
     law: Standard
 
     location_name = "scale"
+    has_z = True  # whether the log life is a location plus sigma times Z
+
+    @property
+    def shape_prior(self) -> Prior:
+        """The default prior of the shape parameter."""
+        return lognormal(-0.4 if self.shape_name == "sigma" else 0.4, 1)
+
+    def written(self, suffix: str = "") -> str:
+        """The family with its parameters, for an equation."""
+        names = [name + suffix for name in (self.shape_name, self.location_name) if name]
+        return f"{self.title}({', '.join(names)})"
 
     def sigma(self, variables: Mapping[Any, Any]) -> Any:
         """Sigma, from a mapping that holds this family's shape parameter."""
@@ -217,7 +228,7 @@ class Family:
 class PlainAxisFamily(Family):
     """``T = mu + sigma * Z``."""
 
-    location_name = "mu"
+    location_name, has_z = "mu", False
 
     def life(self, location: Any, shape: Any) -> Life:
         return LocationScale(self.law, location, shape)
@@ -232,12 +243,16 @@ class PlainAxisFamily(Family):
 class GammaFamily(Family):
     """The gamma has no Z. It is drawn on Weibull paper, where its early failures are straight."""
 
+    has_z = False
+
+    @property
+    def shape_prior(self) -> Prior:
+        return lognormal(0.6, 1.5)  # lives as narrow as a Weibull's need about its shape squared
+
     def life(self, location: Any, shape: Any) -> Life:
         return Gamma(location, shape)
 
     def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
-        from bayesrel.inference.sampling.special import log_gamma_at
-
         return pt.log(age) - log_gamma_at(shape, log_cumulative_hazard)
 
 
@@ -262,3 +277,11 @@ def find(name: str) -> Family:
     """The family of that name."""
     plain = re.sub("(?i)(?<=log)[-_ ]", "", str(name)).replace("é", "e")
     return FAMILIES[_input.choose("family", plain, FAMILIES)]
+
+
+def with_a_scale(name: str) -> Family:
+    """The family of that name, for a caller that gives it a scale."""
+    family = find(name)
+    if family.location_name != "scale":
+        raise InputError(f"The {family.title} family has mu in place of a scale. Choose another.")
+    return family

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrel._input import percent
 from bayesrel.distributions import remaining
+from bayesrel.distributions.life import Life
 from bayesrel.distributions.quantities import (
     BLife,
     Population,
@@ -21,6 +22,8 @@ from bayesrel.inference.laws import Measure
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.view import Document
+
+_NAMER = Population(lambda variables: Life(), np.inf)  # only ever asked what a name means
 
 
 class LifePosterior(Posterior):
@@ -52,6 +55,14 @@ class LifePosterior(Posterior):
         """How much longer one unit that works at `age` will live, its own luck included."""
         return remaining.remaining_life(self.draws, self.population(where), age)
 
+    def compared_sentence(self, document: Document) -> str:
+        name = next(iter(document["quantities"]))
+        measure = _NAMER.find(name)
+        if measure is None:
+            return super().compared_sentence(document)
+        figure = view.stated(document, name, is_age=isinstance(measure, BLife))
+        return f"{in_words(measure, document)} is {figure}"
+
     def _find(self, name: str) -> Measure:
         found = self.population().find(name) if is_life_quantity(name) else None
         return found or super()._find(name)
@@ -72,17 +83,18 @@ class LifePosterior(Posterior):
 
 def in_words(measure: Measure, document: Document) -> str:
     """What a life quantity is, as the subject of a sentence."""
-
-    def age(value: float) -> str:
-        text = f"{value:,.15g}"
-        return view.with_unit(text, document) if "unit" in document else f"age {text}"
-
     if isinstance(measure, BLife):
         share = percent(measure.percent / 100)
         return f"the age by which {share} of units fail ({measure.name.upper()})"
     if not isinstance(measure, Reliability):
         return measure.name
     if not measure.age:
-        return f"reliability at {age(measure.time)}"
+        return f"reliability at {an_age(measure.time, document)}"
     more = view.with_unit(f"{measure.time:,.15g} more", document)
-    return f"the reliability over {more} of a unit that works at {age(measure.age)}"
+    return f"the reliability over {more} of a unit that works at {an_age(measure.age, document)}"
+
+
+def an_age(value: float, document: Document) -> str:
+    """Write "8,000 hours", or without a known unit "age 8,000"."""
+    text = f"{value:,.15g}"
+    return view.with_unit(text, document) if "unit" in document else f"age {text}"

@@ -64,6 +64,8 @@ class Population:
         What else about these units lies beyond the data.
     positive
         Whether no life can be negative.
+    level
+        As for a `Measure`.
     """
 
     life: Callable[[Variables], Life]
@@ -71,6 +73,7 @@ class Population:
     remark: str | None = None
     moments: KnownMoments = field(default_factory=KnownMoments)
     positive: bool = True
+    level: int | None = None
 
     def across(self, variables: Variables) -> Life:
         """The life in each draw as a column, to be evaluated along a row of ages."""
@@ -94,7 +97,9 @@ class Population:
         age: float = 0,
     ) -> Measure:
         """Any function of the life distribution that looks no further than `age`."""
-        return Measure(name, lambda v: score(self.life(v)), link, *moments, self.beyond(age))
+        return Measure(
+            name, lambda v: score(self.life(v)), link, *moments, self.beyond(age), self.level
+        )
 
     def b_life(self, percent: float) -> BLife:
         if not 0 < _input.real("The percentage", percent) < 100:
@@ -107,7 +112,7 @@ class Population:
 
         name, link = f"b{percent:.15g}", LOG if self.positive else IDENTITY
         moments = self.moments.b_life(percent)
-        return BLife(name, score, link, *moments, self.beyond(), percent=percent)
+        return BLife(name, score, link, *moments, self.beyond(), self.level, percent=percent)
 
     def mean_life(self) -> Measure:
         moments = self.moments.mean_life()
@@ -122,7 +127,9 @@ class Population:
             return self.life(variables).log_added_hazard(age, time)
 
         name = f"reliability({time:.15g}|{age:.15g})" if age else f"reliability({time:.15g})"
-        return Reliability(name, score, SURVIVAL, *ALL, self.beyond(age + time), time=time, age=age)
+        return Reliability(
+            name, score, SURVIVAL, *ALL, self.beyond(age + time), self.level, time=time, age=age
+        )
 
     def hazard(self, time: float) -> Measure:
         time = _input.positive("The time", time)

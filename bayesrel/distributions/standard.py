@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
+from bayesrel.inference.sampling.special import ndtri_exp
 from bayesrel.inference.symbolic import pt
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -177,8 +178,6 @@ class Normal(Standard):
         return pt.switch(z > 0, log_tail, pt.log1p(-pt.exp(log_tail)))
 
     def tensor_z_at(self, log_cumulative_hazard: Any) -> Any:
-        from bayesrel.inference.sampling.special import ndtri_exp
-
         y = log_cumulative_hazard
         return pt.switch(y < TINY, 1.0, -1.0) * ndtri_exp(pt.switch(y < TINY, y, -pt.exp(y)))
 

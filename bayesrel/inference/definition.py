@@ -42,6 +42,7 @@ class Definition:
     kind: ClassVar[str]  # in a saved fit
     title = "Posterior"  # of a report
     one_peak = False  # see `Target`
+    fewest_to_cross_validate = 2  # with fewer independent units, `compare` goes by the evidence
     origin = Origin()
     data: Any
 

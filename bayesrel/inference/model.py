@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from bayesrel import _input
+from bayesrel._console import encodable
 from bayesrel.inference import draws as drawing
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.edited import edited
@@ -108,7 +109,7 @@ class Model(Generic[Fit]):
     def __repr__(self) -> str:
         definition = self.definition
         data = ", ".join(f"{name} {_input.figure(x, 7)}" for name, x in definition.facts().items())
-        return "\n  ".join([f"{type(self).__name__}: {data}", *definition.equations()])
+        return encodable("\n  ".join([f"{type(self).__name__}: {data}", *definition.equations()]))
 
 
 _OWN_TO_PYMC = Model.to_pymc

@@ -35,7 +35,7 @@ class Parameter(NamedTuple):
 
 def bind(parameters: Sequence[Parameter], priors: Priors) -> dict[str, Prior]:
     """Each parameter's prior. One on ``shape`` holds for ``shape[1]``, unless that has its own."""
-    stems = {p.name: p.name.partition("[")[0] for p in parameters}
+    stems = {p.name: p.name.rpartition("[")[0] or p.name for p in parameters}
     valid = dict.fromkeys([*stems.values(), *stems])
     given: dict[str, Prior] = {}
     for typed, prior in parse_all(priors).items():

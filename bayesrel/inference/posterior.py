@@ -130,6 +130,11 @@ class Posterior(Result):
         """The quantities that a comparison sets side by side, the main one first."""
         return [self[name] for name, measure in self._named.items() if measure.level in (None, -1)]
 
+    def compared_sentence(self, document: Document) -> str:
+        """How a comparison words its averaged answer."""
+        name = next(iter(document["quantities"]))
+        return f"{name} is {view.stated(document, name)}"
+
     def document(
         self, quantities: Sequence[Quantity], ci_prob: float, lead: Sequence[Quantity] = ()
     ) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel import _input
+from bayesrel._console import encodable
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure
 from bayesrel.inference.laws import Blend, Law, Measure, Sample, normal_scores
@@ -204,7 +205,7 @@ class Quantity:
     def __repr__(self) -> str:
         median, low, high = map(figure, self.median_and_interval(0.9))
         remark = f". Extrapolation: {self.extrapolation}" if self.extrapolation else ""
-        return f"{self.name}: median {median}, 90% interval {low} to {high}{remark}"
+        return encodable(f"{self.name}: median {median}, 90% interval {low} to {high}{remark}")
 
 
 def summary_rows(quantities: Iterable[Quantity], ci_prob: float) -> dict[str, dict[str, float]]:

@@ -12,6 +12,7 @@ import numpy as np
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, listing, quote
+from bayesrel.inference.laws import Variables
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.formula import Factor, Formula
 
@@ -19,15 +20,47 @@ _INVERSE_BOLTZMANN = 11604.518  # kelvin per electronvolt
 _ABSOLUTE_ZERO = -273.15
 _NOT_CELSIUS = re.compile(r"(^|[\W_]|deg|temp)[kf]\W*$|kelvin|fahrenheit", re.IGNORECASE)
 _MOST_CELLS_TIMES_TERMS = 100_000_000
+_COEFFICIENT_SD = 3.0  # in log life, for a change of level or of one standard deviation
 
 
 class Condition(NamedTuple):
-    """One unit's covariates: its row of the design, its level in each grouping (-1 for a new
-    level), and what about it lies outside the data."""
+    """The covariates of one unit or, with a row for each, of many.
+
+    Attributes
+    ----------
+    row
+        The design, less its means.
+    levels
+        The level in each grouping; -1 for a new level.
+    remark
+        What about the unit lies outside the data.
+    """
 
     row: Array
-    levels: tuple[int, ...]
-    remark: str | None
+    levels: tuple[Any, ...] = ()
+    remark: str | None = None
+
+    @property
+    def level(self) -> int | None:
+        """As for a `Measure`."""
+        return self.levels[0] if self.levels else None
+
+    def shift(self, variables: Variables) -> Any:
+        """What it adds to the log scale. For many units each variable comes as a column."""
+        many, total = self.row.ndim == 2, 0.0
+        if self.row.shape[-1]:
+            total = variables["coef"][:, 0] @ self.row.T if many else variables["coef"] @ self.row
+        for group, level in enumerate(self.levels):
+            if many:
+                total = total + variables["effect"][:, 0, level]
+            elif level >= 0:
+                total = total + variables["effect"][..., level]
+            else:
+                total = total + variables["new_effect"][..., group]
+        return total
+
+
+PLAIN = Condition(np.zeros(0))
 
 
 class Design:
@@ -39,10 +72,12 @@ class Design:
         For each row of the data, its combination of covariates.
     matrix, terms
         The design without its intercept, of shape (cells, terms), and its columns' names.
+    weights
+        Each cell's share of the units.
     means, units
         Each column's mean over the units, and its standard deviation (1 for an indicator).
-    inflation
-        By how much each coefficient's default prior is widened; see `_inflation`.
+    prior_widths
+        The standard deviation of each coefficient's default prior.
     groups
         The levels of each grouping column.
     level
@@ -53,11 +88,11 @@ class Design:
         import pandas as pd
 
         self.formula, self._origin = formula, data.origin
-        self._named = {
+        self.named = {
             name: _input.choose("column", name, data.covariates)
             for name in [*formula.columns, *groups]
         }
-        self.values = {name: data.covariates[found] for name, found in self._named.items()}
+        self.values = {name: data.covariates[found] for name, found in self.named.items()}
         self.categories: dict[str, tuple[str, ...]] = {}
         codes = {}
         by_level = [f.column for f in formula.factors if self._is_categorical(f)]
@@ -67,8 +102,8 @@ class Design:
             )
             if len(self.categories[name]) < 2:
                 raise InputError(f"Column {quote(name)} has one level only. Leave it out.")
-        both = {self._named[name] for name in groups} & {self._named[name] for name in by_level}
-        if both or len({self._named[name] for name in groups}) < len(groups):
+        both = {self.named[name] for name in groups} & {self.named[name] for name in by_level}
+        if both or len({self.named[name] for name in groups}) < len(groups):
             raise InputError(
                 "A column can be a group once, and then not a factor too: "
                 f"{listing(both or groups)}. Leave one use out."
@@ -92,7 +127,8 @@ class Design:
         spread = np.sqrt(weights @ (self.matrix - self.means) ** 2)
         self._require_full_rank(spread)
         self.units = np.where(self._indicators, 1.0, spread)
-        self.inflation = self._inflation(weights, spread)
+        self.prior_widths = _COEFFICIENT_SD * self._inflation(weights, spread) / self.units
+        self.weights = weights
 
     @property
     def labels(self) -> list[str]:
@@ -102,23 +138,42 @@ class Design:
         return [f"{name}={level}" for name, levels in self.groups.items() for level in levels]
 
     @property
-    def notes(self) -> list[str]:
+    def doubts(self) -> list[str]:
         """What may have been misunderstood."""
         return [
             f"arrhenius() took {quote(f.column)} as degrees Celsius, though every value is above "
-            "200. If they are kelvin, subtract 273.15."
+            f"200. Write arrhenius_k({f.column}) if they are kelvin, or arrhenius_c({f.column}) if "
+            "they are Celsius."
             for f in self.formula.factors
             if f.function == "arrhenius" and self.values[f.column].min() > 200
         ]
+
+    @property
+    def typical(self) -> Condition:
+        """The mean of the covariates, at a typical level."""
+        return Condition(np.zeros(len(self.terms)))
+
+    def conditions(self, cells: Any) -> Condition:
+        """The conditions of some cells."""
+        return Condition(self.matrix[cells] - self.means, tuple(self.level[cells].T))
+
+    def data(self, cells: Any) -> dict[str, tuple[Any, Array]]:
+        """What a story needs of the design, for rows in these cells."""
+        found: dict[str, tuple[Any, Array]] = {}
+        if self.terms:
+            found |= {"x": (("unit", "term"), self.matrix[cells]), "x_mean": ("term", self.means)}
+        if self.groups:
+            found["group_of_level"] = ("level", self.group_of_level)
+        return found | {f"level_{i}": ("unit", x) for i, x in enumerate(self.level[cells].T)}
 
     def _is_categorical(self, factor: Factor) -> bool:
         values = self.values[factor.column]
         if factor.function == "C":
             return True
-        if factor.function == "arrhenius" and _NOT_CELSIUS.search(self._named[factor.column]):
+        if factor.function == "arrhenius" and _NOT_CELSIUS.search(self.named[factor.column]):
             raise InputError(
                 f"arrhenius() needs degrees Celsius, but the name {quote(factor.column)} suggests "
-                "kelvin or Fahrenheit. Convert the column, and rename it."
+                f"kelvin or Fahrenheit. For kelvin write arrhenius_k({factor.column}); convert Fahrenheit."
             )
         if values.dtype != object:
             self._origin.refuse(
@@ -277,7 +332,7 @@ class Design:
             row = self._spec.get_model_matrix(frame, context={}).to_numpy(dtype=float)[0, 1:]
         starts = zip(self.groups, self._starts, strict=False)
         levels = tuple(int(start + codes[name]) if name in codes else -1 for name, start in starts)
-        return Condition(row, levels, "; ".join(remarks.values()) or None)
+        return Condition(row - self.means, levels, "; ".join(remarks.values()) or None)
 
     def without_failures(self, failures: Array, pooled: bool = False) -> list[str]:
         """The levels of the factors, or of the groups, that have none of each cell's `failures`."""
@@ -293,15 +348,24 @@ class Design:
 _NEEDS = {
     "log": "log() needs values above zero.",
     "arrhenius": "arrhenius() needs a temperature in degrees Celsius, above -273.15.",
+    "arrhenius_c": "arrhenius_c() needs a temperature in degrees Celsius, above -273.15.",
+    "arrhenius_k": "arrhenius_k() needs a temperature in kelvin, above zero.",
 }
 
 
+def _zero(factor: Factor) -> float:
+    """The value that a factor's column must stay above."""
+    if factor.function in ("log", "arrhenius_k"):
+        return 0.0
+    return _ABSOLUTE_ZERO if factor.is_arrhenius else -np.inf
+
+
 def _outside(factor: Factor, values: Array) -> Array:
-    return values <= {"log": 0, "arrhenius": _ABSOLUTE_ZERO}.get(factor.function, -np.inf)
+    return values <= _zero(factor)
 
 
 def transform(factor: Factor, values: Array) -> Array:
     """Apply a factor's function. With `arrhenius` the coefficient is an activation energy in eV."""
-    if factor.function == "arrhenius":
-        return _INVERSE_BOLTZMANN / (values - _ABSOLUTE_ZERO)
+    if factor.is_arrhenius:
+        return _INVERSE_BOLTZMANN / (values - _zero(factor))
     return np.log(values) if factor.function == "log" else values

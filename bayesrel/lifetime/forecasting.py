@@ -10,20 +10,17 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
-from bayesrel._input import Array, figure, plural
+from bayesrel._input import Array, figure, percent, plural
+from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.inference import view
-from bayesrel.inference.laws import IDENTITY, Measure, Sample, thinned
+from bayesrel.inference.laws import IDENTITY, Measure, Sample
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import Check, Result
 from bayesrel.inference.view import Document, View
-from bayesrel.lifetime import sentences
 from bayesrel.lifetime.likelihood import Rows
-from bayesrel.lifetime.quantities import added_hazard
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from bayesrel.lifetime.posterior import LifetimePosterior
 
 _REPLICATES = 20_000
 _WORK = 20_000_000  # replicates times distinct running units, unless that leaves under 1,000
@@ -43,41 +40,37 @@ class Forecast(Quantity, Result):
         The number of units at risk.
     """
 
-    def __init__(self, fit: LifetimePosterior, horizon: float) -> None:
+    def __init__(self, fit: LifePosterior, horizon: float) -> None:
         self.fit, self.horizon = fit, _input.positive("The horizon", horizon)
-        model, data = fit.model, fit.model.data
+        model, data = fit.definition, fit.definition.data
         withdrawn = ~data.event & (data.end > data.lower)
-        rows = model._rows.take(np.flatnonzero(~data.event & ~withdrawn))
+        rows = model.rows.take(np.flatnonzero(~data.event & ~withdrawn))
         self.running, self._withdrawn = int(rows.count.sum()), int((data.count * withdrawn).sum())
         if not self.running:
             raise InputError("No unit is still running, so there is nothing to forecast.")
         reach = float(rows.lower.max()) + self.horizon
         remark = (
             f"running units reach age {figure(reach)}, beyond the oldest observed, "
-            f"{figure(model._oldest)}"
+            f"{figure(model.oldest)}"
         )
         with np.errstate(all="ignore"):
             counts = self._simulate(_banded(rows))
         measure = Measure(
-            "failures", lambda _: counts, IDENTITY, remark=remark if reach > model._oldest else None
+            "failures", lambda _: counts, IDENTITY, remark=remark if reach > model.oldest else None
         )
         super().__init__(measure, lambda: counts, None, True)
         self.__dict__["law"] = _Counts(counts)
 
     def _simulate(self, rows: Rows) -> Array:
-        fit, model = self.fit, self.fit.model
         size = max(min(_REPLICATES, _WORK // len(rows.lower)), 1000)
-        draws = thinned(fit.draws.variables, size)
-        repeats = max(1, size // len(draws["log_scale"]))
-        sigma = model._sigmas(draws)[:, None]
-        rng = np.random.default_rng([fit.seed, 2])
-        total = np.zeros((repeats, len(sigma)))
+        draws = self.fit.draws.steady(min(size, 5000))
+        drawn = len(next(iter(draws.values())))
+        repeats, rng = max(1, size // drawn), np.random.default_rng(2)
+        total = np.zeros((repeats, drawn))
         for start in range(0, len(rows.lower), 100):
             part = rows.take(slice(start, start + 100))
-            mu = model._log_scales(draws, part.cell)
-            chance = -np.expm1(
-                -np.exp(added_hazard(model._family, mu, sigma, part.lower, self.horizon))
-            )
+            life = self.fit.definition.lives(draws, part.cell)
+            chance = -np.expm1(-np.exp(life.log_added_hazard(part.lower, self.horizon)))
             total += rng.binomial(
                 part.count.astype(np.int64), chance, (repeats, *chance.shape)
             ).sum(axis=2)
@@ -113,10 +106,24 @@ class Forecast(Quantity, Result):
         return result | extra | {"spares": self.spares(service_level), "notes": notes}
 
     def view(self, document: Document) -> View:
+        """How `to_dict` is shown."""
+        spares = document["spares"]
+        span = f"{document['horizon']:,.15g} {document.get('unit', 'units of age')}"
+        sentence = (
+            f"among {plural(self.running, 'running unit')}, the forecast of failures over the next "
+            f"{span} is {view.stated(document, 'failures')}; {plural(spares, 'spare')} "
+            f"{'is' if spares == 1 else 'are'} enough with probability {percent(document['service_level'])}"
+        )
+        by_horizon = view.Table(
+            ["horizon", "spares"], list(document.get("spares_by_horizon", {}).items())
+        )
+        definition = self.fit.definition
         return View(
             "Failure forecast",
-            sentences.forecast(self, document),
-            list(view.usual_tables(document)),
+            sentence,
+            [*view.usual_tables(document), by_horizon],
+            {"": definition.equations()},
+            lambda: view.source(definition.origin) | definition.described(),
         )
 
 

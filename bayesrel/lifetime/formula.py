@@ -13,11 +13,11 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import quote
 
-_FUNCTIONS = ("log", "arrhenius", "C")
+_FUNCTIONS = ("log", "arrhenius", "arrhenius_c", "arrhenius_k", "C")
 _TOKEN = re.compile(r"\s*(?:`([^`]+)`|([^\W\d]\w*)|(\S))")
 _HELP = (
-    "A formula may hold columns, +, :, *, brackets, log(x), arrhenius(x) and C(x), and no code. "
-    "Put a name with spaces or signs in backticks."
+    "A formula may hold columns, +, :, *, brackets, log(x), C(x) and arrhenius(x), or "
+    "arrhenius_k(x) for kelvin, and no code. Put a name with spaces or signs in backticks."
 )
 
 
@@ -27,12 +27,13 @@ class Factor(NamedTuple):
     function: str
     column: str
 
+    @property
+    def is_arrhenius(self) -> bool:
+        """Whether the column is a temperature."""
+        return self.function.startswith("arrhenius")
+
     def __str__(self) -> str:
-        return (
-            f"{self.function}({self.column})"
-            if self.function in ("log", "arrhenius")
-            else self.column
-        )
+        return f"{self.function}({self.column})" if self.function not in ("", "C") else self.column
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The truncated, censored log-likelihood in NumPy. The PyMC model shares none of it."""
+"""Records as arrays, and as sums over log ages, which give one family's likelihood quickly."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.lifetime.families import Family
+from bayesrel.distributions.standard import Standard
 
 _BLOCK = 40_000  # elements at a time, which keeps the work in the processor's cache
 # Where the hazard before entry is astronomical, the sums cancel to rounding noise, which could
@@ -19,13 +19,23 @@ _ALMOST_ONE = 1 - 4e-14
 
 
 class Rows(NamedTuple):
-    """Records as arrays. `cell` numbers each row's combination of covariates, if there are any."""
+    """Records as arrays.
+
+    Where there are any, `cell` numbers each row's combination of covariates, and `mode` its
+    failure mode (-1 for none).
+    """
 
     lower: Array
     upper: Array
     entry: Array
     count: Array  # type: ignore[assignment]
     cell: Array | None = None
+    cutoff: Array | None = None
+    mode: Array | None = None
+
+    def columns(self) -> dict[str, Array]:
+        """What was observed, by name."""
+        return {k: x for k, x in self._asdict().items() if x is not None and k != "cell"}
 
     def take(self, which: Any) -> Rows:
         """Some of the rows."""
@@ -33,7 +43,8 @@ class Rows(NamedTuple):
 
     def merged(self) -> Rows:
         """Distinct rows in a fixed order, with their counts added up."""
-        keys = [self.entry, self.upper, self.lower, *([] if self.cell is None else [self.cell])]
+        optional = (self.cutoff, self.mode, self.cell)
+        keys = [self.entry, self.upper, self.lower, *(x for x in optional if x is not None)]
         order = np.lexsort(keys)
         new = np.zeros(len(order), dtype=bool)
         new[0] = True
@@ -134,24 +145,24 @@ class Terms:
         upper = np.concatenate([ages[0], *never, ages[3]])
         return Rows(lower, upper, np.zeros(len(lower)), np.concatenate(count), cell)
 
-    def log_likelihood(self, family: Family, mu: Array, sigma: Array) -> Array:
+    def log_likelihood(self, law: Standard, mu: Array, sigma: Array) -> Array:
         """The log-likelihood for each of n parameter values; `mu` has shape (n, cells)."""
         failures, log_ages = self._failure_sums
         total = -failures * np.log(sigma) - log_ages
         shape = 1 / sigma[:, None]
-        functions = (family.log_density, family.log_survival, family.log_survival, None)
+        functions = (law.log_density, law.log_survival, law.log_survival, None)
         for points, function, sign in zip(self, functions, (1, 1, -_ALMOST_ONE, 1), strict=True):
             for block in points.blocks(max(8, _BLOCK // len(sigma))):
                 centre = mu if block.cell is None else mu[:, block.cell]
                 z = (block.age - centre) * shape
                 if function is None:
-                    values = log_interval(family, (block.start - centre) * shape, z)
+                    values = log_interval(law, (block.start - centre) * shape, z)
                 else:
                     values = function(z)
                 total += sign * np.einsum("ij,j->i", values, block.weight)
         return total
 
-    def gradient(self, family: Family, mu: Array, sigma: float) -> tuple[Array, float]:
+    def gradient(self, law: Standard, mu: Array, sigma: float) -> tuple[Array, float]:
         """The derivatives by each cell's `mu` and by log sigma."""
         by_mu, by_log_sigma = np.zeros(len(mu)), -self._failure_sums[0]
         for points, sign in zip(self, (1, 1, -1, 1), strict=True):
@@ -159,14 +170,14 @@ class Terms:
             z = (points.age - mu[cell]) / sigma
             if points.start is not None:
                 start = (points.start - mu[cell]) / sigma
-                chance, known = log_interval(family, start, z), np.isfinite(start)
+                chance, known = log_interval(law, start, z), np.isfinite(start)
                 start = np.where(known, start, 0)
                 ends = [
-                    (z, np.exp(family.log_density(z) - chance)),
-                    (start, np.where(known, -np.exp(family.log_density(start) - chance), 0)),
+                    (z, np.exp(law.log_density(z) - chance)),
+                    (start, np.where(known, -np.exp(law.log_density(start) - chance), 0)),
                 ]
             else:
-                slope = family.slope(z) if points is self.failed else -np.exp(family.log_hazard(z))
+                slope = law.slope(z) if points is self.failed else -np.exp(law.log_hazard(z))
                 ends = [(z, slope)]
             for at, slope in ends:
                 pull = sign * points.weight * slope
@@ -175,34 +186,14 @@ class Terms:
         return by_mu, by_log_sigma
 
 
-def log_interval(family: Family, low: Array, high: Array) -> Array:
+def log_interval(law: Standard, low: Array, high: Array) -> Array:
     """log P(low < Z <= high), from whichever tail keeps the digits."""
     result, left = np.empty(high.shape), (high < 0) | (low == -np.inf)
     for side, tail, near, far in [
-        (left, family.log_cdf, high, low),
-        (~left, family.log_survival, low, high),
+        (left, law.log_cdf, high, low),
+        (~left, law.log_survival, low, high),
     ]:
         with np.errstate(divide="ignore"):
             outer = tail(near[side])
             result[side] = outer + np.log(-np.expm1(tail(far[side]) - outer))
-    return result
-
-
-def pointwise(family: Family, rows: Rows, mu: Array, sigma: Array) -> Array:
-    """The log-likelihood of one unit of each row, of shape (draws, rows)."""
-    result, shape = np.zeros((len(sigma), len(rows.lower))), 1 / sigma[:, None]
-    exact, running = rows.lower == rows.upper, rows.upper == np.inf
-
-    def z(ages: Array, at: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            return (np.log(ages[at]) - (mu if mu.shape[1] == 1 else mu[:, at])) * shape
-
-    at = np.flatnonzero(exact)
-    result[:, at] = family.log_density(z(rows.upper, at)) + np.log(shape) - np.log(rows.upper[at])
-    at = np.flatnonzero(running)
-    result[:, at] = family.log_survival(z(rows.lower, at))
-    at = np.flatnonzero(~(exact | running))
-    result[:, at] = log_interval(family, z(rows.lower, at), z(rows.upper, at))
-    at = np.flatnonzero(rows.entry > 0)
-    result[:, at] -= family.log_survival(z(rows.entry, at))
     return result

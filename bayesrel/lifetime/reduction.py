@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.lifetime.families import Family
+from bayesrel.distributions.standard import Standard
 from bayesrel.lifetime.likelihood import Points, Terms
 
 TOLERANCE = 1e-5  # in the log-likelihood
@@ -49,12 +49,12 @@ def ladder(terms: Terms, fewest: int = 14) -> Iterator[Terms]:
     yield terms
 
 
-def faithful(reduced: Terms, full: Terms, family: Family, mu: Array, sigma: Array) -> bool:
+def faithful(reduced: Terms, full: Terms, law: Standard, mu: Array, sigma: Array) -> bool:
     """Whether both give the same log-likelihood at these parameter values."""
     if reduced is full:
         return True
     with np.errstate(all="ignore"):
-        ours, theirs = (terms.log_likelihood(family, mu, sigma) for terms in (reduced, full))
+        ours, theirs = (terms.log_likelihood(law, mu, sigma) for terms in (reduced, full))
         return bool((np.abs(ours - theirs) <= TOLERANCE + 1e-13 * np.abs(theirs)).all())
 
 

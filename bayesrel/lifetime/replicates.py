@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel import _input
 from bayesrel._input import Array, Origin
-from bayesrel.inference import checks
-from bayesrel.inference.result import Check
-from bayesrel.lifetime import families
+from bayesrel.distributions import families
+from bayesrel.distributions.combined import Competing, log_sum
+from bayesrel.distributions.life import FAR, Life
 from bayesrel.lifetime.data import LifetimeData
-from bayesrel.lifetime.families import Family
+from bayesrel.lifetime.likelihood import Rows
 
 MOST_UNITS = 1_000_000  # that are ever held one to a row
-REPLICATES = 200
-_FAR = 690  # the logarithm of an age near the end of floating point
-_ENOUGH_FAILURES = 250
-_EDGES = np.array([0.05, 0.2, 0.5, 0.8, 0.95])
+_AT_ONCE = 1e-300  # the age by which a life below zero is found failed
 
 
 class Scheme(NamedTuple):
@@ -33,8 +30,8 @@ class Scheme(NamedTuple):
         The ages at which watching began and would have stopped.
     inspected
         1 where a failure is seen only at the next age in `schedule`.
-    imputed
-        Whether any `end` had to be imputed.
+    cutoff
+        The age by which the unit had to fail to be recorded.
     """
 
     row: Array
@@ -42,7 +39,7 @@ class Scheme(NamedTuple):
     end: Array
     inspected: Array
     schedule: Array
-    imputed: bool
+    cutoff: Array
 
     @classmethod
     def of(cls, data: LifetimeData, row: Array, rng: np.random.Generator) -> Scheme:
@@ -58,13 +55,21 @@ class Scheme(NamedTuple):
             end = np.where(unknown, seen if once else _impute(entry, seen, failed, rng), end)
         schedule = np.zeros(0) if once else np.unique([lower[interval], upper[interval]])
         inspected = interval if (lower == upper).any() else np.full(len(row), interval.any())
-        imputed = bool(unknown.any() and not failed.all() and not once)
-        return cls(row, entry, end, inspected.astype(float), schedule, imputed)
+        cutoff = data.cutoff[row]
+        end = np.where(cutoff < np.inf, cutoff, end)
+        return cls(row, entry, end, inspected.astype(float), schedule, cutoff)
 
 
-def units_of(data: LifetimeData) -> Array:
-    """The row of each unit."""
-    return np.repeat(np.arange(len(data)), data.count.astype(np.intp))
+def by_unit(data: LifetimeData, rows: Rows) -> tuple[Rows, Scheme]:
+    """One row a unit, with its scheme, so that replicates are data sets of the same size.
+
+    Past a million units counted rows stay whole, and one replicate stands for a row.
+    """
+    row = np.arange(len(data))
+    if data.units <= MOST_UNITS:
+        row = np.repeat(row, data.count.astype(np.intp))
+        rows = rows.take(row)._replace(count=np.ones(len(row)))
+    return rows, Scheme.of(data, row, np.random.default_rng(0))
 
 
 def _impute(entry: Array, seen: Array, failed: Array, rng: np.random.Generator) -> Array:
@@ -92,97 +97,37 @@ def _impute(entry: Array, seen: Array, failed: Array, rng: np.random.Generator) 
     return end
 
 
-def log_lives(family: Family, mu: Any, sigma: Any, entry: Array, rng: np.random.Generator) -> Array:
-    """Draw log ages at failure, given survival to `entry`."""
-    hazard = rng.standard_exponential(
-        np.broadcast_shapes(np.shape(mu), np.shape(sigma), entry.shape)
-    )
-    if entry.any():
-        hazard -= family.log_survival((np.log(entry) - mu) / sigma)
-    return mu + sigma * family.z_at(np.log(hazard))
-
-
-def records(
-    family: Family, mu: Any, sigma: Any, scheme: Scheme, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw each unit's record as (lower, upper)."""
-    _, entry, end, inspected, schedule, _ = scheme
+def records(life: Life, scheme: Scheme, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Draw each unit's record: its lower and upper age, and which cause failed it (-1 for none)."""
+    _, entry, end, inspected, schedule, cutoff = scheme
     with np.errstate(all="ignore"):
-        life = np.exp(np.clip(log_lives(family, mu, sigma, entry, rng), -_FAR, _FAR))
-    life = np.maximum(life, np.nextafter(entry, np.inf))
+        drawn = life.age_within(entry, cutoff, rng.uniform(size=entry.shape))
+        age = np.clip(drawn, np.exp(-FAR), np.exp(FAR))
+        cause = np.zeros(age.shape)
+        if isinstance(life, Competing):
+            hazards = [part.log_hazard(age) for part in life.parts]
+            shares = np.cumsum(np.exp(np.array(hazards) - log_sum(hazards)), axis=0)
+            cause += (rng.uniform(size=age.shape) > shares[:-1]).sum(axis=0)
+    age = np.minimum(np.maximum(age, np.nextafter(entry, np.inf)), cutoff)
     visits = np.concatenate([[0], schedule, [np.inf]])
-    following = np.searchsorted(visits, life)
-    lower = np.where(inspected, np.maximum(visits[following - 1], entry), life)
-    upper = np.where(inspected, np.minimum(visits[following], end), life)
-    return np.where(life > end, end, lower), np.where(life > end, np.inf, upper)
+    following = np.minimum(np.searchsorted(visits, age), len(visits) - 1)
+    lower = np.where(inspected, np.maximum(visits[following - 1], entry), age)
+    upper = np.where(inspected, np.minimum(visits[following], end), age)
+    if not life.positive:
+        early = (drawn <= 0) & (inspected == 0)
+        lower, upper = np.where(early, 0, lower), np.where(early, _AT_ONCE, upper)
+    running = age > end
+    return (
+        np.where(running, end, lower),
+        np.where(running, np.inf, upper),
+        np.where(running, -1, cause),
+    )
 
 
 def rounded_off(lower: Array, upper: Array, entry: Array) -> bool:
     """Whether `records` gave a failure an age that is only the nearest that numbers can hold."""
     age, start = upper[lower == upper], entry[lower == upper]
-    return bool(((np.abs(np.log(age)) > _FAR - 1) | (age <= np.nextafter(start, np.inf))).any())
-
-
-def sample_units(data: LifetimeData, rng: np.random.Generator) -> Array:
-    """Rows of enough units for a predictive check, whose cost must not grow with the data."""
-    size = int(min(max(_ENOUGH_FAILURES * data.units / max(data.failures, 1), 400), 30_000))
-    if data.units <= size:
-        return units_of(data)
-    picks = rng.choice(data.units, size, replace=False)
-    if data.units == len(data):
-        return picks
-    return np.searchsorted(np.cumsum(data.count), picks, side="right")
-
-
-def failure_counts(
-    family: Family,
-    data: LifetimeData,
-    scheme: Scheme,
-    mu: Array,
-    sigma: Array,
-    rng: np.random.Generator,
-) -> tuple[Array, Array, Array]:
-    """Failures in bands of age: the bands' edges, the observed counts and the replicates' counts.
-
-    A failure known only to lie in an interval gets an age within it from each draw.
-    """
-    lower, upper = data.lower[scheme.row], data.upper[scheme.row]
-    failed = upper < np.inf
-    ages = np.sort(upper[failed])
-    edges = np.zeros(0)
-    if len(ages) >= 5:
-        at = (_EDGES * (len(ages) - 1)).astype(int)
-        # Between two failures, so that a tie is not a cliff; at an inspection, where there are any.
-        edges = np.unique(ages[at] if scheme.inspected.any() else (ages[at] + ages[at + 1]) / 2)
-    cuts = np.append(np.log(edges), np.inf)
-
-    def counts(log_age: Array) -> Array:
-        below = [np.count_nonzero(log_age <= cut, axis=-1) for cut in cuts]
-        return np.diff(np.stack(below, axis=-1), prepend=0)
-
-    life = log_lives(family, mu, sigma, scheme.entry, rng)
-    life[life > np.log(scheme.end)] = np.nan
-    observed = counts(np.log(upper[lower == upper]))
-    if (within := failed & (lower < upper)).any():
-        centre = mu if mu.shape[1] == 1 else mu[:, within]
-        low, high = np.log(lower[within]), np.log(upper[within])
-        first, last = (-family.log_survival((end - centre) / sigma) for end in (low, high))
-        hazard = first - np.log1p(rng.uniform(size=first.shape) * np.expm1(first - last))
-        age = centre + sigma * family.z_at(np.log(hazard))
-        observed = observed + counts(np.fmin(np.fmax(age, np.nextafter(low, np.inf)), high))
-    return edges, observed, counts(life)
-
-
-def predictive_check(
-    data: LifetimeData, scheme: Scheme, observed: Array, replicated: Array
-) -> Check:
-    """Judge the counts of `failure_counts`."""
-    remarks = []
-    if len(scheme.row) < data.units:
-        remarks.append(f"They replay {len(scheme.row):,} units chosen at random.")
-    if scheme.imputed:
-        remarks.append("When watching a failed unit would have ended was imputed.")
-    return checks.predictive(observed, replicated, "the failures by age", " ".join(remarks))
+    return bool(((np.abs(np.log(age)) > FAR - 1) | (age <= np.nextafter(start, np.inf))).any())
 
 
 def simulate(
@@ -215,18 +160,18 @@ def simulate(
     >>> simulate(range(100), scale=2000, shape=2, window_end=1e5, random_seed=1)
     LifetimeData(100 units, 100 failures)
     """
-    law = families.find(family)
+    law = families.with_a_scale(family)
     given = {
         k: _input.positive(k, v) for k, v in [("shape", shape), ("sigma", sigma)] if v is not None
     }
-    law.require_parameters(given)
+    own = law.shape_among(given)
     start = _input.column("installed", installed, Origin())
     mu, rng = (
         np.log(_input.positive("scale", scale)),
         np.random.default_rng(_input.seed(random_seed)),
     )
     with np.errstate(all="ignore"):
-        life = np.exp(log_lives(law, mu, law.sigma(given), np.zeros(len(start)), rng))
+        life = law.life(mu, own).age_at(np.log(rng.standard_exponential(len(start))))
     failed = np.maximum(start + life, np.nextafter(start + 1e-300, np.inf))
     return LifetimeData.from_calendar(
         start, failed, window_start=window_start, window_end=window_end

@@ -1,52 +1,86 @@
-"""Sentences."""
+"""The opening sentence of a life fit, by a posterior or by maximum likelihood."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
-from bayesrel._input import listing, percent, plural
+from bayesrel._errors import InputError
+from bayesrel._input import listing, probability
+from bayesrel.distributions.posterior import an_age, in_words
+from bayesrel.distributions.quantities import BLife, Reliability
 from bayesrel.inference import view
+from bayesrel.inference.laws import Measure
 from bayesrel.inference.view import Document
+from bayesrel.lifetime.definition import LifeDefinition, Question
 
 
-def _life_quantity(document: Document) -> str | None:
-    names = document["quantities"]
-    asked = next((name for name in names if name.startswith("reliability(")), None)
-    if asked:
-        return f"reliability at age {float(asked[12:-1]):,.15g} is {view.stated(document, asked)}"
-    if "b10" in names:
-        return f"the age by which 10% of units fail (B10) is {view.stated(document, 'b10')}"
-    return None
+def lead(measures: Sequence[Measure], confidence: float | None) -> Measure | None:
+    """What the sentence is about: the first reliability asked for, or else B10."""
+    found = [m for kind in (Reliability, BLife) for m in measures if isinstance(m, kind)]
+    if confidence is not None:
+        probability("confidence", confidence)
+        if not found:
+            raise InputError(
+                "A bound needs the unit's conditions. State them with --where COL=VALUE."
+            )
+    return found[0] if found else None
 
 
-def life(result: Any, document: Document) -> str:
-    answer, where = _life_quantity(document), document.get("where", {})
-    if answer is None:
-        return _clearest_effect(document) + view.few_failures(document)
-    stated = {name.casefold() for name in where}
-    new = [name for name in document.get("group", ()) if name.casefold() not in stated]
-    setting = [f"at {view.conditions(where)}, "] * bool(where)
-    setting += [f"for a new level of {listing(new)}, "] * bool(new)
-    return "".join(setting) + answer + view.few_failures(document)
+def asked_as(question: Question, measure: Measure | None) -> dict[str, object]:
+    """The JSON fields that repeat a question."""
+    found: dict[str, object] = {"opening_quantity": measure.name} if measure else {}
+    if question.where:
+        found["where"] = {name: str(value) for name, value in question.where.items()}
+    if question.age is not None:
+        found["age"] = question.age
+    return found
 
 
-def _clearest_effect(document: Document) -> str:
+def opening(definition: LifeDefinition, document: Document) -> str:
+    """The answer, with the conditions that it holds for."""
+    name, where = document.get("opening_quantity"), document.get("where", {})
+    if name is None:
+        return _clearest_effect(definition, document) + view.few_failures(document)
+    measure = definition.population(where or None).find(name)
+    assert measure is not None
+    what, is_age = in_words(measure, document), isinstance(measure, BLife)
+    row = document.get("exact_quantities", document["quantities"])[name]
+    never = row.get("median", row.get("estimate")) is None and "lower_bound" not in document
+    if never and "fraction" in document["quantities"]:
+        share = view.stated(document, "fraction")
+        answer = f"the share of units that can fail is {share}, so {what} is probably never reached"
+    elif "lower_bound" in document:
+        answer = view.bounded(document, what, is_age) + view.extrapolated(document, name)
+    elif is_age and "remaining_life" in document["quantities"]:
+        left = view.stated(document, "remaining_life", is_age=True)
+        answer = f"the remaining life of a unit that works at {an_age(document['age'], document)} is {left}"
+    else:
+        answer = f"{what} is {view.stated(document, name, is_age)}"
+    stated = {column.casefold() for column in where}
+    if new := [column for column in definition.group if column.casefold() not in stated]:
+        answer = f"for a new level of {listing(new)}, {answer}"
+    if where:
+        answer = f"at {view.conditions(where)}, {answer}"
+    return answer + view.few_failures(document)
+
+
+def effects(definition: LifeDefinition) -> dict[str, str]:
+    """Each coefficient's name in a summary, with its term."""
+    terms = definition.design.terms if definition.design else ()
+    named = {f"coef[{term}]": term for term in terms}
+    modes = definition.modes
+    return {f"{k}[{m}]": f"{t} in mode {m}" for k, t in named.items() for m in modes} or named
+
+
+def _clearest_effect(definition: LifeDefinition, document: Document) -> str:
+    terms, rows = effects(definition), document.get("exact_quantities", document["quantities"])
+
     def clarity(name: str) -> float:
-        row = document["quantities"][name]
-        size, error = row.get("median", row.get("estimate")), row.get("sd", row.get("se"))
-        return abs(size) / error if size and error else 0
+        row = rows[name]
+        size, ends = row.get("median", row.get("estimate")), (row["lower"], row["upper"])
+        return abs(size) / (ends[1] - ends[0]) if None not in ends and ends[1] > ends[0] else 0
 
-    names = [name for name in document["quantities"] if name.startswith("coef[")]
-    best = max(names, key=clarity)
-    among = f", the clearest of {len(names):,}," if len(names) > 1 else ""
-    return f"the effect of {best[5:-1]} on log life{among} is {view.stated(document, best)}"
-
-
-def forecast(result: Any, document: Document) -> str:
-    spares = document["spares"]
-    return (
-        f"among {plural(document['running'], 'running unit')}, the forecast of failures over "
-        f"the next {document['horizon']:,.15g} more is {view.stated(document, 'failures')}; "
-        f"{plural(spares, 'spare')} {'is' if spares == 1 else 'are'} enough with probability "
-        f"{percent(document['service_level'])}"
-    )
+    best = max(terms, key=clarity)
+    among = f", the clearest of {len(terms):,}," if len(terms) > 1 else ""
+    on = "log life" if definition.family.location_name == "scale" else "life"
+    return f"the effect of {terms[best]} on {on}{among} is {view.stated(document, best)}"

@@ -16,12 +16,12 @@ READING = ("sheet", "encoding", "separator", "decimal", "date_order", "failed_co
 _BARE_PRIOR = re.compile(r"[^=\[]*(\([^\]]*)?")
 OUTPUT = ("json", "report")
 FILE = ("data", "example", "column", *READING)
-WINDOW = ("window_start", "window_end")
+WINDOW = ("window_start", "window_end", "returns_at", "warranty")
 SAMPLER = ("draws", "tune", "chains", "target_accept")
 FITTING = ("method", *SAMPLER, "cores", "seed", "ci_prob", "save", *OUTPUT)
 WORKERS = ("jobs", "scheduler")
 CALIBRATION = ("replicates", "method", *SAMPLER, "seed", "ci_prob", "checkpoint", *WORKERS)
-QUERY = ("ci_prob", "confidence", "at", "b_life", "where", "horizon", "service_level")
+QUERY = ("ci_prob", "confidence", "at", "b_life", "where", "age", "horizon", "service_level")
 
 
 class Outcome(NamedTuple):
@@ -71,7 +71,7 @@ def lifetimes(given: Given) -> Any:
 
     used = [column for text in given.get("formula", ()) for column in formula.read(text).columns]
     covariates = list(dict.fromkeys([*used, *given.get("group", ())]))
-    window = given.pick("window_start", "window_end")
+    window = given.pick(*WINDOW, "mode")
     return br.read_lifetimes(source(given), covariates=covariates, **window, **reading(given))
 
 
@@ -84,6 +84,7 @@ def query_of(given: Given) -> dict[str, Any]:
     query = given.pick("ci_prob", "confidence", "service_level")
     for name, value in query.items():
         probability(flag(name), value)
+    query |= given.pick("age")
     for horizon in given.get("horizon", ()):
         positive("--horizon", horizon)
     lists = {"at": given.get("at"), "b_lives": given.get("b_life"), "where": given.pairs("where")}
@@ -93,10 +94,9 @@ def query_of(given: Given) -> dict[str, Any]:
 def ask(fit: Any, given: Given) -> Outcome:
     """Put the options' questions to a fit."""
     query = query_of(given)
-    if "horizon" in given:
+    if "horizon" in given and hasattr(fit, "forecast"):
         return _forecasts(fit, given["horizon"], query)
-    if fit.method == "mle":
-        query.pop("ci_prob", None)
+    query |= given.pick("horizon")
     return outcome(fit, **query)
 
 
@@ -134,7 +134,9 @@ def _fitting(build: Callable[[Given], Any], needs: str | None = None) -> Callabl
         if needs:
             given.need(needs)
         query, model = query_of(given), build(given)
-        model.definition.vet(**{k: v for k, v in query.items() if k in ("at", "b_lives", "where")})
+        model.definition.vet(
+            **{k: v for k, v in query.items() if k in ("at", "b_lives", "where", "age")}
+        )
         seed = given.pick(random_seed="seed")
         if method == "sample":
             return ask(model.sample(**given.pick(*SAMPLER, "cores"), **seed), given)

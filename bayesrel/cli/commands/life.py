@@ -26,37 +26,37 @@ from bayesrel.cli.commands.base import (
 )
 from bayesrel.cli.options import Given, split_pairs
 
-_LIFE = (*FILE, *WINDOW, "prior", "formula", "group", "reference_time", "where", "at")
+LIFE = (*FILE, *WINDOW, "prior", "formula", "group", "mode", "reference_time", "where")
+_USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
 
 
 def life(given: Given) -> Any:
     """The model of ``fit`` and ``forecast``."""
-    from bayesrel.lifetime import families
+    from bayesrel.lifetime.composed import structure
 
-    family, chosen = families.find(given.get("family", "weibull")), priors(given)
-    if isinstance(chosen, str):
-        chosen = given.pairs("prior") if family.shape_name else {"scale": chosen}
-    options = given.pick("formula", "reference_time") | {"group": given.get("group")}
-    return br.LifetimeModel(lifetimes(given), family.name, chosen, **options)
+    form, chosen = structure.parse(given.get("family", "weibull")), priors(given)
+    if isinstance(chosen, str):  # a prior without a name suits only a family of one parameter
+        chosen = {"scale": chosen} if str(form) == "exponential" else given.pairs("prior")
+    options = given.pick("formula", "reference_time", "mode") | {"group": given.get("group")}
+    return br.LifetimeModel(lifetimes(given), str(form), chosen, **options)
 
 
 def candidates(given: Given) -> Iterator[Any]:
     """Every family with every formula and, where a prior's name repeats, with each such prior."""
-    from bayesrel.lifetime import families
+    from bayesrel.lifetime.composed import structure
 
-    names = ",".join(given.get("families", families.FAMILIES)).split(",")
-    chosen = dict.fromkeys(families.find(name.strip()) for name in names)
-    shapes = {family.shape_name for family in families.FAMILIES.values()}
+    names = [name for text in given.get("families", _USUAL) for name in structure.split(text)]
+    forms = list(dict.fromkeys(map(structure.parse, names)))
     choices: dict[str, list[tuple[str, str]]] = {}
     for name, text in split_pairs("prior", given.get("prior", ())):
         choices.setdefault(name, []).append((name, text))
-    if unused := (shapes & set(choices)) - {family.shape_name for family in chosen}:
+    if unused := [name for name in choices if not any(form.takes(name) for form in forms)]:
         raise InputError(f"None of these families has the parameter {listing(unused)}.")
-    data, options = lifetimes(given), given.pick("reference_time") | {"group": given.get("group")}
-    for family, formula in itertools.product(chosen, given.get("formula", [None])):
-        own = [v for name, v in choices.items() if name == family.shape_name or name not in shapes]
-        for pairs in itertools.product(*own):
-            yield br.LifetimeModel(data, family.name, dict(pairs), formula=formula, **options)
+    data = lifetimes(given)
+    options = given.pick("reference_time", "mode") | {"group": given.get("group")}
+    for form, formula in itertools.product(forms, given.get("formula", [None])):
+        for pairs in itertools.product(*(v for name, v in choices.items() if form.takes(name))):
+            yield br.LifetimeModel(data, str(form), dict(pairs), formula=formula, **options)
 
 
 def _compare(given: Given) -> Outcome:
@@ -68,17 +68,17 @@ def _compare(given: Given) -> Outcome:
 COMMANDS = {
     "fit": of_model(
         "Fit a life distribution to failures and survivors.",
-        (*_LIFE, *FITTING, "family", "b_life"),
+        (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence"),
         life,
     ),
     "compare": Command(
         "Compare families, formulas and priors on the same life data.",
-        (*_LIFE, "families", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUTPUT),
+        (*LIFE, "at", "families", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUTPUT),
         _compare,
     ),
     "forecast": of_model(
         "Forecast failures among the running units, and the spares to hold.",
-        (*_LIFE, *FITTING, "family", "b_life", "horizon", "service_level"),
+        (*LIFE, "at", *FITTING, "family", "b_life", "horizon", "service_level"),
         life,
         needs="horizon",
     ),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from bayesrel.distributions.quantities import several
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.lifetime.maximum import MaximumLikelihood
@@ -20,15 +21,14 @@ from bayesrel.reporting.plots import _stress
 def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
     options = only(query, "ci_prob", "where")
     yield paper(fit, options)
-    for column in list(_stress.stresses(fit.model))[:MOST]:
+    for column in list(_stress.stresses(fit.definition.design))[:MOST]:
         yield Picture([panel(plots.life_stress, fit, column, **options)], height=4.2)
-    asked = [name[12:-1] for name in document["quantities"] if name.startswith("reliability(")]
-    furthest = max(map(float, asked), default=0)
-    until = furthest if furthest > fit.model._oldest else None
+    furthest = max(several(query.get("at", ())), default=0) + (query.get("age") or 0)
+    until = furthest if furthest > fit.definition.oldest else None
     curves = [
         panel(plot, fit, until=until, **options) for plot in (plots.reliability, plots.hazard)
     ]
-    if fit.model._design is None:
+    if fit.definition.design is None:
         yield Picture(curves, height=3.4)
     else:
         yield from (Picture([curve], height=3.6) for curve in curves)
@@ -41,7 +41,7 @@ def paper(fit: Any, options: Query) -> Picture:
         "If the family suits the data, the points follow the line; the first few scatter most."
     )
     return Picture(
-        [panel(plots.probability, fit, **options)], caption * bool(fit.model.data.failures), 4.6
+        [panel(plots.probability, fit, **options)], caption if fit.model.data.failures else "", 4.6
     )
 
 

@@ -1,8 +1,8 @@
-"""The numbers behind the plots of a life fit, be it a posterior or maximum likelihood."""
+"""The numbers behind the plots of a life distribution, from a posterior or maximum likelihood."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,69 +10,81 @@ from scipy import special
 
 from bayesrel import _input
 from bayesrel._input import Array, label, percent
-from bayesrel.inference.laws import Variables, thinned
-from bayesrel.inference.posterior import Posterior
+from bayesrel.distributions.families import WEIBULL
+from bayesrel.distributions.life import Life
+from bayesrel.distributions.posterior import LifePosterior
+from bayesrel.distributions.quantities import Where
+from bayesrel.lifetime.definition import LifeDefinition
+from bayesrel.lifetime.design import Condition
 from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.positions import Positions, positions
-from bayesrel.lifetime.posterior import LifetimePosterior
-from bayesrel.lifetime.quantities import Unit, Where
 from bayesrel.reporting.plots._canvas import COLOURS, require
 
-LifeFit = LifetimePosterior | MaximumLikelihood
+LifeFit = LifePosterior | MaximumLikelihood
 _DRAWS = 4000
 
 
-def draws_of(fit: Posterior) -> Variables:
-    """Draws for a picture: a sampled fit's own, or enough from the exact answer."""
-    if fit.method == "sample":
-        return thinned(fit.draws.variables, _DRAWS)
-    rng = np.random.default_rng(0)
-    with np.errstate(all="ignore"):
-        return fit.model.complete(fit.model.answer.draw(rng, _DRAWS), rng)
-
-
 class Series(NamedTuple):
-    """One curve: its name, its log scale in each draw, and the records to plot beside it."""
+    """One curve: its name, its life with a row for each draw, and the records to plot beside it."""
 
     name: str
-    log_scale: Array
+    life: Life
     rows: Rows | None
 
 
 class Curves:
-    """A life fit, ready to be drawn at the conditions in `where`."""
+    """A life fit, ready to be drawn at the conditions in `where`.
+
+    Attributes
+    ----------
+    records
+        The definition, if the fit is one of life data.
+    family
+        That of the probability paper.
+    """
 
     def __init__(self, fit: LifeFit, ci_prob: float, where: Where) -> None:
-        require(fit, (LifetimePosterior, MaximumLikelihood), "the fit of a LifetimeModel")
-        self.ci_prob, self.where = _input.probability("ci_prob", ci_prob), where
-        self.model, self.family, self.design = fit.model, fit.model._family, fit.model._design
-        self.bayesian = isinstance(fit, Posterior)
-        self.variables = draws_of(fit) if isinstance(fit, Posterior) else fit._points
-        self.sigma = self.model._sigmas(self.variables)
+        require(
+            fit,
+            (LifePosterior, MaximumLikelihood),
+            "the fit of a LifetimeModel or a DegradationModel",
+        )
+        self.fit, self.ci_prob, self.where = fit, _input.probability("ci_prob", ci_prob), where
+        definition = fit.definition
+        self.records = definition if isinstance(definition, LifeDefinition) else None
+        self.family = self.records.family if self.records else WEIBULL
+        self.design = self.records.design if self.records else None
+        self.oldest, self.unit = definition.oldest, definition.origin.unit
+        self.bayesian = isinstance(fit, LifePosterior)
+        self.variables = (
+            fit.draws.steady(_DRAWS) if isinstance(fit, LifePosterior) else fit.maximum.points
+        )
         self.centre_name = "Posterior median" if self.bayesian else "Maximum likelihood"
         kind = "credible" if self.bayesian else "Wald confidence"
         self.band_name = f"{percent(self.ci_prob)} {kind} band"
         self.remarks: list[str] = []
 
-    def band(self, score: Callable[[Array, Array], Array], log_scale: Array) -> Array:
-        """The centre and the pointwise limits of a function of the log scale and sigma."""
-        tail = (1 - self.ci_prob) / 2
-        values = score(log_scale.reshape(len(self.sigma), -1), self.sigma[:, None])
-        values = np.clip(values, -1e100, 1e100)
+    def axis(self, name: str) -> str:
+        """An axis of ages, with their unit."""
+        return f"{name} ({self.unit})" if self.unit else name
+
+    def band(self, values: Array) -> Array:
+        """The centre and the pointwise limits of values with a row for each draw."""
+        tail, values = (1 - self.ci_prob) / 2, np.clip(values, -1e100, 1e100)
         if self.bayesian:
             return np.quantile(values, [0.5, tail, 1 - tail], axis=0)
         up, down = np.split(values[1:], 2)
         error = np.linalg.norm(up - down, axis=0) / 2e-4
         return values[0] + np.outer([0, 1, -1], error * special.ndtri(tail))
 
-    def z(self, ages: Array, log_scale: Array) -> Array:
-        """The `band` of the standardised log age."""
-        return self.band(lambda mu, sigma: (np.log(ages) - mu) / sigma, log_scale)
+    def z(self, ages: Array, life: Life) -> Array:
+        """The `band` of the height on the probability paper."""
+        return self.band(self.family.law.z_at(life.log_cumulative_hazard(ages)))
 
-    def centre(self, values: Array) -> Array:
-        """The median of some draws, or their value at the maximum."""
-        return np.median(values, axis=0) if self.bayesian else values[0]
+    def components(self, series: Series) -> Mapping[str, Life]:
+        """The parts of a curve's life."""
+        return self.records.components(series.life) if self.records else {}
 
     def positions(self, series: Series) -> Positions | None:
         """The plotting positions of a series that has records."""
@@ -80,11 +92,35 @@ class Curves:
             return None
 
         def fitted(ages: Array) -> Array:
-            return -self.family.log_survival(self.z(ages, series.log_scale)[0])
+            return -self.family.law.log_survival(self.z(ages, series.life)[0])
 
-        found = positions(series.rows, fitted)
+        found = positions(self._with_the_unseen(series.rows, fitted), fitted)
         self.remarks += [f"{series.name}: {x}" if series.name else x for x in found.remarks]
         return found
+
+    def _with_the_unseen(self, rows: Rows, fitted: Callable[[Array], Array]) -> Rows:
+        """Add the units that, by the fit, outlived each cutoff and so were never recorded."""
+        plain = Rows(rows.lower, rows.upper, rows.entry, rows.count)
+        if rows.cutoff is None or rows.cutoff.min() == np.inf:
+            return plain
+        self.remarks.append(
+            "The fit supplies the units that outlived the cutoff, and so the points' height."
+        )
+        cut = rows.take(rows.cutoff < np.inf)
+        assert cut.cutoff is not None
+        ages = np.geomspace(
+            min(cut.upper.min(), cut.entry[cut.entry > 0].min(initial=np.inf)),
+            cut.cutoff.max(),
+            200,
+        )
+        start, end = (np.interp(x, ages, fitted(ages), left=0) for x in (cut.entry, cut.cutoff))
+        unseen = (
+            cut.cutoff,
+            np.full(len(end), np.inf),
+            cut.entry,
+            cut.count / np.expm1(end - start),
+        )
+        return Rows(*(np.concatenate(pair) for pair in zip(plain[:4], unseen, strict=True)))
 
     def series(self, pooled: bool) -> list[Series]:
         """The curves to draw: the tested conditions if they are few, and those asked for.
@@ -92,52 +128,59 @@ class Curves:
         Otherwise there is one curve. If `pooled` it has every record, with its age converted to
         the curve's conditions.
         """
-        model, design, variables = self.model, self.design, self.variables
-        unit = Unit(model, self.where) if self.where or not model.formula else None
-        if design is None:
-            return [Series("", variables["log_scale"], model._rows)]
-        if unit and unit.condition.remark:
-            self.remarks.append(f"Extrapolation: {unit.condition.remark}.")
+        records, design = self.records, self.design
+        if records is None or design is None:
+            life = self.fit.population(self.where).across(self.variables)
+            return [Series("", life, records.rows if records else None)]
+        asked = records.condition(self.where) if self.where or not records.formula else None
+        if asked and asked.remark:
+            self.remarks.append(f"Extrapolation: {asked.remark}.")
         name = ", ".join(f"{k} = {label(v)}" for k, v in (self.where or {}).items())
         if not design.groups and len(design.first) < len(COLOURS):
-            scales = model._log_scales(variables, slice(None))
-            found = [
-                Series(
-                    self._cell_name(cell), scales[:, cell], model._rows.take(design.cell == cell)
-                )
-                for cell in range(len(design.first))
-            ]
-            if unit and not (design.matrix == unit.condition.row).all(axis=1).any():
-                found.append(Series(name, unit.log_scale(variables), None))
+            found = [self._cell(records, cell) for cell in range(len(design.first))]
+            if asked and not (design.matrix - design.means == asked.row).all(axis=1).any():
+                found.append(Series(name, self._life(records, asked), None))
             return found
-        levels = unit.condition.levels if unit else (-1,) * len(design.groups)
-        named = [level for level in levels if level >= 0]
-        new = unit is not None and not pooled
-        parts = [name] * bool(name) + ["the mean of the covariates"] * (unit is None)
-        parts += [
-            f"a {'new' if new else 'typical'} level of {group}"
-            for group, level in zip(design.groups, levels, strict=True)
-            if level < 0
-        ]
+        new = asked is not None and not pooled
+        condition = asked or design.typical._replace(levels=(-1,) * len(design.groups))
+        parts = [name] if name else []
+        if asked is None:
+            parts.append("the mean of the covariates")
+        for group, level in zip(design.groups, condition.levels, strict=True):
+            if level < 0:
+                parts.append(f"a {'new' if new else 'typical'} level of {group}")
+        if not new:
+            condition = condition._replace(levels=tuple(x for x in condition.levels if x >= 0))
         name = " and ".join(parts)
-        target = (
-            unit.log_scale(variables, None if new else named) if unit else variables["log_scale"]
-        )
         if not pooled:
             self.remarks.append(f"For {name}.")
-            return [Series("", target, None)]
+            return [Series("", self._life(records, condition), None)]
         self.remarks.append(f"Each age is converted, by the fit, to its equivalent for {name}.")
-        middle = {key: self.centre(value)[None] for key, value in variables.items()}
-        own = unit.log_scale(middle, named) if unit else middle["log_scale"]
-        factor = np.exp(own - model._log_scales(middle, slice(None))[0])[design.cell]
-        rows = model._rows
-        ages = (np.where(np.isinf(x), x, x * factor) for x in rows[:3])
-        return [Series("", target, Rows(*ages, rows.count))]  # type: ignore
+        return [Series("", self._life(records, condition), self._converted(records, condition))]
 
-    def _cell_name(self, cell: int) -> str:
+    def _life(self, records: LifeDefinition, condition: Condition) -> Life:
+        return records.population_at(condition).across(self.variables)
+
+    def _cell(self, records: LifeDefinition, cell: int) -> Series:
         design: Any = self.design
         row = design.first[cell]
-        return ", ".join(f"{name} = {label(values[row])}" for name, values in design.values.items())
+        name = ", ".join(f"{name} = {label(x[row])}" for name, x in design.values.items())
+        life = records.lives(self.variables, [cell])
+        return Series(name, life, records.rows.take(design.cell == cell))
+
+    def _converted(self, records: LifeDefinition, condition: Condition) -> Rows:
+        """The records at the ages by which a unit under `condition` would have fared as badly."""
+        first = {name: value[:1] for name, value in self.variables.items()}
+        centre, rows = records.centre(self.variables) if self.bayesian else first, records.rows
+        own, target = records.lives(centre, rows.cell), records.life(centre, condition)
+
+        def converted(ages: Any) -> Array:
+            moved = np.ravel(target.age_at(own.log_cumulative_hazard(ages)))
+            return np.where((ages > 0) & (ages < np.inf), np.clip(moved, 1e-300, 1e300), ages)
+
+        cutoff = None if rows.cutoff is None else converted(rows.cutoff)
+        lower, upper, entry = map(converted, rows[:3])
+        return Rows(lower, upper, entry, rows.count, cutoff=cutoff)
 
     def reach(self, every: list[Series]) -> tuple[float, float]:
         """The ages to show: from the first failure to the oldest unit, or to a new curve's bulk."""
@@ -147,10 +190,11 @@ class Curves:
                 lower, upper = series.rows[:2]
                 seen = np.where(np.isinf(upper), lower, upper)
                 ages += [min(upper.min(), seen.max() / 2), seen.max()]
-            elif self.where:
-                z = self.family.z_at(np.log([0.02, 0.7]))
-                ages += list(np.exp(self.band(lambda m, s, z=z: m + s * z, series.log_scale)[0]))  # type: ignore
+            elif self.where or self.records is None:
+                ends = self.band(series.life.log_age_at(np.log([0.02, 0.7 if self.records else 2])))
+                ages += [age for age in np.exp(ends[0]) if age < 1e140] or [self.oldest / 100]
+                ages += [] if self.records and len(ages) > 1 else [self.oldest]
             else:
-                ages += [self.model._oldest / 100, self.model._oldest]
+                ages += [self.oldest / 100, self.oldest]
         ages = [age for age in ages if age > 0]
         return max(min(ages, default=1.0), 1e-140), min(max(ages, default=1.0), 1e140)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import Array
-from bayesrel.lifetime.quantities import Where
+from bayesrel.distributions.quantities import Where
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, MARKERS, canvas
 from bayesrel.reporting.plots._curves import Curves, LifeFit, Series
@@ -31,6 +31,8 @@ def probability(
 ) -> Axes:
     """Draw the fit and the data on the family's probability paper, where it is a straight line.
 
+    Where a life has several parts, each is drawn beside the whole.
+
     The points are Kaplan–Meier estimates, or Turnbull's where failures lie in intervals; both
     allow for late entry and counts. With up to five combinations of covariates each has its own
     line. With more, or with groups, each age is converted to its equivalent at `where`.
@@ -38,7 +40,7 @@ def probability(
     Parameters
     ----------
     fit
-        A posterior or the maximum-likelihood fit of a `LifetimeModel`.
+        A posterior of life or degradation data, or the maximum-likelihood fit of life data.
     ci_prob
         The probability in the pointwise band.
     where
@@ -55,18 +57,28 @@ def probability(
     """
     with np.errstate(all="ignore"):
         curves = Curves(fit, ci_prob, where)
-        family, every = curves.family, curves.series(pooled=True)
-        name = family.title[0].upper() + family.title[1:]
-        ax = canvas(ax, f"{name} probability plot", "Age", "Units failed", 5)
+        family, every = curves.family.law, curves.series(pooled=True)
+        title = "Weibull" if curves.family.name == "gamma" else curves.family.title
+        name, on_plain_axis = title[0].upper() + title[1:], curves.family.location_name == "mu"
+        ax = canvas(ax, f"{name} probability plot", curves.axis("Age"), "Units failed", 5)
         low, high = curves.reach(every)
         margin = max((high / low) ** 0.05, 1.15)
         ages = np.geomspace(low / margin, high * margin, _NODES)
-        points = _draw(ax, curves, every, ages, lambda s: curves.z(ages, s.log_scale), family.z_at)
+        if on_plain_axis:
+            low = min(min(x.rows.upper.min(), high * 0.95) if x.rows else low for x in every)
+            ages = np.linspace(low - (high - low) / 10, high + (high - low) / 10, _NODES)
+        points = _draw(ax, curves, every, ages, lambda s: curves.z(ages, s.life), family.z_at)
+        if len(every) == 1:
+            _components(ax, curves, every[0], ages)
         least, most = family.z_of_percent(1e-12), family.z_of_percent(99.9999)
         if len(every) == 1:
-            ends = curves.z(np.array([low, high]), every[0].log_scale)
-            points += [min(ends[0, 0], ends[0, 1] - 1), min(ends[2, 1], family.z_of_percent(99))]
-            points += [] if curves.model.data.failures else [ends[1, 1]]
+            ends = curves.z(np.array([low, high]), every[0].life)
+            start = min(ends[0, 0], ends[0, 1] - 1)
+            points += [
+                max(start, min(points, default=start) - 2),
+                min(ends[2, 1], family.z_of_percent(99)),
+            ]
+            points += [] if _failures(curves) else [ends[1, 1]]
         else:
             points += [family.z_of_percent(2), family.z_of_percent(50)]
         bottom, top = np.clip([min(points), max(points)], least, most)
@@ -75,7 +87,10 @@ def probability(
         ticks = _canvas.spaced(_PERCENTS, family.z_of_percent, bottom, top, 18)
         ax.set_yticks([*map(family.z_of_percent, ticks)], [f"{_canvas.number(x)}%" for x in ticks])
     ax.set_ylim(bottom, top)
-    _canvas.logarithmic(ax, "x", ages[0], ages[-1])
+    if on_plain_axis:
+        ax.set_xlim(ages[0], ages[-1])
+    else:
+        _canvas.logarithmic(ax, "x", ages[0], ages[-1])
     return _finish(ax, curves, every, "upper left")
 
 
@@ -100,10 +115,10 @@ def reliability(
         curves = Curves(fit, ci_prob, where)
         every = curves.series(pooled=False)
         ages = _ages(curves, every, until)
-        ax = canvas(ax, "Reliability", "Age", "Share still working")
+        ax = canvas(ax, "Reliability", curves.axis("Age"), "Share still working")
 
         def band(series: Series) -> Array:
-            return np.exp(curves.family.log_survival(curves.z(ages, series.log_scale)))
+            return np.exp(curves.family.law.log_survival(curves.z(ages, series.life)))
 
         _draw(ax, curves, every, ages, band, lambda log_hazard: np.exp(-np.exp(log_hazard)))
     bottom = max(ax.get_ylim()[0], -0.02)
@@ -125,13 +140,10 @@ def hazard(
         curves = Curves(fit, ci_prob, where)
         every = curves.series(pooled=False)
         ages = _ages(curves, every, until)
-        ax = canvas(ax, "Hazard", "Age", "Failures per unit of age")
-
-        def log_hazard(mu: Array, sigma: Array) -> Array:
-            return curves.family.log_hazard((np.log(ages) - mu) / sigma) - np.log(sigma * ages)
+        ax = canvas(ax, "Hazard", curves.axis("Age"), "Failures per unit of age")
 
         def band(series: Series) -> Array:
-            return np.exp(np.clip(curves.band(log_hazard, series.log_scale), -340, 340))
+            return np.exp(np.clip(curves.band(series.life.log_hazard(ages)), -340, 340))
 
         _draw(ax, curves, [series._replace(rows=None) for series in every], ages, band, None)
         # Towards age zero the hazard runs off to nothing or to infinity.
@@ -143,10 +155,27 @@ def hazard(
     return _finish(ax, curves, every)
 
 
+def _failures(curves: Curves) -> bool:
+    return curves.records is None or bool(curves.records.data.failures)
+
+
+def _components(ax: Axes, curves: Curves, whole: Series, ages: Array) -> None:
+    """Draw each part of a life on its own, beside the whole."""
+    parts = list(curves.components(whole).items())
+    styles = list(zip(COLOURS, DASHES, strict=True))[1:]
+    for (name, life), (colour, dash) in zip(parts, styles, strict=False):
+        own = f" {_canvas.literal(name, 30)}, alone"  # the space keeps a name like "_x" in view
+        ax.plot(
+            ages, curves.z(ages, life)[0], color=colour, linestyle=dash, linewidth=1.2, label=own
+        )
+    if len(parts) > len(styles):
+        curves.remarks.append(f"The first {len(styles)} of {len(parts)} modes are drawn.")
+
+
 def _on_log_axis(curves: Curves, every: list[Series]) -> bool:
     """Whether a linear axis would squeeze a curve's fall against its left edge."""
     early = np.array([curves.reach(every)[1] / 20])
-    return len(every) > 1 or curves.z(early, every[0].log_scale)[0, 0] > curves.family.z_of_percent(
+    return len(every) > 1 or curves.z(early, every[0].life)[0, 0] > curves.family.law.z_of_percent(
         60
     )
 
@@ -160,9 +189,9 @@ def _ages(curves: Curves, every: list[Series], until: float | None) -> Array:
 
 
 def _age_axis(ax: Axes, curves: Curves, every: list[Series], ages: Array) -> None:
-    if ages[-1] > curves.model._oldest * (1 + 1e-9):
+    if ages[-1] > curves.oldest * (1 + 1e-9):
         name = "Beyond the data"
-        ax.axvspan(curves.model._oldest, ages[-1], color=GREY, alpha=0.13, linewidth=0, label=name)
+        ax.axvspan(curves.oldest, ages[-1], color=GREY, alpha=0.13, linewidth=0, label=name)
     if _on_log_axis(curves, every):
         _canvas.logarithmic(ax, "x", ages[0], ages[-1])
     else:
@@ -206,11 +235,7 @@ def _draw(
             if len(keep) < len(y):
                 curves.remarks.append("Points that would overlap are left out.")
         elif found is not None and alone:
-            why = (
-                "No failure has a plotting position"
-                if curves.model.data.failures
-                else "No failures"
-            )
+            why = "No failure has a plotting position" if _failures(curves) else "No failures"
             curves.remarks.append(f"{why}, so there are no points.")
         if not alone:
             ax.plot([], [], label=name, **line)

@@ -9,8 +9,8 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, label
+from bayesrel.distributions.quantities import Where
 from bayesrel.lifetime.design import transform
-from bayesrel.lifetime.quantities import Unit, Where
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, RED, canvas
 from bayesrel.reporting.plots._curves import Curves, LifeFit
@@ -19,9 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def stresses(model: Any) -> dict[str, Any]:
+def stresses(design: Any) -> dict[str, Any]:
     """The formula's numeric columns, each with the factor that sets its axis."""
-    design = model._design
     factors = design.formula.factors if design else ()
     return {f.column: f for f in factors if f.column not in design.categories}
 
@@ -51,34 +50,36 @@ def life_stress(
     """
     with np.errstate(all="ignore"):
         curves = Curves(fit, ci_prob, where)
-        model, design, factors = curves.model, curves.design, stresses(curves.model)
-        if design is None or not factors:
+        model, design, factors = curves.records, curves.design, stresses(curves.design)
+        if model is None or design is None or not factors:
             raise InputError("This plot needs a formula with a numeric column, such as log(kv).")
         column = _input.choose("numeric column", column or next(iter(factors)), factors)
         factor, values = factors[column], design.values[column]
         asked = {_input.choose("column", k, design.values): v for k, v in (where or {}).items()}
         held = {name: _usual(design, name) for name in design.formula.columns} | asked
-        use = Unit(model, held)
-        use.b_life(percent)
+        use = model.condition(held)
+        model.population_at(use).b_life(percent)
         tested = [values.min(), values.max()]
         ends = [*tested, float(held[column])]
         grid = np.linspace(min(ends), max(ends), 25)
         grid = np.geomspace(grid[0], grid[-1], 25) if factor.function == "log" else grid
-        units = [Unit(model, held | {column: x}) for x in grid]
-        scales = np.stack([unit.log_scale(curves.variables) for unit in units], axis=1)
+        lives = [model.population(held | {column: x}).life(curves.variables) for x in grid]
 
         def life(share: float) -> Array:
-            z = curves.family.z_of_percent(share)
-            return np.exp(np.clip(curves.band(lambda m, s: m + s * z, scales), -340, 340))
+            y = np.log(-np.log1p(-share / 100))
+            ages = np.stack([each.log_age_at(y) for each in lives], axis=1)
+            return np.exp(np.clip(curves.band(ages), -340, 340))
 
         def place(x: Any) -> Array:
             # Temperature rises to the right, although its reciprocal falls.
-            return transform(factor, np.asarray(x, float)) * (-1) ** (
-                factor.function == "arrhenius"
-            )
+            return transform(factor, np.asarray(x, float)) * (-1) ** factor.is_arrhenius
 
-        scale = {"log": " (log scale)", "arrhenius": " (Arrhenius scale)"}.get(factor.function, "")
-        ax = canvas(ax, f"Life against {column}", column + scale, "Age at failure")
+        scale = (
+            " (Arrhenius scale)"
+            if factor.is_arrhenius
+            else {"log": " (log scale)"}.get(factor.function, "")
+        )
+        ax = canvas(ax, f"Life against {column}", column + scale, curves.axis("Age at failure"))
         band, median, x = life(percent), life(50)[0], place(grid)
     ax.plot(x, median, "--", color=GREY, label="Median life")
     ax.plot(x, band[0], color=BLUE, label=f"B{percent:g} life")
@@ -94,11 +95,13 @@ def life_stress(
     if column in asked:
         name = _canvas.literal(f"At {column} = {label(asked[column])}")
         ax.axvline(float(place(ends[2])), color=RED, linestyle=":", label=name)
-    _canvas.spanning(ax, "y", [*band.ravel(), *median, *shown], log=True)
+    _canvas.spanning(
+        ax, "y", [x for x in (*band.ravel(), *median, *shown) if 1e-140 < x < 1e140], log=True
+    )
     levels = np.unique(values)
     round_ones = _round_numbers(grid[0], grid[-1], factor.function == "log")
     candidates = [
-        *ends[2:] * (column in asked),
+        *(ends[2:] if column in asked else []),
         *(levels if len(levels) <= 10 else []),
         *round_ones,
     ]
@@ -107,10 +110,10 @@ def life_stress(
     if others:
         stated = ", ".join(f"{name} = {label(value)}" for name, value in others.items())
         curves.remarks.append(f"Lines and points are for {stated}.")
-    if -1 in use.condition.levels:
+    if -1 in use.levels:
         curves.remarks.append("The lines are for a new level of the groups.")
-    if use.condition.remark:
-        curves.remarks.append(f"Extrapolation: {use.condition.remark}.")
+    if use.remark:
+        curves.remarks.append(f"Extrapolation: {use.remark}.")
     _canvas.legend(ax)
     _canvas.remark(ax, curves.remarks)
     return ax

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
+from bayesrel.distributions.standard import SMALLEST_EXTREME
 from bayesrel.lifetime.design import Design
-from bayesrel.lifetime.families import Weibull
 from bayesrel.lifetime.likelihood import Terms
-from bayesrel.lifetime.parameters import HAZARD, Parameters
+from bayesrel.lifetime.plain.parameters import HAZARD, Parameters
 
 Hints = dict[str, tuple[str | None, Any]]  # each value with its dimension
 
@@ -29,12 +29,11 @@ class Start:
     def __init__(self, parameters: Parameters, terms: Terms) -> None:
         self.parameters, self.terms = parameters, terms
         ages, weights = [p.age for p in terms], [p.weight for p in terms]
-        self._age = np.concatenate([*ages, [0.0] * (not terms.size)])
-        self._weight = np.concatenate(
-            [*weights[:2], -weights[2], weights[3], [1.0] * (not terms.size)]
-        )
+        filler = np.zeros(0 if terms.size else 1)  # one survivor, where nothing was watched
+        self._age = np.concatenate([*ages, filler])
+        self._weight = np.concatenate([*weights[:2], -weights[2], weights[3], filler + 1])
         self._failed = np.concatenate(
-            [weights[0], 0 * weights[1], 0 * weights[2], weights[3], [0.0] * (not terms.size)]
+            [weights[0], 0 * weights[1], 0 * weights[2], weights[3], filler]
         )
         self.failures = max(float(self._failed.sum()), 0.0)
         self.anchor = float(
@@ -48,7 +47,7 @@ class Start:
         powers = np.exp((self._age[::step] - top) / sigma[:, None])
         exposure = np.maximum(powers @ self._weight[::step] * step, 1e-6)
         log_hazard = math.log(self.failures + 0.5) - np.log(exposure) + (self.anchor - top) / sigma
-        return self.parameters.family.z_at(np.minimum(log_hazard, 5))
+        return self.parameters.family.law.z_at(np.minimum(log_hazard, 5))
 
     def location_range(self, sigma: Array) -> tuple[Array, Array]:
         """For each sigma, a range of the location's unbounded value."""
@@ -75,7 +74,7 @@ class Start:
         """With the same log scale in every cell."""
         used = (int(p.cell.max()) for p in self.terms if p.cell is not None and len(p.cell))
         mu = np.broadcast_to(log_scale[:, None], (len(sigma), 1 + max(used, default=0)))
-        return self.terms.log_likelihood(self.parameters.family, mu, sigma)
+        return self.terms.log_likelihood(self.parameters.family.law, mu, sigma)
 
     def _pivot(self, z: float) -> tuple[float, float]:
         """The log age whose Z the data estimate independently of the shape, and that Z."""
@@ -103,6 +102,17 @@ class Start:
             start, standard = self._regress(design)
         centre = {"coef_centre": ("term", standard)} if design.terms else {}
         return start._own_hints() | start._effect_hints(design) | centre
+
+    def rough_fit(self, design: Design) -> tuple[Array, float, float]:
+        """The coefficients, the log scale at the mean of the covariates, and sigma."""
+        start, (coef, sd) = self, self.parameters.coefficient_moments
+        shift = 0.0
+        if design.terms and self.failures:
+            start, standard = self._regress(design)
+            coef = coef + sd * standard
+            shift = float((design.means - _typical(design, self._by_cell(design)[0])) @ coef)
+        z = float(start.z(np.array([start.sigma]))[0])
+        return coef, start.anchor - start.sigma * z + shift, start.sigma
 
     def _by_cell(self, design: Design) -> tuple[Array, Array]:
         """Each cell's failures, and the number expected if all cells were alike."""
@@ -181,14 +191,14 @@ class Start:
             if not self.failures or data_width >= width:
                 centre = middle if prior.proper else centre
             if parameters.location_name == HAZARD:
-                centre = float(parameters.family.z_at(centre))
+                centre = float(parameters.family.law.z_at(centre))
             found |= {
                 "location_centre": float(np.clip(centre, -700, 700)),
                 "location_width": min(width, 1.0),
             }
             if bounded:
                 found["location_centre"] = float(np.clip(centre, -20, 5))
-        if parameters.location_name == HAZARD and not isinstance(parameters.family, Weibull):
+        if parameters.location_name == HAZARD and parameters.family.law is not SMALLEST_EXTREME:
             # The sampler's place p stands for Z = p + exp(p - 2).
             found["location_centre"] -= special.wrightomega(found["location_centre"] - 2)
         return {name: (None, value) for name, value in found.items()}

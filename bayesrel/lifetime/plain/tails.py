@@ -13,17 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from bayesrel._errors import NoAnswerError
+from bayesrel.distributions.quantities import ALL, NONE, UNKNOWN, KnownMoments, Moments
 from bayesrel.lifetime.likelihood import Rows
-from bayesrel.lifetime.parameters import HAZARD, Parameters
-from bayesrel.priors._kinds import LogNormal
-
-Moments = tuple[float, bool]  # finite below this order; whether known to be infinite from there
-ALL: Moments = (math.inf, True)
-NONE: Moments = (0.0, True)
-UNKNOWN: Moments = (0.0, False)
+from bayesrel.lifetime.plain.parameters import HAZARD, Parameters
+from bayesrel.priors._kinds import Logistic, LogNormal
 
 
-class Tails:
+class Tails(KnownMoments):
     """The tail behaviour of one posterior. `effects` counts coefficients and levels."""
 
     def __init__(self, parameters: Parameters, rows: Rows, effects: int) -> None:
@@ -77,7 +73,9 @@ class Tails:
             power = self._units((rows.upper < np.inf) & (rows.lower > 0))
             if spread_out:
                 from_new = ((rows.entry == 0) & (rows.lower > 0)).any()
-                power = power - 1 if from_new else -1 if self.family.right_tail == "extreme" else -2
+                power = (
+                    power - 1 if from_new else -1 if self.family.law.right_tail == "extreme" else -2
+                )
             at_zero += power
         return at_zero, at_infinity
 
@@ -87,11 +85,11 @@ class Tails:
         at_zero, at_infinity = self._life_tails
         bounded = self.least_k > 0
         if at_infinity < math.inf and self.failures and bounded:
-            steep = self.family.left_tail == "normal"
+            steep = self.family.law.left_tail != "exponential"
             at_infinity += math.inf if steep else self.failures * self.least_k
         if at_zero < math.inf and self.exposed and bounded:
             from_new = self._units((self.rows.entry == 0) & (self.rows.lower > 0))
-            steep = self.family.right_tail != "exponential"
+            steep = self.family.law.right_tail != "exponential"
             at_zero += math.inf if steep else from_new * self.least_k
         return at_zero, at_infinity
 
@@ -115,7 +113,7 @@ class Tails:
             # A density of 1/x needs only some decay, which every positive k provides.
             if prior_infinity == 0 == prior_zero:
                 at_infinity = self.failures
-                at_zero = from_new if self.family.right_tail == "exponential" else self.exposed
+                at_zero = from_new if self.family.law.right_tail == "exponential" else self.exposed
             if min(at_zero, at_infinity) <= 0:
                 why = (
                     "there are no failures"
@@ -147,7 +145,7 @@ class Tails:
     def life(self, z: float | None) -> Moments:
         """The moments of the B-life at `z`, or of the mean life if `z` is None."""
         parameters = self.parameters
-        if z is None and self.least_k <= self.family.mean_needs_shape_above > 0:
+        if z is None and self.least_k <= 1 and self.family.law.right_tail == "exponential":
             return NONE
         on_a_life = parameters.location_name not in (HAZARD, "intercept")
         if self.least_k == 0 and not (on_a_life and z is not None and z <= parameters.z):
@@ -158,14 +156,26 @@ class Tails:
         if parameters.spread is not None:
             return UNKNOWN
         if not on_a_life:
-            # A normal prior on the log cumulative hazard has every moment of the life.
+            prior = parameters.location
+            if isinstance(prior, Logistic) and self.family.law.left_tail == "exponential":
+                # The life grows like hazard ** -sigma, and the hazard's density is a power at zero.
+                order = self.least_k * (self.failures + 1 / prior.scale)
+                return order, not parameters.free_shape and not self.effects
             return ALL
         return self._life_orders[1], not parameters.free_shape
+
+    def b_life(self, percent: float) -> Moments:
+        return self.life(self.family.law.z_of_percent(percent))
+
+    def mean_life(self) -> Moments:
+        return self.life(None)
 
     def rate(self) -> Moments:
         """The moments of 1/scale."""
         parameters = self.parameters
         if parameters.spread is not None:
+            return UNKNOWN
+        if isinstance(parameters.location, Logistic) and self.least_k > 0 and not self.exposed:
             return UNKNOWN
         if parameters.location_name in (HAZARD, "intercept"):
             return (
@@ -175,14 +185,17 @@ class Tails:
             return NONE
         return self._life_orders[0], False
 
-    def hazard(self) -> Moments:
-        """The moments of a hazard rate."""
+    def hazard(self, age: float) -> Moments:
+        """The moments of the hazard rate at `age`."""
         if self.effects:
             return UNKNOWN
-        if self.family.right_tail == "exponential":
+        if self.family.law.right_tail == "exponential":
             return self._k_orders[1], False
         if self.parameters.free_shape:
-            return UNKNOWN
+            # Age times hazard rises with age, so a unit seen to outlive `age` makes a high one
+            # exponentially unlikely. Beyond the data nothing does.
+            outlived = (self.rows.lower > self.rows.entry) & (self.rows.lower >= age)
+            return (self._k_orders[1], False) if outlived.any() else UNKNOWN
         # A Weibull hazard is rate**k; a lognormal one grows more slowly than any power.
         return self.rate()[0] / self.least_k, False
 

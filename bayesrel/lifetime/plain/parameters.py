@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,20 +13,16 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, listing
+from bayesrel.distributions.families import Family
+from bayesrel.distributions.quantities import percent_of
+from bayesrel.distributions.standard import SMALLEST_EXTREME
+from bayesrel.inference.laws import Variables
+from bayesrel.lifetime.definition import HAZARD
 from bayesrel.lifetime.design import Design
-from bayesrel.lifetime.families import Family, Weibull
-from bayesrel.priors import Prior, exponential, fixed, lognormal, normal
-from bayesrel.priors._kinds import Fixed, Normal
+from bayesrel.priors import Prior, exponential, fixed, logistic, normal
+from bayesrel.priors._kinds import Fixed, Logistic, Normal
 
-HAZARD = "log_cumulative_hazard"
-STANDARD_AGE = "z_at_reference_time"  # what is sampled in its place, where the two differ
-_COEFFICIENT_SD = 3.0  # in log life, for a change of level or of one standard deviation
-
-
-def percent_of(name: str) -> float | None:
-    """The percentage in a B-life's name, such as 10 for "b10"; None for any other name."""
-    match = re.fullmatch(r"[bB](\d{1,2}(\.\d{1,12})?)", name)
-    return float(match[1]) if match and float(match[1]) > 0 else None
+STANDARD_AGE = "z_at_reference_time"  # the Z at which the cumulative hazard has that value
 
 
 @dataclass(frozen=True)
@@ -51,10 +46,11 @@ class Parameters:
     shape: Prior
     location_name: str
     location: Prior
-    reference_time: float
     coefficients: Mapping[str, Prior]
     spread: Prior | None
     given: tuple[str, ...]
+    groupings: int
+    reference_time: float = 1.0
 
     @classmethod
     def bind(
@@ -62,13 +58,18 @@ class Parameters:
         family: Family,
         given: Mapping[str, Prior],
         design: Design | None,
-        reference_time: float,
     ) -> Parameters:
         """Check the names in `given` and fill in the defaults."""
         terms = [f"coef[{term}]" for term in design.terms] if design else []
-        places = ["scale", "b10", *["rate"] * family.has_rate, HAZARD, *["intercept"] * bool(terms)]
+        places = ["scale", "b10", HAZARD]
+        if family.law is SMALLEST_EXTREME:
+            places.append("rate")
+        if terms:
+            places.append("intercept")
         groups = list(design.groups) if design else []
-        valid = [*filter(None, [family.shape_name]), *places, *terms, *["spread"] * bool(groups)]
+        valid = [*filter(None, [family.shape_name]), *places, *terms]
+        if groups:
+            valid.append("spread")
         priors = {}
         for name, prior in given.items():
             if groups and len(groups) == 1 and name == f"spread[{groups[0]}]":
@@ -81,14 +82,15 @@ class Parameters:
         if len(placed) > 1:
             raise InputError(f"Priors on {listing(placed)} all set the same thing. Keep one.")
         place = placed[0] if placed else HAZARD
-        location = priors.get(place, normal(-2, 4))
+        location = priors.get(
+            place, logistic(2, 1)
+        )  # flat in the hazard, wherever failures are rare
         location = (
             _normal(place, location)
             if place in (HAZARD, "intercept")
             else location.on("positive", place)
         )
-        default = lognormal(0.4 if family.shape_name == "shape" else -0.4, 1)
-        shape = priors.get(family.shape_name, default) if family.shape_name else fixed(1)
+        shape = priors.get(family.shape_name, family.shape_prior) if family.shape_name else fixed(1)
         shape = shape.on("positive", family.shape_name or "shape")
         if isinstance(location, Fixed) and (design or isinstance(shape, Fixed)):
             raise InputError(
@@ -96,15 +98,13 @@ class Parameters:
                 "Give it a narrow prior instead."
             )
         coefficients = {}
-        for name, unit in zip(
-            terms, design.units / design.inflation if design else (), strict=True
-        ):
-            prior = priors.get(name, normal(0, float(f"{_COEFFICIENT_SD / unit:.4g}")))
+        for name, width in zip(terms, design.prior_widths if design else (), strict=True):
+            prior = priors.get(name, normal(0, float(f"{width:.4g}")))
             coefficients[name] = prior if isinstance(prior, Fixed) else _normal(name, prior)
         spread = priors.get("spread", exponential(1)).on("positive", "spread") if groups else None
         if isinstance(spread, Fixed):
             raise InputError("The spread cannot be fixed. Give it a narrow prior instead.")
-        return cls(family, shape, place, location, reference_time, coefficients, spread, (*priors,))
+        return cls(family, shape, place, location, coefficients, spread, (*priors,), len(groups))
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
@@ -117,7 +117,7 @@ class Parameters:
     def z(self) -> float:
         """The Z of the B-life that carries the prior; 0 for the scale."""
         percent = percent_of(self.location_name)
-        return self.family.z_of_percent(percent) if percent else 0.0
+        return self.family.law.z_of_percent(percent) if percent else 0.0
 
     @property
     def free_shape(self) -> bool:
@@ -129,6 +129,22 @@ class Parameters:
         """Whether the location is estimated."""
         return not isinstance(self.location, Fixed)
 
+    @property
+    def free_names(self) -> list[str]:
+        """The shape and the location, where they are estimated."""
+        free = {self.family.shape_name: self.free_shape, self.location_name: self.free_location}
+        return [name for name, estimated in free.items() if name and estimated]
+
+    def coordinates(self, variables: Variables) -> dict[str, Array]:
+        """Those of `free_names`, on their priors' unbounded scales."""
+        name, found = self.family.shape_name, {}
+        if name and self.free_shape:
+            found[name] = self.shape.to_real(variables[name])
+        if self.free_location:
+            place = variables["intercept" if self.location_name == "intercept" else "log_scale"]
+            found[self.location_name] = self.unbounded(place, self.family.sigma(variables))
+        return found
+
     @cached_property
     def coefficient_moments(self) -> tuple[Array, Array]:
         """Each coefficient's prior mean and standard deviation, which is 0 if it is fixed."""
@@ -138,18 +154,18 @@ class Parameters:
         ]
         return tuple(np.array(pairs).reshape(-1, 2).T)  # type: ignore[return-value]
 
-    def draw(self, design: Design | None, rng: np.random.Generator) -> dict[str, Array]:
-        """One draw of the model's variables from the priors."""
-        x, y = (p.to_real(p.quantile(rng.uniform(size=1))) for p in (self.shape, self.location))
+    def draw(self, design: Design | None, rng: np.random.Generator, size: int) -> dict[str, Array]:
+        """Draws of the model's variables from the priors."""
+        x, y = (p.to_real(p.quantile(rng.uniform(size=size))) for p in (self.shape, self.location))
         drawn = self.shape_variables(x)
         drawn["log_scale"] = self.log_scale(y, self.family.sigma(drawn))
         if design and design.terms:
-            drawn["coef"] = rng.normal(*self.coefficient_moments)[None]
+            drawn["coef"] = rng.normal(*self.coefficient_moments, (size, len(design.terms)))
             if self.location_name == "intercept":
                 drawn["log_scale"] = y + drawn["coef"] @ design.means
             drawn["intercept"] = drawn["log_scale"] - drawn["coef"] @ design.means
         if design and self.spread:
-            drawn["spread"] = self.spread.quantile(rng.uniform(size=(1, len(design.groups))))
+            drawn["spread"] = self.spread.quantile(rng.uniform(size=(size, len(design.groups))))
             drawn["effect"] = rng.normal(0, drawn["spread"][:, design.group_of_level])
         return drawn
 
@@ -161,17 +177,17 @@ class Parameters:
     def log_scale(self, y: Array, sigma: Any) -> Array:
         """The log scale at the location's unbounded value `y`."""
         if self.location_name == HAZARD:
-            return math.log(self.reference_time) - sigma * self.family.z_at(y)
+            return math.log(self.reference_time) - sigma * self.family.law.z_at(y)
         if self.location_name == "intercept":
             return y
         value = self.location.log_from_real(y)
         return -value if self.location_name == "rate" else value - sigma * self.z
 
     def location_variables(self, log_scale: Array, sigma: Any) -> dict[str, Array]:
-        """The PyMC model's variables for the location, without covariates."""
+        """The PyMC model's variables for the location."""
         name = self.location_name
         found = {name: self.location.from_real(self.unbounded(log_scale, sigma))}
-        if name == HAZARD and not isinstance(self.family, Weibull):
+        if name == HAZARD and self.family.law is not SMALLEST_EXTREME:
             found[STANDARD_AGE] = (math.log(self.reference_time) - log_scale) / sigma
         return found
 
@@ -179,7 +195,7 @@ class Parameters:
         """The inverse of `log_scale`."""
         if self.location_name == HAZARD:
             z = (math.log(self.reference_time) - log_scale) / sigma
-            return self.family.log_cumulative_hazard(z)
+            return self.family.law.log_cumulative_hazard(z)
         if self.location_name == "intercept":
             return log_scale
         value = -log_scale if self.location_name == "rate" else log_scale + sigma * self.z
@@ -188,7 +204,7 @@ class Parameters:
 
 def _normal(name: str, prior: Prior) -> Prior:
     bound = prior._bind("real")
-    if not isinstance(bound, Normal):
-        other = ", or fixed(x)" if name.startswith("coef") else ""
+    if not (isinstance(bound, Normal) or (isinstance(bound, Logistic) and name == HAZARD)):
+        other = {HAZARD: ", or logistic(mu,scale)", "intercept": ""}.get(name, ", or fixed(x)")
         raise InputError(f"The prior on {name} must be normal(mu,sigma) or between(lo,hi){other}.")
     return bound

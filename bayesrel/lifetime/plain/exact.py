@@ -10,16 +10,16 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
+from bayesrel.distributions.standard import SMALLEST_EXTREME
 from bayesrel.inference.exact import conjugate
 from bayesrel.inference.exact.answer import Exact, uniforms
 from bayesrel.inference.exact.grid import ByQuadrature
 from bayesrel.inference.exact.quadrature import around, integrate
 from bayesrel.inference.laws import Law, Link, Measure, Sample, Variables
 from bayesrel.lifetime import reduction
-from bayesrel.lifetime.families import Weibull
 from bayesrel.lifetime.likelihood import Terms
-from bayesrel.lifetime.parameters import Parameters
-from bayesrel.lifetime.start import Start
+from bayesrel.lifetime.plain.parameters import Parameters
+from bayesrel.lifetime.plain.start import Start
 from bayesrel.priors._kinds import Gamma, Power
 
 # The centre and four far corners of the posterior, as probabilities along each axis.
@@ -30,7 +30,7 @@ _SLICES = 200_000
 def solve(parameters: Parameters, full: Terms, ladder: Iterable[Terms]) -> tuple[Exact, Terms]:
     """The posterior, and the first reduction of the data that proved faithful to them."""
     family, prior = parameters.family, parameters.location
-    if isinstance(family, Weibull) and not parameters.free_shape and not len(full.intervals.age):
+    if family.law is SMALLEST_EXTREME and not parameters.free_shape and not len(full.intervals.age):
         conjugate_rate = parameters.location_name == "rate" and parameters.shape.support[0] == 1
         if isinstance(prior, Power) or (isinstance(prior, Gamma) and conjugate_rate):
             return KnownShape(parameters, full), next(iter(ladder))
@@ -38,7 +38,7 @@ def solve(parameters: Parameters, full: Terms, ladder: Iterable[Terms]) -> tuple
         answer = _by_quadrature(parameters, terms)
         corners = answer.variables(*answer.grid.transform(*_CORNERS))
         sigma = np.broadcast_to(family.sigma(corners), _CORNERS[0].shape)
-        if reduction.faithful(terms, full, family, corners["log_scale"][:, None], sigma):
+        if reduction.faithful(terms, full, family.law, corners["log_scale"][:, None], sigma):
             break
     return answer, terms
 
@@ -55,7 +55,7 @@ def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
     def log_density(x: Array, y: Array) -> Array:
         at = variables(x, y)
         sigma = (family.sigma(at) + np.zeros(y.shape)).ravel()
-        likelihood = terms.log_likelihood(family, at["log_scale"].reshape(-1, 1), sigma)
+        likelihood = terms.log_likelihood(family.law, at["log_scale"].reshape(-1, 1), sigma)
         prior = parameters.shape.real_logpdf(x if parameters.free_location else y)
         return likelihood.reshape(y.shape) + prior + parameters.location.real_logpdf(y)
 
