@@ -119,11 +119,13 @@ def integrate(target: Target, peak: Peak) -> ByImportance:
         costly = target.work >= _COSTLY and peak.interior and not peak.rivals
         # With this many rows, a search from the prior is out of reach, and the starts must do.
         unsearched = target.one_peak or target.work >= _TOO_COSTLY_TO_SEARCH
-        cheap = stand_in.near_normal(target, peak) if costly and unsearched else None
+        cheap = stand_in.near_normal(target, peak, 0.7 * AIM) if costly and unsearched else None
         if cheap and (answer := _standing_in(target, cheap, _proposal(cheap.target, peak))):
             return answer
         proposal = _proposal(target, peak)
-        cheap = stand_in.near_student(target, peak, proposal) if costly else None
+        # Where the budget allows few true points, a rougher polynomial is still the better answer.
+        allowed = (0.7 if most_points(target) > 2**16 else 1.5) * AIM
+        cheap = stand_in.near_student(target, peak, proposal, allowed) if costly else None
         if cheap and (answer := _standing_in(target, cheap, replace(proposal, prior_share=0.0))):
             return answer
         return _judged(ByImportance(target, *_refined(target, proposal, 0.0)))
@@ -134,7 +136,7 @@ def _standing_in(
 ) -> ByImportance | None:
     proposal, cloud = _refined(cheap.target, proposal, cheap.error)
     answer = ByImportance(cheap.target, proposal, cloud, cheap.error_at(target, cloud))
-    return answer if answer.error < 1.2 * AIM else None
+    return answer if answer.error < _aim(cheap.error) + 0.3 * AIM else None
 
 
 def _proposal(target: Target, peak: Peak) -> Proposal:
@@ -150,7 +152,8 @@ def _refined(target: Target, proposal: Proposal, other_error: float) -> tuple[Pr
     refits = 0
     while cloud.tried < most:
         excess = max(
-            math.hypot(_error(cloud), other_error) / AIM, cloud.log_integral_error / _EVIDENCE_AIM
+            math.hypot(_error(cloud), other_error) / _aim(other_error),
+            cloud.log_integral_error / _EVIDENCE_AIM,
         )
         if excess <= 0.95:
             break
@@ -164,6 +167,11 @@ def _refined(target: Target, proposal: Proposal, other_error: float) -> tuple[Pr
         else:
             cloud = _doubled(target, proposal, cloud)
     return proposal, cloud
+
+
+def _aim(other_error: float) -> float:
+    """The error to stop at, given one that more points would not lessen."""
+    return max(AIM, 1.2 * other_error)
 
 
 def _judged(answer: ByImportance) -> ByImportance:

@@ -179,7 +179,7 @@ def _climb(target: Target, x: Array, height: Array) -> list[Peak]:
 
 def _triangular(axes: Array) -> Array:
     """The Cholesky factor of ``axes.T @ axes``, without squaring its condition."""
-    root = np.linalg.qr(axes, mode="r").T
+    root = np.linalg.qr(axes)[1].T
     if not (np.isfinite(root).all() and np.diag(root).all()):
         return np.eye(len(axes))
     return root * np.sign(np.diag(root))

@@ -21,8 +21,7 @@ from bayesrel.inference.exact.proposal import Proposal
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.exact.weighted import Cloud, effective_size, normalised
 
-_MANY_JUDGES = 2048
-_ALLOWED = 7e-4  # the most by which it may move a probability
+_MANY_JUDGES = 2048  # points; enough to see what a polynomial does to probabilities
 _MOST_TERMS = 1800
 _TERMS_TO_A_ROW = 8  # a term costs about this much less than a row of a likelihood
 
@@ -57,7 +56,7 @@ class _Frame:
     fewest_judges: int
 
 
-def near_normal(target: Target, peak: Peak, allowed: float = _ALLOWED) -> StandIn | None:
+def near_normal(target: Target, peak: Peak, allowed: float) -> StandIn | None:
     """For a posterior close to the normal at its peak, as that of many rows is."""
     inverse, size = np.linalg.inv(peak.root), target.size
     wider, edge = math.sqrt(1 + 2 / math.sqrt(size + 2)), math.sqrt(special.chdtri(size, 1e-7))
@@ -79,7 +78,7 @@ def near_normal(target: Target, peak: Peak, allowed: float = _ALLOWED) -> StandI
     return _fitted(target, frame, (3, 4, 5, 6), allowed)
 
 
-def near_student(target: Target, peak: Peak, proposal: Proposal) -> StandIn | None:
+def near_student(target: Target, peak: Peak, proposal: Proposal, allowed: float) -> StandIn | None:
     """For a skewed posterior of few parameters, which `proposal` covers."""
     mixture = replace(proposal, prior_share=0.0)
     points = mixture.points(target, sobol.block(target.size + 1, 0, 2048, 0))
@@ -100,7 +99,7 @@ def near_student(target: Target, peak: Peak, proposal: Proposal) -> StandIn | No
         coordinates,
         _MANY_JUDGES,
     )
-    return _fitted(target, frame, (8, 10, 12, 15), _ALLOWED)
+    return _fitted(target, frame, (8, 10, 12, 15), allowed)
 
 
 def _fitted(
