@@ -1,8 +1,10 @@
 from . import decisions as decisions
+from . import degradation as degradation
 from . import demonstration as demonstration
 from . import fleet as fleet
 from . import lifetime as lifetime
 from . import priors as priors
+from . import repairs as repairs
 from . import tolerance as tolerance
 from ._errors import BayesrelError as BayesrelError
 from ._errors import InputError as InputError

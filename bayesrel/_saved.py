@@ -15,11 +15,11 @@ from bayesrel import _limits
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import Array, printable
 from bayesrel.inference import compat, disk, export
+from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, plain
 from bayesrel.inference.sampling import Chains
 from bayesrel.lifetime.forecasting import Forecast
-from bayesrel.lifetime.maximum import MaximumLikelihood
 
 FORMAT = 1
 _ATTRIBUTE = "bayesrel"
@@ -36,7 +36,7 @@ _MODELS = {
 _MOST_VALUES = 4 * _limits.DRAWN_VALUES + 20 * _limits.ROWS
 
 
-def save(fit: Posterior | MaximumLikelihood | Forecast, path: str | os.PathLike[str]) -> None:
+def save(fit: Posterior | MaximumFit | Forecast, path: str | os.PathLike[str]) -> None:
     """Write a fit, with its data, model, priors, draws and checks, to one netCDF file.
 
     A write that fails leaves an older file whole. Of a forecast, the fit behind it is saved.
@@ -53,7 +53,7 @@ def save(fit: Posterior | MaximumLikelihood | Forecast, path: str | os.PathLike[
     import xarray as xr
 
     fit = fit.fit if isinstance(fit, Forecast) else fit
-    if not isinstance(fit, Posterior | MaximumLikelihood):
+    if not isinstance(fit, Posterior | MaximumFit):
         raise InputError("Only a fit can be saved: the result of sample, exact or mle.")
     model = fit.model
     if not type(model).__module__.startswith("bayesrel."):

@@ -30,7 +30,7 @@ def close(ours, theirs, rel):
 def test_every_kind_of_fit_survives(name, tmp_path, monkeypatch):
     model = MODELS[name]
     fits = [model.sample(100, tune=200, random_seed=0)]
-    fits += [] if model.no_exact else [model.exact(200)]
+    fits += [] if model.definition.no_exact else [model.exact(200)]
     monkeypatch.setattr("bayesrel.inference.sampling.run", lambda *_: pytest.fail("It sampled."))
     for fit in fits:
         br.save(fit, tmp_path / "fit.nc")

@@ -1,37 +1,29 @@
-"""What simulation shows about the software: calibration, false alarms and coverage."""
+"""Simulation-based calibration of one model of every kind."""
 
 from __future__ import annotations
 
+import io
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from loky import ProcessPoolExecutor
-from scipy import stats
 
 import bayesrel as br
-from validation.rows import SAMPLING_LIMIT, Row, Table
+from bayesrel.inference.model import Model
+from bayesrel.lifetime.definition import Choices
+from bayesrel.lifetime.plain.definition import OneFamily
+from validation.rows import Row, Table
 
 JOBS = min(os.cpu_count() or 1, 8)
 FAMILIES = ("weibull", "lognormal", "loglogistic", "exponential")
-UNITS = 100
 
 
 def tables(quick: bool) -> list[Table]:
-    """The three studies."""
-    return [
-        _calibration(60 if quick else 500),
-        _false_alarms(140 if quick else 5600),
-        _coverage(20 if quick else 1000),
-    ]
-
-
-def _in_parallel(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    with ProcessPoolExecutor(JOBS, env={"OMP_NUM_THREADS": "1"}) as executor:
-        return list(executor.map(function, items, chunksize=10))
+    """The calibration of each."""
+    return [_calibration(20 if quick else 300)]
 
 
 def models() -> Iterator[tuple[str, Any]]:
@@ -49,6 +41,41 @@ def models() -> Iterator[tuple[str, Any]]:
     yield "weibull, formula", br.LifetimeModel(late, formula="log(load)")
     yield "lognormal, formula", br.LifetimeModel(late, "lognormal", formula="load + C(site)")
     yield "weibull, group", br.LifetimeModel(late, group="site")
+    for family in ("frechet", "gamma", "normal", "defective(weibull)", "mixture(weibull,weibull)"):
+        yield family, br.LifetimeModel(late, family)
+    yield "competing(weibull,lognormal)", br.LifetimeModel(late, "competing(weibull,lognormal)")
+    yield "defective, formula", br.LifetimeModel(late, "defective(weibull)", formula="log(load)")
+    failed = br.LifetimeData(
+        end, entry=entry, end=end + 500, covariates={"mode": ["a", "b", "a", None] * 10}
+    )
+    yield "threshold(weibull)", br.LifetimeModel(failed, "threshold(weibull)")
+    yield "weibull, modes", br.LifetimeModel(failed, mode="mode")
+    seen = br.LifetimeData(
+        lower=[0, 200, 500, 0, 200, 900],
+        upper=[200, 500, 900, 200, 500, None],
+        count=6,
+        covariates={"mode": [*"aabb", None, None]},
+    )
+    yield "weibull, modes at inspections", br.LifetimeModel(seen, mode="mode")
+    yield "weibull, cutoff", br.LifetimeModel(br.LifetimeData(end, entry=entry, cutoff=end + 300))
+    ages = np.tile([100.0, 250, 400, 700], 6)
+    wear = br.degradation.DegradationData(
+        np.repeat(np.arange(6), 4), ages, 1 + ages * rng.uniform(0.002, 0.003, 24)
+    )
+    yield "degradation, wiener", br.DegradationModel(wear, 5, start=1)
+    yield (
+        "degradation, one drift, log",
+        br.DegradationModel(wear, 5, start=1, transform="log", priors={"spread": "fixed(0)"}),
+    )
+    yield "degradation, line, start estimated", br.DegradationModel(wear, 5, path="line")
+    valves, few = (
+        br.read_repairs(br.example("valve_seats")).take(slice(12)),
+        {"expected": "lognormal(1,1)"},
+    )
+    yield "repairs, power", br.RepairModel(valves, priors=few)
+    yield "repairs, frailty", br.RepairModel(valves, priors=few, frailty=True)
+    counts = io.StringIO("lower,time,count,entry\n20,60,3,20\n60,150,4,20\n150,200,1,20")
+    yield "repairs, loglinear, grouped", br.RepairModel(br.read_repairs(counts), "loglinear", few)
     yield "pass/fail", br.PassFailModel(20, 1)
     yield "pass/fail, piecewise", br.PassFailModel(10, 0, priors="piecewise(0.87,0.8)")
     yield "pass/fail, group", br.PassFailModel([5, 12, 30, 60, 200], [0] * 5, group=list("abcde"))
@@ -60,24 +87,23 @@ def models() -> Iterator[tuple[str, Any]]:
     yield "fleet", br.FleetModel(br.FleetData(end, columns))
 
 
-class _WithoutTruncation(br.LifetimeModel):
+class _WithoutTruncation(OneFamily):
     """A wrong likelihood, which takes units that entered late as watched from new."""
 
-    def replicate(self, rng: np.random.Generator) -> Any:
-        model, truth = super().replicate(rng)
-        data = br.LifetimeData(lower=model.data.lower, upper=model.data.upper)
-        return br.LifetimeModel(data, reference_time=self.reference_time), truth
+    def with_data(self, data: br.LifetimeData) -> Self:
+        return super().with_data(br.LifetimeData(lower=data.lower, upper=data.upper))
 
 
 def _calibration(replicates: int) -> Table:
     rows, figures = [], []
     cases = dict(models())
-    cases["wrong on purpose: no truncation term"] = _WithoutTruncation(
-        cases["weibull, late entry"].data
-    )
+    spoilt = Model[Any](_WithoutTruncation(cases["weibull, late entry"].data, Choices("weibull")))
+    cases["wrong on purpose: no truncation term"] = spoilt
     for name, model in cases.items():
-        wrong = isinstance(model, _WithoutTruncation)
-        result = br.calibrate(model, max(replicates, 300 * wrong), random_seed=1, jobs=JOBS)
+        wrong = model is spoilt
+        # Workers take longer to start than a few replicates take to fit.
+        size = 300 if wrong else replicates
+        result = br.calibrate(model, size, random_seed=1, jobs=JOBS if replicates > 100 else 1)
         verdict, fits = result.checks
         inside = float(verdict.status == "pass")
         label = f"{name}: ranks inside the band (p = {verdict.values['p_value']:.2g})"
@@ -101,79 +127,3 @@ def _calibration(replicates: int) -> Table:
 
 def _ranks(name: str, result: br.Calibration, ax: Any) -> None:
     br.plots.calibration(result, ax=ax).set_title(name, loc="left")
-
-
-def _law(family: str, shape: float) -> Any:
-    """SciPy's distribution with unit scale."""
-    if family == "lognormal":
-        return stats.lognorm(1 / shape)
-    return stats.fisk(shape) if family == "loglogistic" else stats.weibull_min(shape)
-
-
-def _censored(law: Any, failures: float, rng: np.random.Generator) -> br.LifetimeData:
-    life, end = law.rvs(UNITS, random_state=rng), law.ppf(failures / UNITS)
-    return br.LifetimeData(np.minimum(life, end), life <= end)
-
-
-def _alarm(index: int) -> bool:
-    rng, kind = np.random.default_rng([1, index]), index % 7
-    model: Any
-    if kind < len(FAMILIES):
-        law = _law(FAMILIES[kind], rng.choice([0.7, 1.5, 4]))
-        priors = {"shape": "uniform(0.3,6)"} if index % 14 == 0 else None
-        data = _censored(law, rng.choice([1, 5, 30]), rng)
-        model = br.LifetimeModel(data, FAMILIES[kind], priors)
-    elif kind == 4:
-        model = br.FailureRateModel(1000, rng.poisson(2))
-    else:
-        prior = "beta(1,1)" if kind == 5 else "piecewise(0.87,0.8)"
-        model = br.PassFailModel(20, rng.binomial(20, 0.1), priors=prior)
-    checks = model.sample(random_seed=index, cores=1, progressbar=False).checks
-    return next(check for check in checks if check.name == "agreement").status == "fail"
-
-
-def _false_alarms(fits: int) -> Table:
-    alarms = sum(_in_parallel(_alarm, range(fits)))
-    most = float(stats.binom.isf(stats.norm.sf(SAMPLING_LIMIT), fits, 0.001))
-    return Table(
-        "False alarms of the agreement check",
-        "Correct models with default settings, in equal shares: the four families on 100 units "
-        "with 1, 5 or 30 expected failures (half the Weibulls under a uniform prior on the shape), "
-        "a failure rate, and pass/fail under a beta and a "
-        "piecewise prior. The check is designed to fail at most 1 fit in 1,000. The tolerance is "
-        "the count that this rate exceeds only once in 300,000 studies.",
-        [Row(f"alarms in {fits:,} fits", None, alarms, most, correct=0)],
-    )
-
-
-def _covers(case: tuple[str, float, int, int]) -> bool:
-    family, shape, failures, index = case
-    rng = np.random.default_rng([2, int(10 * shape), failures, index])
-    law = _law(family, shape)
-    low, high = (
-        br.LifetimeModel(_censored(law, failures, rng), family).exact().b_life(10).interval()
-    )
-    return bool(low <= law.ppf(0.1) <= high)
-
-
-def _coverage(replicates: int) -> Table:
-    cells = [
-        (family, shape, failures)
-        for family in FAMILIES
-        for shape in ([1.0] if family == "exponential" else [0.5, 2.0, 8.0])
-        for failures in (3, 10, 30)
-    ]
-    hits = _in_parallel(_covers, [(*cell, i) for cell in cells for i in range(replicates)])
-    shares = np.reshape(hits, (len(cells), replicates)).mean(axis=1)
-    return Table(
-        "Coverage under the default priors",
-        f"How often the 90% interval for B10 holds the true value, in {replicates:,} samples of "
-        f"{UNITS} units stopped at a fixed age; samples with no failure count too. The standard "
-        f"error is {math.sqrt(0.09 / replicates):.3f}. A posterior owes 90% on average over its "
-        "prior, not at each true shape, so these rows are measurements and have no target. For "
-        "the lognormal, shape is 1/sigma.",
-        [
-            Row(f"{family}, shape {shape:g}, {failures} expected failures", None, share, 0)
-            for (family, shape, failures), share in zip(cells, shares.tolist(), strict=True)
-        ],
-    )

@@ -43,6 +43,7 @@ class Definition:
     title = "Posterior"  # of a report
     one_peak = False  # see `Target`
     fewest_to_cross_validate = 2  # with fewer independent units, `compare` goes by the evidence
+    target_accept = 0.9  # the first that NUTS tries
     origin = Origin()
     data: Any
 

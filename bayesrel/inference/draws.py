@@ -17,7 +17,7 @@ from bayesrel.inference.laws import Law, Measure, Variables, thinned
 from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.sampling import Chains, Settings
 
-_TARGETS = (0.9, 0.97, 0.995)
+_TARGETS = (0.8, 0.9, 0.97, 0.995)
 _CHECK_DRAWS = 1000
 
 
@@ -114,7 +114,11 @@ def sampled(
 ) -> Draws:
     """Run NUTS; without a `target_accept`, again with smaller steps if it diverges."""
     seed = _input.seed(seed)
-    targets = _TARGETS if target_accept is None else (target_accept,)
+    targets = (
+        [target_accept]
+        if target_accept is not None
+        else [x for x in _TARGETS if x >= definition.target_accept]
+    )
     settings = Settings(draws, tune, chains, cores, seed, targets[0], progressbar)
     definition.require_proper()
     notes: list[str] = []

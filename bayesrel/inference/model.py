@@ -47,14 +47,14 @@ class Model(Generic[Fit]):
     @property
     def definition(self) -> Any:
         """What is fitted. If `to_pymc` is overridden, nothing but its graph describes that."""
-        own = vars(self).get("_definition", self)
+        own = self._definition
         if getattr(self.to_pymc, "__func__", None) is _OWN_TO_PYMC:
             return own
         return edited(own, self.to_pymc)
 
     def to_pymc(self) -> Any:
         """Build the model as a plain `pymc.Model`."""
-        return vars(self).get("_definition", self).program().to_pymc()
+        return self._definition.program().to_pymc()
 
     def sample(
         self,
@@ -76,7 +76,7 @@ class Model(Generic[Fit]):
         random_seed
             Gives the same draws on any number of cores. Default: a fresh one, kept in the result.
         target_accept
-            Default: 0.9, raised to 0.97 and then 0.995 if there are divergences.
+            Default: 0.9, or 0.8 for a large regression; raised if there are divergences.
         progressbar
             Default: only on a terminal.
 

@@ -234,20 +234,32 @@ def _by_age(
     for name, term in terms.items():
         gain, fitted = _regress(observed, refitted, np.column_stack([used, term]))
         found[name] = gain, bool((fitted - refitted) @ term > 0)
+    if "trend" in found:
+        gain, more = found["trend"]
+        text = f"the hazard {'rises' if more else 'falls'} with age more than it allows"
+        yield Misfit(_chance(gain, 1), BEND, text)
+    # Too few failures at one end also look like too few at the other, once the fit has adjusted.
+    # What tells them apart is the stretch without failures: before the first, or after the last.
+    some = np.flatnonzero(observed > 0.5 * min(observed.max(), 1))
+    before, after = refitted[: some[0]].sum(), refitted[some[-1] + 1 :].sum()
     last = rows.upper[rows.upper < np.inf].max()
     outlived = bool(((rows.upper == np.inf) & (rows.lower >= last)).any())
-    for name, (gain, more) in found.items():
-        if name == "trend":
-            way = BEND, f"the hazard {'rises' if more else 'falls'} with age more than it allows"
-        elif more:
+    for gain, more in (found["early"], found["late"]):
+        if more:
             way = BEND, "they show a bend, with more failures at the earliest and latest ages"
-        elif name == "late" and outlived:
+        elif outlived and (after > before or found["late"][0] > 0.8 * found["early"][0]):
             way = PLATEAU, "they reach a plateau, where failures stop while many units still run"
-        elif name == "early":
+        elif found["early"][0] > found["late"][0]:
             way = LATE_START, "they have a late start, with too few failures at the earliest ages"
         else:
             way = BEND, "they show a bend, with a longer tail of late failures"
         yield Misfit(_chance(gain, 1), *way)
+    # Clusters of failures escape any smooth term. Rounded ages make small ones, so be lenient.
+    bands = np.arange(0, _BANDS, 4)
+    seen, due = np.add.reduceat(observed, bands), np.add.reduceat(refitted, bands)
+    gain = 2 * (special.xlogy(seen, seen / (due + 1e-300)) - seen + due).sum()
+    text = "they show bends, with the failures in clusters"
+    yield Misfit(min(1.0, 10 * _chance(gain, len(bands) - 1)), BEND, text)
 
 
 def _by_class(

@@ -18,7 +18,7 @@ def test_no_parameter_is_redrawn(name):
             pm.Deterministic(f"used {variable.name}", variable * 1)
     wanted = [f"used {variable.name}" for variable in story.free_RVs]
     fits = [model.sample(10, tune=50, chains=1, random_seed=0)]
-    for fit in fits if model.no_exact else [*fits, model.exact(10)]:
+    for fit in fits if model.definition.no_exact else [*fits, model.exact(10)]:
         used = pm.sample_posterior_predictive(
             fit.to_arviz(),
             story,

@@ -16,7 +16,11 @@ ROOT = Path(__file__).parents[2]
 def load():
     @cache
     def read(name):
-        folders = (ROOT / "tests" / "data", ROOT / "bayesrel" / "examples")
+        folders = (
+            ROOT / "tests" / "data",
+            ROOT / "bayesrel" / "examples",
+            ROOT / "models" / "data",
+        )
         return br.read_lifetimes(next(p for f in folders if (p := f / f"{name}.csv").exists()))
 
     return read

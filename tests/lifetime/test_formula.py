@@ -36,7 +36,7 @@ def test_only_our_own_names_and_signs_reach_formulaic(text):
 @given(formulas)
 def test_a_valid_formula_gives_a_design_that_where_reproduces_or_our_own_error(text):
     try:
-        design = br.LifetimeModel(DATA, formula=text)._design
+        design = br.LifetimeModel(DATA, formula=text).definition.design
     except br.InputError as error:
         assert re.search("Unknown column|collinear|is text|limit", str(error))
     else:

@@ -12,6 +12,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel import LifetimeData, LifetimeModel
 from bayesrel.inference import compat
+from bayesrel.inference.definition import fingerprint
 from bayesrel.lifetime import simulate
 
 PRIORS = {"shape": "lognormal(0.5,0.8)", "scale": "lognormal(10,2)"}
@@ -33,7 +34,7 @@ class WithoutJacobian(LifetimeModel):
     """Changes variables and forgets to pay for it."""
 
     def tuned(self):
-        for program, terms in super().tuned():
+        for program, terms in super().definition.tuned():
 
             def move(data, position, right=program.coordinates):
                 values, log_jacobian = right(data, position)
@@ -180,18 +181,18 @@ def test_arviz_takes_the_fit_and_its_pointwise_likelihood(mixed, law, by_row):
 )
 def test_a_model_is_rebuilt_from_json_and_arrays(options, mixed):
     model = LifetimeModel(mixed, **options)
-    spec, arrays = model.state()
+    spec, arrays = model.definition.state()
     copy = LifetimeModel.restore(json.loads(json.dumps(spec)), arrays)
     for other in (copy, pickle.loads(pickle.dumps(model))):
         assert (repr(other), other.priors) == (repr(model), model.priors)
-        assert other._fingerprint() == model._fingerprint()
+        assert fingerprint(other.definition) == fingerprint(model.definition)
 
 
 def test_leaving_a_unit_out_keeps_the_prior():
     model = LifetimeModel(LifetimeData([3, 5, 9], [1, 1, 0], count=[2, 1, 1]))
-    assert model.without(0).data.count.tolist() == [1, 1, 1]
-    assert model.without(2).data.time.tolist() == [3, 5]
-    assert model.without(2).reference_time == 9
+    assert model.definition.without(0).data.count.tolist() == [1, 1, 1]
+    assert model.definition.without(2).data.time.tolist() == [3, 5]
+    assert model.definition.without(2).reference_time == 9
     assert LifetimeModel(LifetimeData([3, 0], [1, 0])).without(0) is None
 
 
@@ -210,7 +211,7 @@ def test_simulated_data_follow_the_variables_drawn_from_the_prior(law):
     model = LifetimeModel(data, priors=priors | {"spread": "uniform(0,1)"}, formula="x", group="s")
     rng, survival, places = np.random.default_rng(1), [], []
     for _ in range(150):
-        other, v = model.replicate(rng)
+        other, v = model.definition.replicate(rng)
         life = law(
             "weibull",
             np.exp(v["intercept"] + v["coef"][0] * x + v["effect"][0, site]),

@@ -32,11 +32,16 @@ def fleet(size, intervals=False):
 @pytest.mark.parametrize(("size", "intervals"), [(150_000, False), (20_000, True)])
 def test_the_nodes_give_scipys_likelihood_of_all_rows(family, size, intervals, law, by_row):
     model = LifetimeModel(fleet(size, intervals), family)
-    fit, terms = model.exact(10), model._solution[1]
+    fit, terms = model.exact(10), model.definition._solution[1]
     assert terms.size < size / 8
-    mu, sigma = fit.draws.variables["log_scale"][:2, None], model._sigmas(fit.draws.variables)[:2]
+    mu, sigma = (
+        fit.draws.variables["log_scale"][:2, None],
+        model.definition._sigmas(fit.draws.variables)[:2],
+    )
     expected = by_row(law(family, np.exp(mu), sigma[:, None]), model.data).sum(axis=1)
-    assert terms.log_likelihood(model._family, mu, sigma) == pytest.approx(expected, abs=1e-4)
+    assert terms.log_likelihood(model.definition.family.law, mu, sigma) == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(("size", "intervals"), [(150_000, False), (4_000, True)])
@@ -64,7 +69,7 @@ def test_a_wrong_reduction_is_noticed_at_run_time(spoil):
     data = fleet(300)
     good = LifetimeModel(data)
     expected, best = good.exact()["scale"].quantile(QUANTILES), good.mle()["scale"]
-    assert good._solution[1].size < 50
+    assert good.definition._solution[1].size < 50
     spoil()
     model = LifetimeModel(data)
     assert model.exact()["scale"].quantile(QUANTILES) == pytest.approx(expected, rel=1e-6)
@@ -77,6 +82,6 @@ def test_a_regression_checks_its_reduction_at_the_draws(spoil):
     best = LifetimeModel(data, formula="log(load)").mle()["intercept"]
     spoil()
     model = LifetimeModel(data, formula="log(load)")
-    assert next(model._ladder()).size < 200
+    assert next(model.definition.ladder()).size < 200
     fit = model.sample(200, tune=200, chains=2, random_seed=1)
     assert fit["intercept"].median == pytest.approx(best.estimate, abs=best.se / 2)

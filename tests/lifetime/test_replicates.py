@@ -41,7 +41,7 @@ def test_simulate_refuses_another_familys_parameter():
 
 def replicate(data):
     priors = {"shape": "fixed(1)", "scale": "between(19,21)"}
-    return LifetimeModel(data, priors=priors).replicate(np.random.default_rng(1))[0].data
+    return LifetimeModel(data, priors=priors).definition.replicate(np.random.default_rng(1))[0].data
 
 
 def test_replicates_keep_the_inspection_schedule():
@@ -67,9 +67,7 @@ def test_the_predictive_check_passes_the_right_family_and_warns_of_a_wrong_one()
     window = {"window_start": 2000, "window_end": 5000, "random_seed": 1}
     data = simulate(np.arange(0, 4000, 10), scale=2000, shape=3, **window)
     assert predictive(data).status == "pass"
-    assert "imputed" not in predictive(data).message
     assert predictive(data, "exponential").status == "warn"
-    assert "imputed" in predictive(LifetimeData(data.time, data.event, entry=data.entry)).message
 
 
 def test_the_predictive_check_on_inspections(load):

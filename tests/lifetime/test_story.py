@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.inference import compat
+from bayesrel.inference.sampling.jit.running import Density
 from bayesrel.lifetime import observe
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode", "ignore:.*BLAS")
@@ -15,18 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode", "ig
 
 def compiled(model):
     """The sampler's log density with its gradient, its variables, and their number."""
-    program = next(model.tuned())[0]
-    code, arrays, lengths = program.compile(), program.arrays(), program.lengths
-    arrays = code.prepare(arrays, lengths)
-
-    def variables(u):
-        return {k: v[0] for k, v in code.tape.expand(u[None], arrays, lengths).items()}
-
-    return (
-        lambda u: code(u, code.table(arrays, lengths)),
-        variables,
-        sum(code.tape.sizes(lengths)),
-    )
+    density = Density(model.definition.tuned())
+    return density, lambda u: {k: v[0] for k, v in density.variables(u[None]).items()}, density.size
 
 
 @pytest.mark.parametrize(

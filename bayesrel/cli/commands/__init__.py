@@ -5,6 +5,7 @@ from __future__ import annotations
 import bayesrel as br
 from bayesrel._errors import InputError
 from bayesrel.cli.commands import (
+    compare,
     decisions,
     degradation,
     demonstration,
@@ -17,7 +18,7 @@ from bayesrel.cli.commands import (
 from bayesrel.cli.commands.base import CALIBRATION, Command, Outcome, outcome
 from bayesrel.cli.options import Given
 
-_SUBJECTS = (describe, life, repairs, degradation, decisions, demonstration, fleet, plans)
+_SUBJECTS = (describe, life, compare, repairs, degradation, decisions, demonstration, fleet, plans)
 COMMANDS: dict[str, Command] = {k: v for subject in _SUBJECTS for k, v in subject.COMMANDS.items()}
 
 

@@ -12,17 +12,10 @@ from bayesrel._input import listing
 from bayesrel.cli.commands.base import (
     FILE,
     FITTING,
-    OUTPUT,
-    SAMPLER,
     WINDOW,
-    WORKERS,
-    Command,
-    Outcome,
     lifetimes,
     of_model,
-    outcome,
     priors,
-    query_of,
 )
 from bayesrel.cli.options import Given, split_pairs
 
@@ -59,22 +52,11 @@ def candidates(given: Given) -> Iterator[Any]:
             yield br.LifetimeModel(data, str(form), dict(pairs), formula=formula, **options)
 
 
-def _compare(given: Given) -> Outcome:
-    query, models = query_of(given), list(itertools.islice(candidates(given), 101))
-    options = given.pick("method", *SAMPLER, *WORKERS, random_seed="seed")
-    return outcome(br.compare(models, **options), **query)
-
-
 COMMANDS = {
     "fit": of_model(
         "Fit a life distribution to failures and survivors.",
         (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence"),
         life,
-    ),
-    "compare": Command(
-        "Compare families, formulas and priors on the same life data.",
-        (*LIFE, "at", "families", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUTPUT),
-        _compare,
     ),
     "forecast": of_model(
         "Forecast failures among the running units, and the spares to hold.",

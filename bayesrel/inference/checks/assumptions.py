@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 
@@ -15,20 +15,24 @@ _SENSITIVE = 0.2  # posterior standard deviations
 _UNLIKELY = 0.01
 
 
-def prior_sensitivity(scores: Mapping[str, Array], log_prior: Array) -> Check:
+def prior_sensitivity(
+    scores: Mapping[str, Array], log_prior: Array, falling: Container[str] = ()
+) -> Check:
     """Power scaling (Kallioinen, Paananen, Bürkner and Vehtari, 2023), by its derivative.
 
     Raising the prior to a power moves the posterior mean of f at the rate cov(f, log prior).
+    The quantities in `falling` fall as their scores rise.
     """
     centred = log_prior - log_prior.mean()
     if not centred.std() > 1e-12:
         message = "The prior is flat on the scale of the fit, so scaling it changes nothing."
         return Check("prior_sensitivity", "skipped", message)
-    shifts = {}
+    shifts, moves_by = {}, {}
     for name, score in scores.items():
         if 0 < (spread := score.std()) < math.inf:
             z = (score - score.mean()) / spread
             move, widen = (z * centred).mean(), (z * z * centred).mean() / 2
+            moves_by[name] = move if abs(move) > abs(widen) else 0.0
             shifts[name] = math.log(2) * math.hypot(move, widen)
     worst = max(shifts, key=shifts.__getitem__)
     values = {"max_shift": shifts[worst], "limit": _SENSITIVE, "worst": worst}
@@ -36,8 +40,11 @@ def prior_sensitivity(scores: Mapping[str, Array], log_prior: Array) -> Check:
     if shifts[worst] <= _SENSITIVE:
         message = f"Doubling the prior's weight moves no result by more than {moves}."
         return Check("prior_sensitivity", "pass", message, values)
+    way = {1: " up", -1: " down", 0: ""}[
+        int(np.sign(moves_by[worst])) * (-1 if worst in falling else 1)
+    ]
     message = (
-        f"Doubling the prior's weight moves {worst} by {moves}. The prior matters: justify it, "
+        f"Doubling the prior's weight moves {worst}{way} by {moves}. The prior matters: justify it, "
         "and compare others."
     )
     return Check("prior_sensitivity", "warn", message, values)

@@ -35,5 +35,7 @@ def run(draws: Draws) -> Iterator[Check]:
     log_prior = definition.log_prior(draws.for_checks)
     if log_prior is not None:
         scores = {probe.name: probe.score(draws.for_checks) for probe in probes}
-        yield checks.prior_sensitivity(scores, log_prior)
+        yield checks.prior_sensitivity(
+            scores, log_prior, [p.name for p in probes if not p.link.increasing]
+        )
     yield from definition.checks(draws.for_checks)

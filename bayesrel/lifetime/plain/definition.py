@@ -60,6 +60,13 @@ class OneFamily(LifeDefinition):
         self.given = {name: self.priors[name] for name in self.bound.given}
         if self.family.law is SMALLEST_EXTREME and not self.bound.free_shape:
             self.known_shape = self.bound.shape.support[0]
+        if (
+            self.design
+            and not self.group
+            and len(self.design.first) >= 1000
+            and data.failures >= 500
+        ):
+            self.target_accept = 0.8  # steps are dear, and the posterior is as good as normal
         effects = len(self.design.terms) + len(self.design.labels) if self.design else 0
         self.moments = self.tails = Tails(self.bound, self.rows, effects)
 

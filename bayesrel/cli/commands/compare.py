@@ -1,0 +1,65 @@
+"""The command that compares models, of whichever subject its options name."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import bayesrel as br
+from bayesrel._errors import InputError
+from bayesrel.cli.commands import degradation, life, repairs
+from bayesrel.cli.commands.base import (
+    FILE,
+    OUTPUT,
+    SAMPLER,
+    WINDOW,
+    WORKERS,
+    Command,
+    Outcome,
+    outcome,
+    query_of,
+)
+from bayesrel.cli.options import Given, flag
+
+
+class _Subject(NamedTuple):
+    name: str
+    options: tuple[str, ...]
+    candidates: Callable[[Given], Iterator[Any]]
+
+
+def _processes(given: Given) -> Iterator[Any]:
+    return repairs.candidates(Given({"process": ["power,constant,loglinear"]} | given))
+
+
+_SHARED = (*FILE, "prior", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUTPUT)
+_LIVES = _Subject("life data", (*life.LIFE, "families", "at"), life.candidates)
+_REPAIRS = _Subject("repairs", (*repairs.OWN, *WINDOW, "reference_time"), _processes)
+_WEAR = _Subject("degradation", (*degradation.COMPARED, "at"), degradation.candidates)
+_OWN = [
+    name for subject in (_LIVES, _REPAIRS, _WEAR) for name in subject.options if name not in _SHARED
+]
+
+
+def _compare(given: Given) -> Outcome:
+    subject = _LIVES
+    if set(repairs.OWN) & set(given):
+        subject = _REPAIRS
+    elif set(degradation.COMPARED) & set(given):
+        subject = _WEAR
+    for name in _OWN:
+        if name in given and name not in subject.options:
+            raise InputError(f"{flag(name)} does not apply to a comparison of {subject.name}.")
+    query, models = query_of(given), list(itertools.islice(subject.candidates(given), 101))
+    options = given.pick("method", *SAMPLER, *WORKERS, random_seed="seed")
+    return outcome(br.compare(models, **options), **query)
+
+
+COMMANDS = {
+    "compare": Command(
+        "Compare families, formulas and priors on the same data; or processes, or paths of wear.",
+        (*_SHARED, *_OWN),
+        _compare,
+    )
+}
