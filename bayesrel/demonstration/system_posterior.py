@@ -106,7 +106,16 @@ class WholeSystemPosterior(TallyPosterior):
         """
         prior = self.definition.bound
         parts = _bound(prior.confidence, prior.bound) | {"source": prior.source}
-        return super().to_dict(ci_prob, confidence) | {"parts_lower_bound": parts}
+        result = super().to_dict(ci_prob, confidence) | {"parts_lower_bound": parts}
+        trials, failures = self.definition.totals
+        raised = self["reliability"].settled.lower_bound(prior.confidence) > prior.bound
+        if raised and 1 - failures / trials < prior.bound:
+            result["notes"].append(
+                "The system passed less often than the components' bound says it should, yet the "
+                "bound has risen. That comes from the piecewise prior, whose doubt is spread over "
+                "very poor reliabilities that the passes rule out. Do not read it as good news."
+            )
+        return result
 
     def _sentence(self, document: Document) -> str:
         return _stated(document)

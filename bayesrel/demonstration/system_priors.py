@@ -26,6 +26,9 @@ Priors = Mapping[str, PriorLike] | PriorLike | None
 # many well-tested parts would take away the caution that one poorly tested part calls for.
 _STEEPNESS = 3
 _LEAST_SHARE = 0.01
+# Once one branch of a redundant block has failed often, the block rests on the other's small
+# share. Doubling the block's share keeps the bound's coverage there.
+_LOG_REDUNDANT = math.log(2)
 
 
 def named(given: Priors, names: Sequence[str]) -> dict[str, Prior]:
@@ -69,6 +72,8 @@ def _shares(node: Node, log_share: float, trials: Array) -> Iterator[tuple[int, 
     if not isinstance(node, Block):
         yield node, math.exp(log_share)
         return
+    if node.fatal > 1:
+        log_share = min(log_share + _LOG_REDUNDANT, 0)
     doubts = np.array([_doubt(part, trials) for part in node.parts])
     weakest = np.sort(doubts)[-node.fatal :]
     weights = _STEEPNESS * np.minimum(doubts - weakest[0], 0)

@@ -50,12 +50,13 @@ def test_an_untested_part_is_not_hidden_among_tested_ones():
     assert bound(clean([0] + [50] * 19)) == pytest.approx(0.1, abs=0.005)
 
 
-@pytest.mark.parametrize("pairs", [1, 20])
+@pytest.mark.parametrize("pairs", [1, 5, 40])
 def test_redundant_pairs_neither_sink_nor_flatter(pairs):
     blocks = ", ".join(f"parallel(p{2 * i}, p{2 * i + 1})" for i in range(pairs))
-    # The worst system that passes every test one time in ten has one poor pair.
+    # The worst system that passes every test one time in ten has one poor pair. A pair
+    # alone gets under twice its unreliability, and any number of pairs twice that at most.
     worst = (1 - 0.1 ** (1 / 40)) ** 2
-    assert worst < 1 - bound(clean([20] * 2 * pairs), f"series({blocks})") < 2 * worst
+    assert worst < 1 - bound(clean([20] * 2 * pairs), f"series({blocks})") < 4 * worst
 
 
 def test_a_vote_does_not_flatter():

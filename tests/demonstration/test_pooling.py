@@ -14,6 +14,7 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel import FailureRateModel, InputError, PassFailModel
+from bayesrel.inference.draws import solved
 from bayesrel.inference.sampling.jit.running import Density
 
 HANDBOOKS = Path(__file__).parents[2] / "validation/published/handbooks.json"
@@ -185,7 +186,7 @@ def test_cross_validation_leaves_out_one_level(kind):
     model = kind(EFFORT, FAILURES, group=LEVELS).definition
     rest = model.without(1)
     assert rest.priors == model.priors
-    chances = np.exp(model.pointwise(rest.answer.draw(np.random.default_rng(0), 20_000), [1]))
+    chances = np.exp(model.pointwise(solved(rest, 20_000, 0).variables, [1]))
     ratio = np.exp(model.answer.log_evidence - rest.answer.log_evidence)
     assert abs(chances.mean() - ratio) < 4 * chances.std() / np.sqrt(20_000)
 

@@ -211,3 +211,9 @@ def test_a_wide_vote_against_simulation():
         working = failed
     shares = (working[100:].sum(axis=0)[:, None] < fit["reliability"].quantile(p)).mean(axis=0)
     assert (abs(shares - p) < 4 * np.sqrt(p * (1 - p) / size)).all()
+
+
+@pytest.mark.parametrize(("failures", "noted"), [(0, False), (1, True), (5, False)])
+def test_a_bound_that_rises_after_a_poor_test_is_explained(failures, noted):
+    fit = br.SystemModel({"a": (50, 0), "b": (50, 0)}, trials=10, failures=failures).exact()
+    assert any("has risen" in note for note in fit.to_dict()["notes"]) == noted
