@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-from importlib.metadata import version
 
 from bayesrel._errors import InputError, NoAnswerError
+from bayesrel.inference import compat
 from bayesrel.inference.sampling import plain
 from bayesrel.inference.sampling.chains import Chains, Settings
 from bayesrel.inference.sampling.program import Program
@@ -18,10 +18,11 @@ _log = logging.getLogger("bayesrel")
 
 def run(program: Program, settings: Settings) -> Chains:
     """Sample a program. The coordinates and the variables are the same with or without the JIT."""
+    release = compat.load("nutpie").__version__
     if os.environ.get("BAYESREL_JIT", "").strip() == "0":
         reason = "BAYESREL_JIT is 0"
-    elif not version("nutpie").startswith(_TESTED_NUTPIE):
-        reason = f"it has not been tested with nutpie {version('nutpie')}"
+    elif not release.startswith(_TESTED_NUTPIE):
+        reason = f"it has not been tested with nutpie {release}"
     else:
         try:
             from bayesrel.inference.sampling.jit import running

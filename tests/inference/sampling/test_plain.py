@@ -8,7 +8,7 @@ import pytest
 
 from bayesrel import InputError
 from bayesrel.inference import compat, sampling
-from bayesrel.inference.sampling import Program, Settings, nuts, plain
+from bayesrel.inference.sampling import Program, Settings, plain
 from bayesrel.inference.sampling.jit import running
 
 pm, pt = compat.load("pymc"), compat.load("pytensor.tensor")
@@ -66,7 +66,7 @@ def test_each_kind_of_fallback(fault, monkeypatch, caplog):
         program = means([3.0, 5.0], lambda x: pt.arcsinh(pt.sinh(x) + 1e-30), "test sinh")
         reason = "sinh"
     elif fault == "release":
-        monkeypatch.setattr(nuts, "version", lambda name: "0.17.0")
+        monkeypatch.setattr(compat.load("nutpie"), "__version__", "0.17.0")
         reason = "nutpie 0.17.0"
     elif fault == "compiler":
         monkeypatch.setattr(running, "Compiled", fail)
