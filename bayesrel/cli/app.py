@@ -28,8 +28,6 @@ from bayesrel.cli.commands.base import (
     WORKERS,
     Outcome,
     ask,
-    outcome,
-    query_of,
     source,
 )
 from bayesrel.cli.options import OPTIONS, PANEL, Given, flag
@@ -165,26 +163,14 @@ def _show(given: Given) -> None:
     def run(given: Given) -> Outcome:
         fit = br.load(given["data"])
         takes = set(inspect.signature(fit.to_dict).parameters)
-        forecasts = "horizon" in given and "horizon" not in takes
-        if forecasts:
-            if not hasattr(fit, "forecast"):
-                raise InputError("--horizon needs a posterior that can forecast.")
+        if "horizon" in given and hasattr(fit, "forecast"):
             takes |= {"horizon", "service_level"}
-        asked = {{"b_life": "b_lives"}.get(key, key): key for key in _questions() if key in given}
-        for argument, key in asked.items():
-            if argument not in takes:
+        for key in QUERY:
+            if key in given and {"b_life": "b_lives"}.get(key, key) not in takes:
                 raise InputError(f"{flag(key)} does not apply to this fit.")
-        if forecasts:
-            return ask(fit, given)
-        query = query_of(given)
-        return outcome(fit, **query, **given.pick(*(k for k in asked if k not in query)))
+        return ask(fit, given)
 
     _execute("show", run, given)
-
-
-def _questions() -> tuple[str, ...]:
-    """The options that some saved fit takes."""
-    return tuple(name for name in dict.fromkeys([*QUERY, "age"]) if name in OPTIONS)
 
 
 def _examples(_: Given) -> None:
@@ -281,9 +267,7 @@ def build() -> typer.Typer:
     _add(app, "run", "Run a study file.", options, _run, "STUDY.toml")
     text = "Check a study's model on data simulated from its own priors."
     _add(app, "calibrate", text, (*CALIBRATION, *shown), _calibrate, "STUDY.toml")
-    _add(
-        app, "show", "Put new questions to a saved fit.", (*_questions(), *shown), _show, "FILE.nc"
-    )
+    _add(app, "show", "Put new questions to a saved fit.", (*QUERY, *shown), _show, "FILE.nc")
     _add(app, "examples", "List the example data, with their sources.", (), _examples)
     return app
 
