@@ -25,8 +25,8 @@ def test_results_and_models_can_be_printed(narrow, monkeypatch):
     fit = rate.exact()
     for item in (lives, br.LifetimeModel(lives, formula="цех"), rate, fit, fit["mtbf"], fit.checks):
         print(item)
-    print(br.Check("name", "pass", "цех ≤ ∞"))
-    assert rb"\u0446\u0435\u0445 <= inf" in narrow.buffer.getvalue()
+    print(br.Check("name", "pass", "цех ∝ x"))
+    assert rb"\u0446\u0435\u0445 proportional to x" in narrow.buffer.getvalue()
 
 
 def test_the_command_line_spells_out_its_symbols(run, narrow, monkeypatch, tmp_path):
