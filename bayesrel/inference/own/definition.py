@@ -1,0 +1,270 @@
+"""A PyMC model as a definition. Its own density stands in for the NumPy likelihood."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._errors import InputError, NoAnswerError
+from bayesrel._input import Array, listing
+from bayesrel.inference import straightening
+from bayesrel.inference.definition import Definition, State
+from bayesrel.inference.exact.answer import Exact
+from bayesrel.inference.exact.target import Target
+from bayesrel.inference.laws import Law, Measure, Sample, Variables
+from bayesrel.inference.own import replicates
+from bayesrel.inference.own.graph import Graph
+from bayesrel.inference.result import Check
+from bayesrel.inference.sampling import Chains, Program, Settings, Tensors, plain
+from bayesrel.inference.symbolic import pm
+
+_MOST_SHOWN = 50  # elements of one variable in a summary
+_MOST_COMPLETED = 5_000_000  # values of the large deterministic variables among the draws
+_PRIOR_DRAWS = 4000
+
+
+class Own(Definition):
+    """A user's model, with its own observed values or with simulated ones.
+
+    Parameters
+    ----------
+    shown
+        The variables of a summary. None: the deterministic ones, then the parameters.
+    """
+
+    kind = "pymc"
+    title = "Posterior of a PyMC model"
+
+    def __init__(
+        self, graph: Graph, name: str, shown: Sequence[str] | None, data: list[Array] | None = None
+    ) -> None:
+        self.graph, self.outline, self.name, self.shown = graph, graph.outline, name, shown
+        self.priors, self.options, self.simulated = self.outline.priors, {}, data is not None
+        self.data = [seen.values for seen in self.outline.observed] if data is None else data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (
+            self.graph,
+            self.name,
+            self.shown,
+            self.data if self.simulated else None,
+        )
+
+    # Quantities.
+
+    def elements(self, variable: str) -> Iterator[Measure]:
+        """A quantity for each element of a variable, such as ``effect[north]``."""
+        axes, link = self.outline.axes[variable], self.outline.link(variable)
+
+        def element(index: tuple[int, ...]) -> Measure:
+            def score(v: Variables) -> Array:
+                values = v[variable] if variable in v else self._large([variable], v)[variable]
+                return link.score(values[(..., *index)])
+
+            labels = ",".join(str(axis[1][i]) for axis, i in zip(axes, index, strict=True))
+            return Measure(f"{variable}[{labels}]" if index else variable, score, link)
+
+        return map(element, np.ndindex(self.outline.shapes[variable]))
+
+    def quantities(self) -> Sequence[Measure]:
+        return [measure for name in self._summarised for measure in self.elements(name)]
+
+    @cached_property
+    def _summarised(self) -> Sequence[str]:
+        shapes = self.outline.shapes
+        if self.shown is not None:
+            return self.shown
+        ordered = sorted(shapes, key=lambda name: (bool(shapes[name]), name in self.priors))
+        short = [
+            k for k in ordered if k in self.graph.small and math.prod(shapes[k]) <= _MOST_SHOWN
+        ]
+        return short or [*self.priors]
+
+    def probes(self) -> Sequence[Measure]:
+        # Nothing says that a mean exists, so a link other than IDENTITY keeps it from being tested.
+        found = (measure for name in self.priors for measure in self.elements(name))
+        return [replace(measure, link=replace(measure.link)) for measure in found]
+
+    def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
+        draws, shapes = len(next(iter(variables.values()))), self.outline.shapes
+        absent = [name for name in shapes if name not in variables]
+        if not absent or draws * sum(math.prod(shapes[k]) for k in absent) > _MOST_COMPLETED:
+            return variables
+        return {**variables, **self._large(absent, variables)}
+
+    def _large(self, names: Sequence[str], variables: Variables) -> Variables:
+        return self.graph.variables(names, self.graph.points(variables), self.data)
+
+    def _variables(self, points: Array) -> Variables:
+        return self.graph.variables(self.graph.small, points, self.data)
+
+    # What is said about the model.
+
+    def equations(self) -> list[str]:
+        return self.outline.equations
+
+    def facts(self) -> dict[str, float]:
+        return {"observations": int(self._rows[0].sum()), "parameters": len(self.graph.start)}
+
+    def notes(self) -> Iterator[str]:
+        left_out = [name for name in self.outline.shapes if name not in self._summarised]
+        if left_out and self.shown is None:
+            yield f"Too long for the summary: {listing(left_out)}. Index the fit for an element."
+        if why := self.outline.not_generative:
+            yield f"There is no marginal likelihood, comparison or calibration, since {why}."
+
+    def axes(self) -> Mapping[str, Sequence[tuple[str, Sequence[Any]]]]:
+        """For each variable, the name and labels of each axis."""
+        return self.outline.axes
+
+    def require_proper(self) -> None:
+        """There is no rule for a model that we do not know, so `checks` warns instead."""
+
+    def checks(self, draws: Variables) -> Iterator[Check]:
+        if improper := [name for name, prior in self.priors.items() if not prior.proper]:
+            message = (
+                f"The prior on {listing(improper)} cannot be drawn from, so it may be improper. "
+                "The posterior may then be improper too, which no check can show. Use a proper one."
+            )
+            yield Check("propriety", "warn", message)
+        yield replicates.check(self.graph, self.graph.points(draws))
+
+    # Sampling, and the answer that it is checked against.
+
+    def program(self) -> Program:
+        """The density on one vector. Simulated data then share the compiled code."""
+        graph = self.graph
+
+        def story(data: Tensors) -> None:
+            position = graph.start + pm.Flat("offset", shape=graph.start.shape)
+            pm.Potential("density", graph.log_density(position, list(data.values())))
+
+        data = {f"data_{i}": (f"axis_{i}", x.ravel()) for i, x in enumerate(self.data)}
+        return Program(graph.token, data, story, straightening.unchanged)
+
+    def run_nuts(self, settings: Settings) -> Chains:
+        chains = plain.run(self.program(), settings)
+        variables = self._variables(self.graph.start + chains.variables["offset"])
+        return Chains(dict(variables), chains.statistics)
+
+    def target(self) -> Target:
+        graph, data = self.graph, self.data
+        return Target(
+            lambda points: graph.log_prior(points, *data)[0],
+            lambda points: graph.log_likelihood(points, *data)[0],
+            self._variables,
+            graph.start,
+            work=3 * sum(x.size for x in data),  # PyMC's graph takes every branch for every row
+        )
+
+    def solve(self) -> Exact:
+        answer = super().solve()
+        answer.how = f"{answer.how} on PyMC's own density"
+        if self.outline.not_generative:
+            answer.log_evidence = None
+        return answer
+
+    def monitored(self, variables: Variables) -> Iterable[Array]:
+        return [self.graph.points(variables)]
+
+    def log_prior(self, variables: Variables) -> Array:
+        return self.graph.log_prior(self.graph.points(variables), *self.data)[0]
+
+    def prior_of(self, name: str) -> Law | None:
+        """The law of a quantity's score under the priors, if they can be drawn from."""
+        measure = next((m for m in self.quantities() if m.name == name), None)
+        if measure is None or self._prior_draws is None:
+            return None
+        return Sample(measure.score(self._prior_draws))
+
+    @cached_property
+    def _prior_draws(self) -> Variables | None:
+        try:
+            return self.draw_prior(np.random.default_rng(0), _PRIOR_DRAWS)
+        except NoAnswerError:
+            return None
+
+    # Comparison and calibration.
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        """Each row's number of like observations, and which observation stands for it."""
+        first, *others = self.outline.observed
+        size = self.graph.pointwise(self.graph.start, *self.data)[0].size
+        if first.table is None or first.row is None or others or self.simulated:
+            return np.ones(size), np.arange(size)
+        count = first.table["count"]
+        unit = np.zeros(len(count), dtype=int)
+        unit[first.row] = np.arange(size)
+        return count, unit
+
+    def observed(self) -> Mapping[str, Array]:
+        (first, *others), count = self.outline.observed, self._rows[0]
+        if first.table is not None and not (others or self.simulated):
+            return first.table
+        values = np.concatenate(self.data, axis=None, dtype=float)
+        if values.size == count.size:
+            return {"value": values, "count": count}
+        # An observation has several numbers, so a digest of them all stands for the data.
+        digest = int.from_bytes(hashlib.sha256(values.tobytes()).digest()[:6])
+        return {"digest": np.full(count.size, digest), "count": count}
+
+    def total(self, variables: Variables) -> Array:
+        return self.graph.log_likelihood(self.graph.points(variables), *self.data)[0]
+
+    def pointwise(self, variables: Variables, rows: Any) -> Array:
+        self._require_generative("has no likelihood for each observation")
+        points, wanted = self.graph.points(variables), self._rows[1][rows]
+        parts = np.array_split(
+            points, min(len(points), 1 + len(points) * self._rows[1].max() // 2**20)
+        )
+        return np.concatenate([self.graph.pointwise(x, *self.data)[0][:, wanted] for x in parts])
+
+    def without(self, row: int) -> Self | None:
+        return None
+
+    def draw_prior(self, rng: np.random.Generator, size: int = 1) -> Variables:
+        self._require_generative("cannot be simulated")
+        return self._variables(self.graph.draw_prior(rng, size))
+
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
+        truth = self.draw_prior(rng)
+        (data,) = self.graph.simulate(self.graph.points(truth), rng)
+        other = type(self)(self.graph, self.name, self.shown, data)
+        if not np.isfinite(other.total(truth)).all():
+            raise NoAnswerError(
+                "the simulated values overflow, or the model's density rules them out."
+            )
+        return other, truth
+
+    def _require_generative(self, consequence: str) -> None:
+        if why := self.outline.not_generative:
+            raise NoAnswerError(
+                f"The model {consequence}, since {why}. State the data as an observed variable: "
+                "pm.Censored and bayesrel.lifetime.observe take censored ones."
+            )
+
+    def state(self) -> State:
+        """Enough to tell one model from another, but not to rebuild it."""
+        probe = self.graph.start + np.random.default_rng(0).normal(size=(3, len(self.graph.start)))
+        arrays = {f"data_{i}": x for i, x in enumerate(self.data)}
+        return {"equations": self.equations()}, arrays | {
+            "density": self.target().log_density(probe)
+        }
+
+
+def chosen(graph: Graph, quantities: Any) -> list[str] | None:
+    """The variables that the user asked to see."""
+    if quantities is None:
+        return None
+    names = [quantities] if isinstance(quantities, str) else quantities
+    if not isinstance(names, Iterable) or not (names := list(names)):
+        raise InputError('quantities must list variables of the model, as in ["b10", "shape"].')
+    return [_input.choose("variable", name, graph.outline.shapes) for name in dict.fromkeys(names)]

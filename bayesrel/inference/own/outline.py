@@ -1,0 +1,179 @@
+"""What a PyMC model is made of, in plain values; and the models that cannot be fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from bayesrel._errors import InputError
+from bayesrel._input import Array, listing, printable, quote
+from bayesrel.inference import compat
+from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link
+from bayesrel.inference.own.evaluation import interpreted
+from bayesrel.inference.symbolic import pm, pt
+from bayesrel.priors import Prior
+
+_MOST_WRITTEN = 8  # values of an array in an equation
+
+
+@dataclass(frozen=True)
+class Stated(Prior):
+    """A prior that only the PyMC model knows. This is its description."""
+
+
+@dataclass(frozen=True)
+class Improper(Stated):
+    """One that cannot be drawn from."""
+
+    proper: ClassVar[bool] = False
+
+
+class Observed(NamedTuple):
+    """An observed variable.
+
+    Attributes
+    ----------
+    table, row
+        If it holds life records: the data as our own models list them, and each unit's row.
+    """
+
+    name: str
+    values: Array
+    table: Mapping[str, Array] | None = None
+    row: Array | None = None
+
+
+class Outline(NamedTuple):
+    """A model without its mathematics.
+
+    Attributes
+    ----------
+    priors, ranges
+        For each parameter: its prior, and whether it is "positive", a "probability" or "real".
+    shapes, axes
+        For each parameter and deterministic variable: its shape, and each axis's name and labels.
+    not_generative
+        Why the density is not that of the model's own random draws, if it is not.
+    """
+
+    priors: dict[str, Prior]
+    ranges: dict[str, str]
+    shapes: dict[str, tuple[int, ...]]
+    axes: dict[str, list[tuple[str, list[Any]]]]
+    observed: list[Observed]
+    equations: list[str]
+    not_generative: str | None
+
+    def link(self, name: str) -> Link:
+        """The scale that suits a variable."""
+        return {"positive": LOG, "probability": LOGIT}.get(self.ranges.get(name, ""), IDENTITY)
+
+
+def require_suitable(model: Any) -> None:
+    """Refuse what is not a PyMC model with continuous parameters and some data."""
+    if not isinstance(model, pm.Model):
+        raise InputError(f"PyMCModel takes a pymc.Model, not {quote(type(model).__name__)}.")
+    if not model.free_RVs:
+        raise InputError("The PyMC model has no parameters, so there is nothing to estimate.")
+    if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
+        raise InputError(
+            f"NUTS needs continuous parameters, and {listing(discrete)} is discrete. Sum it out of "
+            "the model, as pm.Mixture does, or give it observed values."
+        )
+    if not model.observed_RVs:
+        raise InputError(
+            "The PyMC model has no observed variable, so there are no data to fit. Give a variable "
+            "observed=..., or add life data with bayesrel.lifetime.observe."
+        )
+
+
+def of(model: Any, shapes: dict[str, tuple[int, ...]], data: Sequence[Array]) -> Outline:
+    """The outline of a model, given its variables' shapes and its observed values."""
+    transforms = pm.distributions.transforms
+    kinds = {type(transforms.log): "positive", type(transforms.logodds): "probability"}
+    observed = [
+        Observed(rv.name, x, getattr(rv.tag, "observed", None), getattr(rv.tag, "row", None))
+        for rv, x in zip(model.observed_RVs, data, strict=True)
+    ]
+    named = model.free_RVs + model.deterministics + model.potentials + model.observed_RVs
+    improper = _improper(model)
+    return Outline(
+        {rv.name: (Improper if rv in improper else Stated)(_law(rv)) for rv in model.free_RVs},
+        {rv.name: kinds.get(type(model.rvs_to_transforms[rv]), "real") for rv in model.free_RVs},
+        shapes,
+        {name: _axes(model, name, shape) for name, shape in shapes.items()},
+        observed,
+        [f"{printable(variable.name)} ~ {_law(variable)}" for variable in named],
+        _not_generative(model),
+    )
+
+
+def _law(variable: Any) -> str:
+    """PyMC's own words for a variable, without its name."""
+    words = variable.str_repr() if hasattr(variable, "str_repr") else "a function of the others"
+    words = " ".join(words.removeprefix(variable.name).lstrip(" ~=").split())
+    op, family = variable.owner.op, words.partition("(")[0]
+    if isinstance(op, pt.random.op.RandomVariable) and family != "Deterministic":
+        # PyMC writes "<constant>" for an array, which would hide the priors from a report.
+        arguments = [_argument(x) for x in op.dist_params(variable.owner)]
+        if isinstance(op, pt.random.basic.GammaRV | pt.random.basic.ExponentialRV):
+            arguments[-1] = f"scale={arguments[-1]}"
+        words = f"{family.removesuffix(f'_{variable.name}')}({', '.join(arguments)})"
+    return printable(words)
+
+
+def _argument(tensor: Any) -> str:
+    """A distribution's parameter: its few values, or the variables that it is made from."""
+    graph = compat.load("pytensor.graph")
+    named = [x for x in graph.ancestors([tensor]) if x.owner and hasattr(x, "str_repr")]
+    if tensor in named:
+        return tensor.name
+    if nearest := [x.name for x in graph.ancestors([tensor], named) if x in named]:
+        return f"f({', '.join(sorted(nearest))})"
+    values = np.ravel(tensor.eval(mode=interpreted()))
+    text = ", ".join(f"{x:g}" for x in values[:_MOST_WRITTEN])
+    return "data" if len(values) > _MOST_WRITTEN else text if len(values) == 1 else f"[{text}]"
+
+
+def _axes(model: Any, name: str, shape: tuple[int, ...]) -> list[tuple[str, list[Any]]]:
+    dims, axes = model.named_vars_to_dims.get(name) or [None] * len(shape), []
+    for i, (dim, size) in enumerate(zip(dims, shape, strict=True)):
+        labels = model.coords.get(dim)
+        axes.append((dim or f"{name}_dim_{i}", list(range(size) if labels is None else labels)))
+    return axes
+
+
+def _improper(model: Any) -> list[Any]:
+    """The parameters that cannot be drawn, given their parents."""
+    found = []
+    ancestors = compat.load("pytensor.graph").ancestors
+    for rv in model.free_RVs:
+        if any(parent in found for parent in ancestors([rv])):
+            continue
+        try:
+            pm.draw(rv, random_seed=0, mode=interpreted())
+        except (NotImplementedError, InputError):
+            found.append(rv)
+        except ValueError:  # a parent was drawn outside this one's range
+            continue
+    return found
+
+
+def _not_generative(model: Any) -> str | None:
+    if model.potentials:
+        return (
+            f"the potential {quote(model.potentials[0].name)} may be prior or likelihood, and "
+            "cannot be drawn from"
+        )
+    transforms = pm.distributions.transforms
+    for rv in model.free_RVs:
+        given = model.rvs_to_transforms[rv]
+        # PyMC chains a transform that the user gives to the one that the distribution needs.
+        if isinstance(
+            given, transforms.Ordered | pm.logprob.transforms.ChainedTransform | transforms.Chain
+        ):
+            return f"the transform of {quote(rv.name)} restricts it, which its prior draws ignore"
+    return None
