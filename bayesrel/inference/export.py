@@ -3,42 +3,116 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from bayesrel import _limits
-from bayesrel._errors import InputError, NoAnswerError
+from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import Array
+from bayesrel.inference import compat
+from bayesrel.inference.definition import Definition
 from bayesrel.inference.draws import Draws
 
 _SMALL_LOG_LIKELIHOOD = 5_000_000
+Axes = Sequence[tuple[str, Sequence[Any]]]  # each axis's name and labels
+Labelled = Mapping[str, tuple[Axes, Array]]
 
 
-def tree(draws: Draws) -> Any:
-    """An `xarray.DataTree` with ArviZ's groups, and the log-likelihood where that is small."""
+@runtime_checkable
+class FromPyMC(Protocol):
+    """A definition that a user's PyMC model describes, and not its own `program` and `dims`."""
+
+    def axes(self) -> Mapping[str, Axes]:
+        """The axes of each parameter and deterministic variable."""
+
+    def observed_variables(self) -> Labelled:
+        """The values of each observed variable."""
+
+
+def stored(draws: Draws) -> dict[str, Any]:
+    """The groups of a saved fit, which need no PyMC. They share no array with the fit."""
     import xarray as xr
 
     definition, chains = draws.definition, draws.by_chain
-    dims = definition.dims()
-    coords = {"chain": np.arange(draws.shape[0]), "draw": np.arange(draws.shape[1])}
-    labels = {dim: list(values) for dim, values in dims.values()}
-
-    def dataset(arrays: Mapping[str, Array], extra: Mapping[str, Any]) -> Any:
-        own = {k: ("chain", "draw", *dims.get(k, ())[:1]) for k in arrays}
-        return xr.Dataset({k: (own[k], v) for k, v in arrays.items()}, {**coords, **extra})
-
-    groups = {"posterior": dataset(chains.variables, labels)}
+    axes: Mapping[str, Axes] = {name: [axis] for name, axis in definition.dims().items()}
+    if isinstance(definition, FromPyMC):
+        axes = definition.axes()
+    groups = {"posterior": _by_draw(draws, chains.variables, axes)}
     if chains.statistics:
-        groups["sample_stats"] = dataset(chains.statistics, {})
-    groups["observed_data"] = xr.Dataset({k: ("row", v) for k, v in definition.observed().items()})
+        groups["sample_stats"] = _by_draw(draws, chains.statistics, {})
+    rows = definition.observed()
+    groups["observed_data"] = xr.Dataset({k: ("row", np.array(x)) for k, x in rows.items()})
     if _unit_rows(draws, _SMALL_LOG_LIKELIHOOD) is not None:
         with contextlib.suppress(NoAnswerError):
             groups["log_likelihood"] = log_likelihood(draws).to_dataset()
+    return groups
+
+
+def tree(draws: Draws) -> Any:
+    """A new `xarray.DataTree` with ArviZ's groups, and the log-likelihood where that is small."""
+    import xarray as xr
+
+    definition, groups = draws.definition, stored(draws)
+    with np.errstate(all="ignore"):
+        log_prior = definition.log_prior(draws.variables)
+    if log_prior is not None:
+        joint = np.broadcast_to(log_prior, draws.size).reshape(draws.shape)
+        groups["log_prior"] = _by_draw(draws, {"parameters": joint}, {})
+    if observed := _observed(definition):
+        # ArviZ looks for replicates of every variable in this group, so the rows are coordinates.
+        data, rows = _dataset(observed), groups["observed_data"]
+        if data.sizes.get("row", rows.sizes["row"]) == rows.sizes["row"]:
+            data = data.assign_coords({k: x for k, x in rows.items() if k not in data.variables})
+        groups["observed_data"] = data
     found = xr.DataTree.from_dict(groups)
     found.attrs = {"model": definition.name, "method": draws.method}
     return found
+
+
+def axes_of(model: Any, name: str, shape: Sequence[int]) -> Axes:
+    """The axes of a PyMC model's variable, as PyMC's own traces have them."""
+    dims = [*model.named_vars_to_dims.get(name, ()), *[None] * len(shape)]
+    axes = []
+    for i, (dim, size) in enumerate(zip(dims, shape, strict=False)):
+        labels = model.coords.get(dim)
+        axes.append((dim or f"{name}_dim_{i}", range(size) if labels is None else list(labels)))
+    return axes
+
+
+def observed_in(model: Any) -> Labelled:
+    """The observed variables of a PyMC model."""
+    extract = compat.load("pymc.pytensorf").extract_obs_data
+    values = {rv.name: extract(model.rvs_to_values[rv]) for rv in model.observed_RVs}
+    return {name: (axes_of(model, name, np.shape(x)), x) for name, x in values.items()}
+
+
+def _observed(definition: Definition) -> Labelled:
+    if isinstance(definition, FromPyMC):
+        return definition.observed_variables()
+    try:
+        return observed_in(definition.program().to_pymc())
+    except BayesrelError:  # too many units to list one by one
+        return {}
+
+
+def _by_draw(draws: Draws, arrays: Mapping[str, Array], axes: Mapping[str, Axes]) -> Any:
+    leading = [("chain", range(draws.shape[0])), ("draw", range(draws.shape[1]))]
+    labelled = {}
+    for name, x in arrays.items():
+        unnamed = [(f"{name}_dim_{i}", range(size)) for i, size in enumerate(x.shape[2:])]
+        given = axes.get(name, ())
+        labelled[name] = [*leading, *given, *unnamed[len(given) :]], x
+    return _dataset(labelled)
+
+
+def _dataset(labelled: Labelled) -> Any:
+    import xarray as xr
+
+    coords = {dim: list(labels) for axes, _ in labelled.values() for dim, labels in axes}
+    variables = {k: ([dim for dim, _ in axes], np.array(x)) for k, (axes, x) in labelled.items()}
+    return xr.Dataset(variables, coords)
 
 
 def log_likelihood(draws: Draws) -> Any:

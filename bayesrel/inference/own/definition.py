@@ -14,7 +14,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, listing
-from bayesrel.inference import straightening
+from bayesrel.inference import export, straightening
 from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
@@ -25,7 +25,7 @@ from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Chains, Program, Settings, Tensors, plain
 from bayesrel.inference.symbolic import pm
 
-_MOST_SHOWN = 50  # elements of one variable in a summary
+_MOST_SHOWN, _MOST_DERIVED = 50, 10  # elements of a parameter, or of another variable, in a summary
 _MOST_COMPLETED = 5_000_000  # values of the large deterministic variables among the draws
 _PRIOR_DRAWS = 4000
 
@@ -82,10 +82,10 @@ class Own(Definition):
         if self.shown is not None:
             return self.shown
         ordered = sorted(shapes, key=lambda name: (bool(shapes[name]), name in self.priors))
-        short = [
-            k for k in ordered if k in self.graph.small and math.prod(shapes[k]) <= _MOST_SHOWN
-        ]
-        return short or [*self.priors]
+        most = dict.fromkeys(self.graph.small, _MOST_DERIVED) | dict.fromkeys(
+            self.priors, _MOST_SHOWN
+        )
+        return [k for k in ordered if 0 < math.prod(shapes[k]) <= most.get(k, 0)] or [*self.priors]
 
     def probes(self) -> Sequence[Measure]:
         # Nothing says that a mean exists, so a link other than IDENTITY keeps it from being tested.
@@ -120,9 +120,14 @@ class Own(Definition):
         if why := self.outline.not_generative:
             yield f"There is no marginal likelihood, comparison or calibration, since {why}."
 
-    def axes(self) -> Mapping[str, Sequence[tuple[str, Sequence[Any]]]]:
+    def axes(self) -> Mapping[str, export.Axes]:
         """For each variable, the name and labels of each axis."""
         return self.outline.axes
+
+    def observed_variables(self) -> export.Labelled:
+        """The values of each observed variable."""
+        pairs = zip(self.outline.observed, self.data, strict=True)
+        return {seen.name: (self.outline.axes[seen.name], values) for seen, values in pairs}
 
     def require_proper(self) -> None:
         """There is no rule for a model that we do not know, so `checks` warns instead."""

@@ -91,8 +91,8 @@ class PyMCModel(Model[PyMCPosterior]):
     name
         Its name in results. Default: the model's own, or "pymc".
     quantities
-        The variables of a summary, the main answer first. Default: all with up to 50 elements,
-        deterministic ones first.
+        The variables of a summary, the main answer first. Default: deterministic ones of up to 10
+        elements and parameters of up to 50, single numbers first.
 
     Examples
     --------

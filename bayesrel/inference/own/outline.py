@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, listing, printable, quote
-from bayesrel.inference import compat
+from bayesrel.inference import compat, export
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link
 from bayesrel.inference.own.evaluation import interpreted
 from bayesrel.inference.symbolic import pm, pt
@@ -55,6 +55,7 @@ class Outline(NamedTuple):
         For each parameter: its prior, and whether it is "positive", a "probability" or "real".
     shapes, axes
         For each parameter and deterministic variable: its shape, and each axis's name and labels.
+        `axes` has the observed variables' too.
     not_generative
         Why the density is not that of the model's own random draws, if it is not.
     """
@@ -62,7 +63,7 @@ class Outline(NamedTuple):
     priors: dict[str, Prior]
     ranges: dict[str, str]
     shapes: dict[str, tuple[int, ...]]
-    axes: dict[str, list[tuple[str, list[Any]]]]
+    axes: dict[str, export.Axes]
     observed: list[Observed]
     equations: list[str]
     not_generative: str | None
@@ -100,11 +101,12 @@ def of(model: Any, shapes: dict[str, tuple[int, ...]], data: Sequence[Array]) ->
     ]
     named = model.free_RVs + model.deterministics + model.potentials + model.observed_RVs
     improper = _improper(model)
+    every = shapes | {seen.name: seen.values.shape for seen in observed}
     return Outline(
         {rv.name: (Improper if rv in improper else Stated)(_law(rv)) for rv in model.free_RVs},
         {rv.name: kinds.get(type(model.rvs_to_transforms[rv]), "real") for rv in model.free_RVs},
         shapes,
-        {name: _axes(model, name, shape) for name, shape in shapes.items()},
+        {name: export.axes_of(model, name, shape) for name, shape in every.items()},
         observed,
         [f"{printable(variable.name)} ~ {_law(variable)}" for variable in named],
         _not_generative(model),
@@ -136,14 +138,6 @@ def _argument(tensor: Any) -> str:
     values = np.ravel(tensor.eval(mode=interpreted()))
     text = ", ".join(f"{x:g}" for x in values[:_MOST_WRITTEN])
     return "data" if len(values) > _MOST_WRITTEN else text if len(values) == 1 else f"[{text}]"
-
-
-def _axes(model: Any, name: str, shape: tuple[int, ...]) -> list[tuple[str, list[Any]]]:
-    dims, axes = model.named_vars_to_dims.get(name) or [None] * len(shape), []
-    for i, (dim, size) in enumerate(zip(dims, shape, strict=True)):
-        labels = model.coords.get(dim)
-        axes.append((dim or f"{name}_dim_{i}", list(range(size) if labels is None else labels)))
-    return axes
 
 
 def _improper(model: Any) -> list[Any]:

@@ -209,7 +209,16 @@ class Comparison(Result):
             asked = {key: value for key, value in query.items() if key in takes[name]}
             own[name] = {quantity.name: quantity for quantity in fit.compared(**asked)}
         shared = [k for k in next(iter(own.values())) if all(k in found for found in own.values())]
-        return {key: {name: found[key] for name, found in own.items()} for key in shared}
+        return {
+            key: self._alike({name: found[key] for name, found in own.items()}) for key in shared
+        }
+
+    def _alike(self, each: dict[str, Quantity]) -> dict[str, Quantity]:
+        """The quantities on one scale, which an average needs. A user's model may use another."""
+        links = [quantity.link for quantity in each.values()]
+        if all(link == links[0] for link in links):
+            return each
+        return {name: _in_values(quantity) for name, quantity in each.items()}
 
     def table(
         self, quantities: Mapping[str, Mapping[str, Quantity]], ci_prob: float
