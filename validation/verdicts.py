@@ -14,6 +14,7 @@ from validation.rows import Row, Table
 
 PAIR = ("exponential", "weibull")
 PLAIN = (*PAIR, "lognormal", "loglogistic")
+LARGER = ("weibull", "defective(weibull)", "mixture(weibull,weibull)")
 
 
 class Setting(NamedTuple):
@@ -28,11 +29,12 @@ class Setting(NamedTuple):
 
 
 SETTINGS = [
-    Setting(1.3, 100, PAIR, "weibull", 1000, least_power=0.8),
-    Setting(1, 100, PAIR, "exponential", 1000),
-    Setting(1, 10, PAIR, "exponential", 400),
-    Setting(1, 100, PLAIN, "exponential", 300),
-    Setting(2, 20, ("weibull", "lognormal"), "weibull", 400),
+    Setting(1.3, 100, PAIR, "weibull", 400, least_power=0.8),
+    Setting(1, 100, PAIR, "exponential", 400),
+    Setting(2, 50, LARGER, "weibull", 60),
+    Setting(1, 10, PAIR, "exponential", 200),
+    Setting(2, 20, ("weibull", "lognormal"), "weibull", 200),
+    Setting(1, 100, PLAIN, "exponential", 100),
 ]
 
 

@@ -26,7 +26,7 @@ def test_posterior_predictive_plots_and_psense_work(name):
     options = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
     pm.sample_posterior_predictive(data, story, extend_inferencedata=True, **options)
     seen, replicated = data["observed_data"], data["posterior_predictive"]
-    assert list(seen.data_vars) == [rv.name for rv in story.observed_RVs]
+    assert set(seen.data_vars) == {rv.name for rv in story.observed_RVs}
     for key, values in seen.data_vars.items():
         assert replicated[key].shape[2:] == values.shape
         assert replicated[key].dims[2:] == values.dims

@@ -37,7 +37,7 @@ def test_vectors_have_their_conjugate_posteriors_and_evidence():
     bounds = [fit[name].lower_bound(0.9) for name in names]
     assert POSTERIOR.cdf(bounds) == pytest.approx([0.1] * 3, abs=2e-3)
     assert fit["total"].mean == pytest.approx(POSTERIOR.mean().sum(), rel=2e-3)
-    assert fit["by_year[south,9]"].median == pytest.approx(10 * fit["rate[south]"].median)
+    assert fit["by_year[1,9]"].median == pytest.approx(10 * fit["rate[south]"].median)
     joint = stats.gamma.logpdf([1] * 3, 2).sum() + stats.poisson.logpmf(COUNTS, 1).sum()
     evidence = joint - POSTERIOR.logpdf(1).sum()
     assert fit.log_marginal_likelihood == pytest.approx(evidence, abs=0.01)
@@ -129,6 +129,7 @@ def test_a_prior_that_depends_on_another_parameter_and_a_simplex():
 def test_later_changes_to_the_data_change_nothing():
     with pm.Model() as model:
         pm.Normal("y", pm.Normal("mu"), 1, observed=pm.Data("values", [1.0, 2.0]))
+    model.observed_RVs += model.observed_RVs  # as posterior predictive sampling can leave it
     own = br.PyMCModel(model, quantities="mu")
     model.set_data("values", [50.0, 60.0])
     assert own.exact()["mu"].median == pytest.approx(1, abs=1e-4)
@@ -161,7 +162,7 @@ def test_a_model_that_is_not_generative_is_fitted_but_not_compared(kind):
     if kind == "potential":
         assert fit["mu[1]"].mean == pytest.approx(0.5, abs=1e-3)
     for study in (lambda: br.compare([fit, fit]), lambda: br.calibrate(own, 20)):
-        with pytest.raises(br.NoAnswerError, match="potential 'extra'|transform of 'mu'"):
+        with pytest.raises(br.NoAnswerError, match=r'potential "extra"|transform of "mu"'):
             study()
 
 
@@ -185,7 +186,7 @@ def test_refusals():
         with pytest.raises(br.InputError, match="no observed variable"):
             br.PyMCModel(model)
         pm.Normal("y", mu, 1, observed=[1.0])
-        with pytest.raises(br.InputError, match="Unknown variable 'nu'"):
+        with pytest.raises(br.InputError, match='Unknown variable "nu"'):
             br.PyMCModel(model, quantities=["nu"])
         pm.Poisson("n", 3)
         with pytest.raises(br.InputError, match="n is discrete"):

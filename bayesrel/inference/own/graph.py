@@ -36,7 +36,7 @@ class Graph:
     def __init__(self, model: Any) -> None:
         outline.require_suitable(model)
         self.token = secrets.token_hex(8)
-        free, observed = model.free_RVs, model.observed_RVs
+        free, observed = model.free_RVs, outline.observed_in(model)
         initial = pm.initial_point.make_initial_point_fn  # the model's own method compiles in C
         with compat.load("pytensor").config.change_flags(mode=interpreted()):
             first = initial(model=model, return_transformed=True)(0)

@@ -91,15 +91,20 @@ def require_suitable(model: Any) -> None:
         )
 
 
+def observed_in(model: Any) -> list[Any]:
+    """The observed variables, once each: posterior predictive sampling can list one again."""
+    return list(dict.fromkeys(model.observed_RVs))
+
+
 def of(model: Any, shapes: dict[str, tuple[int, ...]], data: Sequence[Array]) -> Outline:
     """The outline of a model, given its variables' shapes and its observed values."""
     transforms = pm.distributions.transforms
     kinds = {type(transforms.log): "positive", type(transforms.logodds): "probability"}
     observed = [
         Observed(rv.name, x, getattr(rv.tag, "observed", None), getattr(rv.tag, "row", None))
-        for rv, x in zip(model.observed_RVs, data, strict=True)
+        for rv, x in zip(observed_in(model), data, strict=True)
     ]
-    named = model.free_RVs + model.deterministics + model.potentials + model.observed_RVs
+    named = model.free_RVs + model.deterministics + model.potentials + observed_in(model)
     improper = _improper(model)
     every = shapes | {seen.name: seen.values.shape for seen in observed}
     return Outline(

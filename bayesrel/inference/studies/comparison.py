@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesrel import _input
 from bayesrel._errors import BayesrelError, NoAnswerError
 from bayesrel._input import figure, listing, plural
 from bayesrel.inference import checks, view
+from bayesrel.inference.laws import IDENTITY, Measure
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, average
 from bayesrel.inference.result import Check, Result, plain
@@ -71,10 +72,7 @@ def compare(
     models = {name: candidates.model_of(item) for name, item in named.items()}
     candidates.require_same_data(models)
     units = next(iter(models.values())).definition.observed()["count"].sum()
-    few = any(
-        units < getattr(model.definition, "fewest_to_cross_validate", 2)
-        for model in models.values()
-    )
+    few = any(units < model.definition.fewest_to_cross_validate for model in models.values())
     method = _input.choose("method of comparison", method, ["sample", "exact"])
     workers, seed = parallel.Workers(jobs, scheduler), _input.seed(random_seed)
     options: dict[str, Any] = {"random_seed": seed} | ({} if draws is None else {"draws": draws})
@@ -218,7 +216,7 @@ class Comparison(Result):
         links = [quantity.link for quantity in each.values()]
         if all(link == links[0] for link in links):
             return each
-        return {name: _in_values(quantity) for name, quantity in each.items()}
+        return {name: self.fits[name].quantity(_unscored(q.measure)) for name, q in each.items()}
 
     def table(
         self, quantities: Mapping[str, Mapping[str, Quantity]], ci_prob: float
@@ -310,11 +308,11 @@ class Comparison(Result):
         """How `to_dict` is shown."""
         best, sentence = next(iter(self.fits.values())), self._verdict.clause
         if document["quantities"]:
-            name = next(iter(document["quantities"]))
-            words = getattr(
-                best, "compared_sentence", lambda d: f"{name} is {view.stated(d, name)}"
-            )
-            sentence += f"; averaged over the models, {words(document)}"
+            # A user's own model knows no words for its quantities, so another is asked first.
+            plain_words = Posterior.compared_sentence
+            fits = self.fits.values()
+            speaker = next((f for f in fits if type(f).compared_sentence is not plain_words), best)
+            sentence += f"; averaged over the models, {speaker.compared_sentence(document)}"
         keys = ["elpd", "elpd_se", "elpd_diff", "elpd_diff_se", "max_pareto_k"] if self._loo else []
         keys += ["weight", "log_marginal_likelihood"]
         rows = {row["name"]: row for row in document["ranking"]}
@@ -332,6 +330,10 @@ class Comparison(Result):
             equations,
             lambda: view.source(best.definition.origin) | best.definition.described(),
         )
+
+
+def _unscored(measure: Measure) -> Measure:
+    return replace(measure, score=lambda v: measure.link.value(measure.score(v)), link=IDENTITY)
 
 
 def _worst(verdicts: Mapping[str, Check]) -> Check:
