@@ -56,7 +56,7 @@ def save(fit: Posterior | MaximumFit | Forecast, path: str | os.PathLike[str]) -
     if not isinstance(fit, Posterior | MaximumFit):
         raise InputError("Only a fit can be saved: the result of sample, exact or mle.")
     model = fit.model
-    if not type(model).__module__.startswith("bayesrel."):
+    if not type(model).__module__.startswith("bayesrel.") or model.definition.kind not in _MODELS:
         raise InputError(
             f"A {type(model).__name__} could not be loaded again, since a saved fit holds no "
             "code. Keep its draws with fit.idata.to_netcdf."
@@ -73,7 +73,7 @@ def save(fit: Posterior | MaximumFit | Forecast, path: str | os.PathLike[str]) -
     groups = {}
     if isinstance(fit, Posterior):
         record |= {"seed": fit.seed, "run": fit.draws.run, "notes": fit.draws.notes}
-        groups = {name: node.to_dataset() for name, node in export.tree(fit.draws).children.items()}
+        groups = export.stored(fit.draws)
     groups["model_data"] = xr.Dataset(stored)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {_ATTRIBUTE: json.dumps(record, default=plain)}

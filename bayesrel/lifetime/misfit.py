@@ -233,7 +233,8 @@ def _by_age(
     found = {}
     for name, term in terms.items():
         gain, fitted = _regress(observed, refitted, np.column_stack([used, term]))
-        found[name] = gain, bool((fitted - refitted) @ term > 0)
+        # Bartlett's correction: from few failures the gain is too large on average.
+        found[name] = gain / (1 + 3 / observed.sum()), bool((fitted - refitted) @ term > 0)
     if "trend" in found:
         gain, more = found["trend"]
         text = f"the hazard {'rises' if more else 'falls'} with age more than it allows"
@@ -254,8 +255,10 @@ def _by_age(
         else:
             way = BEND, "they show a bend, with a longer tail of late failures"
         yield Misfit(_chance(gain, 1), *way)
-    # Clusters of failures escape any smooth term. Rounded ages make small ones, so be lenient.
-    bands = np.arange(0, _BANDS, 4)
+    # Clusters escape any smooth term. Rounded ages make false ones, so ties need wider bands.
+    failed = rows.upper < np.inf
+    tied = len(np.unique(rows.upper[failed])) < 0.7 * observed.sum()
+    bands = np.arange(0, _BANDS, 4 if tied else 1)
     seen, due = np.add.reduceat(observed, bands), np.add.reduceat(refitted, bands)
     gain = 2 * (special.xlogy(seen, seen / (due + 1e-300)) - seen + due).sum()
     text = "they show bends, with the failures in clusters"

@@ -20,6 +20,7 @@ from bayesrel.inference.laws import Variables
 from bayesrel.lifetime.definition import HAZARD
 from bayesrel.lifetime.design import Design
 from bayesrel.priors import Prior, exponential, fixed, logistic, normal
+from bayesrel.priors._by_domain import Between
 from bayesrel.priors._kinds import Fixed, Logistic, Normal
 
 STANDARD_AGE = "z_at_reference_time"  # the Z at which the cumulative hazard has that value
@@ -203,7 +204,7 @@ class Parameters:
 
 
 def _normal(name: str, prior: Prior) -> Prior:
-    bound = prior._bind("real")
+    bound = prior.on("real", name) if isinstance(prior, Between) else prior
     if not (isinstance(bound, Normal) or (isinstance(bound, Logistic) and name == HAZARD)):
         other = {HAZARD: ", or logistic(mu,scale)", "intercept": ""}.get(name, ", or fixed(x)")
         raise InputError(f"The prior on {name} must be normal(mu,sigma) or between(lo,hi){other}.")

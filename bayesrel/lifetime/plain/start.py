@@ -96,12 +96,12 @@ class Start:
     def hints(self, design: Design | None) -> Hints:
         """The data that the sampler's coordinates need."""
         if design is None:
-            return self._own_hints()
+            return self.own_hints()
         start, standard = self, np.zeros(len(design.terms))
         if design.terms and self.failures:
             start, standard = self._regress(design)
         centre = {"coef_centre": ("term", standard)} if design.terms else {}
-        return start._own_hints() | start._effect_hints(design) | centre
+        return start.own_hints() | start.effect_hints(design) | centre
 
     def rough_fit(self, design: Design) -> tuple[Array, float, float]:
         """The coefficients, the log scale at the mean of the covariates, and sigma."""
@@ -110,11 +110,11 @@ class Start:
         if design.terms and self.failures:
             start, standard = self._regress(design)
             coef = coef + sd * standard
-            shift = float((design.means - _typical(design, self._by_cell(design)[0])) @ coef)
+            shift = float((design.means - _typical(design, self.by_cell(design)[0])) @ coef)
         z = float(start.z(np.array([start.sigma]))[0])
         return coef, start.anchor - start.sigma * z + shift, start.sigma
 
-    def _by_cell(self, design: Design) -> tuple[Array, Array]:
+    def by_cell(self, design: Design) -> tuple[Array, Array]:
         """Each cell's failures, and the number expected if all cells were alike."""
         cell, cells = np.concatenate([p.cell for p in self.terms]), len(design.matrix)  # type: ignore[misc]
         failures = np.maximum(np.bincount(cell, self._failed[: len(cell)], cells), 0)
@@ -128,7 +128,7 @@ class Start:
         Least squares on the failures comes close, and Poisson regression allows for the survivors.
         """
         mean, sd = self.parameters.coefficient_moments
-        failures = self._by_cell(design)[0]
+        failures = self.by_cell(design)[0]
         centred = design.matrix - _typical(design, failures)
         x, ridge = centred * sd, np.eye(len(sd))
 
@@ -141,7 +141,7 @@ class Start:
         standard = np.linalg.solve((x.T * failures) @ x + ridge, x.T @ ages)
         for _ in range(3):
             start = without(standard)
-            expected, scaled = start._by_cell(design)[1], x / start.sigma
+            expected, scaled = start.by_cell(design)[1], x / start.sigma
             for _ in range(4):
                 about = scaled - expected @ scaled / expected.sum()
                 pull = about.T @ (expected - failures) - standard
@@ -153,7 +153,7 @@ class Start:
             return self, np.zeros(len(sd))
         return without(standard), standard
 
-    def _own_hints(self) -> Hints:
+    def own_hints(self) -> Hints:
         """The hints for the shape and the location."""
         parameters, sigma = self.parameters, self.sigma
         prior = parameters.location
@@ -203,8 +203,8 @@ class Start:
             found["location_centre"] -= special.wrightomega(found["location_centre"] - 2)
         return {name: (None, value) for name, value in found.items()}
 
-    def _effect_hints(self, design: Design) -> Hints:
-        failures, expected = self._by_cell(design)
+    def effect_hints(self, design: Design) -> Hints:
+        failures, expected = self.by_cell(design)
         hints: Hints = {}
         if design.terms:
             weight, middle = failures + 0.5 / len(failures), _typical(design, failures)
