@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel import _input
+from bayesrel._console import encodable
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen
 
@@ -67,7 +68,7 @@ class FleetData:
 
     def __repr__(self) -> str:
         rows = _input.plural(len(self), "row")
-        return f"FleetData({rows} of {self.name} by {_input.listing(self.attributes)})"
+        return encodable(f"FleetData({rows} of {self.name} by {_input.listing(self.attributes)})")
 
 
 def default_attributes(data: FleetData) -> tuple[list[str], list[str]]:

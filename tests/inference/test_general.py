@@ -11,6 +11,7 @@ from scipy import special, stats
 from bayesrel import NoAnswerError
 from bayesrel.inference.checks import quadrature
 from bayesrel.inference.exact.general import MOST_PARAMETERS, solve
+from bayesrel.inference.exact.importance import LAW_AIM
 from bayesrel.inference.exact.peak import find
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import IDENTITY, LOG, Measure
@@ -59,7 +60,8 @@ def miss(found, cdf):
 def test_a_sum_of_gammas(shapes, within):
     answer = solve(log_gammas(shapes))
     total = law(answer, lambda x: special.logsumexp(x, axis=1))
-    assert miss(total, stats.loggamma(sum(shapes)).cdf) < max(within, 1.5 * total.error) < 1.6e-3
+    assert miss(total, stats.loggamma(sum(shapes)).cdf) < max(within, 1.5 * total.error)
+    assert total.error <= LAW_AIM
     assert answer.log_evidence == pytest.approx(0, abs=3 * within)
     assert total.moments(LOG, 2) == pytest.approx((sum(shapes), sum(shapes) ** 0.5), rel=5e-3)
     assert quadrature(answer, answer.error).status == "pass"
@@ -104,6 +106,12 @@ def test_a_costly_likelihood_is_evaluated_few_times(shapes, most):
     assert miss(law(answer, lambda x: x[:, 0]), stats.loggamma(shapes[0]).cdf) < 1.5e-3
     assert answer.log_evidence == pytest.approx(0, abs=0.01)
     assert sum(calls) < most
+
+
+def test_a_long_tail_of_a_costly_likelihood_is_kept():
+    found = law(solve(log_gammas([0.5, 500, 500], work=3000)), lambda x: x[:, 0])
+    beyond = stats.loggamma(0.5).cdf(-9.5)  # 1%, more than six deviations from the peak
+    assert found.cdf(np.array([-9.5])) == pytest.approx(beyond, abs=1.5 * found.error)
 
 
 def test_no_polynomial_stands_in_for_a_likelihood_with_a_step():

@@ -155,7 +155,7 @@ def _refined(target: Target, proposal: Proposal, other_error: float) -> tuple[Pr
             math.hypot(_error(cloud), other_error) / _aim(other_error),
             cloud.log_integral_error / _EVIDENCE_AIM,
         )
-        if excess <= 0.95:
+        if excess <= 1:
             break
         uneven = effective_size(cloud.weights) < 0.5 * cloud.tried
         if uneven and excess > 1.5 and refits < 3:

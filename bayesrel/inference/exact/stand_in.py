@@ -61,6 +61,12 @@ def near_normal(target: Target, peak: Peak, allowed: float) -> StandIn | None:
     inverse, size = np.linalg.inv(peak.root), target.size
     wider, edge = math.sqrt(1 + 2 / math.sqrt(size + 2)), math.sqrt(special.chdtri(size, 1e-7))
 
+    # A long tail, such as that of a spread near zero, would lie beyond every point that judges.
+    along = peak.root @ peak.root.T / np.linalg.norm(peak.root, axis=1)[:, None]
+    ends = peak.mode + edge * np.vstack([along, -along, peak.root.T, -peak.root.T])
+    if not peak.height - target.log_density(ends).max() > 0.3 * edge**2:
+        return None
+
     def standard(points: Array) -> Array:
         return inverse @ (points - peak.mode).T
 
