@@ -106,7 +106,8 @@ def _coverage(system: System, q: Array, samples: int, rng: np.random.Generator) 
         return float((_unreliability(model.root, draws) > truth).mean())
 
     below = np.array([share_below_truth(failures) for failures in distinct])
-    return [count @ held / samples for held in (below >= 0.1, (below >= 0.05) & (below <= 0.95))]
+    bound, interval = below >= 0.1, (below >= 0.05) & (below <= 0.95)
+    return [float(count @ held / samples) for held in (bound, interval)]
 
 
 def _unreliability(root: structure.Node, parts: list[Any]) -> Any:

@@ -106,7 +106,8 @@ class WholeSystemPosterior(TallyPosterior):
         """
         prior = self.definition.bound
         parts = _bound(prior.confidence, prior.bound) | {"source": prior.source}
-        result = super().to_dict(ci_prob, confidence) | {"parts_lower_bound": parts}
+        result = super().to_dict(ci_prob, confidence)
+        result["parts_lower_bound"] = parts
         trials, failures = self.definition.totals
         raised = self["reliability"].settled.lower_bound(prior.confidence) > prior.bound
         if raised and 1 - failures / trials < prior.bound:

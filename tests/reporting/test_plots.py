@@ -197,7 +197,7 @@ def test_a_second_grouping_gets_its_own_effects():
 
 
 def test_a_system_s_implied_prior_is_that_of_a_product_of_uniforms():
-    fit = br.SystemModel({"a": (10, 2), "b": (10, 3)}).exact()
+    fit = br.SystemModel({"a": (10, 2), "b": (10, 3)}, priors="flat").exact()
     x, density = line(draw(plots.prior_posterior, fit), "Implied")
     assert_allclose(density[x > 0.05], -np.log(x[x > 0.05]), atol=0.01)
 

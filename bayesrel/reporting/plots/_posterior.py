@@ -140,7 +140,7 @@ def _has_prior(fit: Posterior, name: str) -> bool:
 
 def _implied(fit: Posterior, quantity: Quantity, size: int) -> Law | None:
     """A quantity's law under the priors, if they can be drawn from."""
-    definition, rng = fit.definition, np.random.default_rng(0)
+    definition, rng = fit.definition, _Even(np.random.PCG64(0))
     if not (fit.priors and all(prior.proper for prior in fit.priors.values())):
         return None
     width = 1 + sum(len(labels) for _, labels in definition.dims().values())
@@ -150,6 +150,17 @@ def _implied(fit: Posterior, quantity: Quantity, size: int) -> Law | None:
             return Sample(quantity.measure.score(definition.complete(draws, rng)))
     except (NoAnswerError, KeyError):  # the quantity needs more than the priors' draws hold
         return None
+
+
+class _Even(np.random.Generator):
+    """Gives uniform numbers as a Latin hypercube, from which a density comes out smoother."""
+
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:  # type: ignore[override]
+        if size is None:
+            return super().uniform(low, high)
+        within = self.random(size)
+        slices = self.permuted(np.indices(within.shape)[0], axis=0)
+        return low + (high - low) * (slices + within) / len(within)
 
 
 class _Scale:
