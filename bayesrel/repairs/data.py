@@ -95,7 +95,7 @@ class RepairData:
         sizes = self._starts[1:][chosen] - first
         system = np.repeat(np.arange(len(sizes)), sizes)
         rows = np.arange(len(system)) + (first + sizes - np.cumsum(sizes))[system]
-        systems = (x[chosen] for x in (self.names, self.entry, self.end, self.running))
+        systems = self.names[chosen], self.entry[chosen], self.end[chosen], self.running[chosen]
         return RepairData(*systems, system, self.lower[rows], self.time[rows], self.count[rows])
 
     def interval_of(self, system: Array, age: Array) -> Array:
@@ -117,5 +117,5 @@ class RepairData:
         system = np.concatenate([system[exact], self.system[grouped]])
         lower, time = (np.concatenate([age[exact], x[grouped]]) for x in (self.lower, self.time))
         count, order = np.concatenate([np.ones(exact.sum()), count]), np.lexsort([time, system])
-        records = (x[order] for x in (system, lower, time, count))
+        records = system[order], lower[order], time[order], count[order]
         return RepairData(self.names, self.entry, self.end, self.running, *records)

@@ -263,14 +263,15 @@ class Repairs(Definition):
         return replace(target, log_likelihood=total, start=start, work=digest.work)
 
     def program(self) -> Program:
-        return self.program_on(self._ages() | story.columns(self.data), self._labels())
+        labels = {"system": self.data.names.tolist()}
+        return self.program_on({**self._ages(), **story.columns(self.data)}, labels)
 
     def tuned(self) -> Program:
         if self.data.systems + len(self.data.time) <= _MOST_TOLD:
             return super().tuned()
         top = peak.find(self.target())
         names = [prior.free_name(name) for name, prior in self.space.free.items()]
-        program = self.program_on(self._ages() | story.sums(self.digest))
+        program = self.program_on({**self._ages(), **story.sums(self.digest)})
         return straightening.straightened(program, names, top.mode, top.root)
 
     def program_on(self, data: Data, labels: Mapping[str, Any] | None = None) -> Program:
@@ -283,9 +284,6 @@ class Repairs(Definition):
         ages = dict(zip(("typical_entry", "typical_end"), self.options["typical"], strict=True))
         ages |= {name: self.options[name] for name in ("reference_time", "age_range")}
         return {name: (None, float(age)) for name, age in ages.items()}
-
-    def _labels(self) -> dict[str, Any]:
-        return {"system": self.data.names.tolist()}
 
     def _recorded(self, system: Array, age: Array) -> Array:
         """The ends of the interval that would hold a repair, or its age twice if none would."""

@@ -100,7 +100,13 @@ class Digest:
     def log_likelihood(self, curve: Curve) -> Array:
         """For each draw."""
         if curve.variance is None:
-            return self._of_records(curve) - self.watched.total(curve, Curve.added)
+            # A grid's rows each keep to one form, and the level is only a factor.
+            new = np.append(True, curve.form[1:] != curve.form[:-1])
+            first, row = curve.pick(new), np.cumsum(new) - 1
+            ages = self.watched.lower.min(), self.watched.upper.max()
+            unit = first._replace(log_level=-first.process.log_added(first.form, *ages))
+            log_mean = np.log(self.watched.total(unit, Curve.added)) - unit.log_level
+            return self._of_records(curve) - np.exp(curve.log_level + log_mean[row])
 
         def quiet(draws: Curve, lower: Array, upper: Array) -> Array:
             return np.log1p(draws.variance * draws.added(lower, upper))

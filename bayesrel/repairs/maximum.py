@@ -16,6 +16,7 @@ from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import Link, Measure, Variables
 from bayesrel.inference.maximum import Maximum
 from bayesrel.inference.maximum_fit import MaximumFit
+from bayesrel.inference.parameters import Priors
 from bayesrel.inference.result import plain
 from bayesrel.inference.view import Document, Table
 from bayesrel.repairs import wording
@@ -49,7 +50,7 @@ class RepairMaximum(MaximumFit):
     def _at_no_spread(self) -> Maximum | None:
         """The likelihood knows only the spread's square, so with a sign it has a true peak at 0."""
         definition = self.definition
-        priors = {**definition.priors, "spread": "fixed(1e-9)"}
+        priors: Priors = {**definition.priors, "spread": "fixed(1e-9)"}
         alike = maximum.find(Repairs(definition.data, priors, **definition.options))
 
         def variables(points: Array) -> Variables:

@@ -44,7 +44,11 @@ class RepairPosterior(Posterior):
 
     def repairs(self, horizon: float) -> Quantity:
         """The number of repairs if every system still in service runs `horizon` longer."""
-        return self._ahead(horizon)[0]
+        return self.ahead(horizon)[0]
+
+    def ahead(self, horizon: float) -> list[Quantity]:
+        """``repairs``, ``expected_repairs`` and ``mission_reliability`` over a `horizon`."""
+        return self._predictions.ahead(_input.positive("The horizon", horizon))
 
     def frailty(self, system: Any) -> Quantity:
         """The factor by which a system's rate of repairs exceeds the average."""
@@ -75,7 +79,7 @@ class RepairPosterior(Posterior):
         extra = self.bounds_on(mtbf, confidence) | {"prob_improving": self.prob_improving}
         quantities = [self[name] for name in self]
         if horizon is not None:
-            quantities += self._ahead(horizon)
+            quantities += self.ahead(horizon)
             extra |= {"horizon": horizon, "running": int(data.running.sum())}
         if data.systems > 1 and data.repairs:
             most = _ALL if data.systems <= _ALL else _WORST
@@ -91,7 +95,7 @@ class RepairPosterior(Posterior):
     def compared(self, horizon: float | None = None) -> list[Quantity]:
         """The current MTBF and, for a `horizon`, the mean number of repairs within it."""
         found = [self["current_mtbf"], self["expected"]]
-        return found if horizon is None else [*found, self._ahead(horizon)[1]]
+        return found if horizon is None else [*found, self.ahead(horizon)[1]]
 
     def compared_sentence(self, document: Document) -> str:
         """How a comparison states its main quantity."""
@@ -100,9 +104,6 @@ class RepairPosterior(Posterior):
     @cached_property
     def _predictions(self) -> Predictions:
         return Predictions(self.definition, self.draws)
-
-    def _ahead(self, horizon: float) -> list[Quantity]:
-        return self._predictions.ahead(_input.positive("The horizon", horizon))
 
     def _worst(self, most: int, ci_prob: float) -> tuple[list[dict[str, Any]], list[Quantity]]:
         data, known = self.definition.data, self._predictions

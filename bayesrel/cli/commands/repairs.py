@@ -22,7 +22,7 @@ from bayesrel.cli.commands.base import (
 )
 from bayesrel.cli.options import Given, Option, declare
 
-OWN = declare(
+COMPARED = declare(
     process=Option(
         str, "NAME", "power (default), constant or loglinear. Give several to compare them.", True
     ),
@@ -84,7 +84,7 @@ def _run(given: Given) -> Outcome:
 COMMANDS = {
     "repairs": Command(
         "Find the trend, MTBF and repairs to come of systems that are repaired.",
-        (*FILE, *WINDOW, *OWN, "prior", "reference_time", "horizon", "confidence", *FITTING),
+        (*FILE, *WINDOW, *COMPARED, "prior", "reference_time", "horizon", "confidence", *FITTING),
         _run,
         _model,
     )
