@@ -38,7 +38,9 @@ class Truth(NamedTuple):
     def draw(self, rng: np.random.Generator) -> RepairData:
         """Histories, from a unit-rate process on the scale of the expected count."""
         size, end = self.systems, np.linspace(1, self.youngest, self.systems)
-        reach = np.expm1(self.trend * end) / math.expm1(self.trend) if self.trend else end**self.shape
+        reach = (
+            np.expm1(self.trend * end) / math.expm1(self.trend) if self.trend else end**self.shape
+        )
         own = rng.gamma(self.spread**-2, self.spread**2, size) if self.spread else 1.0
         system = np.repeat(np.arange(size), rng.poisson(own * self.expected * reach))
         share = rng.uniform(0, reach[system])
@@ -68,7 +70,7 @@ def tables(quick: bool) -> list[Table]:
     return [
         Table(
             "Repairs: coverage of the default priors",
-            f"The share of {size} simulated histories whose 90% lower bound, and 90% interval, held "
+            f"The share of {size} simulated histories whose 90% lower bound and 90% interval held "
             "the true current MTBF.",
             list(_coverage(size)),
         ),
@@ -92,7 +94,9 @@ def _coverage(size: int) -> Iterator[Row]:
             below.append(1 - fit.quantity(model.quantities()[0]).prob_above(truth.mtbf))
         shares = np.array(below)
         yield Row(f"{process}, {truth}: bound", None, float((shares > 0.1).mean()), 0)
-        yield Row(f"{process}, {truth}: interval", None, float((abs(shares - 0.5) < 0.45).mean()), 0)
+        yield Row(
+            f"{process}, {truth}: interval", None, float((abs(shares - 0.5) < 0.45).mean()), 0
+        )
 
 
 def _only_repaired(data: RepairData) -> RepairData:

@@ -148,14 +148,15 @@ def records(data: RepairData, mean: Array, variance: Array | None) -> Iterator[C
             "column lower. If they had one cause, count them once, or the intervals are too narrow."
         )
     values = {"simultaneous": extra}
-    if data.systems > 1 and data.totals.all() and data.closing.sum() < data.systems:
+    by_design = data.closing.sum() == data.systems and not np.ptp(data.totals)
+    if data.systems > 1 and data.totals.all() and not by_design:
         clean = np.exp(-mean if variance is None else -np.log1p(variance * mean) / variance)
         values["chance_of_no_clean_system"] = chance = float((1 - clean).prod(axis=1).mean())
         if chance < 0.1:
             expected = clean.mean() * data.systems
             faults.append(
                 f"Every system has a repair, though about {figure(expected, 2)} should have none. "
-                "If such systems were left out, the MTBF is too low: give each an end row."
+                "If such systems were left out, the MTBF is too low. Give every system an end row."
             )
     if faults:
         yield Check("records", "warn", " ".join(faults), values)

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any, Unpack
 
 import numpy as np
 
 from bayesrel._input import Array, label, listing, quote
-from bayesrel.repairs import histories
+from bayesrel.repairs import doubts, histories
 from bayesrel.repairs.data import RepairData
 from bayesrel.repairs.histories import Kind, Log
-from bayesrel.tables import ReadOptions, dates, evidence, header, headings, hints, status, totals
-from bayesrel.tables.column import Cell, Column
+from bayesrel.tables import ReadOptions, dates, header, headings, hints, status, totals
+from bayesrel.tables.column import Cell, clean
 from bayesrel.tables.header import names
 from bayesrel.tables.numerals import numbers
 from bayesrel.tables.opening import open_table
-from bayesrel.tables.table import Table, flag
+from bayesrel.tables.table import Table
 
 _COUNTS = names("repairs, failures, number of repairs, number of failures, replacements, events")
 _VOCABULARY = {
@@ -54,10 +53,7 @@ _WORDS = {
     Kind.START: names("start, install, installed, installation, commissioned, new"),
 }
 _MOST_CODES = 200
-_KINDS_OF_WORK = names(
-    """pm, preventive, preventative, planned, scheduled, inspection, service, overhaul,
-    preventive maintenance"""
-)
+_MANY_ROWS = 100_000
 
 
 def read_repairs(
@@ -102,9 +98,10 @@ def read_repairs(
     if "count" in table.roles:
         values["count"] = numbers(table, table.roles["count"], whole=True)
     kind = _kinds(table)
-    doubts = list(_doubts(table, system, kind, values[axis[0]]))
+    repair = np.isin(kind, (Kind.REPAIR, Kind.UNSTATED))
+    found = doubts.of_histories(table, system, repair, values[axis[0]])
     start, stop = (bounds.get(option, math.nan) for option in window)
-    log = Log(labels, system, kind, values, table.origin((), {}, doubts))
+    log = Log(labels, system, kind, values, table.origin((), {}, found))
     return histories.assemble(log, start, stop, failure_terminated)
 
 
@@ -159,7 +156,17 @@ def _systems(table: Table) -> tuple[Array, Array]:
         table.note("No column names the system, so all the rows belong to one.")
         return np.zeros(table.size, int), np.array(["1"], dtype=object)
     seen: dict[str, int] = {}
-    codes = column.convert(lambda cell: seen.setdefault(label(cell), len(seen)), int)
+
+    def code(cell: Cell) -> int:
+        return seen.setdefault(label(clean(cell)), len(seen))
+
+    if table.size < _MANY_ROWS:
+        codes = column.convert(code, int)
+    else:  # `convert` would meet each name again in every block
+        import pandas as pd
+
+        places, distinct = pd.factorize(column.texts())
+        codes = np.array([*map(code, distinct)])[places]
     if "" in seen:
         table.refuse(codes == seen[""], column, "the system is missing. Name it in every row.")
     spellings: dict[str, str] = {}
@@ -188,8 +195,8 @@ def _kinds(table: Table) -> Array:
             raise table.error(f"{why} {listing(map(quote, sorted(found)), 8)}.", column)
         meanings = {word: kind for word, kind in meanings.items() if kind != Kind.REPAIR}
         # Beside one other number or letter, as in 1 and 2, that one marks the ends.
-        ends = len(found) == 2 and all(len(word) <= 2 for word in found - _KINDS_OF_WORK - listed)
-        other = Kind.END if ends and found.isdisjoint(_KINDS_OF_WORK) else Kind.OTHER
+        ends = len(found) == 2 and all(len(word) <= 2 for word in found - doubts.PLANNED - listed)
+        other = Kind.END if ends and found.isdisjoint(doubts.PLANNED) else Kind.OTHER
         meanings = dict.fromkeys(found - {""}, other) | meanings
         meanings |= dict.fromkeys(listed & found, Kind.REPAIR)
 
@@ -203,7 +210,7 @@ def _kinds(table: Table) -> Array:
         raise table.error(
             f"it is not known whether {quote(label(column.cell(index)))} is a repair. The codes "
             f"are {listing(map(quote, sorted(found - {''})), 8)}. List those that are repairs in "
-            "--failed-code, with commas between.",
+            "--failed-code, with commas between; if every row is one, give --column event=.",
             column,
             index,
         )
@@ -219,67 +226,3 @@ def _kinds(table: Table) -> Array:
 def _has_own_words(found: set[str]) -> bool:
     """Whether codes need more than the reading of a life's status, failed or not."""
     return "" in found or not found.isdisjoint(_WORDS[Kind.RETIRED])
-
-
-def _doubts(table: Table, system: Array, kind: Array, time: Array) -> Iterator[str]:
-    """Judge the unused columns, by the first and last rows: could one change the likelihood?"""
-    records = evidence.Records.sample(table, {"time": np.nan_to_num(np.abs(time))})
-    system, time = system[records.rows], time[records.rows]
-    repair = np.isin(kind[records.rows], (Kind.REPAIR, Kind.UNSTATED))
-    for column in table.spare():
-        if not (column.head and records.rows.size):
-            continue
-        cells = records.cells(column).texts()
-        # Whether it describes the system, and not the single repair.
-        steady = len(set(zip(system.tolist(), cells, strict=True))) == len(set(system.tolist()))
-        values = records.numbers(column)
-        for role, suspicion in _suspicions(table, column, values, time, repair, steady, cells):
-            if role not in table.roles and role not in table.given:
-                yield (
-                    f"{quote(column.header)} was not used. If {suspicion}, give "
-                    f"{flag(role, column)}; if not, give {flag('ignore', column)}."
-                )
-                break
-
-
-def _suspicions(
-    table: Table,
-    column: Column,
-    values: Array | None,
-    time: Array,
-    repair: Array,
-    steady: bool,
-    cells: Array,
-) -> Iterator[tuple[str, str]]:
-    """The roles that a column might have, the likeliest first."""
-    found, plain = status.codes(column), not hints.attribute(column)
-    if "date" in table.roles and dates.holds_dates(column):
-        if steady:
-            yield "installed", "it is when each system entered service"
-            if "" in cells:
-                yield "removed", "it is when a system left service"
-        return
-    repeats = 1 < len(set(cells)) <= 0.8 * len(cells)
-    if repeats and (hints.identity(column) or (np.diff(time) < 0).any()):
-        yield "system", "it names the system"
-    if not found.isdisjoint(_KINDS_OF_WORK) and len(found) > 1:
-        yield "event", "it tells repairs from planned work"
-    if values is None:
-        return
-    ages = np.nan_to_num(values)
-    if found <= {"0", "1"}:
-        if len(found) == 2 and not steady:
-            yield "event", "it tells repairs from ends of observation"
-        return
-    if "date" not in table.roles and (plain or hints.entry(column)) and ages.min() >= 0:
-        if (ages <= time).all() and ages.max() > 0.02 * time.max():
-            if steady:
-                yield "entry", "it is the age at which observation began"
-            elif np.isin(ages[ages > 0], time).mean() > 0.5:
-                yield "lower", "each row counts the repairs since that age"
-        elif steady and (ages >= time).all():
-            yield "end", "it is the age at which observation ended"
-    counted = ages[repair]
-    whole = evidence.whole(counted) and counted.max(initial=0) > 1 and not steady
-    if whole and (hints.counts(column) or (plain and (counted == 1).mean() >= 0.6)):
-        yield "count", "it counts the repairs in each row"

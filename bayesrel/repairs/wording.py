@@ -51,7 +51,8 @@ def sentence(document: Document) -> str:
     if "horizon" in document:
         horizon = view.with_unit(figure(document["horizon"]), document)
         count = view.stated(document, "repairs")
-        parts.append(f"the number of repairs in the next {horizon} should be about {count}")
+        span = f"in the next {horizon}" if document.get("unit") else f"over a horizon of {horizon}"
+        parts.append(f"the number of repairs {span} should be about {count}")
     if 0 < document["data"]["repairs"] <= 2 and document["method"] != "mle":
         parts.append("with so few repairs, the prior decides much of this")
     return "; ".join(parts)

@@ -49,7 +49,9 @@ def test_posterior_and_forecast(case):
 @pytest.mark.parametrize("case", [c for c in KNOWN["posteriors"] if "horizon" not in c], ids=label)
 def test_closed_forms(case):
     level = "scale" if "scale" in case["priors"] else "expected"
-    fit = br.RepairModel(read(case["file"]), priors={"shape": "jeffreys", level: "jeffreys"}).exact()
+    fit = br.RepairModel(
+        read(case["file"]), priors={"shape": "jeffreys", level: "jeffreys"}
+    ).exact()
     for name, row in case["quantities"].items():
         assert fit[name].figures(0.9) == pytest.approx(row, rel=1e-5)
 
@@ -59,7 +61,15 @@ def test_maximum_likelihood(case):
     process, _, frailty = case["model"].partition("_")
     fit = br.RepairModel(read(case["file"]), process, frailty=bool(frailty)).mle()
     assert fit.log_likelihood == pytest.approx(case["log_likelihood"], abs=1e-5)
-    others = {"file", "model", "systems", "repairs", "reference_time", "log_likelihood", "published"}
+    others = {
+        "file",
+        "model",
+        "systems",
+        "repairs",
+        "reference_time",
+        "log_likelihood",
+        "published",
+    }
     for name in case.keys() - others:
         assert fit[name].estimate == pytest.approx(case[name], rel=1e-5)
 

@@ -121,8 +121,8 @@ def test_a_large_fleet_is_condensed_without_changing_its_likelihood():
     definition = br.RepairModel(data, frailty=True).definition
     assert definition.digest.work < 600
     points = {"shape": [1.6, 1.57, 1.62], "spread": [0.5, 0.53, 0.48]}
-    points["typical_repairs"] = np.array([1, 1.02, 0.98]) * 5 * np.ptp(
-        np.array(definition.options["typical"]) ** 1.6
+    points["typical_repairs"] = (
+        np.array([1, 1.02, 0.98]) * 5 * np.ptp(np.array(definition.options["typical"]) ** 1.6)
     )
     points = {name: np.array(x) for name, x in points.items()}
     whole = Digest.of(data, POWER).log_likelihood(definition.curve(points))
@@ -133,6 +133,10 @@ def test_the_checks_notice_the_usual_mistakes():
     data = valves()
     assert set(statuses(br.RepairModel(data).exact()).values()) == {"pass", "skipped"}
     assert statuses(br.RepairModel(data.take(data.totals > 0)).exact())["records"] == "warn"
+    endless = replace(
+        data, end=np.array([data.time[data.system == i].max(initial=1) for i in range(41)])
+    )
+    assert statuses(br.RepairModel(endless.take(data.totals > 0)).exact())["records"] == "warn"
     counts = text("time,count\n62,12\n100,6\n187,15\n350,18\n500,16", window_end=500)
     assert statuses(br.RepairModel(counts).exact())["records"] == "warn"
     unequal = br.RepairModel(br.read_repairs(DATA / "unequal_machines.csv")).exact()
@@ -142,7 +146,9 @@ def test_the_checks_notice_the_usual_mistakes():
     bent = text("time\n" + "\n".join(map(str, ages)), window_end=1)
     assert statuses(br.RepairModel(bent).exact())["process"] == "warn"
     assert statuses(br.RepairModel(bent, "loglinear").exact())["process"] == "pass"
-    wrong = br.RepairModel(br.read_repairs(br.example("nist_growth")), priors={"expected": "fixed(2)"})
+    wrong = br.RepairModel(
+        br.read_repairs(br.example("nist_growth")), priors={"expected": "fixed(2)"}
+    )
     assert statuses(wrong.exact())["predictive"] == "warn"
 
 

@@ -107,6 +107,8 @@ def test_bad_rows_are_named(rows, message):
         ("time,event,seit\n5,1,0\n8,1,5\n9,1,8\n9,0,", "lower=seit"),
         ("time,event,anzahl\n5,1,3\n8,1,1\n9,0,1", "count=anzahl"),
         ("system,time,event,job\nA,5,1,PM\nA,7,1,leak\nA,9,0,", "event=job"),
+        ("time,event\n50,1\n12,1\n80,1\n31,1\n44,1\n9,1\n300,0", "times between repairs"),
+        ("time,end,lage\n5,9,Ausfall\n7,9,Ausfall\n9,9,Ende", "event=lage"),
         ("lower,time,count\n3,5,2\n5,9,1", "entry age"),
     ],
 )
@@ -151,6 +153,15 @@ def test_the_command_with_a_report_and_a_saved_fit(monkeypatch, capsys, tmp_path
 
 
 def test_several_processes_are_compared(monkeypatch, capsys):
-    options = ("--process", "power,constant", "--prior", "shape=between(0.3,1)", "--method", "exact")
-    found = json.loads(run(monkeypatch, capsys, "repairs", "--example", "nist_growth", *options, "--json"))
+    options = (
+        "--process",
+        "power,constant",
+        "--prior",
+        "shape=between(0.3,1)",
+        "--method",
+        "exact",
+    )
+    found = json.loads(
+        run(monkeypatch, capsys, "repairs", "--example", "nist_growth", *options, "--json")
+    )
     assert [row["name"] for row in found["ranking"]] == ["power", "constant"]
