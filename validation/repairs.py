@@ -61,6 +61,7 @@ _COVERED = [
     ("loglinear", Truth(1, 10, trend=-2)),
     ("loglinear", Truth(1, 10, trend=3)),
     ("power", Truth(15, 4, 1.5, spread=0.7, youngest=0.5)),
+    ("power", Truth(3, 8, 0.7, spread=0.5)),
 ]
 
 

@@ -29,7 +29,10 @@ from bayesrel.repairs.processes import LOGLINEAR, POWER, Curve, Process
 from bayesrel.repairs.tails import Tails
 
 PROCESSES = ("power", "constant", "loglinear")
+LEVELS = ("typical_repairs", "expected", "scale")  # a prior on one of these sets the level
 _FLAT = "loglogistic(5,1)"  # flat up to about 150 repairs, and weak beside the data beyond
+# Under frailty the data never rule out a far higher mean, and a flat prior would favour one.
+UNDER_FRAILTY = "loglogistic(0,2)"
 _MOST_TOLD = 2_000  # rows that NUTS is given one by one
 _MOST_SIMULATED = 5_000_000
 _TOLERANCE = 0.002  # in the log-likelihood of condensed data, three standard deviations out
@@ -53,8 +56,7 @@ class Repairs(Definition):
         self.process: Process = LOGLINEAR if self.process_name == "loglinear" else POWER
         self.frailty, self.reference_time = options["frailty"], options["reference_time"]
         self.name = self.process_name + ("_frailty" if self.frailty else "")
-        levels = ["typical_repairs", "expected", *(["scale"] if self.process is POWER else [])]
-        self.level = levels[0]
+        levels = list(LEVELS if self.process is POWER else LEVELS[:2])
         known = [*levels, *(p.name for p in self._others(data))]
         given = {_input.choose("parameter", name, known) for name in parse_all(priors)}
         if len(stated := [name for name in levels if name in given]) > 1:
@@ -65,8 +67,9 @@ class Repairs(Definition):
     # The five things.
 
     def parameters(self) -> Sequence[Parameter]:
+        default = UNDER_FRAILTY if self.frailty else _FLAT
         # The level comes last, since the grid follows what is monotone in its last coordinate.
-        return [*self._others(self.data), Parameter(self.level, "positive", _FLAT)]
+        return [*self._others(self.data), Parameter(self.level, "positive", default)]
 
     def _others(self, data: RepairData) -> Iterator[Parameter]:
         # Without a repair nothing speaks of a trend, and a bound would be the prior's alone.

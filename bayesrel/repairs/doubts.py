@@ -47,9 +47,9 @@ def _gaps(table: Table, rows: _Rows) -> Iterator[str]:
     mixed = min((steps < 0).sum(), (steps > 0).sum()) >= max(2, 0.25 * len(steps))
     if "time" in table.roles and in_blocks and mixed:
         yield (
-            f"The values of {quote(table.roles['time'].header)} rise and fall within a system. They "
-            "were read as ages since new. If they are times between repairs, add them up; if not, "
-            "sort the rows by age."
+            f"The values of {quote(table.roles['time'].header)} rise and fall within a system. "
+            "They were read as ages since new. If they are times between repairs, add them up; if "
+            "not, sort the rows by age."
         )
 
 

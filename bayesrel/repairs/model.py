@@ -61,6 +61,8 @@ class RepairModel(Model[RepairPosterior]):
             raise InputError("data must be what read_repairs returns, or a DataFrame.")
         if frailty and data.systems < 2:
             raise InputError("Frailty is how systems differ, and there is only one. Leave it out.")
+        if frailty and not data.repairs and not priors:
+            raise InputError("With no repairs, nothing tells the systems apart. Leave frailty out.")
         age = data.oldest if reference_time is None else reference_time
         options = {
             "process": _input.choose("process", process, PROCESSES),

@@ -21,6 +21,7 @@ from bayesrel.repairs.likelihood import Digest
 from bayesrel.repairs.processes import Curve
 
 _DRAWS, _LEAST_DRAWS, _WORK = 2**16, 2**12, 2**22
+_VAST = 1e15  # a mean at which counts stop being exact, and which stands for any above it
 _MEANS = 2048  # of a forecast's Poisson components
 _SLICES, _STEPS = 64, 32  # of the spread and of the expected repairs, in a frailty's law
 
@@ -42,10 +43,10 @@ class Counts:
             middle = np.floor((low + high) / 2)
             enough = self.cdf(middle) >= p
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return high
+        return np.where(high > _VAST / 2, np.inf, high)
 
     def moments(self, link: Link, order: int) -> tuple[float, float]:
-        mean = float(self.means.mean())
+        mean = float(self.means.mean()) if self.means[-1] < _VAST / _DRAWS else math.nan
         return mean, math.sqrt(mean + self.means.var())
 
 
@@ -137,7 +138,7 @@ class Predictions:
         digest = self._in_service
         if curve.variance is None:
             mean = digest.watched.total(curve, lambda c, _, end: c.added(end, end + horizon))
-            return np.minimum(mean, 1e15)
+            return np.minimum(mean, _VAST)
 
         def cumulant(order: int) -> Array:
             def term(c: Curve, entry: Array, end: Array) -> Array:
@@ -154,7 +155,9 @@ class Predictions:
         shape = np.minimum(variance / scale**2, 1e10)
         drawn = special.gammaincinv(shape, uniforms(rng, len(mean)))
         found = mean + np.sqrt(variance / shape) * (drawn - shape)
-        return np.clip(np.where(np.isfinite(found), found, np.nan_to_num(mean, nan=1e15)), 0, 1e15)
+        return np.clip(
+            np.where(np.isfinite(found), found, np.nan_to_num(mean, nan=_VAST)), 0, _VAST
+        )
 
     def _quantity(self, measure: Measure, law: Callable[[], Counts | Gammas]) -> Quantity:
         return Quantity(measure, lambda: measure.score(self.draws.variables), law, False)

@@ -171,6 +171,8 @@ def test_improper_posteriors_are_refused(rows, priors):
 def test_bad_arguments():
     with pytest.raises(br.InputError, match="only one"):
         br.RepairModel(br.read_repairs(br.example("nist_growth")), frailty=True)
+    with pytest.raises(br.InputError, match="nothing tells"):
+        br.RepairModel(valves().take(valves().totals == 0), frailty=True)
     with pytest.raises(br.InputError, match="not both"):
         br.RepairModel(valves(), priors={"scale": "jeffreys", "expected": "jeffreys"})
     with pytest.raises(br.InputError, match="Unknown parameter"):

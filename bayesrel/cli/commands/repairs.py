@@ -22,7 +22,7 @@ from bayesrel.cli.commands.base import (
 )
 from bayesrel.cli.options import Given, Option, declare
 
-COMPARED = declare(
+OWN = declare(
     process=Option(
         str, "NAME", "power (default), constant or loglinear. Give several to compare them.", True
     ),
@@ -47,6 +47,10 @@ def candidates(given: Given) -> Iterator[Any]:
     if len(names) == 1:
         yield br.RepairModel(data, names[0], priors, frailty=frailty, **age)
         return
+    from bayesrel.repairs.definition import LEVELS, UNDER_FRAILTY
+
+    if frailty and priors.keys().isdisjoint(LEVELS):  # or the defaults would sway the evidence
+        priors[LEVELS[0]] = UNDER_FRAILTY
     for name, varied in ((name, varied) for name in names for varied in sorted({False, frailty})):
         # A prior that only another of the models could use is passed over.
         foreign = {"shape": name != "power", "change": name != "loglinear", "spread": not varied}
@@ -84,7 +88,7 @@ def _run(given: Given) -> Outcome:
 COMMANDS = {
     "repairs": Command(
         "Find the trend, MTBF and repairs to come of systems that are repaired.",
-        (*FILE, *WINDOW, *COMPARED, "prior", "reference_time", "horizon", "confidence", *FITTING),
+        (*FILE, *WINDOW, *OWN, "prior", "reference_time", "horizon", "confidence", *FITTING),
         _run,
         _model,
     )
