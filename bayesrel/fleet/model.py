@@ -38,6 +38,7 @@ class FleetModel(Model[FleetPosterior]):
     9
     """
 
+    name = FleetDefinition.name
     fit_type, definition_type = FleetPosterior, FleetDefinition
     _definition: FleetDefinition
 

@@ -37,7 +37,7 @@ class ByQuadrature(Exact):
     def regridded(self, rows: int, columns: int) -> Grid:
         """The same posterior on more nodes."""
         if (rows, columns) not in self._grids:
-            self._grids[rows, columns] = Grid(self.grid._scout, self.grid._outer, rows, columns)
+            self._grids[rows, columns] = self.grid.resized(rows, columns)
         return self._grids[rows, columns]
 
 
@@ -124,10 +124,11 @@ class GridMixture:
             return _in_parts(self.quantile, p)
         # Levels with the same data share a law, and a summary asks each the same question.
         if not np.array_equal(p, self._last[0]):
-            self._last = p.copy(), self._solve(p, self._at([self._weights.argmax()]).quantile(p))
+            self._last = p.copy(), self.solve(p, self._at([self._weights.argmax()]).quantile(p))
         return self._last[1].copy()
 
-    def _solve(self, p: Array, start: Array) -> Array:
+    def solve(self, p: Array, start: Array) -> Array:
+        """The quantiles, by a search from `start`."""
         below = np.empty(0)
 
         def cdf(score: Array) -> tuple[Array, Array]:
@@ -141,7 +142,7 @@ class GridMixture:
             cdf, p, np.clip(start, mean - reach, mean + reach), mean - reach, mean + reach
         )
         if (finer := self._refine(below)) is not None:
-            return self._adopt(finer, finer._solve(p, found))
+            return self._adopt(finer, finer.solve(p, found))
         return found
 
     def moments(self, link: Link, order: int) -> tuple[float, float]:

@@ -196,7 +196,11 @@ class Grid:
         if self._outer is None or rows >= _MOST_NODES or rows * columns >= 2**20:
             return None
         with np.errstate(all="ignore"):
-            return Grid(self._scout, self._outer, 2 * rows, columns)
+            return self.resized(2 * rows, columns)
+
+    def resized(self, rows: int, columns: int) -> Grid:
+        """The same density on another number of nodes."""
+        return Grid(self._scout, self._outer, rows, columns)
 
     @cached_property
     def marginal(self) -> Grid:
