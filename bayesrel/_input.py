@@ -38,6 +38,10 @@ class Origin:
         None if nothing was read from a table, so that nothing was judged.
     unit
         The unit of the ages, in the plural, where a header names one: "hours".
+    warranty
+        The age past which units were no longer watched, if one was given.
+    in_periods
+        Whether the ages count the periods of a table of returns.
     """
 
     name: str = ""
@@ -46,17 +50,21 @@ class Origin:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] | None = None
     unit: str = ""
+    warranty: float | None = None
+    in_periods: bool = False
 
     def stored(self) -> dict[str, Any]:
         """What a saved fit keeps of it."""
         doubts = None if self.doubts is None else list(self.doubts)
-        return {"notes": list(self.notes), "doubts": doubts, "unit": self.unit}
+        returns = {"warranty": self.warranty, "in_periods": self.in_periods}
+        return {"notes": list(self.notes), "doubts": doubts, "unit": self.unit, **returns}
 
     @classmethod
     def restored(cls, spec: Mapping[str, Any]) -> Origin:
         """The inverse of `stored`. Fits of the first release hold only the notes."""
         doubts = None if spec.get("doubts") is None else tuple(spec["doubts"])
-        return cls(notes=tuple(spec["notes"]), doubts=doubts, unit=spec.get("unit", ""))
+        later = {key: spec[key] for key in ("unit", "warranty", "in_periods") if key in spec}
+        return cls(notes=tuple(spec["notes"]), doubts=doubts, **later)
 
     def row(self, index: int) -> str:
         """Name one record."""

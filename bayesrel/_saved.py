@@ -14,6 +14,7 @@ import numpy as np
 from bayesrel import _limits
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import Array, printable
+from bayesrel.decisions.replacing import Replacement
 from bayesrel.inference import compat, disk, export
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.posterior import Posterior
@@ -36,10 +37,12 @@ _MODELS = {
 _MOST_VALUES = 4 * _limits.DRAWN_VALUES + 20 * _limits.ROWS
 
 
-def save(fit: Posterior | MaximumFit | Forecast, path: str | os.PathLike[str]) -> None:
+def save(
+    fit: Posterior | MaximumFit | Forecast | Replacement, path: str | os.PathLike[str]
+) -> None:
     """Write a fit, with its data, model, priors, draws and checks, to one netCDF file.
 
-    A write that fails leaves an older file whole. Of a forecast, the fit behind it is saved.
+    A write that fails leaves an older file whole. Of a forecast or a replacement, its fit is saved.
 
     Examples
     --------
@@ -52,7 +55,7 @@ def save(fit: Posterior | MaximumFit | Forecast, path: str | os.PathLike[str]) -
     """
     import xarray as xr
 
-    fit = fit.fit if isinstance(fit, Forecast) else fit
+    fit = fit.fit if isinstance(fit, Forecast | Replacement) else fit
     if not isinstance(fit, Posterior | MaximumFit):
         raise InputError("Only a fit can be saved: the result of sample, exact or mle.")
     model = fit.model

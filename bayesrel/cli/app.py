@@ -21,7 +21,8 @@ from bayesrel import _console
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import printable
 from bayesrel.cli import commands, output
-from bayesrel.cli.commands import COMMANDS
+from bayesrel.cli import study as studies
+from bayesrel.cli.commands import COMMANDS, decisions, forecast
 from bayesrel.cli.commands.base import (
     CALIBRATION,
     QUERY,
@@ -35,6 +36,7 @@ from bayesrel.cli.output import TABLE
 
 _COMMON: dict[str, Any] = {"model": None, "method": "exact", "seed": None, "data": {}, "priors": {}}
 _FILES = ("save", "report", "table")
+_SHOWN = (*QUERY, *forecast.QUESTIONS)  # what may be asked of a saved fit
 _OTHER = "Other questions"
 # The panels of --help, in order. A command that is not named here goes under _OTHER.
 _QUESTIONS = {
@@ -52,7 +54,7 @@ _QUESTIONS = {
 
 def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: str = "") -> None:
     _require_outputs(given, study)
-    result, query, document, shorter = run(given)
+    result, query, document = run(given)
     head: dict[str, Any] = {"schema_version": 1, "version": br.__version__, "command": name}
     document = head | _COMMON | document
     notes, credit = document.setdefault("notes", []), {}
@@ -69,12 +71,11 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
 
         origin |= {"study": Path(study).name, "study_sha256": _hash(study)}
         document |= origin | {"versions": versions()}
-    shown = [*shorter, result] if shorter else result
     writers: dict[str, Callable[[str], None]] = {
         "save": lambda path: br.save(result, path),
         "table": lambda path: output.write_table(result, document, path),
         "report": lambda path: br.report(
-            shown, path, command=_typed(sys.argv[1:]), extra=credit | origin, **query
+            result, path, command=_typed(sys.argv[1:]), extra=credit | origin, **query
         ),
     }
     try:
@@ -114,6 +115,7 @@ def _require_outputs(given: Given, study: str) -> None:
 
         spreadsheet.require_ending(given["table"])
     inputs = [given.get("data"), study, source(given) if "example" in given else None]
+    inputs += decisions.inputs(given)
     taken = {os.path.normcase(os.path.realpath(path)) for path in inputs if path}
     for path in (given[key] for key in (*_FILES, "checkpoint") if key in given):
         from bayesrel.inference.disk import require_writable
@@ -133,10 +135,8 @@ def _hash(path: Any) -> str | None:
 
 
 def _run(given: Given) -> None:
-    from bayesrel.cli import study
-
     path = given.pop("data")
-    name, options = study.read(path)
+    name, options = studies.read(path, COMMANDS)
     for key in given:
         if key not in (*COMMANDS[name].options, *WORKERS, *TABLE):
             raise InputError(f"{flag(key)} does not apply to a study of {name}.")
@@ -144,10 +144,8 @@ def _run(given: Given) -> None:
 
 
 def _calibrate(given: Given) -> None:
-    from bayesrel.cli import study
-
     path = given.pop("data")
-    name, options = study.read(path)
+    name, options = studies.read(path, COMMANDS)
     for key in _FILES:  # those are the fit's files
         options.pop(key, None)
     merged = _overridden(options, given)
@@ -163,12 +161,16 @@ def _show(given: Given) -> None:
     def run(given: Given) -> Outcome:
         fit = br.load(given["data"])
         takes = set(inspect.signature(fit.to_dict).parameters)
-        if "horizon" in given and hasattr(fit, "forecast"):
-            takes |= {"horizon", "service_level"}
-        for key in QUERY:
+        forecasts = "horizon" in given and hasattr(fit, "forecast")
+        if forecasts:
+            takes = {*forecast.QUESTIONS, "ci_prob", "at", "b_lives", "where"}
+        for key in _SHOWN:
             if key in given and {"b_life": "b_lives"}.get(key, key) not in takes:
-                raise InputError(f"{flag(key)} does not apply to this fit.")
-        return ask(fit, given)
+                if key in forecast.QUESTIONS and hasattr(fit, "forecast"):
+                    raise InputError(f"{flag(key)} is for a forecast. Give --horizon too.")
+                what = "forecast" if forecasts else "fit"
+                raise InputError(f"{flag(key)} does not apply to this {what}.")
+        return forecast.ask(fit, given) if forecasts else ask(fit, given)
 
     _execute("show", run, given)
 
@@ -267,7 +269,7 @@ def build() -> typer.Typer:
     _add(app, "run", "Run a study file.", options, _run, "STUDY.toml")
     text = "Check a study's model on data simulated from its own priors."
     _add(app, "calibrate", text, (*CALIBRATION, *shown), _calibrate, "STUDY.toml")
-    _add(app, "show", "Put new questions to a saved fit.", (*QUERY, *shown), _show, "FILE.nc")
+    _add(app, "show", "Put new questions to a saved fit.", (*_SHOWN, *shown), _show, "FILE.nc")
     _add(app, "examples", "List the example data, with their sources.", (), _examples)
     return app
 

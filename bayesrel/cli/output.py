@@ -41,7 +41,8 @@ def write_table(result: Any, document: Mapping[str, Any], path: str) -> None:
     """Write the result's main table to a file."""
     from bayesrel.cli import spreadsheet
 
-    tables = result.view(document).tables
+    view = result.view(document)
+    tables = [view.whole()] if view.whole else view.tables
     if not tables:
         raise InputError(f"This result has no table, so {printable(path)} was not written.")
     ends = {key: f"{key} ({share})" for key, share in _ends(document).items()}

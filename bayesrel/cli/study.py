@@ -4,24 +4,30 @@ from __future__ import annotations
 
 import datetime
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bayesrel import _limits, tables
 from bayesrel._errors import InputError
 from bayesrel._input import choose, label, printable, quote
-from bayesrel.cli.commands import COMMANDS
-from bayesrel.cli.commands.base import WORKERS
-from bayesrel.cli.options import OPTIONS, Given, Option
+from bayesrel.cli.commands.base import WORKERS, Command
+from bayesrel.cli.options import OPTIONS, Given, Option, split_pairs
 from bayesrel.cli.output import TABLE
 
 SCHEMA_VERSION = 1
-_PATHS = ("data", "report", "save", "table", "checkpoint")
-_TABLES = {"priors": "prior", "columns": "column", "column": "column", "where": "where"}
+_PATHS = ("data", "report", "save", "table", "checkpoint", "stress", "strength")
+_TABLES = {
+    "priors": "prior",
+    "columns": "column",
+    "column": "column",
+    "where": "where",
+    "parts": "part",
+}
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
 
 
-def read(path: str) -> tuple[str, Given]:
+def read(path: str, commands: Mapping[str, Command]) -> tuple[str, Given]:
     """A study's command and its options, with paths taken from the study's folder."""
     text = tables.read_text(path, _limits.STUDY_BYTES)
     try:
@@ -32,16 +38,19 @@ def read(path: str) -> tuple[str, Given]:
                 f"this is not TOML: {printable(str(error))}. Text needs straight quotes, and a "
                 "path with backslashes single ones."
             ) from None
-        name, given = _options(content)
+        name, given = _options(content, commands)
     except InputError as error:
         raise InputError(f"{printable(path)}: {error}") from None
     for key in _PATHS:
         if given.get(key, "-") != "-":
             given[key] = str(Path(path).parent / given[key])
+    if "part" in given:
+        parts = split_pairs("part", given["part"])
+        given["part"] = [(part, str(Path(path).parent / file)) for part, file in parts]
     return name, given
 
 
-def _options(content: dict[str, Any]) -> tuple[str, Given]:
+def _options(content: dict[str, Any], commands: Mapping[str, Command]) -> tuple[str, Given]:
     version = content.pop("schema_version", None)
     if type(version) is int and version > SCHEMA_VERSION:
         raise InputError(f"schema_version {version} is from a newer bayesrel. Upgrade to run it.")
@@ -49,10 +58,10 @@ def _options(content: dict[str, Any]) -> tuple[str, Given]:
         raise InputError(f"a study begins with schema_version = {SCHEMA_VERSION}.")
     if "command" not in content:
         raise InputError(
-            f'give a command, as in command = "fit". Choose from: {", ".join(COMMANDS)}.'
+            f'give a command, as in command = "fit". Choose from: {", ".join(commands)}.'
         )
-    name = choose("command", content.pop("command"), COMMANDS)
-    command = COMMANDS[name]
+    name = choose("command", content.pop("command"), commands)
+    command = commands[name]
     known = [*command.options, *TABLE, *WORKERS]
     if command.model:
         known += ["replicates", "checkpoint"]

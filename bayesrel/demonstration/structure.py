@@ -16,6 +16,8 @@ from bayesrel._input import listing, quote
 
 MOST_WORK = 20_000  # 100 of 200 parts, or 461 of 500
 
+MOST_COPIES = 10_000
+
 _BLOCKS = ("series", "parallel", "k_of_n")
 _TOKEN = re.compile(r'[(),]|"(?:[^"]|"")*+"|[^(),"\s][^(),]*|"')
 _BARE = re.compile(r'[^(),"\s][^(),]*')
@@ -41,8 +43,11 @@ Node: TypeAlias = Block | int
 Pair = tuple[Any, Any]
 
 
-def parse(text: str | None, names: Sequence[str]) -> Node:
-    """Read a structure over the components `names`. None puts them all in series."""
+def parse(text: str | None, names: Sequence[str], copies: bool = False) -> Node:
+    """Read a structure over the components `names`. None puts them all in series.
+
+    With `copies`, ``copies(n, part)`` puts n units like that part into the block round it.
+    """
     if text is None:
         return Block(len(names), tuple(range(len(names))))
     if not isinstance(text, str):
@@ -52,17 +57,19 @@ def parse(text: str | None, names: Sequence[str]) -> Node:
             f"The structure has {len(text):,} characters; the limit is "
             f"{_limits.EXPRESSION_CHARACTERS:,}."
         )
-    root = _Parser(text, tuple(names)).whole()
-    used = Counter(components(root))
+    parser = _Parser(text, tuple(names), copies)
+    root, used = parser.whole(), parser.named
     if repeated := [names[index] for index, times in used.items() if times > 1]:
+        remedy = "Give like parts a row each, and share their tests out among the rows."
+        if copies:
+            remedy = "For like parts write copies(n, name), or give one fit under several names."
         raise InputError(
             f"The structure repeats {listing(repeated)}. Parts are independent, so each may "
-            "appear once. Give like parts a row each, and share their tests out among the rows."
+            f"appear once. {remedy}"
         )
     if unused := [name for index, name in enumerate(names) if index not in used]:
-        raise InputError(
-            f"The structure leaves out {listing(unused)}. Add each to it, or remove its rows."
-        )
+        remedy = f"Add each to it, or remove its {'fit' if copies else 'rows'}."
+        raise InputError(f"The structure leaves out {listing(unused)}. {remedy}")
     if work(root) > MOST_WORK:
         raise InputError(
             "The k_of_n blocks are too large: n times the smaller of k and n-k+1 adds up to "
@@ -72,15 +79,17 @@ def parse(text: str | None, names: Sequence[str]) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str, names: tuple[str, ...]) -> None:
-        self._text, self._names, self._at = text, names, 0
+    def __init__(self, text: str, names: tuple[str, ...], copies: bool) -> None:
+        self._text, self._names, self._copies, self._at = text, names, copies, 0
+        self.named: Counter[int] = Counter()  # how often the text names each component
+        self._copied = 0
         self._tokens = [(match[0].strip(), match.start()) for match in _TOKEN.finditer(text)]
         self._tokens.append(("", len(text)))
 
     def whole(self) -> Node:
-        root = self._node(1)
+        parts = self._parts(1)
         self._expect("", "nothing more")
-        return root
+        return parts[0] if len(parts) == 1 else Block(len(parts), tuple(parts))
 
     @property
     def _next(self) -> str:
@@ -99,6 +108,31 @@ class _Parser:
             raise self._error(wanted)
         self._at += 1
 
+    def _number(self, wanted: str) -> int:
+        """A whole number and the comma after it."""
+        if not re.fullmatch(r"[0-9]{1,9}", number := self._next):
+            raise self._error(wanted)
+        self._at += 1
+        self._expect(",", "a comma")
+        return int(number)
+
+    def _parts(self, depth: int) -> list[Node]:
+        """One part, or its copies."""
+        if self._next.casefold() != "copies" or self._tokens[self._at + 1][0] != "(":
+            return [self._node(depth)]
+        if not self._copies:
+            raise InputError(
+                "copies(n, name) is for life fits of the parts, given with --part. For pass/fail "
+                "tests, give like parts a row each."
+            )
+        self._at += 2
+        count, part = self._number("the number of copies"), self._node(depth + 1)
+        self._expect(")", "a closing bracket")
+        self._copied += count * sum(1 for _ in components(part))
+        if count == 0 or self._copied > MOST_COPIES:
+            raise InputError(f"The structure may have from 1 to {MOST_COPIES:,} copies in all.")
+        return [part] * count
+
     def _node(self, depth: int) -> Node:
         word = self._next
         if word in ("", "(", ")", ",", '"'):
@@ -106,7 +140,9 @@ class _Parser:
         self._at += 1
         if self._next != "(":
             name = word[1:-1].replace('""', '"') if word[0] == '"' else word
-            return self._names.index(_input.choose("component", name, self._names))
+            index = self._names.index(_input.choose("component", name, self._names))
+            self.named[index] += 1
+            return index
         if depth > _limits.STRUCTURE_DEPTH:
             raise InputError(
                 f"The structure is nested past the limit of {_limits.STRUCTURE_DEPTH} levels."
@@ -117,17 +153,11 @@ class _Parser:
         return self._block(word.casefold(), depth)
 
     def _block(self, kind: str, depth: int) -> Block:
-        need = 1
-        if kind == "k_of_n":
-            if not re.fullmatch(r"[0-9]{1,9}", self._next):
-                raise self._error("the number of parts that must work")
-            need = int(self._next)
-            self._at += 1
-            self._expect(",", "a comma")
-        parts = [self._node(depth + 1)]
+        need = self._number("the number of parts that must work") if kind == "k_of_n" else 1
+        parts = self._parts(depth + 1)
         while self._next == ",":
             self._at += 1
-            parts.append(self._node(depth + 1))
+            parts += self._parts(depth + 1)
         self._expect(")", "a comma or a closing bracket")
         if not 1 <= need <= len(parts):
             raise InputError(

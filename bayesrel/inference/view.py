@@ -34,6 +34,8 @@ class View:
         Each model written out, by name; the name is empty if there is only one.
     data
         Gives further facts about the data. Only a report asks.
+    whole
+        Gives the table to write to a file, where that is not the first of `tables`.
     """
 
     title: str
@@ -41,6 +43,7 @@ class View:
     tables: Sequence[Table] = ()
     equations: Mapping[str, Sequence[str]] = field(default_factory=dict)
     data: Callable[[], Mapping[str, Any]] = dict
+    whole: Callable[[], Table] | None = None
 
 
 def records(first: str, named: Mapping[str, Mapping[str, Any]], title: str = "") -> Table:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+import bayesrel
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen, plural
@@ -91,9 +92,8 @@ class LifetimeData:
             arrays = (event, entry, count, end, cutoff, lower, upper, covariates, names)
             if any(array is not None for array in arrays):
                 raise InputError("Give a DataFrame or arrays, not both.")
-            from bayesrel.lifetime.reading import read_lifetimes
-
-            self.__dict__.update(read_lifetimes(time).__dict__)
+            # The reader builds on this module, so it is reached by its lazy public name.
+            self.__dict__.update(bayesrel.read_lifetimes(time).__dict__)
             return
         origin = _origin or Origin()
         if time is not None and lower is None and upper is None:

@@ -1,9 +1,11 @@
-"""Failures to come among the units that are still running."""
+"""Failures to come among the units that are still running, and those still to ship."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,19 +14,23 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, percent, plural
 from bayesrel.distributions.posterior import LifePosterior
+from bayesrel.distributions.quantities import Times, Where, several
 from bayesrel.inference import view
-from bayesrel.inference.laws import IDENTITY, Measure, Sample
+from bayesrel.inference.laws import IDENTITY, Measure, Sample, Variables, thinned
 from bayesrel.inference.quantity import Quantity, summary_frame
-from bayesrel.inference.result import Check, Result
-from bayesrel.inference.view import Document, View
-from bayesrel.lifetime.likelihood import Rows
+from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.view import Document, Table, View
+from bayesrel.lifetime.at_risk import AtRisk, Running, Shipments
+from bayesrel.lifetime.definition import Question
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _REPLICATES = 20_000
-_WORK = 20_000_000  # replicates times distinct running units, unless that leaves under 1,000
-_AGE_BANDS = 2_000
+_DRAWS = 5_000
+_WORK = 20_000_000  # replicates times cohorts, unless that leaves under 1,000
+_MOST_PERIODS = 400
+_MOST_LISTED = 10  # running rows in the terminal and in JSON
 
 
 class Forecast(Quantity, Result):
@@ -32,98 +38,276 @@ class Forecast(Quantity, Result):
 
     It has every method of a `Quantity`; its quantiles are whole numbers.
 
+    Parameters
+    ----------
+    horizon
+        How much longer each running unit runs.
+    warranty
+        The age past which a failure brings no claim. Default: that of `read_lifetimes`, if any.
+    period
+        Also forecast each period of this length. Default: 1 for a table of returns.
+    shipments
+        The new units at the start of every period, or a number for each period.
+    claim_cost
+        The cost of each failure.
+    where
+        The conditions of the new units, if the model has a formula or a group.
+
     Attributes
     ----------
-    fit, horizon
+    fit, horizon, warranty, period, claim_cost
         What it was made from.
     running
-        The number of units at risk.
+        The number of units at risk now.
+    shipments
+        The number of new units at the start of each period.
     """
 
-    def __init__(self, fit: LifePosterior, horizon: float) -> None:
+    def __init__(
+        self,
+        fit: LifePosterior,
+        horizon: float,
+        *,
+        warranty: float | None = None,
+        period: float | None = None,
+        shipments: int | Iterable[int] = (),
+        claim_cost: float | None = None,
+        where: Where = None,
+    ) -> None:
         self.fit, self.horizon = fit, _input.positive("The horizon", horizon)
         model, data = fit.definition, fit.definition.data
-        withdrawn = ~data.event & (data.end > data.lower)
-        rows = model.rows.take(np.flatnonzero(~data.event & ~withdrawn))
-        self.running, self._withdrawn = int(rows.count.sum()), int((data.count * withdrawn).sum())
-        if not self.running:
-            raise InputError("No unit is still running, so there is nothing to forecast.")
-        reach = float(rows.lower.max()) + self.horizon
-        remark = (
-            f"running units reach age {figure(reach)}, beyond the oldest observed, "
-            f"{figure(model.oldest)}"
-        )
-        with np.errstate(all="ignore"):
-            counts = self._simulate(_banded(rows))
-        measure = Measure(
-            "failures", lambda _: counts, IDENTITY, remark=remark if reach > model.oldest else None
-        )
-        super().__init__(measure, lambda: counts, None, True)
-        self.__dict__["law"] = _Counts(counts)
+        self.warranty = _warranty(warranty, data.origin.warranty)
+        self.claim_cost = _optional("The cost of a claim", claim_cost)
+        self.period = _optional("The period", period)
+        if period is None and data.origin.in_periods and self.horizon <= _MOST_PERIODS:
+            self.period = 1.0
+        self._edges = _edges(self.horizon, self.period)
+        planned = _shipments(shipments, len(self._edges) - 1, self.period)
+        self.shipments = planned[: len(self._edges) - 1]
+        self._later = sum(planned) - sum(self.shipments)
 
-    def _simulate(self, rows: Rows) -> Array:
-        size = max(min(_REPLICATES, _WORK // len(rows.lower)), 1000)
-        draws = self.fit.draws.steady(min(size, 5000))
-        drawn = len(next(iter(draws.values())))
-        repeats, rng = max(1, size // drawn), np.random.default_rng(2)
-        total = np.zeros((repeats, drawn))
-        for start in range(0, len(rows.lower), 100):
-            part = rows.take(slice(start, start + 100))
-            life = self.fit.definition.lives(draws, part.cell)
-            chance = -np.expm1(-np.exp(life.log_added_hazard(part.lower, self.horizon)))
-            total += rng.binomial(
-                part.count.astype(np.int64), chance, (repeats, *chance.shape)
-            ).sum(axis=2)
-        return total.ravel()
+        expired = ~data.event & (data.lower >= (self.warranty or math.inf))
+        withdrawn = ~data.event & ~expired & (data.end > data.lower)
+        running = Running.of(model, np.flatnonzero(~(data.event | expired | withdrawn)))
+        self.running = int(running.count.sum())
+        self._expired, self._withdrawn = int(data.count @ expired), int(data.count @ withdrawn)
+        new = None
+        if any(self.shipments):
+            count = np.array(self.shipments)
+            new = Shipments(model.population(where), self._edges[:-1][count > 0], count[count > 0])
+        elif not self.running:
+            state = "running under warranty" if self._expired else "running"
+            raise InputError(f"No unit is still {state}, so there is nothing to forecast.")
+        self._at_risk = AtRisk(model, running, new, self.warranty or math.inf)
+
+        self._size = max(min(_REPLICATES, _WORK // self._at_risk.cohorts), 1000)
+        self._draws = fit.draws.steady(min(self._size, _DRAWS))
+        counts, self._chances = self._simulate(0, self.horizon, self._size)
+        super().__init__(self._measure("failures", counts), lambda: counts, None, True)
+        self.__dict__["law"] = _Counts(counts)
 
     def spares(self, service_level: float = 0.9) -> int:
         """The fewest spares that cover the failures with probability `service_level`."""
-        return math.ceil(self.quantile(_input.probability("service_level", service_level)))
+        return _spares(self, service_level)
+
+    @cached_property
+    def cost(self) -> Quantity:
+        """The cost of all the claims."""
+        if self.claim_cost is None:
+            raise InputError("A cost needs claim_cost, as in fit.forecast(12, claim_cost=80).")
+        return _counted(self._measure("cost", self.scores() * self.claim_cost))
+
+    def by_period(self, ci_prob: float = 0.9) -> pd.DataFrame:
+        """The failures in each period: median, interval and mean, and their expected cost."""
+        if self.period is None:
+            raise InputError("This table needs a period, as in fit.forecast(12, period=1).")
+        return _frame(self._period_table(ci_prob))
+
+    def by_unit(self) -> pd.DataFrame:
+        """Every running unit, or row of like units, by falling chance of failing in the horizon."""
+        return _frame(self._unit_table())
 
     @property
     def checks(self) -> tuple[Check, ...]:
         """The fit's verdicts, and whether the forecast extrapolates."""
-        return tuple(Check(**check) for check in self.to_dict()["checks"])
+        return tuple(Check(**check) for check in self.fit.document([self], 0.9)["checks"])
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this forecast must know."""
+        return (*self.fit.notes, *self._own_notes())
+
+    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
+        """Median, interval, mean and standard deviation of the failures, and of their cost."""
+        return summary_frame(self._totals, ci_prob)
+
+    def to_dict(
+        self,
+        ci_prob: float = 0.9,
+        service_level: float = 0.9,
+        *,
+        horizons: Times = (),
+        at: Times = (),
+        b_lives: Times = (),
+        where: Where = None,
+    ) -> dict[str, Any]:
+        """The forecast in strict JSON's types, as the command line prints it.
+
+        `horizons` adds the failures within those shorter times. `at`, `b_lives` and `where` add
+        the fit's own quantities.
+        """
+        each, question = self._within(horizons), Question(several(at), several(b_lives), where)
+        asked = self.fit.definition.asked(question) if question.about_a_unit else ()
+        quantities = [*self._totals, *each.values(), *map(self.fit.quantity, asked)]
+        found = self.fit.document(quantities, ci_prob)
+        found |= {"horizon": self.horizon, "running": self.running, "service_level": service_level}
+        found["spares"] = self.spares(service_level)
+        notes = [*self.notes, *found["notes"]]
+        if each:
+            found["spares_by_horizon"] = {k: _spares(q, service_level) for k, q in each.items()}
+            notes.append("Unless a horizon is named, figures are for the longest.")
+        if where:
+            notes.append("The forecast is for all running units, whatever --where.")
+        if self.warranty:
+            found["warranty"] = self.warranty
+        if self.shipments:
+            found["shipments"] = sum(self.shipments)
+        if self.claim_cost:
+            found |= {"claim_cost": self.claim_cost, "reserve": found["spares"] * self.claim_cost}
+        if self.period:
+            found |= {"period": self.period, "by_period": _records(self._period_table(ci_prob))}
+        found["by_unit"] = _records(self._unit_table(_MOST_LISTED))
+        return plain(found | {"notes": list(dict.fromkeys(notes))})
+
+    def view(self, document: Document) -> View:
+        """How `to_dict` is shown."""
+        definition, rows = self.fit.definition, len(self._at_risk.running.rows)
+        tables = list(view.usual_tables(document))
+        if self.period:
+            tables.insert(0, self._period_table(document["ci_prob"]))
+        by_horizon = list(document.get("spares_by_horizon", {}).items())
+        tables.append(Table(["horizon", "spares"], by_horizon))
+        title = "Running units, by their chance of failing"
+        if rows > _MOST_LISTED:
+            whole = "by_unit() in Python gives" if self.period else "--table writes"
+            title += f" ({_MOST_LISTED} of {rows:,} rows; {whole} all)"
+        tables.append(self._unit_table(_MOST_LISTED)._replace(title=title))
+        return View(
+            "Warranty forecast" if self._claims else "Failure forecast",
+            self._sentence(document),
+            tables,
+            {"": definition.equations()},
+            lambda: view.source(definition.origin) | definition.described(),
+            whole=None if self.period else self._unit_table,
+        )
+
+    def _simulate(self, start: float, stop: float, size: int) -> tuple[Array, Array]:
+        draws: Variables = thinned(self._draws, size)
+        repeats = max(1, size // len(next(iter(draws.values()))))
+        return self._at_risk.simulate(draws, repeats, start, stop)
+
+    def _measure(self, name: str, values: Array, horizon: float | None = None) -> Measure:
+        new, oldest = self._at_risk.shipments, self.fit.definition.oldest
+        reach = self._at_risk.oldest_at(horizon or self.horizon)
+        remarks = [new.population.remark] if new and new.population.remark else []
+        if reach > oldest:
+            remarks.append(
+                f"running units reach age {figure(reach)}, beyond the oldest observed, "
+                f"{figure(oldest)}"
+            )
+        return Measure(name, lambda _: values, IDENTITY, remark="; ".join(remarks) or None)
+
+    @property
+    def _totals(self) -> list[Quantity]:
+        return [self, self.cost] if self.claim_cost else [self]
+
+    @property
+    def _claims(self) -> bool:
+        return bool(self.warranty or self.claim_cost or self.fit.definition.origin.in_periods)
+
+    def _within(self, horizons: Times) -> dict[str, Quantity]:
+        """The failures within each of several horizons, this one included. Nothing for one."""
+        times = {self.horizon, *(_input.positive("A horizon", x) for x in several(horizons))}
+        if max(times) > self.horizon:
+            raise InputError(f"horizons must not pass the forecast's own, {self.horizon:g}.")
+        found = {}
+        for time in sorted(times) if len(times) > 1 else ():
+            counts = self._simulate(0, time, self._size)[0]
+            label = f"{time:.15g}"
+            found[label] = _counted(self._measure(f"failures({label})", counts, time))
+        return found
+
+    @cached_property
+    def _periods(self) -> list[Quantity]:
+        spans = list(zip(self._edges[:-1].tolist(), self._edges[1:].tolist(), strict=True))
+        size = max(min(self._size, _WORK // (self._at_risk.cohorts * len(spans))), 1000)
+        counts = [self._simulate(start, stop, size)[0] for start, stop in spans]
+        return [_counted(self._measure("failures", each)) for each in counts]
+
+    def _period_table(self, ci_prob: float) -> Table:
+        columns: dict[str, Any] = {"period": range(1, len(self._edges))}
+        if self.period != 1 or self.horizon % 1:
+            columns["until"] = self._edges[1:].tolist()
+        if self.shipments:
+            columns["shipped"] = self.shipments
+        figures = [q.figures(ci_prob) for q in self._periods]
+        columns |= {key: [int(each[key]) for each in figures] for key in figures[0]}
+        columns["mean"] = [q.mean for q in self._periods]
+        if self.claim_cost:
+            columns["expected_cost"] = [mean * self.claim_cost for mean in columns["mean"]]
+        title = f"{'Claims' if self._claims else 'Failures'} in each period"
+        return Table(list(columns), list(zip(*columns.values(), strict=True)), title)
+
+    def _unit_table(self, most: int | None = None) -> Table:
+        data, running = self.fit.definition.data, self._at_risk.running
+        chance = self._chances[running.cohort]
+        order = np.lexsort([-data.lower[running.rows], -chance])[:most]
+        rows, chance = running.rows[order], chance[order]
+        names = [""] * len(rows) if data.names is None else data.names[rows].tolist()
+        columns = {
+            "unit": [name or data.origin.row(i) for name, i in zip(names, rows, strict=True)],
+            "age": data.lower[rows].tolist(),
+            "count": data.count[rows].astype(np.int64).tolist(),
+            "chance": chance.tolist(),
+            "expected": (chance * data.count[rows]).tolist(),
+        }
+        return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+    def _own_notes(self) -> Iterator[str]:
         running, withdrawn = plural(self.running, "unit"), plural(self._withdrawn, "unit")
         note = f"The forecast covers the {running} last seen running, without replacement."
         if self._withdrawn:
             note += f" It leaves out {withdrawn} withdrawn before the end of observation."
-        return (*self.fit.notes, note)
+        yield note
+        if self.warranty:
+            past = f"; {plural(self._expired, 'unit')} reached it already" if self._expired else ""
+            yield f"A unit makes no claim after age {figure(self.warranty)}{past}."
+        elif self._claims:
+            yield "No warranty length was given (--warranty), so units of any age make claims."
+        if self._later:
+            yield f"Shipments after the horizon, {plural(self._later, 'unit')}, are left out."
+        if self._at_risk.shipments:
+            yield "Each shipment enters service, new, at the start of its period."
+            ages, counts = self._at_risk.running.age, self._at_risk.running.count
+            if new := counts[ages == 0].sum():
+                yield (
+                    f"The data hold {plural(new, 'unit')} of age 0 already. Do not count them "
+                    "again in the first shipment."
+                )
 
-    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
-        """Median, interval, mean and standard deviation of the number of failures."""
-        return summary_frame([self], ci_prob)
-
-    def to_dict(self, ci_prob: float = 0.9, service_level: float = 0.9) -> dict[str, Any]:
-        """The forecast in strict JSON's types, as the command line prints it."""
-        result = self.fit.document([self], ci_prob)
-        extra = {"horizon": self.horizon, "running": self.running, "service_level": service_level}
-        notes = list(dict.fromkeys([*self.notes, *result["notes"]]))
-        return result | extra | {"spares": self.spares(service_level), "notes": notes}
-
-    def view(self, document: Document) -> View:
-        """How `to_dict` is shown."""
+    def _sentence(self, document: Document) -> str:
+        span = f"{self.horizon:,.15g} {document.get('unit', 'units of age')}"
+        among = plural(self.running, "running unit")
+        if self.shipments:
+            among += f" and {sum(self.shipments):,} still to ship"
         spares = document["spares"]
-        span = f"{document['horizon']:,.15g} {document.get('unit', 'units of age')}"
-        sentence = (
-            f"among {plural(self.running, 'running unit')}, the forecast of failures over the next "
-            f"{span} is {view.stated(document, 'failures')}; {plural(spares, 'spare')} "
-            f"{'is' if spares == 1 else 'are'} enough with probability {percent(document['service_level'])}"
-        )
-        by_horizon = view.Table(
-            ["horizon", "spares"], list(document.get("spares_by_horizon", {}).items())
-        )
-        definition = self.fit.definition
-        return View(
-            "Failure forecast",
-            sentence,
-            [*view.usual_tables(document), by_horizon],
-            {"": definition.equations()},
-            lambda: view.source(definition.origin) | definition.described(),
+        enough = f"{plural(spares, 'spare')} {'is' if spares == 1 else 'are'} enough"
+        if self.claim_cost:
+            enough = f"a reserve of {document['reserve']:,.10g} covers their cost"
+        return (
+            f"among {among}, the forecast of {'claims' if self._claims else 'failures'} over the "
+            f"next {span} is {view.stated(document, 'failures')}; {enough} with probability "
+            f"{percent(document['service_level'])}{view.few_failures(document)}"
         )
 
 
@@ -133,12 +317,55 @@ class _Counts(Sample):
         return np.quantile(self.scores, p, method="inverted_cdf")
 
 
-def _banded(rows: Rows) -> Rows:
-    """Merge like units; past some thousands of ages, those in a narrow band share its mean age."""
-    rows = rows._replace(entry=np.zeros(len(rows.lower))).merged()
-    if len(rows.lower) <= _AGE_BANDS:
-        return rows
-    log_age = np.log(np.maximum(rows.lower, 1e-9 * rows.lower.max() + 1e-300))
-    band = ((log_age - log_age.min()) / (np.ptp(log_age) + 1e-9) * _AGE_BANDS).astype(int)
-    mean = np.bincount(band, rows.count * rows.lower) / np.maximum(np.bincount(band, rows.count), 1)
-    return rows._replace(lower=mean[band]).merged()
+def _counted(measure: Measure) -> Quantity:
+    """A quantity whose quantiles are among its simulated values."""
+    values = measure.score({})
+    return Quantity(measure, lambda: values, lambda: _Counts(values), False)
+
+
+def _spares(failures: Quantity, service_level: float) -> int:
+    return math.ceil(failures.quantile(_input.probability("service_level", service_level)))
+
+
+def _optional(name: str, value: float | None) -> float | None:
+    return None if value is None else _input.positive(name, value)
+
+
+def _warranty(given: float | None, watched: float | None) -> float | None:
+    length = _optional("The warranty", given) or watched
+    if length and watched and length > watched:
+        raise InputError(
+            f"These data were read with a warranty of {watched:g}, so the ages of older units are "
+            f"lost. To forecast under one of {length:g}, read them again with that length."
+        )
+    return length
+
+
+def _edges(horizon: float, period: float | None) -> Array:
+    """When the periods begin and end. The last may be cut short."""
+    count = horizon / period - 1e-9 if period else 1
+    if count > _MOST_PERIODS:
+        raise InputError(f"The horizon holds more than {_MOST_PERIODS} periods. Make them longer.")
+    return np.append(np.arange(max(math.ceil(count), 1)) * (period or 0.0), horizon)
+
+
+def _shipments(given: Any, periods: int, period: float | None) -> tuple[int, ...]:
+    counts = tuple(_input.whole("A shipment", x) for x in several(() if given is None else given))
+    if counts and period is None:
+        raise InputError("Shipments need the time between them. Give --period, in units of age.")
+    if 1 < len(counts) < periods:
+        raise InputError(
+            f"There are {periods} periods but {len(counts)} shipments. Give one for each period, "
+            "with 0 for none, or a single number for all."
+        )
+    return counts * periods if len(counts) == 1 else counts
+
+
+def _records(table: Table) -> list[dict[str, Any]]:
+    return [dict(zip(table.header, row, strict=True)) for row in table.rows]
+
+
+def _frame(table: Table) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(table.rows, columns=list(table.header)).set_index(table.header[0])

@@ -31,15 +31,16 @@ class LifetimePosterior(LifePosterior):
     definition: LifeDefinition
 
     @overload
-    def forecast(self, horizon: float) -> Forecast: ...
+    def forecast(self, horizon: float, **options: Any) -> Forecast: ...
     @overload
-    def forecast(self, horizon: Iterable[float]) -> list[Forecast]: ...
-    def forecast(self, horizon: Times) -> Forecast | list[Forecast]:
+    def forecast(self, horizon: Iterable[float], **options: Any) -> list[Forecast]: ...
+    def forecast(self, horizon: Times, **options: Any) -> Forecast | list[Forecast]:
         """Failures among the running units within `horizon` more, without replacement.
 
-        Each unit keeps its own age and covariates. Several horizons give a list.
+        Each unit keeps its own age and covariates. Several horizons give a list. The `options`
+        are those of `Forecast`: `warranty`, `period`, `shipments`, `claim_cost` and `where`.
         """
-        found = [Forecast(self, time) for time in several(horizon)]
+        found = [Forecast(self, time, **options) for time in several(horizon)]
         return found if is_many(horizon) else found[0]
 
     def summary(

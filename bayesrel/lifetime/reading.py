@@ -112,7 +112,7 @@ def lifetimes_in(table: Table, request: Request) -> LifetimeData:
     if not windowed and (returns := warranty.read(table, reserved)):
         values, rows = warranty.as_ages(table, returns, at_end)
         unsettled = [] if request.returns_at else warranty.doubts(table)
-        data = _built(table, request, values, rows, unsettled)
+        data = _built(table, request, values, rows, unsettled, in_periods=True)
     elif at_end:
         raise table.error("--returns-at is for tables of returns by shipment, and this is not one.")
     elif windowed or calendars.is_calendar(table):
@@ -157,14 +157,17 @@ def _built(
     values: Values,
     rows: Array | None,
     found: Sequence[str],
+    in_periods: bool = False,
 ) -> LifetimeData:
     """Make the data from the records' `values`, which came from the table's `rows`."""
     kept, further = _covariates(table, request)
     time, names = table.roles.get("time"), attributes.serial_numbers(table)
+    if in_periods and "period" in table.roles:
+        names = table.roles["period"].texts()
     sources = dict.fromkeys(["lower", "upper"], time) if time else {}
     if truncation := table.roles.get("truncation age"):
         sources.update(entry=truncation, cutoff=truncation)
-    origin = table.origin(kept, sources, found)
+    origin = replace(table.origin(kept, sources, found), in_periods=in_periods)
     if rows is not None:
         further = {name: column[rows] for name, column in further.items()}
         origin, names = origin.take(rows), None if names is None else names[rows]

@@ -39,5 +39,5 @@ def within_warranty(data: LifetimeData, length: float) -> LifetimeData:
         end=end[keep],
         covariates={name: values[keep] for name, values in data.covariates.items()},
         names=None if data.names is None else data.names[keep],
-        _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes)),
+        _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes), warranty=length),
     )

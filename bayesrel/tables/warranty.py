@@ -323,7 +323,10 @@ def as_ages(table: Table, found: Returns, at_end: bool) -> tuple[Values, Array]:
     over[found.first_row] = left < 0
     table.refuse(over, table.roles["shipped"], "more units were returned than were shipped.")
     if future := (found.watched < 0).sum():
-        table.note(f"{plural(future, 'shipment')} after the last period of returns was left out.")
+        table.note(
+            f"Left out: {plural(future, 'shipment')} after the last period of returns. A forecast "
+            "takes future shipments from --shipments."
+        )
     back, out = found.returns > 0, (left > 0) & (found.watched >= 0)
     age = found.age[back]
     table.note(

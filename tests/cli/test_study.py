@@ -36,7 +36,7 @@ def test_every_study_runs_and_reports(run, path, tmp_path):
 
 
 def test_the_studies_cover_every_command_and_are_all_listed():
-    assert {study.read(str(path))[0] for path in STUDIES} == set(COMMANDS)
+    assert {study.read(str(path), COMMANDS)[0] for path in STUDIES} == set(COMMANDS)
     listed = (MODELS / "README.md").read_text("utf-8")
     assert [path.name for path in STUDIES if f"({path.name})" not in listed] == []
 
@@ -56,8 +56,8 @@ def test_a_study_equals_its_command_line_and_records_its_origin(run, written):
 @pytest.mark.parametrize("end", ["\r\n", "\r"])
 def test_a_resaved_study_reads_the_same(written, encoding, end):
     text = "# Lüfter, 40 °C\n" + FIT
-    expected = study.read(str(written(text)))
-    assert study.read(str(written(text.replace("\n", end), encoding))) == expected
+    expected = study.read(str(written(text)), COMMANDS)
+    assert study.read(str(written(text.replace("\n", end), encoding)), COMMANDS) == expected
 
 
 def test_calibrate_a_study(run):

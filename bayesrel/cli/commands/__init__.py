@@ -11,6 +11,7 @@ from bayesrel.cli.commands import (
     demonstration,
     describe,
     fleet,
+    forecast,
     life,
     plans,
     repairs,
@@ -18,7 +19,18 @@ from bayesrel.cli.commands import (
 from bayesrel.cli.commands.base import CALIBRATION, Command, Outcome, outcome
 from bayesrel.cli.options import Given
 
-_SUBJECTS = (describe, life, compare, repairs, degradation, decisions, demonstration, fleet, plans)
+_SUBJECTS = (
+    describe,
+    life,
+    forecast,
+    compare,
+    repairs,
+    degradation,
+    decisions,
+    demonstration,
+    fleet,
+    plans,
+)
 COMMANDS: dict[str, Command] = {k: v for subject in _SUBJECTS for k, v in subject.COMMANDS.items()}
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -25,12 +24,11 @@ QUERY = ("ci_prob", "confidence", "at", "b_life", "where", "age", "horizon", "se
 
 
 class Outcome(NamedTuple):
-    """A result, the arguments of its `to_dict`, and its JSON. `shorter` holds more forecasts."""
+    """A result, the arguments of its `to_dict`, and its JSON."""
 
     result: Any
     query: dict[str, Any]
     document: dict[str, Any]
-    shorter: tuple[Any, ...] = ()
 
 
 class Command(NamedTuple):
@@ -93,61 +91,25 @@ def query_of(given: Given) -> dict[str, Any]:
 
 def ask(fit: Any, given: Given) -> Outcome:
     """Put the options' questions to a fit."""
-    query = query_of(given)
-    if "horizon" in given and hasattr(fit, "forecast"):
-        return _forecasts(fit, given["horizon"], query)
-    query |= given.pick("horizon")
-    return outcome(fit, **query)
+    return outcome(fit, **query_of(given), **given.pick("horizon"))
 
 
-def _forecasts(fit: Any, horizons: list[float], query: dict[str, Any]) -> Outcome:
-    own = {name: query.pop(name) for name in ("ci_prob", "service_level") if name in query}
-    each = {f"{h:.15g}": outcome(fit.forecast(h), **own) for h in sorted(set(horizons))}
-    *shorter, last = each.values()
-    document = copy.deepcopy(last.document)
-    if len(each) > 1:
-        for name, one in each.items():
-            document["quantities"][f"failures({name})"] = one.document["quantities"]["failures"]
-        document["spares_by_horizon"] = {k: o.document["spares"] for k, o in each.items()}
-        document["notes"].append("Unless a horizon is named, figures are for the longest.")
-    if query:
-        life = fit.to_dict(**query, **{k: v for k, v in own.items() if k == "ci_prob"})
-        document["quantities"] |= life["quantities"]
-        document["notes"] = list(dict.fromkeys([*document["notes"], *life["notes"]]))
-        ours, theirs = (
-            next(check for check in found["checks"] if check["name"] == "extrapolation")
-            for found in (document, life)
-        )
-        if ours["status"] == "pass":
-            ours |= theirs
-        elif theirs["status"] != "pass":
-            ours["message"] += " " + theirs["message"]
-            ours["values"]["quantities"] += theirs["values"]["quantities"]
-        if "where" in query:
-            document["notes"].append("The forecast is for all running units, whatever --where.")
-    return last._replace(document=document, shorter=tuple(o.result for o in shorter))
+def fitted(build: Callable[[Given], Any], given: Given, mle: bool = True) -> Any:
+    """Build a model and fit it. A question that it cannot answer is refused before the fit."""
+    method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle"])
+    query, model = query_of(given), build(given)
+    model.definition.vet(
+        **{k: v for k, v in query.items() if k in ("at", "b_lives", "where", "age")}
+    )
+    seed = given.pick(random_seed="seed")
+    if method == "sample":
+        return model.sample(**given.pick(*SAMPLER, "cores"), **seed)
+    if method == "exact":
+        return model.exact(**given.pick("draws"), **seed)
+    if not (mle and hasattr(model, "mle")):
+        raise NoAnswerError("This command has no method mle. Choose from: sample, exact.")
+    return model.mle()
 
 
-def _fitting(build: Callable[[Given], Any], needs: str | None = None) -> Callable[[Given], Outcome]:
-    def run(given: Given) -> Outcome:
-        method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle"])
-        if needs:
-            given.need(needs)
-        query, model = query_of(given), build(given)
-        model.definition.vet(
-            **{k: v for k, v in query.items() if k in ("at", "b_lives", "where", "age")}
-        )
-        seed = given.pick(random_seed="seed")
-        if method == "sample":
-            return ask(model.sample(**given.pick(*SAMPLER, "cores"), **seed), given)
-        if method == "exact":
-            return ask(model.exact(**given.pick("draws"), **seed), given)
-        if needs or not hasattr(model, "mle"):
-            raise NoAnswerError("This command has no method mle. Choose from: sample, exact.")
-        return ask(model.mle(), given)
-
-    return run
-
-
-def of_model(text: str, options: tuple[str, ...], build: Any, needs: str | None = None) -> Command:
-    return Command(text, options, _fitting(build, needs), build)
+def of_model(text: str, options: tuple[str, ...], build: Any) -> Command:
+    return Command(text, options, lambda given: ask(fitted(build, given), given), build)

@@ -1,5 +1,134 @@
-"""The commands that turn a fit into a decision."""
+"""The commands that turn fits into a decision."""
 
-from bayesrel.cli.commands.base import Command
+from __future__ import annotations
 
-COMMANDS: dict[str, Command] = {}
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import bayesrel as br
+from bayesrel._errors import BayesrelError, InputError
+from bayesrel._input import positive, printable
+from bayesrel.cli import study
+from bayesrel.cli.commands import degradation, life
+from bayesrel.cli.commands.base import (
+    FITTING,
+    OUTPUT,
+    SAMPLER,
+    WORKERS,
+    Command,
+    Outcome,
+    fitted,
+    outcome,
+    query_of,
+)
+from bayesrel.cli.options import Given, Option, declare, flag
+
+_COSTS = declare(
+    planned_cost=Option(float, "COST", "The cost of replacing a unit that works."),
+    failure_cost=Option(float, "COST", "The whole cost of a failure, the new unit included."),
+)
+_SIDES = declare(
+    stress=Option(str, "FIT", "The stress: a saved fit (.nc), or a study (.toml)."),
+    strength=Option(str, "FIT", "The strength: a saved fit (.nc), or a study (.toml)."),
+)
+_PARTS = declare(
+    part=Option(str, "NAME=FIT", "A part's life: a saved fit (.nc), or a study (.toml).", True)
+)
+_OF_A_LIFE = ("at", "b_life", "where")
+_FITS = {"fit": life.COMMANDS["fit"], "degradation": degradation.COMMANDS["degradation"]}
+_REFITTING = ("method", *SAMPLER, "cores", "seed")
+_ALWAYS = ("where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
+
+
+def inputs(given: Given) -> list[str]:
+    """The saved fits and studies that a run reads."""
+    return [*given.pairs("part").values(), *given.pick(*_SIDES).values()]
+
+
+def _is_study(path: str) -> bool:
+    return Path(path).suffix.lower() == ".toml"
+
+
+def _open(path: str, given: Given) -> tuple[Any, dict[str, str]]:
+    """A saved fit, or that of a study with the study's own conditions."""
+    if not _is_study(path):
+        if Path(path).suffix.lower() in (".csv", ".tsv", ".txt", ".xls", ".xlsx"):
+            raise InputError(
+                f"{printable(path)} holds data, not a fit. Fit it first, with `bayesrel fit FILE "
+                "--save FIT.nc`."
+            )
+        return br.load(path), {}
+    name, options = study.read(path, _FITS)
+    build = _FITS[name].model
+    assert build is not None
+    try:
+        fit = fitted(build, Given(options | given.pick(*_REFITTING)), mle=False)
+    except BayesrelError as error:
+        raise type(error)(f"{printable(path)}: {error}") from None
+    return fit, options.pairs("where")
+
+
+def _opened(paths: Mapping[str, str], given: Given, takes: Iterable[str]) -> dict[str, Any]:
+    """Open each file once, so that parts which name the same one share its uncertainty."""
+    allowed = {*takes, *_ALWAYS, *(_REFITTING if any(map(_is_study, paths.values())) else ())}
+    for name in given:
+        if name not in allowed:
+            what = "FILE" if name == "data" else flag(name)
+            raise InputError(f"{what} does not go with a saved fit or a study.")
+    files = {os.path.realpath(path): path for path in paths.values()}
+    fits = {real: _open(path, given) for real, path in files.items()}
+    return {name: fits[os.path.realpath(path)] for name, path in paths.items()}
+
+
+def _replace(given: Given) -> Outcome:
+    costs = [positive(flag(name), given.need(name)) for name in _COSTS]
+    query, path = query_of(given), given.get("data", "")
+    if _is_study(path) or Path(path).suffix.lower() == ".nc":
+        fit, where = _opened({"": path}, given, ["data", "save", *_COSTS])[""]
+    else:
+        fit, where = fitted(life.life, given, mle=False), {}
+    where |= query.pop("where", {})
+    return outcome(br.decisions.replacement(fit, *costs, where=where or None), **query)
+
+
+def _interference(given: Given) -> Outcome:
+    query, paths = query_of(given), {name: given.need(name) for name in _SIDES}
+    fits, where = _opened(paths, given, [*_SIDES, "confidence"]), query.pop("where", None)
+    return outcome(br.decisions.interference(**fits, where=where), **query)
+
+
+def _system_life(given: Given) -> Outcome:
+    query, takes = query_of(given), [*_PARTS, *_OF_A_LIFE, "structure", "confidence"]
+    parts, where = _opened(given.pairs("part"), given, takes), query.pop("where", None)
+    return outcome(br.decisions.system_life(parts, given.get("structure"), where=where), **query)
+
+
+def or_from_fits(tested: Command) -> Command:
+    """Let ``system`` take life fits of the parts in place of their pass/fail tests."""
+
+    def run(given: Given) -> Outcome:
+        if "part" in given:
+            return _system_life(given)
+        for name in _OF_A_LIFE:
+            if name in given:
+                raise InputError(f"{flag(name)} needs life fits: give each as --part NAME=FIT.")
+        return tested.run(given)
+
+    return tested._replace(options=(*tested.options, *_PARTS, *_OF_A_LIFE), run=run)
+
+
+COMMANDS = {
+    "replace": Command(
+        "Find the age at which to replace a unit. FILE may also be a saved fit or a study.",
+        (*life.LIFE, *FITTING, "family", *_COSTS),
+        _replace,
+        life.life,
+    ),
+    "interference": Command(
+        "Find the chance that a fitted strength exceeds a fitted stress.",
+        (*_SIDES, "where", "confidence", "ci_prob", "method", "seed", *OUTPUT),
+        _interference,
+    ),
+}

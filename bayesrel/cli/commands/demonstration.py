@@ -7,6 +7,7 @@ from typing import Any
 import bayesrel as br
 from bayesrel._errors import InputError
 from bayesrel._input import quote
+from bayesrel.cli.commands import decisions
 from bayesrel.cli.commands.base import (
     FILE,
     FITTING,
@@ -71,10 +72,12 @@ COMMANDS = {
         (*_TEST, "exposure", "group", "mission"),
         rate,
     ),
-    "system": of_model(
-        "Bound a system's reliability from tests of its parts and, if any, of the whole.",
-        (*_TEST, "trials", "structure"),
-        system,
+    "system": decisions.or_from_fits(
+        of_model(
+            "Bound a system's reliability from tests of its parts, or its life from their fits.",
+            (*_TEST, "trials", "structure"),
+            system,
+        )
     ),
     "tolerance": of_model(
         "Bound reliability from failure times, assuming no distribution.",

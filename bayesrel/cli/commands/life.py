@@ -58,10 +58,4 @@ COMMANDS = {
         (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence"),
         life,
     ),
-    "forecast": of_model(
-        "Forecast failures among the running units, and the spares to hold.",
-        (*LIFE, "at", *FITTING, "family", "b_life", "horizon", "service_level"),
-        life,
-        needs="horizon",
-    ),
 }

@@ -7,7 +7,6 @@ from typing import Any
 
 from bayesrel.distributions.quantities import several
 from bayesrel.inference.posterior import Posterior
-from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.reporting import plots
@@ -43,9 +42,3 @@ def paper(fit: Any, options: Query) -> Picture:
     return Picture(
         [panel(plots.probability, fit, **options)], caption if fit.model.data.failures else "", 4.6
     )
-
-
-@pictures.register(Forecast)
-def _forecast(result: Forecast, document: Query, query: Query) -> Iterator[Picture]:
-    yield Picture([panel(plots.forecast, result, **only(query, "service_level"))], height=3.6)
-    yield paper(result.fit, only(query, "ci_prob"))

@@ -1,5 +1,12 @@
 """Plots of results. Each takes a result and `ax`, and returns the Matplotlib axes it drew on."""
 
+from bayesrel.reporting.plots._decisions import (
+    by_period,
+    importance,
+    interference,
+    replacement,
+    system_life,
+)
 from bayesrel.reporting.plots._degradation import paths, remaining_life
 from bayesrel.reporting.plots._demonstration import operating_characteristic, tolerance
 from bayesrel.reporting.plots._levels import groups
@@ -13,6 +20,7 @@ from bayesrel.reporting.plots._studies import calibration, comparison
 
 __all__ = [
     "agreement",
+    "by_period",
     "calibration",
     "comparison",
     "events",
@@ -20,6 +28,8 @@ __all__ = [
     "frailties",
     "groups",
     "hazard",
+    "importance",
+    "interference",
     "life_stress",
     "mean_cumulative",
     "mtbf",
@@ -30,5 +40,7 @@ __all__ = [
     "probability",
     "reliability",
     "remaining_life",
+    "replacement",
+    "system_life",
     "tolerance",
 ]

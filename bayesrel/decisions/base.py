@@ -1,0 +1,199 @@
+"""What decisions share: the fits that they rest on, and one document for several of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel._errors import InputError
+from bayesrel._input import Array, choose, listing, plural, quote
+from bayesrel.distributions.life import Life
+from bayesrel.distributions.posterior import LifePosterior
+from bayesrel.distributions.quantities import Population, Where
+from bayesrel.inference import checks, view
+from bayesrel.inference.laws import Measure, Variables
+from bayesrel.inference.maximum_fit import MaximumFit
+from bayesrel.inference.quantity import Quantity, summary_rows
+from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.view import Table, View
+from bayesrel.lifetime.definition import LifeDefinition
+
+DRAWS = 8000
+Fit = LifePosterior | tuple[LifePosterior, Where]  # alone, or with its own conditions
+_WORST_FIRST = ("fail", "warn", "pass", "skipped")
+
+
+def require_life(fit: Any, what: str) -> LifePosterior:
+    """Refuse anything but the posterior of a life distribution."""
+    if isinstance(fit, MaximumFit):
+        raise InputError(
+            f"{what} is a maximum-likelihood fit, which has no uncertainty to carry through. Fit "
+            "it with the method sample or exact."
+        )
+    if not isinstance(fit, LifePosterior):
+        raise InputError(
+            f"{what} must be a fit of life data or of degradation, not {type(fit).__name__}."
+        )
+    return fit
+
+
+def from_draws(measure: Measure, variables: Variables) -> Quantity:
+    """A quantity whose figures come from these draws."""
+    with np.errstate(all="ignore"):
+        scores = measure.score(variables)
+    return Quantity(measure, lambda: scores, None, True)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One of several fits: its units of interest, and its draws in an order of their own."""
+
+    fit: LifePosterior
+    population: Population
+    draws: Variables
+
+    def life(self, index: Array) -> Life:
+        """The life in the draws `index`. A column of indices goes with a row of ages."""
+        return self.population.life({name: x[index] for name, x in self.draws.items()})
+
+    @property
+    def failures(self) -> float | None:
+        """How many failures the fit saw, if it is one of life data."""
+        definition = self.fit.definition
+        return definition.data.failures if isinstance(definition, LifeDefinition) else None
+
+
+def sources(fits: Mapping[str, Fit], where: Where) -> dict[str, Source]:
+    """Pair up the draws of independent fits at random. One fit under two names keeps one order."""
+    if not isinstance(where, Mapping | None):
+        raise InputError('where must map columns to values, as in {"kv": 20}.')
+    pairs = {k: x if isinstance(x, tuple) and len(x) == 2 else (x, None) for k, x in fits.items()}
+    known = [column for fit, _ in pairs.values() for column in _columns(fit)]
+    if where and not known:
+        raise InputError("where needs a formula or a group, and none of these fits has one.")
+    shared = {choose("column", column, known): value for column, value in (where or {}).items()}
+    drawn: dict[int, Variables] = {}
+    found = {}
+    for name, (given, own) in sorted(pairs.items()):
+        fit = require_life(given, quote(name))
+        if id(fit) not in drawn:
+            steady = fit.draws.steady(DRAWS)
+            order = np.random.default_rng([5, len(drawn)]).permutation(DRAWS)
+            drawn[id(fit)] = {key: x[order % len(x)] for key, x in steady.items()}
+        conditions = {k: value for k, value in shared.items() if k in _columns(fit)}
+        try:
+            population = fit.population({**(own or {}), **conditions})
+        except InputError as error:
+            raise InputError(f"{quote(name)}: {error}") from None
+        found[name] = Source(fit, population, drawn[id(fit)])
+    return {name: found[name] for name in fits}
+
+
+def _columns(fit: Any) -> Iterable[str]:
+    definition = getattr(fit, "definition", None)
+    if isinstance(definition, LifeDefinition) and definition.design:
+        return definition.design.values
+    return ()
+
+
+class Joint(Result):
+    """A result that rests on several fits, and carries their checks, priors and notes."""
+
+    model: str
+
+    def __init__(self, fits: Mapping[str, Fit], where: Where) -> None:
+        self.sources, self.where = sources(fits, where), dict(where or {})
+        self._units = {name: each.fit.definition.origin.unit for name, each in self.sources.items()}
+        known = {name: unit for name, unit in self._units.items() if unit}
+        if len(set(known.values())) > 1:
+            units = listing(f"{quote(name)} in {unit}" for name, unit in known.items())
+            raise InputError(
+                f"The fits are in different units: {units}. Convert the data to one unit, and "
+                "fit them again."
+            )
+        self.unit = next(iter(known.values()), "")
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """Each check's worst verdict among the fits, and whether this result extrapolates."""
+        return tuple(Check(**check) for check in self.to_dict()["checks"])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this result must know."""
+        notes = [
+            f"{name}: {note}"
+            for name, each in self.sources.items()
+            for note in each.fit.notes
+            if note not in each.fit.definition.origin.notes
+        ]
+        unknown = [name for name, unit in self._units.items() if not unit]
+        if unknown and len(self.sources) > 1:
+            notes.append(
+                f"No unit is recorded for {listing(unknown)}. Check that all the fits are in "
+                f"{self.unit or 'the same unit'}."
+            )
+        return tuple(notes)
+
+    def _document(
+        self, quantities: Sequence[Quantity], ci_prob: float, confidence: float | None
+    ) -> dict[str, Any]:
+        """The JSON of some quantities. The first is that of the opening sentence."""
+        fits = {name: each.fit for name, each in self.sources.items()}
+        found: dict[str, Any] = {
+            "model": self.model,
+            "method": "sample" if any(f.definition.no_exact for f in fits.values()) else "exact",
+            "seed": None,
+            "data": {},
+            "priors": {
+                f"{name}: {parameter}": str(prior)
+                for name, fit in fits.items()
+                for parameter, prior in fit.priors.items()
+            },
+            "fits": {
+                name: {"model": fit.definition.name, **fit.definition.facts()}
+                for name, fit in fits.items()
+            },
+        }
+        if self.unit:
+            found["unit"] = self.unit
+        if self.where:
+            found["where"] = {name: str(value) for name, value in self.where.items()}
+        found |= {"ci_prob": ci_prob, "quantities": summary_rows(quantities, ci_prob)}
+        if confidence is not None:
+            main = quantities[0]
+            bound = {"quantity": main.name, "confidence": confidence}
+            found["lower_bound"] = bound | {"value": main.lower_bound(confidence)}
+        found["checks"] = [*self._verdicts(), checks.extrapolation(q.measure for q in quantities)]
+        return plain(found | {"notes": self.notes})
+
+    def _verdicts(self) -> Iterator[Check]:
+        by_check: dict[str, dict[str, Check]] = {}
+        for name, each in self.sources.items():
+            for check in each.fit.checks:
+                if check.name != "extrapolation":
+                    by_check.setdefault(check.name, {})[name] = check
+        for verdicts in by_check.values():
+            worst = min(verdicts.values(), key=lambda check: _WORST_FIRST.index(check.status))
+            named = [name for name, check in verdicts.items() if check.status == worst.status]
+            if worst.status in ("fail", "warn"):
+                message = " ".join(f"{name}: {verdicts[name].message}" for name in named)
+            else:
+                verb = "Passed" if worst.status == "pass" else "Not run"
+                message = f"{verb} for {listing(named)}."
+            statuses = {name: check.status for name, check in verdicts.items()}
+            yield replace(worst, message=message, values={"fits": statuses})
+
+    def _view(self, title: str, sentence: str, tables: Sequence[Table], document: Any) -> View:
+        few = [
+            f"{quote(name, 30)} ({plural(each.failures, 'failure')})"
+            for name, each in self.sources.items()
+            if each.failures is not None and each.failures <= 2
+        ]
+        if few:
+            sentence += f"; the prior decides much of the fit of {listing(few, 3)}"
+        equations = {name: each.fit.definition.equations() for name, each in self.sources.items()}
+        return View(title, sentence, [*tables, view.records("fit", document["fits"])], equations)

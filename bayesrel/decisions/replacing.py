@@ -1,0 +1,236 @@
+"""The age at which to replace a unit that still works."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._errors import NoAnswerError
+from bayesrel._input import Array, figure
+from bayesrel.decisions.base import from_draws, require_life
+from bayesrel.decisions.costs import LEAST_SAVING, MEDIAN_LIVES, Costs
+from bayesrel.distributions.posterior import LifePosterior, an_age
+from bayesrel.distributions.quantities import Where
+from bayesrel.inference import view
+from bayesrel.inference.laws import IDENTITY, Measure
+from bayesrel.inference.quantity import Quantity, summary_frame
+from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.view import Document, Table, View
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DRAWS = 4000
+_MULTIPLES = (0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 4)  # the ages in the table
+
+
+def replacement(
+    fit: LifePosterior, planned_cost: float, failure_cost: float, *, where: Where = None
+) -> Replacement:
+    """Find the replacement age with the least expected cost in the long run.
+
+    A unit is replaced by a new one at that age, or when it fails if that comes first.
+
+    Parameters
+    ----------
+    fit
+        A posterior of life data or of degradation.
+    planned_cost
+        The cost of replacing a unit that works.
+    failure_cost
+        The whole cost of a failure, the new unit included.
+    where
+        The unit's conditions, if the model has a formula or a group.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> fit = br.LifetimeModel(br.read_lifetimes(br.example("ball_bearing"))).exact()
+    >>> round(replacement(fit, planned_cost=1, failure_cost=5).replacement_age, -1)
+    40.0
+    """
+    return Replacement(fit, planned_cost, failure_cost, where)
+
+
+class Replacement(Result):
+    """When to replace, and what it saves. Index it by a quantity's name.
+
+    Attributes
+    ----------
+    replacement_age
+        None if it is best to run to failure.
+    prob_better
+        The probability that replacing at that age costs less than running to failure; 0 if there
+        is no such age.
+    expected_saving
+        The share of the expected cost of running to failure that it saves.
+    """
+
+    def __init__(
+        self, fit: LifePosterior, planned_cost: float, failure_cost: float, where: Where = None
+    ) -> None:
+        self.fit, self.where = require_life(fit, "The fit"), where
+        self.planned_cost = _input.positive("The planned cost", planned_cost)
+        self.failure_cost = _input.positive("The failure cost", failure_cost)
+        self._population, self._draws = fit.population(where), fit.draws.steady(_DRAWS)
+        with np.errstate(all="ignore"):
+            life = self._population.across(self._draws)
+        self.costs = Costs(life, self.planned_cost, self.failure_cost)
+        if not np.isfinite(self.costs.to_failure).all():
+            raise NoAnswerError(
+                "By this fit a new unit may have next to no life, so the expected cost is "
+                "infinite. Choose a family of positive lives, or a firmer prior."
+            )
+        self.replacement_age = age = self.costs.best_age()
+        self._rates = self.costs.to_failure if age is None else self.costs.at(age)[:, 0]
+        self.prob_better = float(self._beats(self._rates).mean())
+        self.expected_saving = self._saving(self._rates)
+
+    def __getitem__(self, name: str) -> Quantity:
+        return self._quantities[_input.choose("quantity", name, self._quantities)]
+
+    def cost_rate(self, age: float) -> Quantity:
+        """The cost for each unit of time of replacing at any `age`, such as today's."""
+        age = _input.positive("The age", age)
+        rates = self.costs.at(age)[:, 0]
+        return self._quantity(f"cost_rate({age:.15g})", rates, self._population.beyond(age))
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """The fit's verdicts, and whether the decision extrapolates."""
+        return tuple(Check(**check) for check in self.to_dict()["checks"])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this decision must know."""
+        return (*self.fit.notes, *self._own_notes())
+
+    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
+        """The cost rates with and without planned replacement, and their difference."""
+        return summary_frame(self._quantities.values(), ci_prob)
+
+    def to_dict(self, ci_prob: float = 0.9) -> dict[str, Any]:
+        """The decision in strict JSON's types, as the command line prints it."""
+        found = self.fit.document(list(self._quantities.values()), ci_prob)
+        if self.where:
+            found["where"] = {name: str(value) for name, value in self.where.items()}
+        table = self._by_age(ci_prob)
+        found |= {
+            "planned_cost": self.planned_cost,
+            "failure_cost": self.failure_cost,
+            "replacement_age": self.replacement_age,
+            "prob_better": self.prob_better,
+            "expected_saving": self.expected_saving,
+            "by_age": [dict(zip(table.header, row, strict=True)) for row in table.rows],
+            "notes": list(dict.fromkeys([*self.notes, *found["notes"]])),
+        }
+        return plain(found)
+
+    def view(self, document: Document) -> View:
+        """How `to_dict` is shown."""
+        definition = self.fit.definition
+        return View(
+            "Replacement age",
+            self._sentence(document),
+            [self._by_age(document["ci_prob"]), *view.usual_tables(document)],
+            {"": definition.equations()},
+            lambda: view.source(definition.origin) | definition.described(),
+        )
+
+    @property
+    def central_age(self) -> float:
+        """The middle of the table and the plot: the best age, or else a typical life."""
+        typical = float(np.median(self.costs.median))
+        return self.replacement_age or min(typical or np.inf, 2 * self._population.oldest)
+
+    def _beats(self, rates: Array) -> Array:
+        return rates < (1 - 1e-6) * self.costs.to_failure
+
+    def _saving(self, rates: Array) -> float:
+        with np.errstate(all="ignore"):
+            unchanged = rates is self.costs.to_failure
+            return 0.0 if unchanged else float(1 - rates.mean() / self.costs.to_failure.mean())
+
+    def _quantity(self, name: str, values: Array, remark: str | None) -> Quantity:
+        return from_draws(Measure(name, lambda _: values, IDENTITY, remark=remark), {})
+
+    @cached_property
+    def _quantities(self) -> dict[str, Quantity]:
+        population, age, to_failure = self._population, self.replacement_age, self.costs.to_failure
+        whole_life = population.remark
+        if np.median(self.costs.median) > population.oldest:
+            remark = f"most lives end beyond the oldest observed age, {figure(population.oldest)}"
+            whole_life = "; ".join(filter(None, [whole_life, remark]))
+        found = [
+            self._quantity("cost_rate", self._rates, population.beyond(age) if age else whole_life),
+            self._quantity("run_to_failure_cost_rate", to_failure, whole_life),
+        ]
+        if age:
+            found.append(self._quantity("saving", to_failure - self._rates, whole_life))
+            survive = replace(population.reliability(age), name="reliability")
+            found.append(from_draws(survive, self._draws))
+        return {quantity.name: quantity for quantity in found}
+
+    def _by_age(self, ci_prob: float) -> Table:
+        rows = []
+        for multiple in _MULTIPLES:
+            age = float(f"{multiple * self.central_age:.{4 if multiple == 1 else 2}g}")
+            rate = self.cost_rate(age)
+            better = float(self._beats(rate.draws).mean())
+            rows.append([age, rate.mean, *rate.interval(ci_prob), self._saving(rate.draws), better])
+        header = ["age", "expected_cost", "lower", "upper", "expected_saving", "prob_better"]
+        return Table(header, rows, "Cost for each unit of time, by the age of replacement")
+
+    def _own_notes(self) -> Iterator[str]:
+        yield (
+            "Costs are long-run averages, without discounting. A replacement is as good as new, "
+            "and the failure cost includes it."
+        )
+        if self.costs.endless.any():
+            yield (
+                "By this model some units never fail. None is taken to stay in service beyond "
+                f"{MEDIAN_LIVES} median lives."
+            )
+        if self.replacement_age is None and self.planned_cost < self.failure_cost:
+            pays = self.costs.curve.min(axis=1) < (1 - LEAST_SAVING) * self.costs.to_failure
+            if pays.mean() >= 0.05:
+                yield (
+                    f"With probability {_share(pays.mean())} some replacement age would save "
+                    "money, if the life were known. More data could change this decision."
+                )
+
+    def _sentence(self, document: Document) -> str:
+        if self.planned_cost >= self.failure_cost:
+            return "run to failure, since a planned replacement costs no less than a failure"
+        if self.replacement_age is None:
+            return f"run to failure, since {self._why_not()}{view.few_failures(document)}"
+        age = an_age(float(f"{self.replacement_age:.3g}"), document)
+        beyond = view.extrapolated(document, "cost_rate") or view.extrapolated(document, "saving")
+        return (
+            f"replace at {age}, or at failure if sooner: that is expected to cost "
+            f"{_share(self.expected_saving)} less than running to failure{beyond}, and is the "
+            f"cheaper with probability {_share(self.prob_better)}{view.few_failures(document)}"
+        )
+
+    def _why_not(self) -> str:
+        if np.isinf(self.costs.median).mean() > 0.5:
+            return "most units never fail"
+        ages = self._population.oldest * np.array([0.25, 1])
+        with np.errstate(all="ignore"):
+            falls = (np.diff(self.costs.life.log_hazard(ages)) < -1e-9).mean()
+        reason = "no replacement age is expected to save money"
+        if falls > 0.5:
+            reason += f": the failure rate falls with age, with probability {_share(falls)}"
+        return reason
+
+
+def _share(value: float) -> str:
+    """A percentage that claims no certainty which the draws cannot give."""
+    if value > 0.999:
+        return "over 99.9%"
+    return f"{value:.0%}" if 0.02 < value < 0.98 else f"{value:.1%}"

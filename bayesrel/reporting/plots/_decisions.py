@@ -1,0 +1,205 @@
+"""Plots of decisions: claims by period, replacement costs, system life and interference."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel import _input
+from bayesrel._input import Array, figure, percent
+from bayesrel.decisions.base import DRAWS, Source
+from bayesrel.decisions.replacing import Replacement
+from bayesrel.decisions.stress_strength import Interference
+from bayesrel.decisions.system import SystemLife
+from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.reporting.plots import _canvas
+from bayesrel.reporting.plots._canvas import BLUE, COLOURS, DASHES, GREY, INK, RED, canvas, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SOME = np.arange(0, DRAWS, 4)[:, None]  # the draws behind a band
+
+
+def by_period(result: Forecast, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
+    """Draw the failures or claims of each period of a forecast, with their intervals.
+
+    Parameters
+    ----------
+    result
+        From ``fit.forecast(horizon, period=...)``.
+    ci_prob
+        The probability of each interval.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, Forecast, "one forecast, from fit.forecast(horizon, period=...)")
+    table, unit = result.by_period(ci_prob), result.fit.definition.origin.unit
+    length = f"{figure(result.period)} {unit}".strip()
+    label = (
+        f"{unit.capitalize()} from now" if unit and result.period == 1 else f"Period of {length}"
+    )
+    ax = canvas(ax, "The forecast for each period", label, "Failures")
+    ax.bar(table.index, table["mean"], color=BLUE, alpha=0.45, label="Expected")
+    ax.vlines(
+        table.index, table["lower"], table["upper"], INK, label=f"{percent(ci_prob)} interval"
+    )
+    for axis in (ax.xaxis, ax.yaxis):
+        _canvas.whole_ticks(axis)
+    ax.set(xlim=(0.4, len(table) + 0.6), ylim=(0, None))
+    _canvas.legend(ax, "above", 2)
+    _canvas.remark(ax, [f"Extrapolation: {x}." for x in [result.extrapolation] if x])
+    return ax
+
+
+def replacement(result: Replacement, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
+    """Draw the cost against the age of replacement, beside that of running to failure.
+
+    Parameters
+    ----------
+    result
+        From `bayesrel.decisions.replacement`.
+    ci_prob
+        The probability within the band.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, Replacement, "the result of decisions.replacement")
+    definition, best = result.fit.definition, result.replacement_age
+    ages = np.linspace(0.02, 3, 150) * result.central_age
+    rates, to_failure = result.costs.at(ages), result.costs.to_failure.mean()
+    title, unit = "The cost of each replacement age", definition.origin.unit
+    ax = canvas(ax, title, _with_unit("Replacement age", unit), "Cost for each unit of time")
+    ax.plot(ages, rates.mean(axis=0), color=BLUE, label="Expected cost")
+    upper = _band(ax, ages, rates, ci_prob, BLUE, f"{percent(ci_prob)} credible band")
+    ax.axhline(to_failure, color=RED, linestyle="--", label="Running to failure")
+    if best:
+        ax.plot(
+            best, result["cost_rate"].mean, "o", color=INK, label=f"Best age, {figure(best, 3)}"
+        )
+    top = max(1.5 * to_failure, 1.1 * upper[len(ages) // 3 :].max())
+    ax.set(xlim=(0, ages[-1]), ylim=(0, top))
+    _shade_beyond(ax, definition.oldest, ages[-1])
+    _canvas.legend(ax, "above", 3)
+    return ax
+
+
+def system_life(
+    result: SystemLife, *, until: float | None = None, ci_prob: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """Draw a system's reliability against age, and that of one unit of each main part.
+
+    Parameters
+    ----------
+    result
+        From `bayesrel.decisions.system_life`.
+    until
+        The greatest age. Default: three times the system's B10.
+    ci_prob
+        The probability within the band.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, SystemLife, "the result of decisions.system_life")
+    until = 3 * result.usual_age if until is None else _input.positive("until", until)
+    ages = np.linspace(1e-6, 1, 80) * until
+    ax = canvas(ax, "The system's reliability", _with_unit("Age", result.unit), "Reliability")
+    with np.errstate(all="ignore"):
+        whole = np.exp(result.population.life({"draw": _SOME}).log_survival(ages))
+        ax.plot(ages, np.median(whole, axis=0), color=BLUE, linewidth=2.2, label="System")
+        _band(ax, ages, whole, ci_prob, BLUE, f"{percent(ci_prob)} credible band")
+        ranked = result.importance(until)
+        for name, colour, dash in zip(ranked, COLOURS[1:], DASHES[1:], strict=False):
+            own = np.median(np.exp(result.sources[name].life(_SOME).log_survival(ages)), axis=0)
+            ax.plot(ages, own, color=colour, linestyle=dash, label=literal(f"One {name}", 24))
+    ax.set_xlim(0, until)
+    _shade_beyond(ax, result.population.oldest, until)
+    _canvas.legend(ax, "lower left")
+    return ax
+
+
+def importance(
+    result: SystemLife, *, time: float | None = None, ci_prob: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """Draw the share of a system's failures that would go if each part never failed.
+
+    Parameters
+    ----------
+    result
+        From `bayesrel.decisions.system_life`.
+    time
+        The age by which failures count. Default: the system's B10.
+    ci_prob
+        The probability of each interval.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, SystemLife, "the result of decisions.system_life")
+    time = result.usual_age if time is None else time
+    shares = result.importance(time)
+    label = f"Share of the failures by age {figure(time)} that would go if the part never failed"
+    ax = canvas(ax, "Which part to improve", label, height=_canvas.forest_height(len(shares)))
+    rows = [share.median_and_interval(ci_prob) for share in shares.values()]
+    _canvas.forest(ax, list(shares), rows, f"Median and {percent(ci_prob)} interval")
+    ax.set_xlim(-0.02, 1.02)
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    _canvas.legend(ax, "above")
+    return ax
+
+
+def interference(result: Interference, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
+    """Draw the tails that meet: the share of stresses above each value, and of strengths below.
+
+    Parameters
+    ----------
+    result
+        From `bayesrel.decisions.interference`.
+    ci_prob
+        The probability within each band.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, Interference, "the result of decisions.interference")
+    stress, strength = result.sources.values()
+    ends = [x for source in (stress, strength) for x in _bulk(source) if np.isfinite(x)]
+    x = np.linspace(min(ends), max(ends), 200)
+    ax = canvas(ax, "Where stress and strength meet", _with_unit("Value", result.unit), "Share")
+    with np.errstate(all="ignore"):
+        above = np.exp(stress.life(_SOME).log_survival(x))
+        below = np.exp(strength.life(_SOME).log_cdf(x))
+    for name, shares, colour, seen in [
+        ("Stresses above", above, RED, x <= result.highest_stress),
+        ("Strengths below", below, BLUE, x >= result.lowest_strength),
+    ]:
+        middle = np.median(shares, axis=0)
+        ax.plot(x[seen], middle[seen], color=colour, linewidth=2, label=name)
+        ax.plot(x, middle, ":", color=colour)
+        _band(ax, x, shares, ci_prob, colour, None)
+    least = np.clip(result["failure_probability"].median / 100, 1e-15, 1e-3)
+    _canvas.logarithmic(ax, "y", least, 1.5)
+    _canvas.legend(ax, "above", 2)
+    _canvas.remark(ax, [f"Dotted lines lie beyond the data. Bands hold {percent(ci_prob)}."])
+    return ax
+
+
+def _bulk(source: Source) -> Array:
+    """The values between which nearly all of a population lies."""
+    with np.errstate(all="ignore"):
+        return np.median(source.life(_SOME).age_at(np.array([-4.0, 1.4])), axis=0)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _band(ax: Axes, x: Array, draws: Array, ci_prob: float, colour: str, label: Any) -> Array:
+    tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
+    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
+    ax.fill_between(x, lower, upper, color=colour, alpha=0.16, linewidth=0, label=label)
+    return upper
+
+
+def _shade_beyond(ax: Axes, oldest: float, until: float) -> None:
+    if oldest < until:
+        ax.axvspan(oldest, until, color=GREY, alpha=0.1, linewidth=0, label="Beyond the data")
