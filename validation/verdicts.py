@@ -7,8 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 import bayesrel as br
+from bayesrel._input import Array
+from bayesrel.inference.studies.ranking import Row as Ranked
 from bayesrel.inference.studies.verdict import Verdict
 from validation.rows import Row, Table
 
@@ -47,9 +50,31 @@ def verdicts(setting: Setting, samples: int) -> Iterator[Verdict]:
         yield Verdict(br.compare(fits, progressbar=False).ranking)
 
 
-def rows(setting: Setting, samples: int) -> Iterator[Row]:
+def by_quadrature(shape: float, samples: int) -> Iterator[Verdict]:
+    """The verdict on 100 failures, with leave-one-out from a small grid. It is far quicker."""
+    rng, axis = np.random.default_rng(0), np.linspace(-5, 5, 21)
+    u, v = (x.reshape(-1, 1) for x in np.meshgrid(axis, axis))
+
+    def left_out(y: Array, k: Array, shift: Array, log_prior: Array) -> Array:
+        z = k * y - np.log(np.exp(k * y).mean(axis=1, keepdims=True)) + 0.1 * shift
+        terms = np.log(k) + z - np.exp(z) - y
+        return -np.log(special.softmax(terms.sum(axis=1) + log_prior) @ np.exp(-terms))
+
+    for _ in range(samples):
+        y = np.log(rng.weibull(shape, 100))
+        k = 1.28 / y.std() * np.exp(0.09 * u)
+        gaps = left_out(y, k, v, -((np.log(k[:, 0]) - 0.4) ** 2) / 2)
+        gaps -= left_out(y, np.ones((21, 1)), axis[:, None], np.zeros(21))
+        pair = [Ranked("weibull", 0, parameters=2), Ranked("exponential", 0, parameters=1)]
+        best, other = pair if gaps.sum() > 0 else pair[::-1]
+        yield Verdict(
+            [best, other._replace(elpd_diff=-abs(gaps.sum()), elpd_diff_se=10 * gaps.std())]
+        )
+
+
+def rows(setting: Setting, found: Sequence[Verdict]) -> Iterator[Row]:
     """The rates of one setting. Each limit is allowed three simulation errors."""
-    found, right = list(verdicts(setting, samples)), setting.right
+    samples, right = len(found), setting.right
     where = f"shape {setting.shape:g}, {setting.failures} failures, {' v '.join(setting.families)}"
 
     def row(what: str, rate: float, ideal: float, limit: float | None) -> Row:
@@ -73,5 +98,14 @@ def tables(quick: bool) -> list[Table]:
         "draws. The right model must be beaten in at most 5% of samples, and a shape of 1.3 must "
         "win over the exponential in at least 80% of samples of 100."
     )
-    found = [row for s in settings for row in rows(s, 15 if quick else s.samples)]
-    return [Table("The verdict of a comparison", text, found)]
+    whole = [row for s in settings for row in rows(s, [*verdicts(s, 10 if quick else s.samples)])]
+    size = 300 if quick else 4000
+    rule = [row for s in SETTINGS[:2] for row in rows(s, [*by_quadrature(s.shape, size)])]
+    method = (
+        f"The same rule on {size:,} samples, with leave-one-out by an independent grid, the default "
+        "prior on the shape and a flat one on the log cumulative hazard."
+    )
+    return [
+        Table("The verdict of a comparison", text, whole),
+        Table("Its rule alone", method, rule),
+    ]

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesrel as br
+from bayesrel.inference import compat
+from bayesrel.inference.model import Model
 from bayesrel.inference.studies import calibration, uniformity
 from validation import simulations
 
@@ -21,15 +23,15 @@ def test_every_model_is_calibrated(name):
 
 @pytest.mark.parametrize("method", ["exact", "sample"])
 def test_a_likelihood_without_truncation_fails(method):
-    wrong = simulations._WithoutTruncation(LATE.data)
+    wrong = Model(simulations._WithoutTruncation(LATE.data, simulations.Choices("weibull")))
     result = br.calibrate(wrong, 150, method=method, draws=250, tune=250, random_seed=0)
     assert result.checks[0].status == "fail"
 
 
 def test_a_fit_that_ignores_its_data_fails(monkeypatch):
     model = br.PassFailModel(50, 1)
-    prior = br.PassFailModel(1, 0, priors="beta(0.001,1)").answer  # beta(1.001, 1)
-    monkeypatch.setattr(type(model), "_solve", lambda self: prior)
+    prior = br.PassFailModel(1, 0, priors="beta(0.001,1)").definition.answer  # beta(1.001, 1)
+    monkeypatch.setattr(type(model.definition), "solve", lambda self: prior)
     verdict = br.calibrate(model, 60, method="exact", random_seed=0).checks[0]
     assert (verdict.status, verdict.values["worst"]) == ("fail", "log_likelihood")
 
@@ -89,10 +91,13 @@ def test_a_foreign_checkpoint_is_left_alone(tmp_path):
 
 
 def test_refusals():
+    pm = compat.load("pymc")
+    with pm.Model() as large:
+        pm.Normal("y", pm.Normal("mu", shape=30), 1, observed=np.zeros(30))
     with pytest.raises(br.NoAnswerError, match="jeffreys is improper"):
         br.calibrate(br.FailureRateModel(100, 1))
     with pytest.raises(br.NoAnswerError, match="no exact answer"):
-        br.calibrate(MODELS["weibull, formula"], method="exact")
+        br.calibrate(br.PyMCModel(large), method="exact")
     with pytest.raises(br.InputError, match="limit"):
         br.calibrate(LATE, 10**9)
     with pytest.raises(br.InputError, match="not both"):
