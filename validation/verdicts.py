@@ -102,8 +102,8 @@ def tables(quick: bool) -> list[Table]:
     size = 300 if quick else 4000
     rule = [row for s in SETTINGS[:2] for row in rows(s, [*by_quadrature(s.shape, size)])]
     method = (
-        f"The same rule on {size:,} samples, with leave-one-out by an independent grid, the default "
-        "prior on the shape and a flat one on the log cumulative hazard."
+        f"The same rule on {size:,} samples, with leave-one-out by an independent grid, the "
+        "default prior on the shape and a flat one on the log cumulative hazard."
     )
     return [
         Table("The verdict of a comparison", text, whole),

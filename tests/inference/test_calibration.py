@@ -94,7 +94,7 @@ def test_refusals():
     pm = compat.load("pymc")
     with pm.Model() as large:
         pm.Normal("y", pm.Normal("mu", shape=30), 1, observed=np.zeros(30))
-    with pytest.raises(br.NoAnswerError, match="jeffreys is improper"):
+    with pytest.raises(br.NoAnswerError, match="is improper"):
         br.calibrate(br.FailureRateModel(100, 1))
     with pytest.raises(br.NoAnswerError, match="no exact answer"):
         br.calibrate(br.PyMCModel(large), method="exact")

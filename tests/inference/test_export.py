@@ -23,6 +23,7 @@ def test_posterior_predictive_plots_and_psense_work(name):
     model = MODELS[name]()
     fit, story = model.exact(200), model.to_pymc()
     data = fit.to_arviz()
+    assert data["observed_data"]["count"].sum() == fit.definition.observed()["count"].sum()
     options = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
     pm.sample_posterior_predictive(data, story, extend_inferencedata=True, **options)
     seen, replicated = data["observed_data"], data["posterior_predictive"]
@@ -30,7 +31,6 @@ def test_posterior_predictive_plots_and_psense_work(name):
     for key, values in seen.data_vars.items():
         assert replicated[key].shape[2:] == values.shape
         assert replicated[key].dims[2:] == values.dims
-    assert seen["count"].sum() == fit.definition.observed()["count"].sum()
     (az.plot_ppc if hasattr(az, "InferenceData") and az.__version__ < "1" else az.plot_ppc_dist)(
         data
     )
