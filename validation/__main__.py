@@ -10,9 +10,26 @@ from pathlib import Path
 from typing import Any
 
 import bayesrel as br
+import validation
 from bayesrel.reporting.page import Page
-from validation import handbooks, paper1, paper2, paper3, paper4, paper5, plans, simulations
-from validation.rows import SAMPLING_LIMIT, Row, Table
+from validation import (
+    agreement,
+    coverage,
+    exact,
+    handbooks,
+    misfits,
+    paper1,
+    paper2,
+    paper3,
+    paper4,
+    paper5,
+    plans,
+    reading,
+    simulations,
+    systems,
+    verdicts,
+)
+from validation.rows import SAMPLING_LIMIT, VERDICTS, Row, Table
 
 PARTS = {
     "Paper 1: Weibull life in an observation window": paper1,
@@ -22,9 +39,15 @@ PARTS = {
     "Paper 5: one unit in a mixed fleet": paper5,
     "Test plans": plans,
     "Handbook examples": handbooks,
-    "Simulation studies": simulations,
+    "Importance sampling": exact,
+    "The agreement check": agreement,
+    "The predictive check": misfits,
+    "The reading check": reading,
+    "Comparisons": verdicts,
+    "Coverage of life bounds": coverage,
+    "Systems": systems,
+    "Calibration": simulations,
 }
-VERDICTS = ("match", "misprint", "reported", "miss")
 
 
 def _count(tables: Iterable[Table]) -> list[int]:
@@ -44,11 +67,14 @@ def _cells(row: Row) -> list[str]:
 
 def write(parts: dict[str, list[Table]], figures: list[Any], path: Path, quick: bool) -> int:
     """Write the report, and return the number of misses."""
-    match, misprint, reported, miss = _count(t for tables in parts.values() for t in tables)
+    match, misprint, unreproduced, checked, reported, miss = _count(
+        t for tables in parts.values() for t in tables
+    )
     page = Page(
-        f"Validation of bayesrel {br.__version__}" + " (quick form)" * quick,
-        f"{match:,} figures match their source, {misprint:,} are misprinted in the source and "
-        f"correct here, {reported:,} are measurements, and {miss:,} miss.",
+        f"Validation of bayesrel {br.__version__}{' (quick form)' if quick else ''}",
+        f"{match:,} figures match their source, {misprint:,} are misprinted there, and "
+        f"{unreproduced:,} are not reproduced. {checked:,} that no source prints agree with an "
+        f"independent value, {reported:,} are measurements, and {miss:,} miss.",
         verdict="fail" if miss else "pass",
     )
     page.table(["Part", *VERDICTS], [[title, *_count(tables)] for title, tables in parts.items()])
@@ -79,15 +105,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="use fewer replicates")
     parser.add_argument("--output", type=Path, default=Path("build/validation.html"))
+    parser.add_argument("parts", nargs="*", help="modules to run, such as paper1; default: all")
     options = parser.parse_args()
     parts = {}
-    print(f"| Part | {' | '.join(VERDICTS)} |\n|---|---|---|---|---|")
+    print(f"| Part | {' | '.join(VERDICTS)} |\n{'|---' * (len(VERDICTS) + 1)}|")
     for title, module in PARTS.items():
+        if options.parts and module not in [getattr(validation, name) for name in options.parts]:
+            continue
         parts[title] = tables = module.tables(options.quick)
         print(f"| {title} | {' | '.join(map(str, _count(tables)))} |", flush=True)
         for row in (row for table in tables for row in table.rows if row.verdict == "miss"):
             print(f"Miss: {row}", file=sys.stderr)
-    misses = write(parts, list(paper1.figures(options.quick)), options.output, options.quick)
+    figures = list(paper1.figures(options.quick)) if any(PARTS[x] is paper1 for x in parts) else []
+    misses = write(parts, figures, options.output, options.quick)
     print(f"\nWrote {options.output}.")
     sys.exit(1 if misses else 0)
 

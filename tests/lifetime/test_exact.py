@@ -85,9 +85,9 @@ def test_every_quantity_under_the_default_priors(family, law, by_row):
     sigma, y = np.exp(rng.normal(-0.4, 1, 60_000)), rng.uniform(-4, 2, 60_000)
     scale = 12 / law(family, 1, sigma).isf(np.exp(-np.exp(y)))
     log_weights = by_row(law(family, scale[:, None], sigma[:, None]), DATA) @ DATA.count
-    weights = np.nan_to_num(np.exp(log_weights)) * 6 * stats.norm(-2, 4).pdf(y)
+    weights = np.nan_to_num(np.exp(log_weights)) * 6 * stats.logistic(2, 1).pdf(y)
     error = 4.5 * math.sqrt((weights**2).sum()) / weights.sum()
-    fit, life = LifetimeModel(DATA, family).exact(), law(family, scale, sigma)
+    fit, life = LifetimeModel(DATA, family, reference_time=12).exact(), law(family, scale, sigma)
     assert fit.log_marginal_likelihood == pytest.approx(math.log(weights.mean()), abs=error)
     with np.errstate(all="ignore"):
         for quantity, values in [

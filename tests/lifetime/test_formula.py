@@ -41,7 +41,7 @@ def test_a_valid_formula_gives_a_design_that_where_reproduces_or_our_own_error(t
         assert re.search("Unknown column|collinear|is text|limit", str(error))
     else:
         row = design.condition({name: COLUMNS[name][7] for name in design.values}).row
-        assert row == pytest.approx(design.matrix[design.cell[7]])
+        assert row == pytest.approx(design.matrix[design.cell[7]] - design.means)
         assert len(set(design.terms)) == len(row)
 
 

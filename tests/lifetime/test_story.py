@@ -137,7 +137,9 @@ def test_posterior_predictive_draws_use_the_fitted_effects():
     ],
 )
 def test_an_exact_fit_holds_every_free_variable_of_the_pymc_model(family, priors, law):
-    model = br.LifetimeModel(br.LifetimeData([3, 5, 9], [1, 1, 0]), family, priors)
+    model = br.LifetimeModel(
+        br.LifetimeData([3, 5, 9], [1, 1, 0]), family, priors, reference_time=9
+    )
     draws = {k: v.values[0] for k, v in model.exact(20).idata["posterior"].items()}
     assert {v.name for v in model.to_pymc().free_RVs} <= set(draws)
     life = law(family, draws["scale"], draws.get("sigma", 1 / draws.get("shape", 1)))

@@ -12,7 +12,6 @@ from bayesrel.inference.result import Check
 def run(draws: Draws) -> Iterator[Check]:
     """All but `extrapolation`, which depends on the question."""
     definition, probes = draws.definition, draws.definition.probes()
-    yield from checks.reading(definition.origin)
     if draws.method == "exact":
         yield Check("agreement", "skipped", "This is the exact answer; nothing was sampled.")
         yield Check("convergence", "skipped", "Nothing was sampled.")
@@ -39,3 +38,4 @@ def run(draws: Draws) -> Iterator[Check]:
             scores, log_prior, [p.name for p in probes if not p.link.increasing]
         )
     yield from definition.checks(draws.for_checks)
+    yield from checks.reading(definition.origin)
