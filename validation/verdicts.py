@@ -21,20 +21,22 @@ LARGER = ("weibull", "defective(weibull)", "mixture(weibull,weibull)")
 
 
 class Setting(NamedTuple):
-    """Complete samples of Weibull lives, the families compared on them and the right one."""
+    """Weibull lives of scale 1, watched until `end`; the families compared and the right one."""
 
     shape: float
-    failures: int
+    units: int
     families: Sequence[str]
     right: str
     samples: int
     least_power: float | None = None
+    end: float = math.inf
 
 
 SETTINGS = [
     Setting(1.3, 100, PAIR, "weibull", 400, least_power=0.8),
     Setting(1, 100, PAIR, "exponential", 400),
-    Setting(2, 50, LARGER, "weibull", 60),
+    Setting(2, 100, LARGER[:2], "weibull", 100, end=0.8),
+    Setting(2, 100, LARGER[::2], "weibull", 20, end=0.8),
     Setting(1, 10, PAIR, "exponential", 200),
     Setting(2, 20, ("weibull", "lognormal"), "weibull", 200),
     Setting(1, 100, PLAIN, "exponential", 100),
@@ -45,7 +47,8 @@ def verdicts(setting: Setting, samples: int) -> Iterator[Verdict]:
     """The verdict on each of some simulated samples, under the default priors."""
     rng = np.random.default_rng(0)
     for _ in range(samples):
-        data = br.LifetimeData(1000 * rng.weibull(setting.shape, setting.failures))
+        lives = rng.weibull(setting.shape, setting.units)
+        data = br.LifetimeData(np.minimum(lives, setting.end), lives < setting.end)
         fits = {name: br.LifetimeModel(data, name).exact(1000) for name in setting.families}
         yield Verdict(br.compare(fits, progressbar=False).ranking)
 
@@ -75,7 +78,7 @@ def by_quadrature(shape: float, samples: int) -> Iterator[Verdict]:
 def rows(setting: Setting, found: Sequence[Verdict]) -> Iterator[Row]:
     """The rates of one setting. Each limit is allowed three simulation errors."""
     samples, right = len(found), setting.right
-    where = f"shape {setting.shape:g}, {setting.failures} failures, {' v '.join(setting.families)}"
+    where = f"shape {setting.shape:g}, {setting.units} units, {' v '.join(setting.families)}"
 
     def row(what: str, rate: float, ideal: float, limit: float | None) -> Row:
         if limit is None:
@@ -94,9 +97,10 @@ def tables(quick: bool) -> list[Table]:
     """The power of the verdict, and its false alarms."""
     settings = SETTINGS[:2] if quick else SETTINGS
     text = (
-        "Complete samples of Weibull lives are compared under the default priors, with 1,000 exact "
+        "Samples of Weibull lives are compared under the default priors, with 1,000 exact "
         "draws. The right model must be beaten in at most 5% of samples, and a shape of 1.3 must "
-        "win over the exponential in at least 80% of samples of 100."
+        "win over the exponential in at least 80% of samples of 100. All units fail, but for the "
+        "larger models, where about half do."
     )
     whole = [row for s in settings for row in rows(s, [*verdicts(s, 10 if quick else s.samples)])]
     size = 300 if quick else 4000

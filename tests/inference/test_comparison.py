@@ -190,6 +190,8 @@ def test_among_equals_the_simplest_is_chosen():
     assert "simplest that will do is b" in verdict(1, 1, 0).clause
     assert verdict(3, 2, 0).choice == verdict(1, 1, 0, (2, 2)).choice == "a"
     assert "simplest" not in verdict(1, 1, 0, (2, 2)).text
+    assert "goes further, and favours b" in verdict(1, 1, -5).clause
+    assert "disagree" in verdict(1, 1, 5).clause
     assert verdict(3, 30, 0).close  # neither model is near the truth
 
 
@@ -205,7 +207,7 @@ def test_among_equals_the_simplest_is_chosen():
     ],
 )
 def test_measures_that_disagree_are_named(lead, log_factor, words):
-    found = verdict(lead, 1, log_factor)
+    found = verdict(lead, 1, log_factor, (2, 2))
     for text in (found.text, found.clause):
         assert ("disagree" in text) == bool(words)
         assert words is None or words in text

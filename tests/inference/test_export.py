@@ -31,9 +31,7 @@ def test_posterior_predictive_plots_and_psense_work(name):
     for key, values in seen.data_vars.items():
         assert replicated[key].shape[2:] == values.shape
         assert replicated[key].dims[2:] == values.dims
-    (az.plot_ppc if hasattr(az, "InferenceData") and az.__version__ < "1" else az.plot_ppc_dist)(
-        data
-    )
+    (az.plot_ppc if az.__version__ < "1" else az.plot_ppc_dist)(data)
     plt.close("all")
     parameter = story.free_RVs[0].name
     assert 0 < arviz_stats.psense(fit.idata, var_names=[parameter])[parameter].max() < 1

@@ -52,7 +52,7 @@ class Verdict:
         if simplest := self._simplest():
             clause += f"; {simplest}"
         if dissent := self._dissent():
-            clause += f"; but the measures disagree, since {dissent}"
+            clause += f"; {dissent}"
         return clause
 
     @property
@@ -64,7 +64,7 @@ class Verdict:
         elif self.close:
             sentences.append("choose on engineering grounds, or use the average")
         if dissent := self._dissent():
-            sentences.append(f"the measures disagree, since {dissent}")
+            sentences.append(dissent)
             sentences.append("it judges the priors too, while cross-validation judges prediction")
         return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
@@ -96,6 +96,10 @@ class Verdict:
             return f"the simplest that will do is {self.choice}"
         return f"the best of the simplest that will do is {self.choice}"
 
+    def _winner(self, row: Row) -> Row:
+        """Which of the best model and this one has the higher marginal likelihood."""
+        return self.best if self._log_factor(row) > 0 else row
+
     def _dissent(self) -> str | None:
         """The largest Bayes factor that reverses a lead in elpd, or is strong where that is not."""
         if self.by_evidence:
@@ -104,13 +108,23 @@ class Verdict:
         against += [row for row in self.close if abs(self._log_factor(row)) > _STRONG]
         if not against:
             return None
-        row = max(against, key=lambda row: abs(self._log_factor(row)))
+        # One that speaks against the choice matters more than one that backs it.
+        row = max(
+            against, key=lambda r: (self._winner(r).name != self.choice, abs(self._log_factor(r)))
+        )
         log_factor = self._log_factor(row)
-        winner, loser = (self.best, row) if log_factor > 0 else (row, self.best)
+        winner, loser = self._winner(row), row if log_factor > 0 else self.best
         odds = "over a million"
         if abs(log_factor) < math.log(1e6):
             odds = f"{float(f'{math.exp(abs(log_factor)):.2g}'):,g}"
-        return f"the Bayes factor favours {winner.name} over {loser.name} by {odds} to 1"
+        favours = f"favours {winner.name} over {loser.name} by {odds} to 1"
+        if (
+            winner.name == self.choice
+            and winner.parameters < loser.parameters
+            and row in self.close
+        ):
+            return f"the Bayes factor goes further, and {favours}"
+        return f"the measures disagree, since the Bayes factor {favours}"
 
 
 def _names(rows: Sequence[Row]) -> str:
