@@ -48,7 +48,7 @@ class Costs:
         """The cost rate of replacing at each of `ages` (columns) in each draw (rows)."""
         ages = np.atleast_2d(ages)
         with np.errstate(all="ignore"):
-            found = self._rate(np.minimum(ages, self.ages[-1]))
+            found = self._rate(ages)
         return np.where(ages >= self._last, self.to_failure[:, None], found)
 
     @cached_property
@@ -56,10 +56,9 @@ class Costs:
         """The cost rate of never replacing early, in each draw."""
         with np.errstate(all="ignore"):
             found = self._rate(np.minimum(self._last, self.ages[-1]))
-            beyond = self._last > self.ages[-1]
-            if beyond.any() and self.life.positive:
+            if self.life.positive:  # a heavy tail adds to the mean from far beyond `ages`
                 by_mean = np.fmin(self.failure * np.exp(-self.life.log_mean()), found)
-                found = np.where(beyond & ~self.endless, by_mean, found)
+                found = np.where(self.endless, found, by_mean)
         return np.where(np.isinf(self.median), 0, found).ravel()
 
     @cached_property
@@ -100,7 +99,8 @@ class Costs:
         low *= min(self.planned / self.failure, 0.05)
         high = np.clip(max(ends.max(initial=0), pooled.max()), 10 * low, 1e12 * np.median(pooled))
         dense = np.quantile(pooled, np.linspace(0, 1, 50))
-        return np.unique(np.clip([*np.geomspace(low, high, 70), *dense], low, high))
+        later = high * 2.0 ** np.arange(1, 9)
+        return np.unique([*np.geomspace(low, high, 70), *np.clip(dense, low, high), *later])
 
     def _area(self, start: Array, stop: Array) -> Array:
         """The area under the reliability curve, over a short stretch."""

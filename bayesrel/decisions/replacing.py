@@ -89,7 +89,7 @@ class Replacement(Result):
         self.replacement_age = age = self.costs.best_age()
         self._rates = self.costs.to_failure if age is None else self.costs.at(age)[:, 0]
         self.prob_better = float(self._beats(self._rates).mean())
-        self.expected_saving = self._saving(self._rates)
+        self.expected_saving = self._saving(self._rates) if age else 0.0
 
     def __getitem__(self, name: str) -> Quantity:
         return self._quantities[_input.choose("quantity", name, self._quantities)]
@@ -152,9 +152,8 @@ class Replacement(Result):
         return rates < (1 - 1e-6) * self.costs.to_failure
 
     def _saving(self, rates: Array) -> float:
-        with np.errstate(all="ignore"):
-            unchanged = rates is self.costs.to_failure
-            return 0.0 if unchanged else float(1 - rates.mean() / self.costs.to_failure.mean())
+        cost, to_failure = float(rates.mean()), float(self.costs.to_failure.mean())
+        return 1 - cost / to_failure if to_failure else np.nan
 
     def _quantity(self, name: str, values: Array, remark: str | None) -> Quantity:
         return from_draws(Measure(name, lambda _: values, IDENTITY, remark=remark), {})

@@ -168,7 +168,7 @@ def _tails(life: Life, x: Array) -> tuple[Array, Array]:
 
 def _within_cells(stress: Life, strength: Life, start: Array, stop: Array) -> tuple[Array, Array]:
     """The chances that the strength is below and above a stress that lies in each cell."""
-    geometric, width = start > 0, np.log(stop) - np.log(start)
+    geometric, width = (start > 0) & stress.positive, np.log(stop) - np.log(start)
     total, weak, strong = np.zeros((3, *start.shape))
     for node, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):
         x = np.where(geometric, start * np.exp(node * width), start + node * (stop - start))

@@ -91,6 +91,8 @@ class Forecast(Quantity, Result):
         running = Running.of(model, np.flatnonzero(~(data.event | expired | withdrawn)))
         self.running = int(running.count.sum())
         self._expired, self._withdrawn = int(data.count @ expired), int(data.count @ withdrawn)
+        if where and not planned:
+            raise InputError("where describes future shipments. Running units keep their own.")
         new = None
         if any(self.shipments):
             count = np.array(self.shipments)
@@ -163,6 +165,9 @@ class Forecast(Quantity, Result):
         found |= {"horizon": self.horizon, "running": self.running, "service_level": service_level}
         found["spares"] = self.spares(service_level)
         notes = [*self.notes, *found["notes"]]
+        if asked:
+            with np.errstate(all="ignore"):
+                notes += self.fit.definition.remarks(self.fit.draws.for_checks)
         if each:
             found["spares_by_horizon"] = {k: _spares(q, service_level) for k, q in each.items()}
             notes.append("Unless a horizon is named, figures are for the longest.")
@@ -298,8 +303,9 @@ class Forecast(Quantity, Result):
     def _sentence(self, document: Document) -> str:
         span = f"{self.horizon:,.15g} {document.get('unit', 'units of age')}"
         among = plural(self.running, "running unit")
-        if self.shipments:
-            among += f" and {sum(self.shipments):,} still to ship"
+        if new := sum(self.shipments):
+            among = f"{among} and {new:,}" if self.running else plural(new, "unit")
+            among += " still to ship"
         spares = document["spares"]
         enough = f"{plural(spares, 'spare')} {'is' if spares == 1 else 'are'} enough"
         if self.claim_cost:

@@ -1,0 +1,134 @@
+"""How often forecasts and remaining lives cover the truth, and what a replacement age costs.
+
+The truth is fixed, not drawn from the prior, and every fit has the default priors.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import optimize, special
+
+import bayesrel as br
+from validation.rows import Row, Table
+
+Random = np.random.Generator
+_MONTHS, _WARRANTY, _AHEAD = 9, 12, 6
+
+
+def tables(quick: bool) -> list[Table]:
+    """Run the three simulations."""
+    charts, lives, ages = (3, 3, 2) if quick else (300, 200, 200)
+    return [_warranty(charts), _remaining(lives), _replacement(ages)]
+
+
+def _rate(item: str, hits: list[bool]) -> Row:
+    error = math.sqrt(0.9 * 0.1 / len(hits))
+    return Row(item, None, float(np.mean(hits)), 3 * error, correct=0.9)
+
+
+def _claims(rng: Random, shape: float, scale: float, monthly: int) -> tuple[bool, bool, int]:
+    """One chart and its future: whether the interval holds, the same with ties split, and seen."""
+    age = np.repeat(np.arange(_MONTHS, -_AHEAD, -1), monthly)  # negative: still to ship
+    life, past = scale * rng.weibull(shape, age.size), age > 0
+    back = life <= age
+    lower, upper = np.where(back, np.floor(life), age), np.where(back, np.ceil(life), np.inf)
+    cells, count = np.unique(np.column_stack([lower, upper])[past], axis=0, return_counts=True)
+    data = br.LifetimeData(lower=cells[:, 0], upper=cells[:, 1], count=count)
+    fit = br.LifetimeModel(data).exact()
+    forecast = fit.forecast(_AHEAD, warranty=_WARRANTY, period=1, shipments=monthly)
+    future = int((~back & (life <= np.minimum(age + _AHEAD, _WARRANTY))).sum())
+    low, high = forecast.interval(0.9)
+    rank = (forecast.draws < future).mean() + rng.random() * (forecast.draws == future).mean()
+    return low <= future <= high, abs(rank - 0.5) < 0.45, data.failures
+
+
+def _warranty(size: int) -> Table:
+    rng, rows = np.random.default_rng(1), []
+    for shape, scale, monthly in [(0.7, 3000, 500), (1.5, 95, 500), (2.5, 50, 150)]:
+        held, split, seen = zip(
+            *(_claims(rng, shape, scale, monthly) for _ in range(size)), strict=True
+        )
+        setting = f"shape {shape}, about {np.mean(seen):.0f} returns"
+        rows.append(Row(f"{setting}: as printed", None, float(np.mean(held)), 0))
+        rows.append(_rate(f"{setting}: ties split at random", list(split)))
+    text = (
+        f"{size} Weibull charts of {_MONTHS} monthly shipments in each setting. The forecast is of "
+        f"the claims in {_AHEAD} more months, with shipments going on and a warranty of "
+        f"{_WARRANTY}. An interval of whole numbers includes both ends, so it covers a little more."
+    )
+    return Table("Coverage of 90% warranty forecasts", text, rows)
+
+
+def _sample(rng: Random, shape: float, units: int, failures: int) -> br.LifetimeData:
+    """A test of units with scale 1 that stops at a set number of failures."""
+    life = np.sort(rng.weibull(shape, units))
+    return br.LifetimeData(np.minimum(life, life[failures - 1]), np.arange(units) < failures)
+
+
+def _remaining(size: int) -> Table:
+    rng, rows = np.random.default_rng(2), []
+    for shape, units, failures in [(0.8, 20, 5), (2, 20, 5), (4, 20, 5), (2, 30, 20)]:
+        held = []
+        for _ in range(size):
+            data = _sample(rng, shape, units, failures)
+            age = float(data.time.max())
+            ends = age + np.array(br.LifetimeModel(data).exact().remaining_life(age).interval(0.9))
+            held.append(-np.diff(np.exp(age**shape - ends**shape))[0])
+        error = float(np.std(held)) / math.sqrt(size)
+        item = f"shape {shape}, {failures} failures of {units} (standard error {error:.3f})"
+        rows.append(Row(item, None, float(np.mean(held)), 0))
+    text = (
+        f"{size} Weibull tests in each setting, stopped at a set number of failures. The figure "
+        "is the true chance that a survivor's remaining life lies in its interval, on average."
+    )
+    return Table("Coverage of 90% remaining-life intervals", text, rows)
+
+
+def _cost(age: float | None, shape: float, scale: float, ratio: float) -> float:
+    """A Weibull's cost rate in closed form, for a planned cost of 1. None is running to failure."""
+    hazard = math.inf if age is None else (age / scale) ** shape
+    area = scale * special.gamma(1 + 1 / shape) * special.gammainc(1 / shape, hazard)
+    return float((ratio - (ratio - 1) * math.exp(-hazard)) / area)
+
+
+def _best(shape: float, scale: float, ratio: float) -> float | None:
+    if shape <= 1:
+        return None
+    found = optimize.minimize_scalar(
+        lambda y: _cost(scale * math.exp(y / shape), shape, scale, ratio), bounds=(-15, 3)
+    )
+    return scale * math.exp(found.x / shape)
+
+
+def _excess(rng: Random, shape: float, units: int, ratio: float) -> list[float]:
+    """The true cost of the Bayesian and the plug-in age, over that of the best one."""
+    model = br.LifetimeModel(_sample(rng, shape, units, 5))
+    peak = model.mle()
+    ages = [
+        br.decisions.replacement(model.exact(), 1, ratio).replacement_age,
+        _best(peak["shape"].estimate, peak["scale"].estimate, ratio),
+    ]
+    least = _cost(_best(shape, 1, ratio), shape, 1, ratio)
+    return [_cost(age, shape, 1, ratio) / least - 1 for age in ages]
+
+
+def _replacement(size: int) -> Table:
+    rng, rows = np.random.default_rng(3), []
+    for shape, units, ratio in [
+        *((shape, 20, 5) for shape in (1, 1.5, 2.5, 4)),
+        (2.5, 5, 5),
+        (2.5, 20, 20),
+    ]:
+        found = np.array([_excess(rng, shape, units, ratio) for _ in range(size)])
+        error = np.diff(found).std() / math.sqrt(size)
+        setting = f"shape {shape}, {units} units, cost ratio {ratio}"
+        bayesian, plug_in = found.mean(axis=0).tolist()
+        rows.append(Row(f"{setting}: Bayesian", None, bayesian, 0))
+        rows.append(Row(f"{setting}: plug-in (difference ± {error:.3f})", None, plug_in, 0))
+    text = (
+        f"{size} Weibull tests in each setting, stopped at the fifth failure. The figure is the "
+        "mean share by which the true cost of the chosen age exceeds that of the best one."
+    )
+    return Table("Replacement ages from five failures", text, rows)
