@@ -15,7 +15,8 @@ from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin, figure
 from bayesrel.inference import straightening
 from bayesrel.inference.definition import Definition, State
-from bayesrel.inference.exact import peak
+from bayesrel.inference.exact import general, peak
+from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
 from bayesrel.inference.parameters import Parameter, Priors
@@ -33,6 +34,7 @@ LEVELS = ("typical_repairs", "expected", "scale")  # a prior on one of these set
 _FLAT = "loglogistic(5,1)"  # flat up to about 150 repairs, and weak beside the data beyond
 # Under frailty the data never rule out a far higher mean, and a flat prior would favour one.
 UNDER_FRAILTY = "loglogistic(0,2)"
+_USUAL = [("shape", "lognormal(0,1)"), ("typical_repairs", _FLAT)]
 _MOST_TOLD = 2_000  # rows that NUTS is given one by one
 _MOST_SIMULATED = 5_000_000
 _TOLERANCE = 0.002  # in the log-likelihood of condensed data, three standard deviations out
@@ -264,6 +266,17 @@ class Repairs(Definition):
             if level.support[0] < guess < level.support[1]:
                 start[-1] = level.to_real(guess)
         return replace(target, log_likelihood=total, start=start, work=digest.work)
+
+    def solve(self) -> Exact:
+        data, target = self.data, self.target()
+        usual = [(name, str(prior)) for name, prior in self.priors.items()] == _USUAL
+        if not usual or data.entry.any() or data.grouped.any():
+            return general.solve(target)
+        # The peak is then near Crow's estimate, from which the grid finds its range in less time.
+        earliness = data.count @ np.log(data.end[data.system] / data.time)
+        mode = np.array([math.log((data.repairs + 1) / (earliness + 1)), target.start[1]])
+        rough = peak.Peak(mode, np.eye(2) / math.sqrt(data.repairs + 1))
+        return general.solve(target, rough if data.repairs < 200 else None)
 
     def program(self) -> Program:
         labels = {"system": self.data.names.tolist()}

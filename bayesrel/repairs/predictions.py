@@ -19,6 +19,7 @@ from bayesrel.inference.quantity import Quantity
 from bayesrel.repairs.definition import Repairs
 from bayesrel.repairs.likelihood import Digest
 from bayesrel.repairs.processes import Curve
+from bayesrel.repairs.spans import Spans
 
 _DRAWS, _LEAST_DRAWS, _WORK = 2**16, 2**12, 2**22
 _VAST = 1e15  # a mean at which counts stop being exact, and which stands for any above it
@@ -97,9 +98,16 @@ class Predictions:
             return digest
         return Digest.of(data.take(data.running), self.definition.process).condensed(digest.width)
 
+    @cached_property
+    def _ends(self) -> Spans:
+        """The ages of the systems in service. Without their entries, fewer can stand for all."""
+        _, end, weight = self._in_service.watched
+        ends, width = Spans.merged(0 * end, end, weight), self._in_service.width
+        return ends if width is None else ends.condensed(width / 2)
+
     def ahead(self, horizon: float) -> list[Quantity]:
         """The forecast; then, for average systems, its mean and the chance of no repair."""
-        definition, watched = self.definition, self._in_service.watched
+        definition, watched = self.definition, self._ends
         age, reach = definition.reference_time, self.data.end[self.data.running].max() + horizon
         order = definition.tails.of_count(reach)
 
@@ -137,7 +145,7 @@ class Predictions:
         """For each draw, one of the mean number of repairs to come."""
         digest = self._in_service
         if curve.variance is None:
-            mean = digest.watched.total(curve, lambda c, _, end: c.added(end, end + horizon))
+            mean = self._ends.total(curve, lambda c, _, end: c.added(end, end + horizon))
             return np.minimum(mean, _VAST)
 
         def cumulant(order: int) -> Array:
