@@ -63,7 +63,7 @@ def _trend(document: Document) -> Iterator[str]:
         chance = max(better, 1 - better)
         written = "above 99.9%" if chance > 0.999 else f"{chance:.{1 if chance > 0.98 else 0}%}"
         way = "better" if better > 0.5 else "worse"
-        if chance < 0.9:
+        if round(chance, 2) < 0.9:
             yield f"there is no clear trend (probability {written} that it is for the {way})"
         else:
             yield f"reliability is getting {way} with age (probability {written})"
