@@ -31,7 +31,12 @@ def test_posterior_predictive_plots_and_psense_work(name):
     for key, values in seen.data_vars.items():
         assert replicated[key].shape[2:] == values.shape
         assert replicated[key].dims[2:] == values.dims
-    (az.plot_ppc if az.__version__ < "1" else az.plot_ppc_dist)(data)
+    if az.__version__ < "1":
+        az.plot_ppc(data)
+    elif seen["observed"].ndim:
+        az.plot_ppc_dist(data)
+    else:  # ArviZ 1 has no predictive plot for a single number
+        az.plot_dist(data, group="posterior_predictive")
     plt.close("all")
     parameter = story.free_RVs[0].name
     assert 0 < arviz_stats.psense(fit.idata, var_names=[parameter])[parameter].max() < 1
