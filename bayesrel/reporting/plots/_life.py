@@ -175,9 +175,9 @@ def _components(ax: Axes, curves: Curves, whole: Series, ages: Array) -> None:
 def _on_log_axis(curves: Curves, every: list[Series]) -> bool:
     """Whether a linear axis would squeeze a curve's fall against its left edge."""
     early = np.array([curves.reach(every)[1] / 20])
-    return len(every) > 1 or curves.z(early, every[0].life)[0, 0] > curves.family.law.z_of_percent(
-        60
-    )
+    with np.errstate(all="ignore"):
+        height = curves.z(early, every[0].life)[0, 0]
+    return len(every) > 1 or height > curves.family.law.z_of_percent(60)
 
 
 def _ages(curves: Curves, every: list[Series], until: float | None) -> Array:
