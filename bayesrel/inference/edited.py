@@ -51,6 +51,7 @@ def edited(original: Definition, to_pymc: Callable[[], Any]) -> Definition:
     copy = object.__new__(type(original))
     vars(copy).update(
         {name: value for name, value in vars(original).items() if name != "_solved"},
+        is_edited=True,
         run_nuts=run_nuts,
         monitored=lambda variables: [variables[rv.name] for rv in model().free_RVs],
         axes=axes,
@@ -63,6 +64,12 @@ def edited(original: Definition, to_pymc: Callable[[], Any]) -> Definition:
         **dict.fromkeys(_UNEDITED, refuse),
     )
     return copy
+
+
+def require_unedited(definition: Definition) -> None:
+    """Refuse an edited model, for a method that has its own way to the unedited likelihood."""
+    if "is_edited" in vars(definition):
+        raise NoAnswerError(_WHY)
 
 
 def _require_no_intervention(original: Definition, model: Any) -> None:

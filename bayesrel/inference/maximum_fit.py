@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesrel import _input
 from bayesrel._input import listing
-from bayesrel.inference import checks, maximum, view
+from bayesrel.inference import checks, edited, maximum, view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.maximum import Estimate, Maximum
 from bayesrel.inference.parameters import bind
@@ -37,6 +37,7 @@ class MaximumFit(Result):
 
     def __init__(self, model: Any) -> None:
         self.model, self.definition = model, model.definition
+        edited.require_unedited(self.definition)
         self.maximum = self._maximise()
         self.log_likelihood = self.maximum.value
 

@@ -90,3 +90,12 @@ def test_an_edit_that_sets_a_quantity_is_refused():
 
     with pytest.raises(br.InputError, match="sets reliability"):
         Set(10, 0).sample()
+
+
+def test_an_edited_model_has_no_maximum_likelihood_fit():
+    class Edited(br.LifetimeModel):
+        def to_pymc(self):
+            return super().to_pymc()
+
+    with pytest.raises(br.NoAnswerError, match="overrides to_pymc"):
+        Edited(br.LifetimeData([3, 5, 8])).mle()
