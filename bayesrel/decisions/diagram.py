@@ -82,10 +82,10 @@ def _evaluate(node: Node, leaf: Callable[[int], Pair]) -> Pair:
     copies = Counter(node.parts)
     pairs = {part: _evaluate(part, leaf) for part in copies}
     if node.fatal == 1:
-        works = sum(count * pairs[part][0] for part, count in copies.items())
+        works: Any = sum(count * pairs[part][0] for part, count in copies.items())
         return works, log1mexp(works)
     if node.need == 1:
-        fails = sum(count * pairs[part][1] for part, count in copies.items())
+        fails: Any = sum(count * pairs[part][1] for part, count in copies.items())
         return log1mexp(fails), fails
     flat = Block(node.need, tuple(range(len(node.parts))))
     works, fails = structure.evaluate(

@@ -207,7 +207,10 @@ class Replacement(Result):
         if self.planned_cost >= self.failure_cost:
             return "run to failure, since a planned replacement costs no less than a failure"
         if self.replacement_age is None:
-            return f"run to failure, since {self._why_not()}{view.few_failures(document)}"
+            doubt = view.few_failures(document)
+            if not doubt and view.extrapolated(document, "cost_rate"):
+                doubt = "; this is an extrapolation"
+            return f"run to failure, since {self._why_not()}{doubt}"
         age = an_age(float(f"{self.replacement_age:.3g}"), document)
         beyond = view.extrapolated(document, "cost_rate") or view.extrapolated(document, "saving")
         return (

@@ -155,7 +155,7 @@ def _edges(stress: Life, strength: Life, *extra: float) -> Array:
     """Cells in which neither distribution changes much, even across a gap between the two."""
     own = [np.clip(life.age_at(_HAZARDS), -_FAR, _FAR) for life in (stress, strength)]
     medians = [each[:, len(_SCORES) // 2] for each in own]
-    between = np.linspace(*medians, 8, axis=1)[:, 1:-1]
+    between = np.linspace(medians[0], medians[1], 8, axis=1)[:, 1:-1]
     fixed = np.broadcast_to(np.minimum(extra, _FAR), (len(between), len(extra)))
     return np.sort(np.hstack([*own, between, fixed]), axis=1)
 

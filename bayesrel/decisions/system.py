@@ -174,8 +174,8 @@ class SystemLife(Joint):
         sentence += view.stated(document, name, is_age)
         if "lower_bound" in document:
             sentence += f"; {view.bounded(document, 'it', is_age)}"
-        if len(self.sources) > 1:
-            part, row = next(iter(document["parts"].items()))
+        part, row = next(iter(document["parts"].items()))
+        if len(self.sources) > 1 and row["importance"]:
             sentence += (
                 f"; {quote(part, 30)} matters most, with a hand in {row['importance']:.0%} of "
                 "its failures by then"

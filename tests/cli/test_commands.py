@@ -128,7 +128,7 @@ def test_show_asks_a_saved_fit_new_questions(run, tmp_path):
         fresh = run(*words(f"{command} {FANS} --method exact {question} --json")).json
         shown = run(*words(f"show {tmp_path}/fit.nc {question} --json")).json
         assert shown["quantities"] == fresh["quantities"]
-    assert "does not apply" in run("show", tmp_path / "fit.nc", "--confidence", 0.8).err
+    assert "does not apply" in run("show", tmp_path / "fit.nc", "--horizon", 5, "--age", 9).err
 
 
 @pytest.mark.parametrize("terminal", [False, True])
