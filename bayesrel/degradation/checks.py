@@ -160,8 +160,12 @@ def _jump(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
     rows = np.flatnonzero(free > 1e-6)
     if rows.size:
         p_value, worst = _largest(_residuals(steps, m)[:, rows] / np.sqrt(free[rows]))
-        name, age = quote(course.names[steps.unit[rows[worst]]], 30), steps.time[rows[worst]]
-        finding = f"Unit {name} jumps at age {age:,.6g}: look for a slip, a shock or a repair."
+        row = rows[worst]
+        name, age = quote(course.names[steps.unit[row]], 30), steps.time[row]
+        when = f"at age {age:,.6g}"
+        if course.wiener:
+            when = f"between the ages {age - steps.span[row]:,.6g} and {age:,.6g}"
+        finding = f"Unit {name} jumps {when}: look for a slip, a shock or a repair."
         yield _Test("jumps", p_value, finding)
 
 
@@ -185,21 +189,21 @@ def _back_test(course: Course, forecast: Forecast) -> Iterator[_Test]:
     yield _Test("forecast_width", share(wider), finding)
 
 
-def threshold(m: Motion, sign: int, distances: Array) -> Check:
+def threshold(steps: Steps, m: Motion, sign: int, distances: Array) -> Check:
     """Whether the paths head for the threshold, from starts that are known well enough."""
-    towards = float((sign * m.rate > 0).mean())
+    rates, errors = steps.sums.take(steps.sums.weight > 0).own_rate(m)
+    score = sign * rates.sum(axis=1) / np.linalg.norm(errors, axis=1)
+    towards = float(special.ndtr(score).mean())
     values = {"prob_towards": towards}
     if towards < 0.95:
         how = "move away from" if towards < 0.05 else "do not clearly move towards"
         message = (
-            f"The paths {how} the threshold (the probability that the typical unit approaches it "
+            f"The paths {how} the threshold (the probability that on average they approach it "
             f"is {towards:.2f}). Check --threshold and --start: units may be past it already. "
             "Otherwise there is too little wear to date a failure."
         )
         return Check("threshold", "warn", message, values)
-    distance, rate = distances.mean(), abs(np.median(m.rate))
-    others = math.hypot(np.median(m.spread), np.median(m.sigma) * math.sqrt(rate / distance)) / rate
-    if distances.std() / distance > others / 2:
+    if distances.size > 1 and _starts_matter(m, distances):
         message = (
             "Lives differ much through the units' starts. These are taken as exactly those of all "
             "new units, so the population's intervals are too narrow. Remaining lives are not "
@@ -207,3 +211,10 @@ def threshold(m: Motion, sign: int, distances: Array) -> Check:
         )
         return Check("threshold", "warn", message, values)
     return Check("threshold", "pass", "The paths move towards the threshold.", values)
+
+
+def _starts_matter(m: Motion, distances: Array) -> bool:
+    """Whether they scatter Wiener lives at least half as much as everything else does."""
+    distance, rate = distances.mean(), abs(np.median(m.rate))
+    others = math.hypot(np.median(m.spread), np.median(m.sigma) * math.sqrt(rate / distance))
+    return bool(distances.std() / distance * rate > others / 2)

@@ -134,6 +134,12 @@ def _rises(data: DegradationData, threshold: float, start: float | None) -> bool
             f"The paths start at the threshold, {threshold:g}. Give the value at which a unit "
             "counts as failed."
         )
+    if start is None and data.time.min() > 0 and np.ptp(data.time) > 0:
+        # The paths may have crossed before they were first read. Then their trend tells.
+        age = data.time - data.time.mean()
+        slope = age @ data.value / (age @ age)
+        if (threshold > data.value.mean() - slope * data.time.mean()) != (threshold > begin):
+            return bool(slope > 0)
     return bool(threshold > begin)
 
 

@@ -52,6 +52,7 @@ class Crossing(Life):
     def log_density(self, age: Any) -> Array:
         return _log_density(self.distance, np.clip(age, *_AGES), self._score(age), self._width)
 
+    @np.errstate(all="ignore")
     def log_age_at(self, log_cumulative_hazard: Any) -> Array:
         rate = self.rate - self._width * _normal_score(log_cumulative_hazard)
         return np.log(self.distance) - np.log(np.maximum(rate, 0))
@@ -118,6 +119,7 @@ class FirstPassage(Life):
         high = self._log_age_past(_normal_score(log_cumulative_hazard))
         return low, np.where(self.rate >= 0, high, np.inf)
 
+    @np.errstate(all="ignore")
     def log_age_at(self, log_cumulative_hazard: Any) -> Array:
         """As for any life, but the few ages with a wide bracket do not hold up the others."""
         given = self.distance, self.rate, self.spread, self.diffusion, log_cumulative_hazard

@@ -12,7 +12,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin, figure
-from bayesrel.degradation import checks, story
+from bayesrel.degradation import checks, rough, story
 from bayesrel.degradation.checks import Forecast
 from bayesrel.degradation.lives import Crossing, FirstPassage, FromSeveralStarts
 from bayesrel.degradation.scale import Scale
@@ -93,7 +93,7 @@ class Paths(Definition):
         return found
 
     def story(self, data: Tensors, p: Tensors) -> None:
-        story.tell(data, self.motion(p, data["guess"]))
+        story.tell(data, self.motion(p, data["guess"]), self.one_drift)
 
     def log_likelihood(self, data: Columns, p: Variables) -> Array:
         """A unit's own slope and its residuals about that slope are independent."""
@@ -204,14 +204,12 @@ class Paths(Definition):
             )
 
     def checks(self, draws: Variables) -> Iterable[Check]:
-        m = self.motion({name: x[:, None] for name, x in draws.items()})
         course = checks.Course(self.names, self.wiener, self.one_drift, self.sign)
         part = self.tested
-        # `part` guesses its own start, from which its shift counts.
-        own = part.motion({name: x[:, None] for name, x in draws.items()})
-        yield checks.predictive(course, part.steps, own, part.back_test)
+        m = part.motion({name: x[:, None] for name, x in draws.items()})
+        yield checks.predictive(course, part.steps, m, part.back_test)
         starts = self.first_levels if self.own_starts else np.array([self.start])
-        yield checks.threshold(m, self.sign, self.sign * (self.threshold - starts))
+        yield checks.threshold(part.steps, m, self.sign, self.sign * (self.threshold - starts))
 
     @cached_property
     def tested(self) -> Self:
@@ -231,7 +229,7 @@ class Paths(Definition):
         early = self.of_rows(keep)
         try:
             early.require_proper()
-            draws = early.answer.draw(np.random.default_rng(0), 1000)
+            draws = rough.draws(early)
         except NoAnswerError:
             return None
         mean, sd = early.reading_at(draws, units, age[units])
@@ -245,6 +243,11 @@ class Paths(Definition):
             return self.start + m.shift + rate * age, np.hypot(spread * age, m.sigma)
         ahead = age - self.last[0][units]
         return self.last[1][units] + rate * ahead, np.hypot(spread * ahead, m.sigma * ahead**0.5)
+
+    def notes(self) -> Iterable[str]:
+        yield from super().notes()
+        if self.one_drift:
+            yield "All units are given one rate. If their rates differ, early life is overstated."
 
     def equations(self) -> list[str]:
         level, rate = self.scale.formula, self.rate_name

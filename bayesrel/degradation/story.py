@@ -25,12 +25,16 @@ def inputs(steps: Steps) -> Data:
     return found | {"each_unit": ("unit", np.zeros(steps.units))}
 
 
-def tell(data: Tensors, m: Motion) -> None:
+def tell(data: Tensors, m: Motion, one_drift: bool) -> None:
     """Each unit draws its rate, and its readings change at that rate, with a normal error."""
+    mean, error = data["first"] * m.shift + m.rate * data["span"], m.sigma * data["root"]
+    if one_drift:  # PyTensor 2 never finishes simplifying the general form with a spread of 0
+        pm.Normal("change", mean, error, observed=data["observed_change"], dims="reading")
+        return
     custom(
         "change",
-        data["first"] * m.shift + m.rate * data["span"],
-        m.sigma * data["root"],
+        mean,
+        error,
         m.spread * data["span"],
         data["unit_index"],
         data["each_unit"],
