@@ -1,0 +1,58 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import bayesrel as br
+from bayesrel.cli import main
+
+ROOT = Path(__file__).parents[2]
+WEAR = ROOT / "models/data/wear_paths.csv"
+SAVED = ROOT / "tests/data/format1"
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    def call(*arguments):
+        monkeypatch.setattr("sys.argv", ["bayesrel", *map(str, arguments), "--json"])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        return json.loads(out, parse_constant=pytest.fail) if stop.value.code == 0 else err
+
+    return call
+
+
+@pytest.mark.parametrize("method", ["exact", "mle"])
+def test_a_fit_is_saved_shown_and_reported(run, tmp_path, method):
+    saved, page = tmp_path / "wear.nc", tmp_path / "wear.html"
+    options = ["--threshold", 6, "--path", "line", "--method", method, "--at", 2500]
+    first = run("degradation", WEAR, *options, "--save", saved, "--report", page)
+    assert {"reliability(2500)", "b10", "slope", "spread", "noise"} <= set(first["quantities"])
+    assert ("remaining_life[3]" in first["quantities"]) == (method == "exact")
+    again = run("show", saved, "--at", 2500)
+    assert all(again[key] == first[key] for key in ("quantities", "notes", "lower_bound"))
+    assert "Paths to the threshold" in page.read_text("utf-8")
+
+
+def test_compare_gives_each_path_its_own_priors(run):
+    priors = ["--prior", "noise=between(0.05,1)", "--prior", "drift=normal(0,0.01)"]
+    found = run("compare", WEAR, "--threshold", 6, "--method", "exact", *priors)
+    assert [row["name"] for row in found["ranking"]] == ["wiener", "line"]
+    assert found["ranking"][1]["priors"]["noise"].startswith("between")
+
+
+def test_the_threshold_is_needed(run):
+    assert "Give --threshold" in run("degradation", WEAR)
+
+
+@pytest.mark.parametrize("name", ["degradation_wiener", "degradation_line"])
+def test_fits_of_format_1_keep_opening(name):
+    """Both were saved under the priors of the reference answers."""
+    cases = json.loads((ROOT / "tests/data/degradation.json").read_text("utf-8"))
+    case = next(case for case in cases if name.endswith(case["path"]))
+    fit = br.load(SAVED / f"{name}.nc")
+    assert {key: str(prior) for key, prior in fit.priors.items()} == case["priors"]
+    for key in ("b10", "remaining_life[3]"):
+        median = case["quantities"][key]["median"]
+        assert fit[key].settled.prob_above(median) == pytest.approx(0.5, abs=2e-3)
