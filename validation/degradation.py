@@ -1,0 +1,132 @@
+"""Degradation: coverage under the default priors, and the predictive check's alarms."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel import DegradationModel
+from bayesrel.degradation import DegradationData, rough
+from bayesrel.degradation.lives import Crossing, FirstPassage
+from validation.rows import Row, Table
+
+SIGMA = {"wiener": 0.08, "line": 0.02}  # with a threshold of 1, and a typical life of 1
+FAULTS = {
+    "wiener": ("none", "curved", "reading noise", "one rate fitted", "one wrong reading"),
+    "line": ("none", "curved", "erratic wear", "unequal starts"),
+}
+
+
+class Setting(NamedTuple):
+    """A test that runs to `end`, a share of the typical life."""
+
+    path: str
+    units: int
+    spread: float
+    end: float
+    readings: int = 8
+
+
+def tables(quick: bool) -> list[Table]:
+    """Both studies. In full they take about a minute of one core."""
+    return [coverage(2 if quick else 100), alarms(2 if quick else 60)]
+
+
+def _simulate(
+    case: Setting, rng: np.random.Generator, fault: str = "none"
+) -> tuple[np.ndarray, ...]:
+    """The ages, each unit's rate, and its readings."""
+    ages = np.linspace(0, case.end, case.readings + 1)[1:]
+    rates, shape = rng.normal(1, case.spread, (case.units, 1)), (case.units, ages.size)
+    values = rates * (case.end * (ages / case.end) ** 1.3 if fault == "curved" else ages)
+    if case.path == "wiener" or fault == "erratic wear":
+        values = values + rng.normal(0, SIGMA["wiener"] * math.sqrt(ages[0]), shape).cumsum(axis=1)
+    if case.path == "line" or fault == "reading noise":
+        values = values + rng.normal(0, SIGMA["line"], shape)
+    if fault == "unequal starts":
+        values = values + rng.normal(0, 0.05, (case.units, 1))
+    if fault == "one wrong reading":
+        values[0, ages.size // 2] += 0.15
+    return ages, rates[:, 0], values
+
+
+def _model(case: Setting, ages: np.ndarray, values: np.ndarray, fault: str) -> DegradationModel:
+    unit = np.repeat(np.arange(case.units), ages.size)
+    data = DegradationData(unit, np.tile(ages, case.units), values.ravel())
+    priors = {"spread": "fixed(0)"} if fault == "one rate fitted" else None
+    return DegradationModel(data, 1, start=0, path=case.path, priors=priors)
+
+
+def _places(case: Setting, rng: np.random.Generator) -> tuple[float, float]:
+    """The posterior probability below the true B10, and below one unit's true remaining life."""
+    ages, rates, values = _simulate(case, rng)
+    model = _model(case, ages, values, "none")
+    paths, draws = model.definition, rough.draws(model.definition)
+    if case.path == "wiener":
+        sigma = SIGMA["wiener"]
+        b10 = FirstPassage(1, 1, case.spread, sigma).age_at(np.log(-np.log([0.9])))
+        distance = 1 - values[0, -1]
+        usable = distance > 0 and rates[0] > 0
+        end = rng.wald(distance / rates[0], (distance / sigma) ** 2) if usable else math.inf
+    else:
+        b10 = Crossing(1, 1, case.spread).age_at(np.log(-np.log([0.9])))
+        end = 1 / rates[0] if rates[0] > 0 else math.inf
+    below = (paths.population().life(draws).log_cdf(b10) > math.log(0.1)).mean()
+    life, lived = paths.own_life(draws, 0)
+    if paths.failed[0] or end <= lived:
+        return below, math.nan
+    return below, 1 - np.exp(life.log_survival(end) + life.hazard_until(lived)).mean()
+
+
+def coverage(replicates: int) -> Table:
+    """How often the default intervals and bounds hold the truth."""
+    designs = ((3, 0.2, 0.5), (8, 0.05, 0.2), (8, 0.35, 0.6), (25, 0.2, 0.5))
+    rows = []
+    for number, case in enumerate(Setting(path, *x) for path in SIGMA for x in designs):
+        rngs = (np.random.default_rng([1, number, i]) for i in range(replicates))
+        with np.errstate(all="ignore"):
+            b10, left = np.transpose([_places(case, rng) for rng in rngs])
+        name = (
+            f"{case.path}, {case.units} units, spread {case.spread:.0%}, to {case.end:.0%} of life"
+        )
+        shares = {
+            "B10 interval": np.abs(b10 - 0.5) <= 0.45,
+            "B10 lower bound": b10 >= 0.1,
+            "remaining life": np.abs(left[~np.isnan(left)] - 0.5) <= 0.45,
+        }
+        rows += [Row(f"{name}: {key}", None, hits.mean(), 0) for key, hits in shares.items()]
+    return Table(
+        "Degradation: coverage under the default priors",
+        f"How often 90% intervals and the 90% lower bound hold the truth, in {replicates} samples "
+        f"of 8 readings a unit. The standard error is {math.sqrt(0.09 / replicates):.2f}. The "
+        "spread is a share of the mean rate. These rows are measurements and have no target. "
+        "Each posterior is 1,000 draws by importance sampling.",
+        rows,
+    )
+
+
+def _warns(case: Setting, fault: str, rng: np.random.Generator) -> bool:
+    ages, _, values = _simulate(case, rng, fault)
+    model = _model(case, ages, values, fault)
+    with np.errstate(all="ignore"):
+        return next(iter(model.definition.checks(rough.draws(model.definition)))).status == "warn"
+
+
+def alarms(replicates: int) -> Table:
+    """How often the predictive check warns, on the right model and on wrong ones."""
+    rows = []
+    for number, (path, fault) in enumerate((k, x) for k, own in FAULTS.items() for x in own):
+        size = replicates * (3 if fault == "none" else 1)
+        rngs = (np.random.default_rng([2, number, i]) for i in range(size))
+        count = sum(_warns(Setting(path, 10, 0.2, 0.6, 10), fault, rng) for rng in rngs)
+        rows.append(Row(f"{path}, fault: {fault} ({size} samples)", None, count / size, 0))
+    return Table(
+        "Degradation: warnings of the predictive check",
+        "10 units with 10 readings each, to 60% of the typical life, whose rates vary by 20%. In "
+        "shares of the threshold: wear is erratic by 8% over a life, reading noise is 2%, unequal "
+        "starts vary by 5%, and the wrong reading is 15% off. Curved paths follow age to the power "
+        "1.3. With no fault the check is designed to warn at most once in 100.",
+        rows,
+    )
