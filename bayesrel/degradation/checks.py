@@ -15,6 +15,7 @@ from bayesrel.inference.result import Check
 
 _UNLIKELY = 0.01  # over all the tests together
 _MOST_UNITS, _MOST_READINGS = 200, 3000  # that are tested
+_NULL_SAMPLES = 500  # for the mean and deviation of a correlation
 _REPEATS = 10  # simulated back-tests for each posterior draw
 
 
@@ -73,8 +74,9 @@ def predictive(course: Course, steps: Steps, m: Motion, forecast: Forecast | Non
             f"fell in their 90% intervals" + (f"; {worse} had worn more." if worse else ".")
         )
         tests += _back_test(course, forecast)
+    tests = [test for test in tests if not math.isnan(test.p_value)]
     adjusted = {test.name: min(1.0, test.p_value * len(tests)) for test in tests}
-    p_value = min(adjusted.values())
+    p_value = min(adjusted.values(), default=1.0)
     values = {"p_value": p_value, "tests": adjusted, **values}
     if p_value > _UNLIKELY:
         passed = ", ".join(name.replace("_", " ") for name in adjusted)
@@ -117,14 +119,17 @@ def _curvature(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
 
 
 def _correlation(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
-    """Whether each reading's surprise, given those before it, is independent of the last one's."""
-    x, y, z = (column / steps.root for column in (steps.span, steps.change, steps.first))
-    xx, xy, xz = (steps.running(x * other) - x * other for other in (x, y, z))
-    variance = m.spread**2 / (m.sigma**2 + m.spread**2 * xx)  # of the rate, over sigma squared
-    rate = m.rate + variance * (xy - m.shift * xz - m.rate * xx)
-    surprise = (y - m.shift * z - rate * x) / (m.sigma * np.sqrt(1 + variance * x**2))
-    pairs = np.flatnonzero(np.diff(steps.unit) == 0)
-    scores = (surprise[:, pairs] * surprise[:, pairs + 1]).sum(axis=1) / math.sqrt(pairs.size)
+    """Whether successive residuals are more or less alike than those of independent errors."""
+    follows = np.diff(steps.unit) == 0
+
+    def lagged(residuals: Array) -> Array:
+        return (residuals[:, :-1] * residuals[:, 1:]) @ follows / (residuals**2).sum(axis=1)
+
+    errors = np.random.default_rng(0).normal(size=(_NULL_SAMPLES, steps.unit.size)) * steps.root
+    null = lagged(np.array([steps.regressed(sample)[1] for sample in errors]))
+    scores = (lagged(_residuals(steps, m)) - null.mean()) / null.std()
+    if null.std() < 1e-6 or np.isnan(scores).any():  # two readings leave the correlation no choice
+        return
     if course.wiener and scores.mean() < 0:
         finding = "Successive steps undo each other, as reading noise does: try --path line."
     elif course.wiener:
@@ -139,16 +144,20 @@ def _correlation(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
 def _units(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
     """Whether the units' own slopes differ as the model says."""
     units = np.flatnonzero(steps.sums.weight > 0)
-    scores = steps.sums.take(units).oddness(m)
-    if units.size > 1 and course.one_drift:
-        p_value = float(special.chdtrc(units.size, (scores**2).sum(axis=1)).mean())
+    sums = steps.sums.take(units)
+    if units.size > 1 and course.one_drift:  # an analysis of variance
+        slopes = np.atleast_2d(sums.slope - m.shift * sums.tilt)
+        gaps = slopes - np.average(slopes, axis=1, weights=sums.weight, keepdims=True)
+        spare, terms = steps.unit.size - units.size, units.size - 1
+        within = ((m.sigma * _residuals(steps, m)) ** 2).sum(axis=1) / spare
+        p_value = float(special.fdtrc(terms, spare, gaps**2 @ sums.weight / terms / within).mean())
         finding = (
             "The units wear at different rates, so one rate overstates early reliability: leave "
             "spread free."
         )
         yield _Test("rates", p_value, finding)
     elif units.size > 1:
-        p_value, worst = _largest(scores)
+        p_value, worst = _largest(sums.oddness(m))
         name = quote(course.names[units[worst]], 30)
         yield _Test("rates", p_value, f"The rate of unit {name} is far from a normal spread.")
 

@@ -19,10 +19,10 @@ def draws(definition: Definition) -> Variables:
         top = peak.find(target)
         steps = rng.normal(size=(_POINTS, target.size))
         steps /= np.sqrt(rng.chisquare(_FREEDOM, (_POINTS, 1)) / _FREEDOM)
-        points = top.mode + steps @ top.root.T
+        points = top.mode + 1.2 * steps @ top.root.T
         proposed = -(_FREEDOM + target.size) / 2 * np.log1p((steps**2).sum(axis=1) / _FREEDOM)
         weights = normalised(target.log_density(points) - proposed)
-    if not (top.interior and effective_size(weights) > _DRAWS / 2):
+    if not (top.interior and effective_size(weights) > _DRAWS / 5):
         return definition.answer.draw(rng, _DRAWS)
     picked = np.searchsorted(np.cumsum(weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
     return target.variables(points[picked])
