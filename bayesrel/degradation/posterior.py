@@ -143,7 +143,9 @@ class DegradationPosterior(LifePosterior):
                 sentence += f"; unit {quote(unit, 30)} is next, with a remaining life of {left}"
         heading = next(check for check in self.checks if check.name == "threshold")
         if heading.values["prob_towards"] < 0.5:
-            sentence = f"the paths do not clearly move towards the threshold, so check it; {sentence}"
+            sentence = (
+                f"the paths do not clearly move towards the threshold, so check it; {sentence}"
+            )
         units = document["data"]["units"]
         if units <= 2 and "spread" in self.definition.space.free:
             sentence += f"; with only {plural(units, 'unit')}, the prior decides much of this"

@@ -42,6 +42,18 @@ def test_compare_gives_each_path_its_own_priors(run):
     assert found["ranking"][1]["priors"]["noise"].startswith("between")
 
 
+def test_paths_that_count_different_readings_are_not_compared(run, frame, tmp_path):
+    frame.assign(value=frame.value + frame.unit / 100).to_csv(tmp_path / "own.csv", index=False)
+    assert "readings at age 0 differ" in run("compare", tmp_path / "own.csv", "--threshold", 6)
+
+
+def test_decisions_take_a_degradation_fit(fit):
+    system = br.decisions.system_life({"a": fit})
+    assert system["b10"].median == pytest.approx(fit["b10"].median, rel=0.02)
+    age = br.decisions.replacement(fit, 1, 10).to_dict()["replacement_age"]
+    assert fit.b_life(0.01).quantile(0.05) < age < fit.b_life(50).median
+
+
 def test_the_threshold_is_needed(run):
     assert "Give --threshold" in run("degradation", WEAR)
 

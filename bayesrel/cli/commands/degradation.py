@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import bayesrel as br
+from bayesrel._errors import InputError
 from bayesrel._input import choose
 from bayesrel.cli.commands.base import FILE, FITTING, of_model, reading, source
 from bayesrel.cli.options import Given, Option, declare, split_pairs
@@ -36,6 +37,13 @@ def candidates(given: Given) -> Iterator[Any]:
     for name, text in split_pairs("prior", given.get("prior", ())):
         choices.setdefault(name, []).append((name, text))
     data = br.read_degradation(source(given), **reading(given))
+    zeros = data.value[data.time == 0]
+    if len(paths) > 1 and zeros.size and zeros.min() < zeros.max():
+        raise InputError(
+            "The readings at age 0 differ. A line counts them as measurements and a Wiener path "
+            "does not, so the two cannot be compared. Give one --path, or subtract each unit's "
+            "first reading from its values."
+        )
     for path, transform in itertools.product(paths, dict.fromkeys(given.get("transform", [None]))):
         others = {name for other in paths if other != path for name in PATHS[other]}
         options = given.pick("start") | {"path": path, "transform": transform}
