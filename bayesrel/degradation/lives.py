@@ -27,8 +27,16 @@ def _normal_score(log_cumulative_hazard: Any) -> Array:
     return -special.ndtri_exp(-np.exp(log_cumulative_hazard))
 
 
+class _Steep(Life):
+    """Well before the bulk of these lives, the chance of failure underflows. That is no fault."""
+
+    @np.errstate(all="ignore")
+    def log_cumulative_hazard(self, age: Any) -> Array:
+        return super().log_cumulative_hazard(age)
+
+
 @dataclass(frozen=True)
-class Crossing(Life):
+class Crossing(_Steep):
     """A straight line: the life is ``distance / rate`` (Lu and Meeker 1993)."""
 
     distance: Any
@@ -62,7 +70,7 @@ class Crossing(Life):
 
 
 @dataclass(frozen=True)
-class FirstPassage(Life):
+class FirstPassage(_Steep):
     """A Wiener process. With no spread this is the inverse Gaussian distribution."""
 
     distance: Any
@@ -133,7 +141,7 @@ class FirstPassage(Life):
 
 
 @dataclass(frozen=True)
-class FromSeveralStarts(Life):
+class FromSeveralStarts(_Steep):
     """Equal shares of units that have different distances to cover, the shortest first."""
 
     lives: tuple[FirstPassage, ...]
