@@ -63,9 +63,11 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
 
         credit = {"Example data": EXAMPLES[source(given).stem]}
         notes.append(f"Example data: {credit['Example data']}")
-    origin = {}
+    origin: dict[str, Any] = {}
     if study or "report" in given:
         origin = {"data_sha256": _hash(source(given))} if {"data", "example"} & set(given) else {}
+        if fits := decisions.inputs(given):
+            origin["fits_sha256"] = {role: _hash(path) for role, path in fits.items()}
     if study:
         from bayesrel.inference.compat import versions
 
@@ -115,7 +117,7 @@ def _require_outputs(given: Given, study: str) -> None:
 
         spreadsheet.require_ending(given["table"])
     inputs = [given.get("data"), study, source(given) if "example" in given else None]
-    inputs += decisions.inputs(given)
+    inputs += decisions.inputs(given).values()
     taken = {os.path.normcase(os.path.realpath(path)) for path in inputs if path}
     for path in (given[key] for key in (*_FILES, "checkpoint") if key in given):
         from bayesrel.inference.disk import require_writable

@@ -42,9 +42,9 @@ _REFITTING = ("method", *SAMPLER, "cores", "seed")
 _ALWAYS = ("where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
 
 
-def inputs(given: Given) -> list[str]:
-    """The saved fits and studies that a run reads."""
-    return [*given.pairs("part").values(), *given.pick(*_SIDES).values()]
+def inputs(given: Given) -> dict[str, str]:
+    """The saved fits and studies that a run reads, by what they stand for."""
+    return given.pairs("part") | given.pick(*_SIDES)
 
 
 def _is_study(path: str) -> bool:
