@@ -212,6 +212,10 @@ class Family:
         """The twin of `location_at`."""
         return pt.log(age) - self._sigma(shape) * self.law.tensor_z_at(log_cumulative_hazard)
 
+    def shape_for(self, mean: float, variation: float) -> float:
+        """Roughly the shape of lives with this mean and coefficient of variation."""
+        return variation if self.shape_name == "sigma" else 1 / variation
+
     def shape_among(self, given: Mapping[str, Any]) -> Any:
         """The one value in `given`, which must hold just this family's shape parameter."""
         if list(given) != list(filter(None, [self.shape_name])):
@@ -233,6 +237,9 @@ class PlainAxisFamily(Family):
     def life(self, location: Any, shape: Any) -> Life:
         return LocationScale(self.law, location, shape)
 
+    def shape_for(self, mean: float, variation: float) -> float:
+        return mean * variation
+
     def location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Array:
         return age - shape * self.law.z_at(log_cumulative_hazard)
 
@@ -251,6 +258,9 @@ class GammaFamily(Family):
 
     def life(self, location: Any, shape: Any) -> Life:
         return Gamma(location, shape)
+
+    def shape_for(self, mean: float, variation: float) -> float:
+        return 1 / variation**2
 
     def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
         return pt.log(age) - log_gamma_at(shape, log_cumulative_hazard)

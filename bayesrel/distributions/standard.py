@@ -68,6 +68,9 @@ class Standard:
     def tensor_log_cdf(self, z: Any) -> Any:
         return self.tensor_log_survival(-z)
 
+    def tensor_log_hazard(self, z: Any) -> Any:
+        return self.tensor_log_density(z) - self.tensor_log_survival(z)
+
     def tensor_log_cumulative_hazard(self, z: Any) -> Any:
         low = self.tensor_log_cdf(z)
         usual = pt.log(-self.tensor_log_survival(pt.switch(low < TINY, 0.0, z)))
@@ -95,7 +98,9 @@ class SmallestExtreme(Standard):
     def log_hazard(self, z: Any) -> Any:
         return z
 
-    log_cumulative_hazard = z_at = tensor_log_cumulative_hazard = tensor_z_at = log_hazard  # type: ignore[assignment]
+    # For this law all of these are the identity.
+    log_cumulative_hazard = z_at = tensor_log_hazard = log_hazard  # type: ignore[assignment]
+    tensor_log_cumulative_hazard = tensor_z_at = log_hazard  # type: ignore[assignment]
 
     def log_mean(self, sigma: Array) -> Array:
         return special.gammaln(1 + sigma)

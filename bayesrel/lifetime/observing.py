@@ -69,7 +69,7 @@ class Recording:
         data: Tensors,
         **options: Any,
     ) -> Any:
-        """Each unit has the life ``make(*values)``, from its entry until it fails or is last seen."""
+        """Each unit has the life ``make(*values)``, from entry until it fails or is last seen."""
         size, intervals, width = len(values), self.intervals, len(self.labels["bound"])
         schedule = np.zeros(0) if self.scheme is None else self.scheme.schedule
 
@@ -123,7 +123,7 @@ def _log_chance(life: Life, lower: Any, upper: Any, mode: Any, intervals: bool) 
 
 
 def _log_between(life: Life, lower: Any, upper: Any, used: Any, harmless: Any) -> Any:
-    """log P(lower < T <= upper) in the rows that are `used`, from the tail that keeps the digits."""
+    """log P(lower < T <= upper) in the rows that are `used`, from the more precise tail."""
     bounded = used & (lower > 0)
     low, high = pt.switch(bounded, lower, harmless), pt.switch(used, upper, harmless)
     below = life.tensor_log_cdf(high)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,24 @@ from bayesrel.distributions.quantities import percent_of
 from bayesrel.distributions.standard import SMALLEST_EXTREME
 from bayesrel.inference.parameters import Parameter
 from bayesrel.inference.symbolic import pt
+from bayesrel.lifetime.composed.structure import Form
 from bayesrel.lifetime.definition import HAZARD
-from bayesrel.lifetime.design import Design
+from bayesrel.lifetime.design import Condition, Design
 from bayesrel.priors import Prior, logistic, lognormal, normal
 
+_OF_DEFECTIVES = "_of_defectives"
 
+
+@lru_cache(maxsize=4096)
 def storable(name: str) -> str:
     """A name with users' text in it, as PyMC and netCDF can hold it."""
     return printable(name).replace("/", "∕").replace("::", "∶∶")
+
+
+@lru_cache(maxsize=4096)
+def index_of(label: str) -> str:
+    """What follows a stem in a variable's name. A bracket inside it would hide the stem."""
+    return f"[{storable(label).replace('[', '(').replace(']', ')')}]" if label else ""
 
 
 @dataclass(frozen=True)
@@ -49,14 +60,14 @@ class Part:
 
     def key(self, stem: str) -> str:
         """The name of one of its variables."""
-        return storable(self.shown(stem))
+        return storable(stem) + index_of(self.label)
 
-    @property
+    @cached_property
     def location(self) -> str:
         """The variable that holds its log scale, or its mu, at the mean of the covariates."""
         return self.key("log_scale" if self.family.location_name == "scale" else "mu")
 
-    @property
+    @cached_property
     def coefficients(self) -> list[str]:
         return [f"coef[{term}]" for term in self.design.terms] if self.design else []
 
@@ -75,7 +86,7 @@ class Part:
         suffix = self.key("")
         own = [name.removesuffix(suffix) for name in given if name.endswith(suffix)]
         for names in (own, list(given)):
-            chosen = [name for name in names if name in self.places() or percent_of(name)]
+            chosen = [name for name in names if name in self.places() or _percent(name)]
             if len(chosen) > 1:
                 raise InputError(f"Priors on {listing(chosen)} all set the same thing. Keep one.")
             if chosen:
@@ -83,38 +94,40 @@ class Part:
         return HAZARD
 
     def parameters(self, age: float, among: int) -> list[Parameter]:
-        """With the defaults stated at `age`, for one of `among` components.
-
-        Each has a share of one prior that is flat in the hazard, so that the whole is bounded as
-        one family would be, however many parts there are.
-        """
+        """With the defaults stated at `age`, for one of `among` components."""
         family, found = self.family, []
         in_time = family.location_name == "mu"
         if family.shape_name:
-            default = (
-                lognormal(float(f"{math.log(age / 5):.4g}"), 1.5) if in_time else family.shape_prior
-            )
+            default = lognormal(_short(math.log(age / 5)), 1.5) if in_time else family.shape_prior
             found.append(Parameter(self.key(family.shape_name), "positive", default))
-        # Only maximum likelihood, which starts its search from them, uses the other defaults.
-        log_age = math.log(age)
+        found.append(self.place_parameter(age, among))
+        widths = self.design.prior_widths if self.design else ()
+        for stem, width in zip(self.coefficients, widths, strict=True):
+            default = normal(0, _short(width * age / 3 if in_time else width))
+            found.append(Parameter(self.key(stem), "real", default))
+        return found
+
+    def place_parameter(self, age: float, among: int) -> Parameter:
+        """The parameter that places it in time.
+
+        Each part has a share of one prior that is flat in the hazard, so that the whole is bounded
+        as one family would be, however many parts there are. The other places are the user's
+        choice, so their defaults only start the search for the maximum likelihood.
+        """
+        name, log_age = self.key(self.place), math.log(age)
         if self.place == HAZARD:
-            found.append(Parameter(self.key(HAZARD), "real", logistic(2, among)))
-        elif self.place in ("mu", "intercept"):
-            found.append(
-                Parameter(
-                    self.key(self.place),
-                    "real",
-                    normal(age if in_time else log_age, age if in_time else 2),
-                )
-            )
-        else:
-            centre = -log_age if self.place == "rate" else log_age
-            found.append(Parameter(self.key(self.place), "positive", lognormal(centre, 1.5)))
-        for name, width in zip(
-            self.coefficients, self.design.prior_widths if self.design else (), strict=True
-        ):
-            default = normal(0, float(f"{width * (age / 3 if in_time else 1):.4g}"))
-            found.append(Parameter(self.key(name), "real", default))
+            return Parameter(name, "real", logistic(2, among))
+        if self.place in ("mu", "intercept"):
+            in_time = self.family.location_name == "mu"
+            return Parameter(name, "real", normal(age, age) if in_time else normal(log_age, 2))
+        centre = -log_age if self.place == "rate" else log_age
+        return Parameter(name, "positive", lognormal(centre, 1.5))
+
+    def location_under(self, located: Mapping[str, Array], condition: Condition) -> Array:
+        """Its log scale, or its mu, under those conditions."""
+        found = located[self.location]
+        for i, stem in enumerate(self.coefficients):
+            found = found + condition.row[..., i] * located[self.key(stem)]
         return found
 
     def location_from(self, p: Mapping[str, Array], age: Any) -> Array:
@@ -129,10 +142,52 @@ class Part:
         value = p[self.key(self.place)]
         if self.place == HAZARD:
             return location_at(age, value, self.shape_in(p))
-        if percent := percent_of(self.place):
+        if percent := _percent(self.place):
             return location_at(value, np.log(-np.log1p(-percent / 100)), self.shape_in(p))
         if self.place == "intercept":
             assert self.design is not None
             means = zip(self.coefficients, self.design.means, strict=True)
             return value + sum(p[self.key(name)] * mean for name, mean in means)
-        return {"mu": lambda x: x, "scale": log, "rate": lambda x: -log(x)}[self.place](value)
+        if self.place == "mu":
+            return value
+        return -log(value) if self.place == "rate" else log(value)
+
+
+def parts_of(
+    form: Form, modes: Sequence[str], design: Design | None, given: Mapping[str, Prior]
+) -> list[Part]:
+    """A model's parts, each placed as the `given` priors say."""
+    if modes:
+        parts = [Part(form.families[0], mode, design) for mode in modes]
+    elif len(form.families) > 1:
+        parts = [Part(family, str(i), design) for i, family in enumerate(form.families, 1)]
+    else:
+        parts = [Part(form.families[0], "", design)]
+    for name in given:
+        _refuse_a_b_life_of_the_whole(name, form, parts)
+    return [replace(part, place=part.placed_by(given)) for part in parts]
+
+
+def _refuse_a_b_life_of_the_whole(name: str, form: Form, parts: Sequence[Part]) -> None:
+    """A prior can only place a part, but in the results ``b10`` is the whole population's."""
+    if _percent(name) and name.endswith(_OF_DEFECTIVES) and form.operator != "defective":
+        raise InputError(f"A prior on {name} needs a family such as defective(weibull).")
+    if not percent_of(name) or (form.operator is None and len(parts) == 1):
+        return
+    if form.operator == "defective":
+        instead = name + _OF_DEFECTIVES
+    elif form.operator == "threshold":
+        instead = "scale and threshold"
+    else:
+        instead = f"each part's own, as in {parts[0].key(name)}"
+    raise InputError(
+        f"Here {name} follows from several parameters, so it takes no prior. Put it on {instead}."
+    )
+
+
+def _percent(place: str) -> float | None:
+    return percent_of(place.removesuffix(_OF_DEFECTIVES))
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.4g}")

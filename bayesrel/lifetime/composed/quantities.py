@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -15,37 +16,35 @@ from bayesrel.distributions.life import log1mexp
 from bayesrel.distributions.quantities import ALL, UNKNOWN, Population, several
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Measure
 from bayesrel.lifetime import records
+from bayesrel.lifetime.composed.assembly import Assembly
 from bayesrel.lifetime.composed.parts import Part
 from bayesrel.lifetime.definition import Question
 from bayesrel.lifetime.design import Condition
 
 
-def of_part(part: Part, condition: Condition | None) -> Iterator[Measure]:
-    """A part's own parameters; its location only where the conditions are known."""
+def parameters(assembly: Assembly, condition: Condition | None) -> list[Measure]:
+    """The parts' parameters and the form's; locations only where the conditions are known."""
+    found = [measure for part in assembly.parts for measure in _of_part(part, condition)]
+    name = assembly.form.parameter
+    if name == "threshold":
+        found.append(Measure(name, lambda v: np.log(v[name])))
+    elif name:
+        found.append(Measure(name, lambda v: LOGIT.score(v[name]), LOGIT))
+    if assembly.form.operator == "mixture":
+        found.append(Measure("fraction[2]", lambda v: -LOGIT.score(v["fraction[1]"]), LOGIT))
+    return found
+
+
+def _of_part(part: Part, condition: Condition | None) -> Iterator[Measure]:
     family = part.family
     if family.shape_name:
         yield Measure(part.shown(family.shape_name), lambda v: np.log(part.shape_in(v)))
     if condition is not None:
         link = LOG if family.location_name == "scale" else IDENTITY
-        name = part.shown(family.location_name)
-        yield Measure(
-            name, lambda v: location(part, v, condition), link, *UNKNOWN, condition.remark
-        )
+        score = partial(part.location_under, condition=condition)
+        yield Measure(part.shown(family.location_name), score, link, *UNKNOWN, condition.remark)
     for stem in part.coefficients:
         yield Measure(part.shown(stem), itemgetter(part.key(stem)), IDENTITY)
-
-
-def location(part: Part, variables: Any, condition: Condition) -> Array:
-    """A part's log scale, or its mu, under those conditions."""
-    found = variables[part.location]
-    for column, stem in zip(np.moveaxis(condition.row, -1, 0), part.coefficients, strict=True):
-        found = found + column * variables[part.key(stem)]
-    return found
-
-
-def share(name: str, key: str, other: bool = False) -> Measure:
-    """A fraction, or what is left of it."""
-    return Measure(name, lambda v: (-1 if other else 1) * LOGIT.score(v[key]), LOGIT)
 
 
 def of_defectives(unit: Population, question: Question) -> Iterator[Measure]:

@@ -11,7 +11,7 @@ from bayesrel.lifetime.likelihood import Rows, Terms
 
 
 def ladder(rows: Rows, kink: float | None) -> Iterator[Rows]:
-    """Ever finer stand-ins. Near a `kink`, where the likelihood is not smooth, they are finer still."""
+    """Ever finer stand-ins. They are finest near a `kink`, where the likelihood is not smooth."""
     from_new = np.zeros(len(rows.count))
     cutoff = np.full(len(rows.count), np.inf) if rows.cutoff is None else rows.cutoff
     # What each unit was seen to do, and what it had to do to be seen at all.

@@ -1,11 +1,11 @@
-"""A composed life model's posterior in NumPy: on which rows, where its peak is, and its integral."""
+"""A composed life model's posterior in NumPy: its rows, its peak and its integral."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,9 @@ from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.parameters import Space
-from bayesrel.inference.sampling import Program
-from bayesrel.lifetime import records, reference
-from bayesrel.lifetime.composed import reduced
-from bayesrel.lifetime.composed.coordinates import Bent
-from bayesrel.lifetime.composed.parts import Part
+from bayesrel.lifetime import records
+from bayesrel.lifetime.composed import reduced, thresholds
+from bayesrel.lifetime.composed.assembly import Assembly
 from bayesrel.lifetime.likelihood import Rows
 
 _FEW = 1_000  # rows, which are searched as they are
@@ -32,31 +30,16 @@ Total = Callable[[Variables], Array]
 
 
 class Search:
-    """Finds and integrates the posterior.
-
-    Parameters
-    ----------
-    located
-        Adds to the parameters whatever `lives` needs.
-    swapped
-        Says where like parts are out of order. None if the parts are not alike.
-    first_failure
-        The limit of the threshold, if there is one.
-    """
+    """Finds and integrates the posterior. `lives` gives the life by draw, and by some cells."""
 
     def __init__(
-        self,
-        space: Space,
-        rows: Rows,
-        located: Callable[[Variables], Variables],
-        lives: Callable[[Variables, Any], Life],
-        swapped: Callable[[Variables], Array] | None,
-        first_failure: float | None,
+        self, assembly: Assembly, space: Space, rows: Rows, lives: Callable[[Variables, Any], Life]
     ) -> None:
         if not space.free:
             raise NoAnswerError("Every parameter is fixed, so there is nothing left to estimate.")
-        self.space, self.full, self.located, self.lives = space, rows, located, lives
-        self.swapped, self.first_failure = swapped, first_failure
+        self.assembly, self.space, self.full, self.lives = assembly, space, rows, lives
+        has_threshold = assembly.form.operator == "threshold"
+        self.first_failure = thresholds.first_failure(rows) if has_threshold else None
 
     @property
     def rows(self) -> Rows:
@@ -72,61 +55,36 @@ class Search:
         start = self._settled[2]
         return None if start is None else self.space.variables(start[None])
 
-    def solve(self, complete: Callable[[Variables], Variables], one_peak: bool) -> Exact:
+    def solve(self, one_peak: bool) -> Exact:
         """The exact answer."""
         rows, total, start = self._settled
         target = self._target(rows, total, start, one_peak)
-        if self.swapped is not None:
+        if self.assembly.order is not None:
             target = self._ordered(target)
-        answer = general.solve(
-            replace(target, variables=lambda x: complete(self.space.variables(x)))
-        )
-        if rows is not self.full and not self._faithful(
-            total, answer.draw(np.random.default_rng(0), 10)
-        ):
-            raise NoAnswerError(
-                "The posterior reaches lives too narrow to integrate on so many rows."
-            )
-        return answer
+        answer = general.solve(replace(target, variables=self._variables))
+        if rows is self.full or self._faithful(total, answer.draw(np.random.default_rng(0), 10)):
+            return answer
+        raise NoAnswerError("The posterior reaches lives too narrow to integrate on so many rows.")
 
-    def tuned(self, program: Program, parts: Sequence[Part]) -> Program:
-        """The program in coordinates that suit NUTS. Any of `parts` may be placed by a Z."""
-        free, ages = self.space.free, {}
-        anchored = [
-            part
-            for part in parts
-            if part.family.has_z
-            and part.family.shape_name
-            and part.place == "scale"
-            and part.key("scale") in free
-            and free[part.key("scale")].support[1] == math.inf
-        ]
-        for i, part in enumerate(anchored):
-            ages[f"anchor_{i}"] = self._anchor(parts, part)
-        threshold = free.get("threshold")
-        if threshold and self.first_failure and threshold.support[1] > self.first_failure:
-            ages["first_failure"] = self.first_failure
-        target = self._target(*self._settled, one_peak=False)
-        return Bent(self.space, anchored, ages).tuned(program, target, peak.find(target).mode)
+    def near_the_peak(self, rng: np.random.Generator, size: int) -> Variables:
+        """Rough draws, from the normal distribution that has the peak's curvature."""
+        top = peak.find(self._target(*self._settled, one_peak=False))
+        # A very flat direction says little about how far the posterior reaches.
+        root = top.root / np.maximum(np.linalg.norm(top.root, axis=0) / 3, 1)
+        return self._variables(top.mode + rng.normal(size=(size, len(root))) @ root.T)
 
-    def _anchor(self, parts: Sequence[Part], part: Part) -> float:
-        """The age of a part's typical failure. A hidden cause may show only at the very end."""
-        rows = self.full
-        if rows.mode is not None:
-            own = rows.mode == parts.index(part)
-            return reference.failure_age(rows.take(own) if own.any() else rows)
-        if len(parts) > 1:
-            return float(np.where(rows.upper < np.inf, rows.upper, rows.lower).max())
-        return max(reference.failure_age(rows), 1.001 * (self.first_failure or 0))
+    def _variables(self, points: Array) -> Variables:
+        return self.assembly.complete(self.space.variables(points))
 
     def _totaller(self, rows: Rows) -> Total:
         whole, step = records.totaller(rows), max(1, _BLOCK // len(rows.count))
 
         def total(variables: Variables) -> Array:
-            variables = self.located(variables)
-            starts = range(0, len(next(iter(variables.values()))), step)
-            parts = ({name: x[i : i + step] for name, x in variables.items()} for i in starts)
-            return np.concatenate([whole(lambda cell, v=v: self.lives(v, cell)) for v in parts])  # type: ignore[misc]
+            located, found = self.assembly.located(variables), []
+            for first in range(0, len(next(iter(located.values()))), step):
+                some = {name: x[first : first + step] for name, x in located.items()}
+                found.append(whole(partial(self.lives, some)))
+            return np.concatenate(found)
 
         return total
 
@@ -149,11 +107,10 @@ class Search:
 
     def _ordered(self, target: Target) -> Target:
         """The posterior has two mirror halves, so twice the one in which the parts are in order."""
-        swapped, names = self.swapped, list(self.space.free)
-        assert swapped is not None
+        assembly, space = self.assembly, self.space
 
         def out_of_order(points: Array) -> Array:
-            return swapped(self.located(self.space.variables(points)))
+            return assembly.out_of_order(assembly.located(space.variables(points)))
 
         def log_likelihood(points: Array) -> Array:
             found, kept = np.full(len(points), -np.inf), ~out_of_order(points)
@@ -161,11 +118,10 @@ class Search:
                 found[kept] = target.log_likelihood(points[kept]) + math.log(2)
             return found
 
-        start = target.start
-        if out_of_order(start[None])[0]:
-            half = len(names) // 2
-            start = np.concatenate([start[half : 2 * half], start[:half], -start[2 * half :]])
-        return replace(target, log_likelihood=log_likelihood, start=start)
+        start = target.start[None]
+        if out_of_order(start)[0]:
+            start = space.points(assembly.mirrored(space.variables(start)))
+        return replace(target, log_likelihood=log_likelihood, start=start[0])
 
     @cached_property
     def _settled(self) -> tuple[Rows, Total, Array | None]:

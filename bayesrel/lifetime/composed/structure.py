@@ -12,6 +12,7 @@ from bayesrel.distributions import families
 from bayesrel.distributions.families import Family
 
 _SIZES = {"defective": 1, "threshold": 1, "mixture": 2, "competing": 2}
+_PARAMETERS = {"defective": "fraction", "threshold": "threshold", "mixture": "fraction[1]"}
 _LONGEST = 200
 
 
@@ -21,13 +22,17 @@ class Form(NamedTuple):
     operator: str | None
     families: tuple[Family, ...]
 
+    @property
+    def parameter(self) -> str | None:
+        """The parameter that the operator adds to those of the families."""
+        return _PARAMETERS.get(str(self.operator))
+
     def takes(self, prior: str) -> bool:
         """False for a prior on a parameter that only other forms have."""
         stem, _, index = prior.partition("[")
         own = {name for f in self.families for name in (f.shape_name, f.location_name)}
-        own |= {
-            {"mixture": "fraction", "defective": "fraction"}.get(str(self.operator), self.operator)
-        }
+        if self.parameter:
+            own.add(self.parameter.removesuffix("[1]"))
         if index in ("1]", "2]") and len(self.families) < 2 and stem != "coef":
             return False
         return stem in own or stem not in ("shape", "sigma", "scale", "mu", "fraction", "threshold")
@@ -47,7 +52,8 @@ def parse(text: str) -> Form:
     example = f"{operator}({','.join(['weibull'] * _SIZES[operator])})"
     if "(" in rest:
         raise InputError(
-            f"The family {quote(text)} is nested too deeply. One level is the limit, as in {example}."
+            f"The family {quote(text)} is nested too deeply. "
+            f"One level is the limit, as in {example}."
         )
     names = rest.removesuffix(")").split(",")
     if len(text) > _LONGEST or not rest.endswith(")") or len(names) != _SIZES[operator]:

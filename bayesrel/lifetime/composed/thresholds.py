@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesrel._errors import NoAnswerError
+from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import figure
 from bayesrel.distributions.families import Family
 from bayesrel.distributions.standard import LOGISTIC, SMALLEST_EXTREME
@@ -21,6 +21,13 @@ def first_failure(rows: Rows) -> float:
             "product. Fit the family without it."
         )
     return first
+
+
+def require_before(reference_time: float, rows: Rows, threshold: Prior) -> None:
+    """Refuse to state a hazard at an age that the threshold may pass."""
+    latest = min(threshold.support[1], first_failure(rows))
+    if reference_time < latest:
+        raise InputError(f"With this threshold, reference_time must be at least {figure(latest)}.")
 
 
 def require_proper(rows: Rows, family: Family, threshold: Prior, shape: Prior | None) -> None:
@@ -48,5 +55,6 @@ def require_proper(rows: Rows, family: Family, threshold: Prior, shape: Prior | 
         raise NoAnswerError(
             f"The posterior is improper: {ties:,.0f} failures are tied at the first age, "
             f"{figure(first)}, and the threshold can close in on them. If the ages were rounded, "
-            f'give them as intervals (columns lower and upper). Or limit the shape: --prior "{limit}".'
+            "give them as intervals (columns lower and upper). "
+            f'Or limit the shape: --prior "{limit}".'
         )

@@ -1,4 +1,4 @@
-"""A composed life model in words: what is refused, what is assumed, and what the data cannot say."""
+"""A composed life model in words: what is refused, assumed, or left open by the data."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure
 from bayesrel.inference.result import Check
+from bayesrel.lifetime.composed.assembly import Assembly
 from bayesrel.lifetime.composed.parts import Part
 from bayesrel.lifetime.composed.structure import Form
 from bayesrel.lifetime.definition import Choices
@@ -33,7 +34,7 @@ def require_possible(form: Form, choices: Choices, every_row_cut: bool) -> None:
     if choices.group:
         raise InputError(
             "A group needs one of the families weibull, lognormal, loglogistic, exponential and "
-            "frechet, with no mode and no cutoff. Otherwise give its levels to a formula: C(column)."
+            "frechet, with no mode and no cutoff. Otherwise use the formula C(column)."
         )
     if choices.formula and form.operator not in (None, "defective"):
         raise InputError(f"A formula works with a base family, defective(F) or a mode, not {form}.")
@@ -66,8 +67,10 @@ def equations(
     return [*lines, whole, f"life ~ R, {how}"]
 
 
-def assumptions(operator: str | None, modes: bool, alike: bool, oldest: float) -> Iterator[str]:
+def assumptions(assembly: Assembly, oldest: float) -> Iterator[str]:
     """What a reader must know about the form."""
+    operator, family = assembly.form.operator, assembly.parts[0].family
+    modes = operator is None and len(assembly.parts) > 1
     if modes or operator == "competing":
         yield "The causes are assumed to be independent, which these data cannot test."
     if modes:
@@ -75,10 +78,11 @@ def assumptions(operator: str | None, modes: bool, alike: bool, oldest: float) -
             "share[MODE] is a mode's share of the failures by the age in brackets, or else by the "
             f"oldest, {figure(oldest)}. b10_without[MODE] is B10 once that mode is designed out."
         )
-    if alike:
-        yield f"The parts are numbered by rising {'scale' if operator == 'mixture' else 'shape'}."
+    if assembly.order:
+        yield f"The parts are numbered by rising {assembly.order}."
     if operator == "defective":
-        yield "The shape and scale are those of the defective units. The others never fail."
+        names = filter(None, (family.shape_name, family.location_name))
+        yield f"The defective units have this {' and '.join(names)}. The others never fail."
 
 
 def never_reached(fraction: Array) -> Iterator[str]:
@@ -98,7 +102,7 @@ def negative_lives(shares: Array) -> Iterator[str]:
 
 
 def plateau(seen: Array) -> Check:
-    """Judge a defective fraction, from each draw's share of the defectives that could have failed."""
+    """Judge a defective fraction, from each draw's share of defectives that could have failed."""
     least = float(np.quantile(seen, 0.05))
     values = {"least_share_seen": least}
     if least >= 0.5:
