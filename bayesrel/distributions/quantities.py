@@ -82,7 +82,9 @@ class Population:
     def beyond(self, age: float = 0.0) -> str | None:
         """What an answer about `age` assumes beyond the data."""
         remarks = [self.remark] if self.remark else []
-        if age > self.oldest:
+        if age == math.inf:
+            remarks.append(f"the median lies beyond the oldest observed age, {figure(self.oldest)}")
+        elif age > self.oldest:
             remarks.append(
                 f"age {figure(age)} lies beyond the oldest observed, {figure(self.oldest)}"
             )

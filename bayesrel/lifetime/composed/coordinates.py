@@ -58,8 +58,8 @@ class BelowFirstFailure:
         u["threshold"] = pt.log(above_low)
         if high == math.inf:
             return -pt.softplus(logit)
-        log_room = pt.log(high - low - above_low)
-        u["threshold"] -= log_room
+        log_room = pt.log1p(-above_low / (high - low))
+        u["threshold"] -= np.log(high - low) + log_room
         return -pt.softplus(logit) - log_room
 
 

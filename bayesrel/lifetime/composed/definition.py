@@ -38,7 +38,7 @@ from bayesrel.lifetime.definition import HAZARD, Choices, LifeDefinition, Questi
 from bayesrel.lifetime.design import Condition
 from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.observing import Recording
-from bayesrel.priors import fixed, uniform
+from bayesrel.priors import Prior, beta, fixed, logistic, uniform
 from bayesrel.priors._catalogue import parse_all
 from bayesrel.priors._kinds import Fixed
 
@@ -71,13 +71,26 @@ class Composed(LifeDefinition):
     def parameters(self) -> Sequence[Parameter]:
         found = []
         for part in self.parts:
-            found += part.parameters(self.reference_time, len(self.parts))
+            found += part.parameters(self.reference_time, self._on_hazard)
         if self.operator == "threshold":
             default = uniform(0, thresholds.first_failure(self.rows))
             found.append(Parameter("threshold", "positive", default))
         elif self.form.parameter:
-            found.append(Parameter(self.form.parameter, "probability", "beta(1,1)"))
+            # With no failures, a small fraction and a long life would each explain them, and
+            # together flatter the product. A prior that vanishes at 0 counts that only once.
+            clean = self.operator == "defective" and not self.data.failures
+            default = beta(2, 1) if clean else beta(1, 1)
+            found.append(Parameter(self.form.parameter, "probability", default))
         return found
+
+    @property
+    def _on_hazard(self) -> Prior:
+        """Each part's share of one prior that is flat in the whole's cumulative hazard.
+
+        The whole is then bounded as one family would be, however many parts there are.
+        """
+        among = len(self.parts)
+        return logistic(2 if self.operator == "mixture" else 2 * among, among)
 
     def life(self, variables: Variables, condition: Condition) -> Life:
         return self.assembly.life(variables, condition)
@@ -204,7 +217,7 @@ class Composed(LifeDefinition):
         for part in self.parts:
             if part.key(part.place) not in held:
                 own = replace(part, place=part.family.location_name)
-                name, _, default = own.place_parameter(self.reference_time, len(self.parts))
+                name, _, default = own.place_parameter(self.reference_time, self._on_hazard)
                 priors[name] = default
         choices = replace(self.choices, reference_time=self.reference_time)
         twin = Composed(self.data, choices, priors)

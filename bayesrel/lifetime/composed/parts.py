@@ -20,7 +20,7 @@ from bayesrel.inference.symbolic import pt
 from bayesrel.lifetime.composed.structure import Form
 from bayesrel.lifetime.definition import HAZARD
 from bayesrel.lifetime.design import Condition, Design
-from bayesrel.priors import Prior, logistic, lognormal, normal
+from bayesrel.priors import Prior, lognormal, normal
 
 _OF_DEFECTIVES = "_of_defectives"
 
@@ -93,30 +93,29 @@ class Part:
                 return chosen[0]
         return HAZARD
 
-    def parameters(self, age: float, among: int) -> list[Parameter]:
-        """With the defaults stated at `age`, for one of `among` components."""
+    def parameters(self, age: float, on_hazard: Prior) -> list[Parameter]:
+        """With the defaults stated at `age`; `on_hazard` is that of the log cumulative hazard."""
         family, found = self.family, []
         in_time = family.location_name == "mu"
         if family.shape_name:
             default = lognormal(_short(math.log(age / 5)), 1.5) if in_time else family.shape_prior
             found.append(Parameter(self.key(family.shape_name), "positive", default))
-        found.append(self.place_parameter(age, among))
+        found.append(self.place_parameter(age, on_hazard))
         widths = self.design.prior_widths if self.design else ()
         for stem, width in zip(self.coefficients, widths, strict=True):
             default = normal(0, _short(width * age / 3 if in_time else width))
             found.append(Parameter(self.key(stem), "real", default))
         return found
 
-    def place_parameter(self, age: float, among: int) -> Parameter:
+    def place_parameter(self, age: float, on_hazard: Prior) -> Parameter:
         """The parameter that places it in time.
 
-        Each part has a share of one prior that is flat in the hazard, so that the whole is bounded
-        as one family would be, however many parts there are. The other places are the user's
-        choice, so their defaults only start the search for the maximum likelihood.
+        Any place but the hazard is the user's choice, and comes with a prior. Its default only
+        starts the search for the maximum likelihood.
         """
         name, log_age = self.key(self.place), math.log(age)
         if self.place == HAZARD:
-            return Parameter(name, "real", logistic(2, among))
+            return Parameter(name, "real", on_hazard)
         if self.place in ("mu", "intercept"):
             in_time = self.family.location_name == "mu"
             return Parameter(name, "real", normal(age, age) if in_time else normal(log_age, 2))
