@@ -1,3 +1,5 @@
+from .catalogue import fit_by as fit_by
+from .catalogue_result import Catalogue as Catalogue
 from .data import LifetimeData as LifetimeData
 from .forecasting import Forecast as Forecast
 from .maximum import MaximumLikelihood as MaximumLikelihood

@@ -12,26 +12,65 @@ from bayesrel._input import listing
 from bayesrel.cli.commands.base import (
     FILE,
     FITTING,
+    SAMPLER,
     WINDOW,
+    WORKERS,
+    Command,
+    Outcome,
+    ask,
+    fitted,
     lifetimes,
-    of_model,
+    outcome,
     priors,
+    query_of,
 )
-from bayesrel.cli.options import Given, split_pairs
+from bayesrel.cli.options import Given, Option, declare, flag, split_pairs
 
 LIFE = (*FILE, *WINDOW, "prior", "formula", "group", "mode", "reference_time", "where")
+_BY = declare(by=Option(str, "COL", "Fit each level of this column on its own, for one table."))
 _USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
 
 
-def life(given: Given) -> Any:
-    """The model of ``fit`` and ``forecast``."""
+def _choices(given: Given) -> dict[str, Any]:
+    """The arguments of a life model, but for its data."""
     from bayesrel.lifetime.composed import structure
 
     form, chosen = structure.parse(given.get("family", "weibull")), priors(given)
     if isinstance(chosen, str):  # a prior without a name suits only a family of one parameter
         chosen = {"scale": chosen} if str(form) == "exponential" else given.pairs("prior")
     options = given.pick("formula", "reference_time", "mode") | {"group": given.get("group")}
-    return br.LifetimeModel(lifetimes(given), str(form), chosen, **options)
+    return {"family": str(form), "priors": chosen, **options}
+
+
+def life(given: Given) -> Any:
+    """The model of ``fit`` and ``forecast``."""
+    if "by" in given:
+        raise InputError("This needs one model, and --by makes one for each level. Leave it out.")
+    choices = _choices(given)
+    return br.LifetimeModel(lifetimes(given), **choices)
+
+
+def _fit(given: Given) -> Outcome:
+    if "by" in given:
+        return _fit_by(given)
+    found = ask(fitted(life, given), given)
+    for name in WORKERS:
+        if name in given:
+            found.document["notes"].append(f"{flag(name)} was not used: it is for --by.")
+    return found
+
+
+def _fit_by(given: Given) -> Outcome:
+    if "save" in given:
+        raise InputError(
+            "--save keeps one fit, and --by makes one for each level. Keep their answers with "
+            "--table, --json or --report."
+        )
+    options = _choices(given) | query_of(given)
+    options |= given.pick("method", *SAMPLER, "cores", *WORKERS, random_seed="seed")
+    # The column is read as a grouping column is.
+    data = lifetimes(Given(given | {"group": [*given.get("group", ()), given["by"]]}))
+    return outcome(br.lifetime.fit_by(data, given["by"], **options))
 
 
 def candidates(given: Given) -> Iterator[Any]:
@@ -53,9 +92,10 @@ def candidates(given: Given) -> Iterator[Any]:
 
 
 COMMANDS = {
-    "fit": of_model(
+    "fit": Command(
         "Fit a life distribution to failures and survivors.",
-        (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence"),
+        (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence", *_BY, *WORKERS),
+        _fit,
         life,
     ),
 }
