@@ -4,6 +4,11 @@ theme:
   highlightjs: false
 markdown_extensions:
   - pymdownx.superfences
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  anchors: warn
 plugins:
   - search
   - mkdocstrings:
@@ -18,13 +23,22 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
-            filters: ["!^_"]
+            # A class shows only the members that api.md lists, which are the public ones.
+            members: false
 nav:
   - index.md
-  - Methods:
+  - tasks.md
+  - Case studies: [cases/fans.md, cases/circuits.md, cases/valves.md]
+  - Methods for lives:
       - lifetimes.md
       - regression.md
+      - causes.md
+      - catalogues.md
+      - repairs.md
+      - degradation.md
       - forecasts.md
+      - decisions.md
+  - Methods for tests and fleets:
       - demonstration.md
       - estimators.md
       - systems.md
@@ -32,7 +46,6 @@ nav:
       - planning.md
       - classification.md
       - fleet.md
-  - Defending a result: [priors.md, checks.md, comparison.md]
-  - Input and output: [files.md, reports.md, saved.md]
-  - Reference: [commands.md, api.md]
+  - Methods for any model: [priors.md, checks.md, comparison.md, exact.md, own-models.md]
+  - Reference: [commands.md, api.md, files.md, reports.md, tables.md, saved.md, upgrading.md]
   - The software: [validation.md, performance.md, architecture.md]
