@@ -79,6 +79,12 @@ def causes(ax: Axes) -> None:
 
 
 @picture(3.4)
+def catalogue(ax: Axes) -> None:
+    data = br.read_lifetimes(DATA / "catalogue.csv")
+    br.plots.catalogue(br.lifetime.fit_by(data, "part", method="exact", at=[2000]), ax=ax)
+
+
+@picture(3.4)
 def burn_in(ax: Axes) -> None:
     fit, hours = life("ic_lfp1370", "defective(weibull)"), [0, 4, 12, 24, 48, 96, 168, 250, 336]
     survive = [fit.reliability(1000, age=age) for age in hours]

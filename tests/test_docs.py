@@ -21,7 +21,8 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "models/README.md", *sorted(DOCS.rglob("*.md"))]
 # A block of code, and any quotation of its output that follows it.
 BLOCK = re.compile(
-    r'^```(python|sh|toml|csv)(?: title="([^"]+)")?\n(.*?)^```\n(\n(?:> [^\n]*\n)+)?', re.M | re.S
+    r'^```(python|sh|bash|toml|csv)(?: title="([^"]+)")?\n(.*?)^```\n(\n(?:> [^\n]*\n)+)?',
+    re.M | re.S,
 )
 
 
@@ -58,7 +59,7 @@ def test_examples_run_and_print_what_is_quoted(page, scratch, monkeypatch, capsy
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         for line in code.replace("\\\n", " ").splitlines():
-            if language == "sh" and line.startswith("bayesrel "):
+            if language in ("sh", "bash") and line.startswith("bayesrel "):
                 assert "'" not in line, "Single quotes do not work in the Windows shell."
                 monkeypatch.setattr("sys.argv", shlex.split(line, comments=True))
                 with pytest.raises(SystemExit) as stop:
