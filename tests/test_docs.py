@@ -109,10 +109,11 @@ def test_the_tables_of_questions_give_real_commands(page):
 
 
 def test_the_python_reference_has_every_public_name_and_only_real_members():
-    entries = re.findall(r"^::: (\S+)\n(?:.*members: \[(.*)\])?", read("docs/api.md"), re.M)
+    entries = re.findall(r"^::: (\S+)\n(.*members: \[.*)?", read("docs/api.md"), re.M)
     listed = [pkgutil.resolve_name(path) for path, _ in entries]
-    for found, (path, members) in zip(listed, entries, strict=True):
-        assert all(hasattr(found, member) for member in re.findall(r"\w+", members)), path
+    for found, (path, options) in zip(listed, entries, strict=True):
+        members = re.findall(r'(\w+)"?[],]', options)
+        assert all(hasattr(found, member) for member in members), path
     packages = [br.decisions, br.degradation, br.demonstration, br.fleet, br.lifetime, br.priors]
     for package in [br, *packages]:
         public = {name: getattr(package, name) for name in package.__all__}
