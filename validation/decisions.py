@@ -1,6 +1,6 @@
 """How often forecasts and remaining lives cover the truth, and what a replacement age costs.
 
-The truth is fixed, not drawn from the prior, and every fit has the default priors.
+The truth is fixed, not drawn from the prior, and the priors are the defaults unless named.
 """
 
 from __future__ import annotations
@@ -69,19 +69,27 @@ def _sample(rng: Random, shape: float, units: int, failures: int) -> br.Lifetime
 
 def _remaining(size: int) -> Table:
     rng, rows = np.random.default_rng(2), []
-    for shape, units, failures in [(0.8, 20, 5), (2, 20, 5), (4, 20, 5), (2, 30, 20)]:
-        held = []
+    # Under priors flat in log shape and log scale, the coverage of this design is exactly nominal.
+    vague = {"shape": "lognormal(0,5)", "scale": "lognormal(0,50)"}
+    settings = [(0.8, 20, 5), (2, 20, 5), (4, 20, 5), (2, 30, 20)]
+    for shape, units, failures, priors in [*((*x, None) for x in settings), (0.8, 20, 5, vague)]:
+        outlives = []
         for _ in range(size):
             data = _sample(rng, shape, units, failures)
-            age = float(data.time.max())
-            ends = age + np.array(br.LifetimeModel(data).exact().remaining_life(age).interval(0.9))
-            held.append(-np.diff(np.exp(age**shape - ends**shape))[0])
-        error = float(np.std(held)) / math.sqrt(size)
-        item = f"shape {shape}, {failures} failures of {units} (standard error {error:.3f})"
-        rows.append(Row(item, None, float(np.mean(held)), 0))
+            age, fit = float(data.time.max()), br.LifetimeModel(data, priors=priors).exact()
+            ends = age + np.array(fit.remaining_life(age).interval(0.9))
+            outlives.append(np.exp(age**shape - ends**shape))
+        lower, upper = np.transpose(outlives)
+        error = float(np.std(lower - upper)) / math.sqrt(size)
+        setting = (
+            f"shape {shape}, {failures} failures of {units}{', vague priors' if priors else ''}"
+        )
+        rows.append(Row(f"{setting}: within (± {error:.3f})", None, np.mean(lower - upper), 0))
+        rows.append(Row(f"{setting}: shorter", None, 1 - np.mean(lower), 0))
     text = (
-        f"{size} Weibull tests in each setting, stopped at a set number of failures. The figure "
-        "is the true chance that a survivor's remaining life lies in its interval, on average."
+        f"{size} Weibull tests in each setting, stopped at a set number of failures. The figures "
+        "are the true chances that a survivor's remaining life lies within its interval (nominally "
+        "0.9), and that it is shorter (0.05), on average."
     )
     return Table("Coverage of 90% remaining-life intervals", text, rows)
 

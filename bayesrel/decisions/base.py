@@ -133,8 +133,8 @@ class Joint(Result):
         unknown = [name for name, unit in self._units.items() if not unit]
         if unknown and len(self.sources) > 1:
             notes.append(
-                f"No unit is recorded for {listing(unknown)}. Check that all the fits are in "
-                f"{self.unit or 'the same unit'}."
+                f"The data of {listing(unknown)} name no unit of measure. Check that all the fits "
+                f"are in {self.unit or 'the same one'}."
             )
         return tuple(notes)
 

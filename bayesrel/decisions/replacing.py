@@ -148,6 +148,10 @@ class Replacement(Result):
         typical = float(np.median(self.costs.median))
         return self.replacement_age or min(typical or np.inf, 2 * self._population.oldest)
 
+    def _remarks(self) -> Iterator[str]:
+        yield f"Decision: {self._sentence(self.to_dict())}."
+        yield from super()._remarks()
+
     def _beats(self, rates: Array) -> Array:
         return rates < (1 - 1e-6) * self.costs.to_failure
 
@@ -215,7 +219,7 @@ class Replacement(Result):
         beyond = view.extrapolated(document, "cost_rate") or view.extrapolated(document, "saving")
         return (
             f"replace at {age}, or at failure if sooner: that is expected to cost "
-            f"{_share(self.expected_saving)} less than running to failure{beyond}, and is the "
+            f"{_share(self.expected_saving)} less than running to failure{beyond}, and is "
             f"cheaper with probability {_share(self.prob_better)}{view.few_failures(document)}"
         )
 

@@ -177,8 +177,8 @@ class SystemLife(Joint):
         part, row = next(iter(document["parts"].items()))
         if len(self.sources) > 1 and row["importance"]:
             sentence += (
-                f"; {quote(part, 30)} matters most, with a hand in {row['importance']:.0%} of "
-                "its failures by then"
+                f"; {quote(part, 30)} matters most: without its failures, "
+                f"{row['importance']:.0%} fewer systems would fail by then"
             )
         title = f"The parts at {an_age(document['importance_at'], document)}"
         tables = [*view.usual_tables(document), view.records("part", document["parts"], title)]

@@ -280,14 +280,14 @@ class Forecast(Quantity, Result):
 
     def _own_notes(self) -> Iterator[str]:
         running, withdrawn = plural(self.running, "unit"), plural(self._withdrawn, "unit")
-        note = f"The forecast covers the {running} last seen running, without replacement."
+        note = f"The forecast covers the {running} last seen running, not any that replace them."
         if self._withdrawn:
             note += f" It leaves out {withdrawn} withdrawn before the end of observation."
         yield note
-        if self.warranty:
+        if self.warranty and self.warranty != self.fit.definition.origin.warranty:
             past = f"; {plural(self._expired, 'unit')} reached it already" if self._expired else ""
             yield f"A unit makes no claim after age {figure(self.warranty)}{past}."
-        elif self._claims:
+        elif self._claims and not self.warranty:
             yield "No warranty length was given (--warranty), so units of any age make claims."
         if self._later:
             yield f"Shipments after the horizon, {plural(self._later, 'unit')}, are left out."
@@ -301,7 +301,8 @@ class Forecast(Quantity, Result):
                 )
 
     def _sentence(self, document: Document) -> str:
-        span = f"{self.horizon:,.15g} {document.get('unit', 'units of age')}"
+        time = view.with_unit(f"{self.horizon:,.15g}", document)
+        span = f"over the next {time}" if "unit" in document else f"in a further time of {time}"
         among = plural(self.running, "running unit")
         if new := sum(self.shipments):
             among = f"{among} and {new:,}" if self.running else plural(new, "unit")
@@ -311,8 +312,8 @@ class Forecast(Quantity, Result):
         if self.claim_cost:
             enough = f"a reserve of {document['reserve']:,.10g} covers their cost"
         return (
-            f"among {among}, the forecast of {'claims' if self._claims else 'failures'} over the "
-            f"next {span} is {view.stated(document, 'failures')}; {enough} with probability "
+            f"among {among}, the forecast of {'claims' if self._claims else 'failures'} "
+            f"{span} is {view.stated(document, 'failures')}; {enough} with probability "
             f"{percent(document['service_level'])}{view.few_failures(document)}"
         )
 
