@@ -1,5 +1,6 @@
 """Plots of results. Each takes a result and `ax`, and returns the Matplotlib axes it drew on."""
 
+from bayesrel.reporting.plots._catalogue import catalogue
 from bayesrel.reporting.plots._decisions import (
     by_period,
     importance,
@@ -22,6 +23,7 @@ __all__ = [
     "agreement",
     "by_period",
     "calibration",
+    "catalogue",
     "comparison",
     "events",
     "forecast",
