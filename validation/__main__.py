@@ -14,7 +14,10 @@ import validation
 from bayesrel.reporting.page import Page
 from validation import (
     agreement,
+    causes,
     coverage,
+    decisions,
+    degradation,
     exact,
     handbooks,
     misfits,
@@ -25,6 +28,7 @@ from validation import (
     paper5,
     plans,
     reading,
+    repairs,
     simulations,
     systems,
     verdicts,
@@ -45,7 +49,11 @@ PARTS = {
     "The reading check": reading,
     "Comparisons": verdicts,
     "Coverage of life bounds": coverage,
+    "Several causes": causes,
+    "Repairs": repairs,
+    "Degradation": degradation,
     "Systems": systems,
+    "Decisions": decisions,
     "Calibration": simulations,
 }
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
 import bayesrel as br
 from bayesrel._input import Array
@@ -15,7 +15,6 @@ from bayesrel.distributions.families import FAMILIES
 from validation.rows import Row, Table
 
 SIZES = ((20, 0.5), (20, 2), (100, 5), (100, 20))  # units, and expected failures
-_PARTS = stats.weibull_min(0.8, scale=3), stats.weibull_min(3)
 _WHAT = ("reliability, one-sided", "B10, one-sided", "reliability, two-sided", "B10, two-sided")
 
 
@@ -59,39 +58,6 @@ def plain(family: str, shape: float, units: int, failures: float, samples: int) 
     return np.mean([held(life) if life.min() <= end else clean for life in lives], axis=0)
 
 
-def _reliability(family: str, age: float) -> float:
-    one, two = (part.sf(age) for part in _PARTS)
-    return {
-        "defective(weibull)": 0.7 + 0.3 * two,
-        "threshold(weibull)": _PARTS[1].sf(age - 0.5),
-        "mixture(weibull,weibull)": 0.3 * one + 0.7 * two,
-    }.get(family, one * two)
-
-
-def composed(family: str, failures: float, samples: int) -> Array:
-    """The same for 60 units of a combined life. "modes" records the cause of each failure."""
-    rng, found = np.random.default_rng(int(failures)), []
-    end, b10 = (
-        optimize.brentq(lambda t, p=p: _reliability(family, t) - p, 1e-9, 50)
-        for p in (1 - failures / 60, 0.9)
-    )
-    for _ in range(samples):
-        one, two = (part.rvs(60, random_state=rng) for part in _PARTS)
-        few = rng.uniform(size=60) < 0.3
-        life = {
-            "defective(weibull)": np.where(few, two, np.inf),
-            "threshold(weibull)": two + 0.5,
-            "mixture(weibull,weibull)": np.where(few, one, two),
-        }.get(family, np.minimum(one, two))
-        data = br.LifetimeData(np.minimum(life, end), life <= end, covariates={"mode": one < two})
-        try:
-            options: Any = {"mode": "mode"} if family == "modes" else {"family": family}
-            found.append(_held(br.LifetimeModel(data, **options), end, 1 - failures / 60, b10))
-        except br.BayesrelError:  # no failure for a threshold, or one mode only: no bound is given
-            continue
-    return np.mean(found, axis=0)
-
-
 def _families(samples: int) -> Iterator[Row]:
     for family in FAMILIES:
         shapes = [1.0] if family == "exponential" else [0.5, 2.0, 8.0]
@@ -101,29 +67,13 @@ def _families(samples: int) -> Iterator[Row]:
             yield Row(f"{family}: {what}, highest", None, shares.max(), 0)
 
 
-def _combined(samples: int, sizes: tuple[float, ...]) -> Iterator[Row]:
-    forms = ["defective(weibull)", "threshold(weibull)", "mixture(weibull,weibull)"]
-    for family in [*forms, "competing(weibull,weibull)", "modes"]:
-        for failures in sizes:
-            for what, share in zip(_WHAT, composed(family, failures, samples), strict=True):
-                yield Row(f"{family}, {failures:g} expected failures: {what}", None, share, 0)
-
-
 def tables(quick: bool) -> list[Table]:
-    """One family, and the combined lives."""
-    many, few = (2, 2) if quick else (300, 100)
-    return [
-        Table(
-            "Coverage of 90% bounds for one family",
-            f"{many} samples in each of 12 settings: shapes 0.5, 2 and 8, with 0.5 or 2 failures "
-            "expected among 20 units, or 5 or 20 among 100. Samples with no failure count too, and "
-            "the reliability is that at the end of the test. The standard error is "
-            f"{math.sqrt(0.09 / many):.3f}.",
-            list(_families(many)),
-        ),
-        Table(
-            "Coverage of 90% bounds for combined lives",
-            f"{few} samples of 60 units. The standard error is {math.sqrt(0.09 / few):.3f}.",
-            list(_combined(few, (15,) if quick else (3, 15))),
-        ),
-    ]
+    """Every family."""
+    samples = 1 if quick else 300
+    text = (
+        f"{samples} samples in each of 12 settings: shapes 0.5, 2 and 8, with 0.5 or 2 failures "
+        "expected among 20 units, or 5 or 20 among 100. Samples with no failure count too, and the "
+        "reliability is that at the end of the test. The standard error is "
+        f"{math.sqrt(0.09 / samples):.3f}."
+    )
+    return [Table("Coverage of 90% bounds for one family", text, list(_families(samples)))]

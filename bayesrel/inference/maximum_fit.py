@@ -176,7 +176,7 @@ class MaximumFit(Result):
 
     def _verdicts(self, measures: Iterable[Measure]) -> list[Check]:
         beyond = checks.extrapolation(map(self._flagged, measures))
-        return [*checks.reading(self.definition.origin), beyond]
+        return [beyond, *checks.reading(self.definition.origin)]
 
     def _rows(self, measures: Iterable[Measure], ci_prob: float) -> dict[str, dict[str, float]]:
         rows = {}

@@ -136,4 +136,6 @@ def test_the_first_releases_results_hold_under_its_priors(name):
     result = fit.to_dict(at=study.get("at", ()), b_lives=study.get("b_life", ()))
     assert result["log_marginal_likelihood"] == pytest.approx(HELD[name]["log_marginal_likelihood"])
     for quantity, row in HELD[name]["quantities"].items():
-        assert result["quantities"][quantity] == pytest.approx(row, rel=1e-6)
+        for key, value in row.items():
+            ours = result["quantities"][quantity][key]
+            assert ours == (None if value is None else pytest.approx(value, rel=1e-6))

@@ -47,12 +47,12 @@ def agreement(exact: Exact, probes: Sequence[Measure], variables: Variables, cha
     values = {"max_z": z, "limit": limit, "comparisons": len(scores), "worst": worst}
     if z <= limit:
         message = (
-            f"The draws agree with {exact.how}: the worst of {len(scores)} differences is "
-            f"{z:.1f} Monte Carlo errors (limit {limit:.1f})."
+            f"The sampler agrees with the exact answer: the largest of {len(scores)} differences "
+            f"is {z:.1f} standard errors (limit {limit:.1f})."
         )
         return Check("agreement", "pass", message, values)
     message = (
-        f"The draws differ from {exact.how} by {z:.1f} Monte Carlo errors at {worst} (limit "
+        f"The draws differ from the exact answer by {z:.1f} standard errors at {worst} (limit "
         f"{limit:.1f}). Do not use them: use the exact method, or sample again with more draws."
     )
     return Check("agreement", "fail", message, values)
@@ -108,7 +108,9 @@ def convergence(chains: Chains, monitored: Iterable[Array]) -> Check:
         f"R-hat {r_hat:.3f}, effective sample size {bulk:,.0f} (tail {tail:,.0f}), "
         f"{plural(divergences, 'divergence')}."
     )
-    if status != "pass":
+    if status == "pass":
+        message = f"The chains mixed: {message}"
+    else:
         message += " Sample again with more draws and tuning steps, or use firmer priors."
     values = {"r_hat": r_hat, "ess_bulk": bulk, "ess_tail": tail, "divergences": divergences}
     return Check("convergence", status, message, values)
@@ -120,7 +122,7 @@ def quadrature(exact: Exact, error: float) -> Check:
     if error == 0:
         return Check("quadrature", "pass", f"The exact answer is {exact.how}.", values)
     status: Status = "pass" if error <= exact.tolerance else "warn" if error < 5e-3 else "fail"
-    message = f"The error of {exact.how} is about {error:.0e} in probability."
+    message = f"The exact answer, by {exact.how}, is good to about {error:.0e} in probability."
     if status != "pass":
         message += " Trust only the leading digits. Firmer priors or a smaller model will help."
     return Check("quadrature", status, message, values)

@@ -36,16 +36,15 @@ def prior_sensitivity(
             shifts[name] = math.log(2) * math.hypot(move, widen)
     worst = max(shifts, key=shifts.__getitem__)
     values = {"max_shift": shifts[worst], "limit": _SENSITIVE, "worst": worst}
-    moves = f"{shifts[worst]:.2f} posterior standard deviations"
+    by = f"{shifts[worst]:.2f} standard deviations"
     if shifts[worst] <= _SENSITIVE:
-        message = f"Doubling the prior's weight moves no result by more than {moves}."
+        message = f"The prior hardly matters: counted twice, it would move no result by over {by}."
         return Check("prior_sensitivity", "pass", message, values)
-    way = {1: " up", -1: " down", 0: ""}[
-        int(np.sign(moves_by[worst])) * (-1 if worst in falling else 1)
-    ]
+    rise = -moves_by[worst] if worst in falling else moves_by[worst]
+    verb = "raise" if rise > 0 else "lower" if rise < 0 else "change the uncertainty of"
     message = (
-        f"Doubling the prior's weight moves {worst}{way} by {moves}. The prior matters: justify it, "
-        "and compare others."
+        f"The prior matters: counted twice, it would {verb} {worst} by {by}. Justify it, and "
+        "compare others."
     )
     return Check("prior_sensitivity", "warn", message, values)
 
@@ -59,11 +58,11 @@ def predictive(observed: Array, replicated: Array, what: str, remark: str = "") 
     p_value = float(((theirs >= ours).sum() + 1) / (len(theirs) + 1))
     values = {"p_value": p_value, "replicates": len(theirs)}
     if p_value > _UNLIKELY:
-        message = f"Replicates reproduce {what} (p = {p_value:.2f}). {remark}"
+        message = f"Data simulated from the fit reproduce {what} (p = {p_value:.2f}). {remark}"
         return Check("predictive", "pass", message.strip(), values)
     message = (
-        f"Replicates do not reproduce {what} (p = {p_value:.3f}). Try another model, or look for "
-        f"a prior or a subgroup at odds with the rest. {remark}"
+        f"Data simulated from the fit do not reproduce {what} (p = {p_value:.3f}). Try another "
+        f"model, or look for a prior or a subgroup at odds with the rest. {remark}"
     )
     return Check("predictive", "warn", message.strip(), values)
 
@@ -74,7 +73,7 @@ def extrapolation(measures: Iterable[Measure]) -> Check:
     if not beyond:
         return Check("extrapolation", "pass", "No age or condition asked for lies beyond the data.")
     reasons = "; ".join(list(dict.fromkeys("; ".join(beyond.values()).split("; ")))[:4])
-    message = f"{listing(beyond, 6)}: {reasons}. Only the model's form supports this."
+    message = f"{listing(beyond, 6)}: {reasons}. This rests on the model, not on data."
     return Check("extrapolation", "warn", message, {"quantities": list(beyond)})
 
 

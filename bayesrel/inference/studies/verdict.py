@@ -83,7 +83,7 @@ class Verdict:
         else:
             finding = f"the data cannot tell {best} apart from {_names(self.close)}"
             if self.worse:
-                finding += f", but they favour it over {_names(self.worse)}"
+                finding += f", but they favour {best} over {_names(self.worse)}"
         return f"by the Bayes factor, {finding}" if self.by_evidence else finding
 
     def _simplest(self) -> str | None:
@@ -94,7 +94,7 @@ class Verdict:
             return None
         if len(simplest) == 1:
             return f"the simplest that will do is {self.choice}"
-        return f"the best of the simplest that will do is {self.choice}"
+        return f"of the simplest that will do, {self.choice} fits best"
 
     def _winner(self, row: Row) -> Row:
         """Which of the best model and this one has the higher marginal likelihood."""
