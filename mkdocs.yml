@@ -2,6 +2,7 @@ site_name: bayesrel
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [tables.css]
 markdown_extensions:
   - pymdownx.superfences
 exclude_docs: |
