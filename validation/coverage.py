@@ -14,7 +14,7 @@ from bayesrel._input import Array
 from bayesrel.distributions.families import FAMILIES
 from validation.rows import Row, Table
 
-SIZES = ((20, 0.5), (20, 2), (100, 5), (100, 20))  # units, and expected failures
+SIZES = ((20, 0.5), (20, 2.0), (100, 5.0), (100, 20.0))  # units, and expected failures
 _WHAT = ("reliability, one-sided", "B10, one-sided", "reliability, two-sided", "B10, two-sided")
 
 
@@ -61,7 +61,7 @@ def plain(family: str, shape: float, units: int, failures: float, samples: int) 
 def _families(samples: int) -> Iterator[Row]:
     for family in FAMILIES:
         shapes = [1.0] if family == "exponential" else [0.5, 2.0, 8.0]
-        found = np.array([plain(family, k, *size, samples) for k in shapes for size in SIZES])
+        found = np.array([plain(family, k, n, r, samples) for k in shapes for n, r in SIZES])
         for what, shares in zip(_WHAT, found.T, strict=True):
             yield Row(f"{family}: {what}, lowest", None, shares.min(), 0)
             yield Row(f"{family}: {what}, highest", None, shares.max(), 0)

@@ -52,7 +52,7 @@ def models() -> Iterator[tuple[str, Any]]:
     yield "weibull, modes", br.LifetimeModel(failed, mode="mode")
     seen = br.LifetimeData(
         lower=[0, 200, 500, 0, 200, 900],
-        upper=[200, 500, 900, 200, 500, None],
+        upper=[200, 500, 900, 200, 500, np.inf],
         count=6,
         covariates={"mode": [*"aabb", None, None]},
     )

@@ -39,12 +39,12 @@ def edited(original: Definition, to_pymc: Callable[[], Any]) -> Definition:
         return chains
 
     def axes() -> dict[str, export.Axes]:
-        declared = {
+        declared: dict[str, export.Axes] = {
             name: [(dim, list(model().coords[dim])) for dim in dims]
             for name, dims in model().named_vars_to_dims.items()
             if all(model().coords.get(dim) is not None for dim in dims)
         }
-        return {name: [axis] for name, axis in original.dims().items()} | declared
+        return {**{name: [axis] for name, axis in original.dims().items()}, **declared}
 
     remark = "The model overrides to_pymc: the priors and equations shown are the unedited ones."
     # A subject's results ask its own kind of definition for more than the core knows of.

@@ -23,7 +23,7 @@ def straightened(program: Program, names: Sequence[str], mode: Array, root: Arra
     The map is linear, so it has no Jacobian to add, and a poor one costs only time.
     """
     size = len(names)
-    lower = np.linalg.qr(root.T, mode="r").T  # a triangular root of the same covariance
+    lower = np.transpose(np.linalg.qr(root.T, mode="r"))  # a triangular root of that covariance
     hints = {f"peak_{i}": (None, mode[i]) for i in range(size)}
     hints |= {f"root_{i}_{j}": (None, lower[i, j]) for i in range(size) for j in range(i + 1)}
 

@@ -287,7 +287,8 @@ class LifeDefinition(Definition):
         data = self.data
         given = {name: getattr(data, name)[row] for name in (*_COLUMNS, "cutoff")} | columns
         covariates = {name: column[row] for name, column in data.covariates.items()}
-        return LifetimeData(**{"covariates": covariates} | given)
+        arguments: dict[str, Any] = {"covariates": covariates} | given
+        return LifetimeData(**arguments)
 
     def without(self, row: int) -> Self | None:
         if self.design is not None:  # the priors are stated at the mean of the covariates

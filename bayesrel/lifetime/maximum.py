@@ -75,7 +75,7 @@ class MaximumLikelihood(MaximumFit):
         where: Where = None,
         age: float | None = None,
     ) -> pd.DataFrame:
-        """Estimates, standard errors and likelihood-ratio intervals; arguments as for a posterior."""
+        """Estimates, standard errors and likelihood-ratio intervals, asked as of a posterior."""
         return self.frame(self._asked(Question(several(at), several(b_lives), where, age)), ci_prob)
 
     def to_dict(

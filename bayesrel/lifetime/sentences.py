@@ -53,7 +53,8 @@ def opening(definition: LifeDefinition, document: Document) -> str:
         answer = view.bounded(document, what, is_age) + view.extrapolated(document, name)
     elif is_age and "remaining_life" in document["quantities"]:
         left = view.stated(document, "remaining_life", is_age=True)
-        answer = f"the remaining life of a unit that works at {an_age(document['age'], document)} is {left}"
+        age = an_age(document["age"], document)
+        answer = f"the remaining life of a unit that works at {age} is {left}"
     else:
         answer = f"{what} is {view.stated(document, name, is_age)}"
     stated = {column.casefold() for column in where}

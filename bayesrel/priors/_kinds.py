@@ -329,7 +329,8 @@ class PositiveNormal(Prior):
 
     def _logpdf(self, x: Array) -> Array:
         kept = special.log_ndtr(self.mu / self.sigma)
-        return Normal("", self.mu, self.sigma)._logpdf(x) - kept
+        z = (x - self.mu) / self.sigma
+        return -0.5 * z**2 - (math.log(self.sigma) + _LOG_ROOT_2PI) - kept
 
     def _quantile(self, p: Array) -> Array:
         return self.mu - self.sigma * special.ndtri((1 - p) * special.ndtr(self.mu / self.sigma))

@@ -12,7 +12,8 @@ EXAMPLES: dict[str, str] = {
         "70 diesel-engine fans, hours. Nelson 1982, Applied Life Data Analysis, via R's survival."
     ),
     "ic_lfp1370": (
-        "4,156 integrated circuits, 28 failures, hours. Meeker 1987, Technometrics 29, via surpyval."
+        "4,156 integrated circuits, 28 failures, hours. "
+        "Meeker 1987, Technometrics 29, via surpyval."
     ),
     "insulating_fluid": (
         "41 breakdowns at four voltages. Meeker and Escobar 1998, via R's survival."

@@ -65,7 +65,7 @@ class Own(Definition):
 
         def element(index: tuple[int, ...]) -> Measure:
             def score(v: Variables) -> Array:
-                values = v[variable] if variable in v else self._large([variable], v)[variable]
+                values: Any = v[variable] if variable in v else self._large([variable], v)[variable]
                 return link.score(values[(..., *index)])
 
             labels = ",".join(str(axis[1][i]) for axis, i in zip(axes, index, strict=True))

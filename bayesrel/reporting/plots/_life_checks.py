@@ -65,7 +65,8 @@ def forecast(result: Forecast, *, service_level: float = 0.9, ax: Axes | None = 
     """
     _canvas.require(result, Forecast, "one forecast, from fit.forecast(horizon)")
     spares = result.spares(service_level)
-    title = f"Failures over the next {result.horizon:,.6g} {result.fit.definition.origin.unit or 'units of age'}"
+    unit = result.fit.definition.origin.unit or "units of age"
+    title = f"Failures over the next {result.horizon:,.6g} {unit}"
     ax = canvas(ax, title, "Spares", "Chance that they cover the failures")
     low, high = result.quantile(0.001), max(result.quantile(0.99), spares)
     low, high = (0 if low < high / 3 else low - 1), math.ceil(high) + 1
