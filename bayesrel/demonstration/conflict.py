@@ -45,8 +45,8 @@ def trials(prior: Law, reliability: float, n: float, failures: float, alpha: flo
         "compatible": low <= passes <= high,
     }
     message = (
-        f"A reliability of {figure(reliability)} allows {low:,} to {high:,} passes in "
-        f"{plural(n, 'trial')} at level {alpha:g}; the data have {passes:,.0f}"
+        f"At a reliability of {figure(reliability)}, {low:,} to {high:,} passes in "
+        f"{plural(n, 'trial')} are plausible (level {alpha:g}), and the data have {passes:,.0f}"
     )
     if not values["compatible"]:
         message += f", so that value is too {'optimistic' if passes < low else 'pessimistic'}"
@@ -74,10 +74,10 @@ def _tail(
     """Judge the prior probabilities of at least, and of at most, the failures seen."""
     tail = max(min(worse, better), 0.0)
     side, fault = ("more", "optimistic") if worse < better else ("fewer", "pessimistic")
-    seen = f"{plural(failures, 'failure')} or {side}" if failures else "no failure"
-    size = f"of {tail:.2g}" if tail > 1e-6 else "below 1e-06"
-    verdict = f": it is too {fault}" if tail <= alpha / 2 else ""
-    sentence = f"The whole prior gives {seen} a probability {size}{verdict}."
+    seen = f"{plural(failures, 'failure')} or {side}" if failures else "no failures"
+    size = f"{tail:.2g}" if tail > 1e-6 else "below 1e-06"
+    verdict = f": the prior is too {fault}" if tail <= alpha / 2 else ""
+    sentence = f"Under the prior, the chance of {seen} is {size}{verdict}."
     return tail <= alpha / 2, sentence, {"tail_probability": tail, "alpha": alpha}
 
 

@@ -66,7 +66,7 @@ class TallyPosterior(Posterior):
         name, group = next(iter(self.definition.classical_bounds(0.5))), self.definition.data.group
         what = "the MTBF" if name == "mtbf" else f"the {name}"
         if group is not None:
-            what += f" of a new level of {listing([group])}"
+            what += f" of a new {listing([group])}"
         return view.bounded(document, what, is_age=name == "mtbf") + view.few_failures(document)
 
     def _find(self, name: str) -> Measure:

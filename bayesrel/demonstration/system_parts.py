@@ -204,8 +204,8 @@ class Components(Counts):
             yield f"There are no trials of {listing(untested, 6)}: the prior alone decides there."
         if (clean := names[(data.effort > 0) & (data.failures == 0)]).size:
             yield (
-                f"There are no failures of {listing(clean, 6)}: the data only rule out frequent "
-                "ones there, and the prior decides the rest."
+                f"{listing(clean, 6)} never failed. That only rules out frequent failures, and "
+                "the prior decides the rest."
             )
 
     def facts(self) -> dict[str, float]:

@@ -84,7 +84,8 @@ class Classification(Finding):
         rows, interval = plural(document["subset_rows"], "row"), document["interval"]
         whole = f"all {rows}" if document["subset_rows"] > 1 else "the only row"
         spread = "" if interval["lower"] is None else f" ({view.interval(document, interval)})"
-        return f"the mean {self.name} for this unit is {figure(document['estimate'])}{spread}, " + (
+        mean = f"the mean of {listing([self.name])} is {figure(document['estimate'])}{spread}"
+        return f"for this unit, {mean}, " + (
             f"from the {rows} with {shared}"
             if shared
             else f"from {whole}: no attribute is significant"

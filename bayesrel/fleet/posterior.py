@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from bayesrel import _input
-from bayesrel._input import label
+from bayesrel._input import label, listing
 from bayesrel.fleet import quantities
 from bayesrel.fleet.definition import FleetDefinition
 from bayesrel.fleet.quantities import KINDS, Where
@@ -61,9 +61,11 @@ class FleetPosterior(Posterior):
 
     def _sentence(self, document: Document) -> str:
         where, ranking = document.get("where"), document["spread_ranking"]
-        unit = f"a unit with {view.conditions(where)}" if where else "a unit of new levels"
+        unit = (
+            f"a unit with {view.conditions(where)}" if where else "a unit unlike any in the table"
+        )
         predicted = view.stated(document, "predicted_value")
-        answer = f"the prediction of {document['value']} for {unit} is {predicted}"
+        answer = f"for {unit}, {listing([document['value']])} should be about {predicted}"
         if len(ranking) == 1:
             return answer
         # Not the first in the table, whose order is that of the draws' medians.

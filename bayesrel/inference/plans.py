@@ -25,7 +25,7 @@ MOST_PLANS = 10_000
 MOST_FAILURES = 1_000_000
 MEANINGS = {
     "assurance": "the chance of passing, by the prior",
-    "achieved_confidence": "in the target, after the worst result that passes",
+    "achieved_confidence": "that the target is met, if the test only just passes",
 }
 _CURVE = special.ndtr(np.linspace(-3, 3, 101))  # chances of passing at which a curve is drawn
 
@@ -248,8 +248,8 @@ class Plan(Result):
     def _range_sentence(self) -> str:
         ordered = sorted(self._cases, key=lambda case: case.test.size)
         return (
-            f"the {len(ordered):,} plans need {self._amount(ordered[0])} at least and "
-            f"{self._amount(ordered[-1])} at most"
+            f"the {len(ordered):,} plans need from {self._amount(ordered[0])} to "
+            f"{self._amount(ordered[-1])}"
         )
 
     def _marks(self, case: Case) -> list[float]:

@@ -59,7 +59,7 @@ def opening(definition: LifeDefinition, document: Document) -> str:
         answer = f"{what} is {view.stated(document, name, is_age)}"
     stated = {column.casefold() for column in where}
     if new := [column for column in definition.group if column.casefold() not in stated]:
-        answer = f"for a new level of {listing(new)}, {answer}"
+        answer = f"for a new {listing(new)}, {answer}"
     if where:
         answer = f"at {view.conditions(where)}, {answer}"
     return answer + view.few_failures(document)

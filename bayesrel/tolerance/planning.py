@@ -42,7 +42,7 @@ class TolerancePlan(Plan):
 
     def _sentence(self, case: Case) -> str:
         asked = case.inputs
-        claim = f"outlives failure {asked['order']:,}"
+        claim = f"outlives the test's failure number {asked['order']:,}"
         if asked["two_sided"]:
             claim = f"fails between the failures of order {asked['order']:,} from each end"
         return (

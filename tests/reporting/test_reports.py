@@ -149,7 +149,7 @@ KINDS = {
     "pooled fleet": (
         lambda: br.FleetModel(fleet()).exact(),
         {"where": {"maker": "B"}},
-        "The prediction of value for a unit with maker = B is",
+        'For a unit with maker = B, "value" should be about',
     ),
     "tolerance": (
         lambda: br.ToleranceModel([410, 980], units=45).exact(),
@@ -166,7 +166,7 @@ KINDS = {
     "plans": (
         lambda: br.tolerance.plan_tolerance(0.95, 0.95, [1, 2]),
         {},
-        "59 units at least and 93 units at most",
+        "from 59 units to 93 units",
     ),
     "classify": (
         lambda: br.fleet.classify(fleet(), {"maker": "B"}, random_seed=1),
@@ -276,7 +276,7 @@ def test_hundreds_of_groups_stay_legible(page_of):
     page = page_of(model.exact())
     assert {f"reliability[{name}]" for name in names} <= set(page.within("td"))
     assert sum("vehicle" in text for text in page.drawn) == 30
-    assert "of a new level" in page.within("p")[0]
+    assert 'of a new "' in page.within("p")[0]
 
 
 def test_a_million_rows_make_a_small_page(page_of):

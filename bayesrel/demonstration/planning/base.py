@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
@@ -47,7 +48,7 @@ class DemonstrationPlan(Plan):
 
     def _assumed(self, case: Case) -> str:
         """What the claim rests on, after a comma; or nothing."""
-        return f", given the prior {case.inputs['prior']}" if case.inputs["prior"] else ""
+        return f", given the prior {_rounded(case)}" if case.inputs["prior"] else ""
 
     def _is_entered(self, case: Case) -> bool:
         return all(name in case.inputs for name in self._entered)
@@ -56,7 +57,7 @@ class DemonstrationPlan(Plan):
         level, allowed = case.inputs["confidence"], case.test.allowed
         claim = f"{self._claim(case)} at {percent(level)} confidence"
         if not case.test.size:
-            return f"the prior {case.inputs['prior']} alone shows {claim}, without any test"
+            return f"the prior {_rounded(case)} alone shows {claim}, without any test"
         failures = f"at most {plural(allowed, 'failure')}" if allowed else "no failures"
         test, assumed = f"{self._amount(case)} with {failures}", self._assumed(case)
         if not self._is_entered(case):
@@ -67,10 +68,11 @@ class DemonstrationPlan(Plan):
             sentence = f"passing this test, {test}, does not show {claim}{assumed}"
         if "good" not in case.inputs and not self._is_entered(case):
             return sentence
-        sentence += f"; the classical consumer's risk is {chance(case.figures['consumer_risk'])}"
+        risk = chance(case.figures["consumer_risk"])
+        sentence += f". A product just at the target passes {risk} of the time"
         if "good" in case.inputs:
             risk = chance(case.figures["producer_risk"])
-            sentence += f", and the producer's is {risk} at a true {case.inputs['good']:,.15g}"
+            sentence += f", and one at {case.inputs['good']:,.15g} fails {risk} of the time"
         return sentence
 
     def _range_sentence(self) -> str:
@@ -95,6 +97,11 @@ class TwoRiskPlan(DemonstrationPlan):
 def chance(value: Any) -> str:
     """Write a probability as a percentage of three digits, which is 100% only if it is certain."""
     return percent(float(f"{value:.3g}") if value < 0.99 else 1 - float(f"{1 - value:.2g}"))
+
+
+def _rounded(case: Case) -> str:
+    """The prior for a sentence; the table has it in full."""
+    return re.sub(r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.5g}", case.inputs["prior"])
 
 
 def named(prior: Any, names: tuple[str, ...]) -> tuple[str, Prior | None]:
