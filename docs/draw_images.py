@@ -65,6 +65,7 @@ def pumps(ax: Axes) -> None:
 @picture(3.4)
 def spares(ax: Axes) -> None:
     br.plots.forecast(life("generator_fan").forecast(2000), service_level=0.95, ax=ax)
+    ax.set_title("Spares for the next 2,000 hours", loc="left")
 
 
 @picture()
