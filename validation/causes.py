@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy import optimize, stats
@@ -20,6 +19,7 @@ LARGER = (
     "competing(weibull,weibull)",
 )
 _UNITS = 60
+_EFFECTIVE_DRAWS, _MOST_DRAWS = 200, 1_000_000
 _EARLY, _LATE = stats.weibull_min(0.8, scale=3), stats.weibull_min(3)
 _WHAT = ("reliability, one-sided", "B10, one-sided", "reliability, two-sided", "B10, two-sided")
 
@@ -52,47 +52,66 @@ def _model(form: str, end: float, rng: np.random.Generator) -> br.LifetimeModel:
     return br.LifetimeModel(data, mode="mode") if form == "modes" else br.LifetimeModel(data, form)
 
 
-def coverage(form: str, failures: float, samples: int) -> Array:
+def _chances(model: br.LifetimeModel, truths: Mapping[float, float]) -> Array:
+    """The posterior probability that the reliability at each age is above its true value.
+
+    Draws from the priors, weighted by the likelihood, are far quicker than `exact` on so few
+    failures, and precise enough to place the truth.
+    """
+    definition, rng = model.definition, np.random.default_rng(0)
+    ages, levels = np.array(list(truths)), np.log(list(truths.values()))
+    log_weight, above = np.zeros(0), np.zeros((0, len(ages)))
+    with np.errstate(all="ignore"):
+        while len(log_weight) < _MOST_DRAWS:
+            draws = definition.draw_prior(rng, 20_000)
+            life = definition.lives(definition.complete(draws), None)
+            above = np.vstack([above, life.log_survival(ages) > levels])
+            log_weight = np.append(log_weight, np.nan_to_num(definition.total(draws), nan=-np.inf))
+            weight = np.exp(log_weight - log_weight.max())
+            if weight.sum() ** 2 > _EFFECTIVE_DRAWS * (weight @ weight):
+                break
+    return weight @ above / weight.sum()
+
+
+def coverage(form: str, failures: float, samples: int) -> Iterator[list[bool]]:
     """For each sample that gets an answer, whether the 90% bounds in `_WHAT` hold the truth."""
-    rng, reliability, found = np.random.default_rng(int(failures)), 1 - failures / _UNITS, []
-    end, b10 = _age_at(form, reliability), _age_at(form, 0.9)
+    rng, reliability = np.random.default_rng([1, int(failures)]), 1 - failures / _UNITS
+    end = _age_at(form, reliability)
+    # B10 is beyond an age just when the reliability there is above 0.9.
+    truths = {end: reliability, _age_at(form, 0.9): 0.9}
     for _ in range(samples):
         try:
-            fit = _model(form, end, rng).exact()
+            above = _chances(_model(form, end, rng), truths)
         except br.BayesrelError:  # as with no failure for a threshold, or one mode only
             continue
-        above = [fit.reliability(end).prob_above(reliability), fit.b_life(10).prob_above(b10)]
-        found.append([x <= 0.9 for x in above] + [abs(x - 0.5) <= 0.45 for x in above])
-    return np.reshape(found, (-1, len(_WHAT)))
+        yield [x <= 0.9 for x in above] + [abs(x - 0.5) <= 0.45 for x in above]
 
 
-def choices(samples: int) -> Counter[str]:
-    """What `compare` makes of 50 Weibull lives with shape 2, of which 70% are expected to end."""
-    rng, end, found = np.random.default_rng(0), 1.1, Counter[str]()
-    for _ in range(samples):
-        life = rng.weibull(2, 50)
-        data = br.LifetimeData(np.minimum(life, end), life <= end)
-        models = {name: br.LifetimeModel(data, name) for name in ("weibull", *LARGER)}
-        result = br.compare(models, method="exact", draws=1000, random_seed=0, progressbar=False)
-        found["chosen"] += result.choice != "weibull"
-        found["ranked first"] += next(iter(result.fits)) != "weibull"
-    return found
+def comparison(sample: int) -> tuple[bool, bool]:
+    """Whether a larger model is chosen, and ranked first, on 50 lives from one Weibull."""
+    life, end = np.random.default_rng([2, sample]).weibull(2, 50), 1.1
+    data = br.LifetimeData(np.minimum(life, end), life <= end)
+    models = {name: br.LifetimeModel(data, name) for name in ("weibull", *LARGER)}
+    result = br.compare(models, method="exact", draws=1000, random_seed=0, progressbar=False)
+    return result.choice != "weibull", next(iter(result.fits)) != "weibull"
 
 
 def _coverage_rows(samples: int, sizes: tuple[float, ...]) -> Iterator[Row]:
     for form in (*LARGER, "modes"):
         for failures in sizes:
-            held, setting = coverage(form, failures, samples), f"{form}, {failures:g} failures"
+            held, setting = (
+                list(coverage(form, failures, samples)),
+                f"{form}, {failures:g} failures",
+            )
             yield Row(f"{setting}: samples with an answer", None, len(held), 0)
-            for what, column in zip(_WHAT, held.T, strict=True):
-                if len(column):
-                    yield Row(f"{setting}: {what}", None, column.mean(), 0)
+            for what, column in zip(_WHAT, zip(*held, strict=True), strict=False):
+                yield Row(f"{setting}: {what}", None, float(np.mean(column)), 0)
 
 
 def tables(quick: bool) -> list[Table]:
     """Both measurements."""
     samples, compared = (1, 1) if quick else (60, 40)
-    found = choices(compared)
+    chosen, first = np.mean([comparison(sample) for sample in range(compared)], axis=0)
     return [
         Table(
             "Coverage of 90% bounds for combined lives",
@@ -105,6 +124,9 @@ def tables(quick: bool) -> list[Table]:
             "How often a larger model is preferred to a true Weibull",
             f"{compared} samples of 50 units with shape 2, of which 70% are expected to fail. Each "
             f"compares the Weibull with {', '.join(LARGER)}.",
-            [Row(f"a larger model is {what}", None, n / compared, 0) for what, n in found.items()],
+            [
+                Row("a larger model is chosen", None, chosen, 0),
+                Row("a larger model is ranked first", None, first, 0),
+            ],
         ),
     ]

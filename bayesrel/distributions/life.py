@@ -98,7 +98,9 @@ class Life:
 
     def log_mean(self) -> Array:
         """The logarithm of the mean life: the area under the reliability curve."""
-        low, high = self.log_age_at(-9.0), self.log_age_at(3.5)
+        # Ages far below the bulk add nothing, and some lives reach down to zero.
+        low = np.maximum(self.log_age_at(-9.0), self.log_age_at(0.0) - 10)
+        high = self.log_age_at(3.5)
         total = np.exp(low - high)
         for node, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
             at = low + (high - low) * node

@@ -90,6 +90,16 @@ def test_the_mean_is_the_area_under_the_reliability(name):
     assert make(name).mean() == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_life_below_zero_counts_as_none_in_a_combined_mean():
+    weibull, normal = make("weibull"), make("normal", shape=4)
+    law = stats.norm(5, 4)
+    for life, survival in [
+        (Mixture([weibull, normal], [0.3, 0.7]), lambda t: 0.3 * W.sf(t) + 0.7 * law.sf(t)),
+        (Competing([weibull, normal]), lambda t: W.sf(t) * law.sf(t)),
+    ]:
+        assert life.mean() == pytest.approx(integrate.quad(survival, 0, 100)[0], rel=1e-4)
+
+
 @settings(max_examples=150)
 @given(st.sampled_from(list(EXPECTED)), st.floats(1, 1e6), st.floats(0.3, 20), st.floats(-12, -1.1))
 def test_the_age_at_a_hazard_has_that_hazard(name, scale, shape, log_hazard):

@@ -75,12 +75,12 @@ class Composed(LifeDefinition):
         if self.operator == "threshold":
             default = uniform(0, thresholds.first_failure(self.rows))
             found.append(Parameter("threshold", "positive", default))
-        elif self.form.parameter:
-            # With no failures, a small fraction and a long life would each explain them, and
-            # together flatter the product. A prior that vanishes at 0 counts that only once.
-            clean = self.operator == "defective" and not self.data.failures
-            default = beta(2, 1) if clean else beta(1, 1)
-            found.append(Parameter(self.form.parameter, "probability", default))
+        elif self.operator == "defective":
+            # A small fraction and a long life each explain few failures. Under a flat prior both
+            # count, and the bounds flatter the product.
+            found.append(Parameter("fraction", "probability", beta(1.5, 1)))
+        elif self.operator == "mixture":
+            found.append(Parameter("fraction[1]", "probability", beta(1, 1)))
         return found
 
     @property

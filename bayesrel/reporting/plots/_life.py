@@ -69,7 +69,7 @@ def probability(
             ages = np.linspace(low - (high - low) / 10, high + (high - low) / 10, _NODES)
         points = _draw(ax, curves, every, ages, lambda s: curves.z(ages, s.life), family.z_at)
         if len(every) == 1:
-            _components(ax, curves, every[0], ages)
+            points += _components(ax, curves, every[0], ages)
         least, most = family.z_of_percent(1e-12), family.z_of_percent(99.9999)
         if len(every) == 1:
             ends = curves.z(np.array([low, high]), every[0].life)
@@ -159,17 +159,21 @@ def _failures(curves: Curves) -> bool:
     return curves.records is None or bool(curves.records.data.failures)
 
 
-def _components(ax: Axes, curves: Curves, whole: Series, ages: Array) -> None:
-    """Draw each part of a life on its own, beside the whole."""
-    parts = list(curves.components(whole).items())
+def _components(ax: Axes, curves: Curves, whole: Series, ages: Array) -> list[float]:
+    """Draw each part of a life on its own, beside the whole; return heights to keep in view."""
+    parts, heights = list(curves.components(whole).items()), []
     styles = list(zip(COLOURS, DASHES, strict=True))[1:]
     for (name, life), (colour, dash) in zip(parts, styles, strict=False):
         own = f" {_canvas.literal(name, 30)}, alone"  # the space keeps a name like "_x" in view
-        ax.plot(
-            ages, curves.z(ages, life)[0], color=colour, linestyle=dash, linewidth=1.2, label=own
-        )
+        z = curves.z(ages, life)[0]
+        ax.plot(ages, z, color=colour, linestyle=dash, linewidth=1.2, label=own)
+        # The line of a small sub-population lies wholly above the data.
+        middle = len(ages) // 2
+        if z[middle] > curves.z(ages[[middle]], whole.life)[0, 0]:
+            heights.append(z[middle])
     if len(parts) > len(styles):
         curves.remarks.append(f"The first {len(styles)} of {len(parts)} modes are drawn.")
+    return heights
 
 
 def _on_log_axis(curves: Curves, every: list[Series]) -> bool:
