@@ -18,6 +18,7 @@ from bayesrel._input import Array
 
 Variables = Mapping[str, Array]
 Function = Callable[[Array], Array]
+_ROOT_2PI = math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True)
@@ -161,18 +162,24 @@ def invert(
 ) -> Array:
     """Solve ``cdf(s) = p`` by Newton's method within a bracket; `cdf` also returns the density."""
     score, close = start, 1e-8 * np.minimum(p, 1 - p) + 1e-13
+    wanted = special.ndtri(p)
     for _ in range(100):
         below, density = cdf(score)
         miss = below - p
-        step = score - miss / density
+        # As a normal score, a distribution function is nearly straight, which saves steps.
+        z = special.ndtri(below)
+        straight = (z - wanted) * np.exp(-0.5 * z * z) / _ROOT_2PI
+        step = score - np.where(np.isfinite(z), straight, miss) / density
         low, high = np.where(miss < 0, score, low), np.where(miss < 0, high, score)
         inside = (step >= low) & (step <= high)
         # One more Newton step squares an error that is already small.
         done = (np.abs(miss) < np.where(inside, 3e3, 1) * close) | (
             high - low <= 1e-14 * abs(score)
         )
-        middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-        score = np.where(inside, step, np.where(done, score, middle))
+        if not inside.all():
+            middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+            step = np.where(inside, step, np.where(done, score, middle))
+        score = step
         if done.all():
             break
     return score

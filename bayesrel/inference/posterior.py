@@ -25,6 +25,8 @@ from bayesrel.priors import Prior
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOMENTS = {"mean": "mean", "sd": "standard deviation"}
+
 
 class Posterior(Result):
     """The result of `sample` or `exact`. Index it by a quantity's name.
@@ -140,6 +142,7 @@ class Posterior(Result):
     ) -> dict[str, Any]:
         """The JSON of some quantities. Those in `lead`, the opening sentence's, are exact too."""
         definition, rows = self.definition, summary_rows(quantities, ci_prob)
+        notes = list(self.notes)
         verdicts = {check.name: check for check in self.checks}
         verdicts["extrapolation"] = checks.extrapolation(q.measure for q in quantities)
         found = {
@@ -162,9 +165,13 @@ class Posterior(Result):
             verdicts["quadrature"] = checks.quadrature(answer, max(answer.error, *errors))
         elif lead and not definition.no_exact:
             found["exact_quantities"] = {q.name: q.settled.figures(ci_prob) for q in lead}
+            notes.append(
+                "The opening sentence gives the exact answer. The table gives the sampler's, which "
+                "varies a little with the seed."
+            )
         found["log_marginal_likelihood"] = self.log_marginal_likelihood
         found["checks"] = list(verdicts.values())
-        found["notes"] = [*self.notes, *self._explain_nulls(rows)]
+        found["notes"] = [*notes, *self._explain_nulls(rows)]
         return plain(found)
 
     def bounds_on(self, quantity: Quantity, confidence: float, prefix: str = "") -> dict[str, Any]:
@@ -214,13 +221,14 @@ class Posterior(Result):
         reasons: dict[str, list[str]] = {}
         for name, row in rows.items():
             key = next((key for key, value in row.items() if not math.isfinite(value)), None)
-            if key is not None:
-                state = "infinite" if math.isinf(row[key]) else "not known to be finite"
-                what = {"mean": "mean", "sd": "standard deviation"}.get(
-                    key, "interval's end or median"
-                )
-                reasons.setdefault(f"The posterior {what} is {state}", []).append(name)
+            if key is None:
+                continue
+            reason = "A dash for {} means that the figure is infinite."
+            if key in _MOMENTS:
+                verb = "makes" if math.isinf(row[key]) else "may make"
+                reason = f"Use the median of {{}}: a long tail {verb} the {_MOMENTS[key]} infinite."
+            reasons.setdefault(reason, []).append(name)
         for reason, names in reasons.items():
-            yield f"{reason} for {listing(names, 6)}, so none is given."
+            yield reason.format(listing(names, 6))
         if not all(prior.proper for prior in self.priors.values()):
             yield "An improper prior has no marginal likelihood."

@@ -162,15 +162,17 @@ class Catalogue(Result):
         )
 
     def _sentence(self, name: str, weakest: Entry) -> str:
-        levels = f"{plural(len(self.ranked), 'level')} of {self.by}"
-        if len(self.ranked) < len(self.fits):
-            levels += f" with an answer ({len(self.fits) - len(self.ranked):,} without)"
+        by, among = quote(self.by), f"{len(self.ranked):,}"
+        if missing := len(self.fits) - len(self.ranked):
+            among += f" with an answer ({missing:,} without)"
         if self.lead is None:
-            return f"the table has {levels}; to rank them, state the conditions with --where"
+            return f"each {by} of {among} has its own fit; to rank them, give --where"
         if self._standing(weakest) == math.inf:
-            return f"none of the {levels} is likely ever to reach {self.lead}"
-        which = "the weakest" if weakest.bound is None else "the one with the lowest bound"
-        return f"of {levels}, {which} is {name}: {weakest.sentence}"
+            return f"no {by} of {among} is likely ever to reach {self.lead}"
+        which = f"the weakest {by} of {among} is"
+        if weakest.bound is not None:
+            which = f"the {by} with the lowest bound of {among} is"
+        return f"{which} {quote(name)}: {weakest.sentence}"
 
     def _names(self) -> list[str]:
         """Every level's quantities, the leading one first."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _INVERSE_BOLTZMANN = 11604.518  # kelvin per electronvolt
 _ABSOLUTE_ZERO = -273.15
 _NOT_CELSIUS = re.compile(r"(^|[\W_]|deg|temp)[kf]\W*$|kelvin|fahrenheit", re.IGNORECASE)
 _MOST_CELLS_TIMES_TERMS = 100_000_000
+_WIDE = 16  # terms; a dense design is slow to compile beyond this
 _COEFFICIENT_SD = 3.0  # in log life, for a change of level or of one standard deviation
 
 
@@ -47,7 +49,8 @@ class Condition(NamedTuple):
 
     def shift(self, variables: Variables) -> Any:
         """What it adds to the log scale. For many units each variable comes as a column."""
-        many, total = self.row.ndim == 2, 0.0
+        many = self.row.ndim == 2
+        total: Any = 0.0
         if self.row.shape[-1]:
             total = variables["coef"][:, 0] @ self.row.T if many else variables["coef"] @ self.row
         for group, level in enumerate(self.levels):
@@ -157,11 +160,31 @@ class Design:
         """The conditions of some cells."""
         return Condition(self.matrix[cells] - self.means, tuple(self.level[cells].T))
 
-    def data(self, cells: Any) -> dict[str, tuple[Any, Array]]:
-        """What a story needs of the design, for rows in these cells."""
+    @cached_property
+    def entries(self) -> int:
+        """For a wide design that is mostly zeros, the most other values in a row; otherwise 0."""
+        if len(self.terms) <= _WIDE:
+            return 0
+        most = int(np.count_nonzero(self.matrix, axis=1).max())
+        return most if 4 * most <= len(self.terms) else 0
+
+    def data(self, cells: Any, entries: int = 0) -> dict[str, tuple[Any, Array]]:
+        """What a story needs of the design, for rows in these cells.
+
+        With `entries`, the matrix ``x`` gives way to that many values ``x_i`` of each row, which
+        belong to the terms ``term_i``.
+        """
         found: dict[str, tuple[Any, Array]] = {}
+        if entries:
+            terms = np.argsort(self.matrix == 0, axis=1, kind="stable")[:, :entries]
+            values = np.take_along_axis(self.matrix, terms, axis=1)
+            for i in range(entries):
+                found[f"x_{i}"] = ("unit", values[cells, i])
+                found[f"term_{i}"] = ("unit", terms[cells, i])
+        elif self.terms:
+            found["x"] = (("unit", "term"), self.matrix[cells])
         if self.terms:
-            found |= {"x": (("unit", "term"), self.matrix[cells]), "x_mean": ("term", self.means)}
+            found["x_mean"] = ("term", self.means)
         if self.groups:
             found["group_of_level"] = ("level", self.group_of_level)
         return found | {f"level_{i}": ("unit", x) for i, x in enumerate(self.level[cells].T)}
@@ -173,7 +196,8 @@ class Design:
         if factor.function == "arrhenius" and _NOT_CELSIUS.search(self.named[factor.column]):
             raise InputError(
                 f"arrhenius() needs degrees Celsius, but the name {quote(factor.column)} suggests "
-                f"kelvin or Fahrenheit. For kelvin write arrhenius_k({factor.column}); convert Fahrenheit."
+                f"kelvin or Fahrenheit. For kelvin write arrhenius_k({factor.column}); convert "
+                "Fahrenheit."
             )
         if values.dtype != object:
             self._origin.refuse(

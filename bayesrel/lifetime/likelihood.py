@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.distributions.standard import Standard
+from bayesrel.distributions.standard import SMALLEST_EXTREME, Standard
 
 _BLOCK = 40_000  # elements at a time, which keeps the work in the processor's cache
 # Where the hazard before entry is astronomical, the sums cancel to rounding noise, which could
 # pass for a peak. Giving back slightly less than was taken makes the error a loss instead.
-_ALMOST_ONE = 1 - 4e-14
+SIGNS = (1, 1, -(1 - 4e-14), 1)  # of the four parts of `Terms`
 
 
 class Rows(NamedTuple):
@@ -115,7 +115,7 @@ class Terms:
     def __iter__(self) -> Iterator[Points]:
         return iter((self.failed, self.survived, self.entered, self.intervals))
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of points."""
         return sum(len(points.age) for points in self)
@@ -145,13 +145,40 @@ class Terms:
         upper = np.concatenate([ages[0], *never, ages[3]])
         return Rows(lower, upper, np.zeros(len(lower)), np.concatenate(count), cell)
 
+    def pooled(self) -> Terms:
+        """The terms as if all cells were one."""
+        return Terms(*(points._replace(cell=None) for points in self))
+
+    def separable(self, law: Standard) -> bool:
+        """Whether `weibull` applies."""
+        return law is SMALLEST_EXTREME and self.failed.cell is None and not len(self.intervals.age)
+
+    @cached_property
+    def _oldest(self) -> float:
+        return max((float(points.age.max()) for points in self if len(points.age)), default=0.0)
+
+    def weibull(self, mu: Array, sigma: Array) -> Array:
+        """The log-likelihood, with one pass over the ages for each sigma, however many `mu`."""
+        failures, log_ages = self._failure_sums
+        shape, exposure = 1 / sigma, np.zeros(sigma.shape)
+        for points, sign in zip(self, SIGNS, strict=True):
+            for block in points.blocks(max(8, _BLOCK // sigma.size)):
+                powers = shape[..., None] * (block.age - self._oldest)
+                exposure += sign * np.einsum("...j,j", np.exp(powers, out=powers), block.weight)
+        densities = failures * np.log(shape) - log_ages + shape * (log_ages - failures * mu)
+        if not self.size:
+            return densities
+        return densities - exposure * np.exp(shape * (self._oldest - mu))
+
     def log_likelihood(self, law: Standard, mu: Array, sigma: Array) -> Array:
         """The log-likelihood for each of n parameter values; `mu` has shape (n, cells)."""
+        if self.separable(law):
+            return self.weibull(mu[:, 0], sigma)
         failures, log_ages = self._failure_sums
         total = -failures * np.log(sigma) - log_ages
         shape = 1 / sigma[:, None]
         functions = (law.log_density, law.log_survival, law.log_survival, None)
-        for points, function, sign in zip(self, functions, (1, 1, -_ALMOST_ONE, 1), strict=True):
+        for points, function, sign in zip(self, functions, SIGNS, strict=True):
             for block in points.blocks(max(8, _BLOCK // len(sigma))):
                 centre = mu if block.cell is None else mu[:, block.cell]
                 z = (block.age - centre) * shape

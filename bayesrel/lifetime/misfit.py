@@ -114,7 +114,7 @@ def verdict(found: Findings, remedy: Callable[[str], str]) -> Check:
     if p_value <= LIMIT:
         chance = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
         advice = {
-            PRIOR: "Check the priors and their units.",
+            PRIOR: "Check the priors and their units, then compare other families.",
             CONDITION: "Try another formula, or fit the conditions apart, and compare.",
         }.get(departure) or remedy(departure)
         message = f"The fit misses the data ({chance}): {text}. {advice}{part}"
@@ -123,7 +123,8 @@ def verdict(found: Findings, remedy: Callable[[str], str]) -> Check:
         seen = plural(round(found.failures), "failure")
         message = f"With {seen}, the data cannot show whether the family suits them."
         return Check("predictive", "skipped", message, values)
-    message = f"The failures by {found.tested} are as the fit expects (p = {p_value:.2f}).{part}"
+    chance = f"p = {p_value:.2f}" if p_value < 0.995 else "no sign of a departure"
+    message = f"The failures by {found.tested} are as the fit expects ({chance}).{part}"
     return Check("predictive", "pass", message, values)
 
 
@@ -160,7 +161,7 @@ def _spent(life: Life, rows: Rows) -> _Spent:
             x - log1mexp(np.minimum(x - last, -1e-3 * (last - entry).clip(max=1))) + log1mexp(-last)
             for x in (entry, lower, upper)
         )
-    entry, lower, upper = (np.nan_to_num(x, nan=1e6).clip(0, 1e6) for x in (entry, lower, upper))
+    entry, lower, upper = (np.maximum(np.fmin(x, 1e6), 0) for x in (entry, lower, upper))
     return _Spent(entry, lower, np.where(running, np.inf, np.maximum(upper, 1e-300)), rows.count)
 
 
@@ -170,7 +171,8 @@ def _edges(spent: _Spent) -> Array:
     last = max(np.where(failed, spent.upper, spent.lower).max(), 1e-290)
     first = max(0.2 / spent.count.sum(), spent.entry.min() * 1.05)
     first = min(first, spent.upper.min() * 1.5, last / 1.1)
-    return np.append(0.0, np.geomspace(max(first, last * 1e-12), last * (1 + 1e-9), _BANDS))
+    first, last = max(first, last * 1e-12), last * (1 + 1e-9)
+    return np.append(0.0, first * (last / first) ** (np.arange(_BANDS) / (_BANDS - 1)))
 
 
 def _table(spent: _Spent, edges: Array, code: Array, classes: int) -> tuple[Array, Array]:
@@ -210,7 +212,8 @@ def _used_by_the_fit(
     few = thinned(draws, 12)
     near = {k: np.concatenate([x, x + 1e-4 * (few[k] - x)])[:, None] for k, x in centre.items()}
     hazard = np.diff(-typical(near).log_survival(ages), prepend=0)
-    changes = np.nan_to_num(np.log(hazard[1:] / hazard[0]), nan=0, posinf=0, neginf=0)
+    changes = np.log(hazard[1:] / hazard[0])
+    changes[~np.isfinite(changes)] = 0
     mixes, sizes, _ = np.linalg.svd(changes * np.sqrt(weight), full_matrices=False)
     ways = sizes > 2e-3 * sizes[0]
     return changes.T @ mixes[:, ways] / sizes[ways] * math.sqrt(weight.sum())
@@ -221,7 +224,7 @@ def _by_age(
 ) -> Iterator[Misfit]:
     base, refitted = _regress(observed, expected, used)
     seen, due = figure(float(observed.sum())), figure(float(expected.sum()), 3)
-    text = f"the priors hold it away from them; it expects {due} failures, and there are {seen}"
+    text = f"it expects {due} failures, and there are {seen}; the priors or the family are at fault"
     yield Misfit(_chance(base, used.shape[1]), PRIOR, text)
     if not shapes:
         return
@@ -249,7 +252,7 @@ def _by_age(
         if more:
             way = BEND, "they show a bend, with more failures at the earliest and latest ages"
         elif outlived and (after > before or found["late"][0] > 0.8 * found["early"][0]):
-            way = PLATEAU, "they reach a plateau, where failures stop while many units still run"
+            way = PLATEAU, "failures stop while many units still run (a plateau)"
         elif found["early"][0] > found["late"][0]:
             way = LATE_START, "they have a late start, with too few failures at the earliest ages"
         else:
@@ -306,7 +309,7 @@ def _by_class(
 
 
 def _regress(observed: Array, expected: Array, terms: Array) -> tuple[float, Array]:
-    """Poisson regression with an offset: twice the gain in log-likelihood, and the fitted counts."""
+    """Poisson regression with an offset: twice the gain in log-likelihood, and the fit."""
     gain, fitted, ridge = 0.0, expected, 1e-8 * np.eye(terms.shape[1])
     for _ in range(30 if terms.size else 0):
         information = (terms.T * fitted) @ terms

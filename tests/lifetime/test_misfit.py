@@ -62,7 +62,7 @@ def test_the_departure_is_named_with_the_comparison_to_try(load):
 
 def test_a_prior_that_holds_the_fit_away_is_named(load):
     model = LifetimeModel(load("generator_fan"), priors={"scale": "between(900,1000)"})
-    assert "priors hold it away" in check(model).message
+    assert "the priors or the family" in check(model).message
 
 
 def test_with_few_failures_it_claims_nothing(load):

@@ -66,7 +66,7 @@ def spoil(monkeypatch):
 
 
 def test_a_wrong_reduction_is_noticed_at_run_time(spoil):
-    data = fleet(300)
+    data = fleet(2000)
     good = LifetimeModel(data)
     expected, best = good.exact()["scale"].quantile(QUANTILES), good.mle()["scale"]
     assert good.definition._solution[1].size < 50

@@ -105,3 +105,25 @@ def test_do_reaches_the_likelihood(family, priors, name, value, law):
         done.observedlogp, inputs=done.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
     )(point)
     assert found == pytest.approx(law(family, 7, 1).logpdf([3, 5, 9]).sum())
+
+
+def test_a_wide_design_is_told_without_its_zeros():
+    rng = np.random.default_rng(8)
+    lot, load = np.repeat(np.arange(24), 6), rng.uniform(1, 2, 144)
+    life = 100 * np.exp(rng.normal(0, 0.5, 24)[lot]) / load * rng.weibull(2, 144)
+    data = LifetimeData(life, covariates={"lot": lot, "load": load})
+    model = LifetimeModel(data, formula="C(lot) + load")
+    assert model.definition.design.entries == 2
+    fit, best = model.sample(300, tune=300, chains=2, random_seed=1), model.mle()
+    for name in ("coef[load]", "coef[lot=1]", "coef[lot=23]"):
+        assert fit[name].median == pytest.approx(best[name].estimate, abs=best[name].se)
+
+
+def test_a_check_that_would_take_too_long_is_not_begun(monkeypatch):
+    monkeypatch.setattr("bayesrel.inference.exact.levels._MOST_WORK", 10**5)
+    rng = np.random.default_rng(9)
+    data = LifetimeData(rng.weibull(2, 40), covariates={"lot": np.arange(40) % 5})
+    agreement = LifetimeModel(data, group="lot").sample(200, chains=2, random_seed=1).checks[0]
+    assert agreement.status == "skipped"
+    assert "unchecked" in agreement.message
+    assert "too long" in agreement.message

@@ -73,7 +73,7 @@ class ByImportance(Exact):
                 if cloud.tried not in self._variables:
                     self._variables[cloud.tried] = self.target.variables(cloud.points)
                 law = Weighted(cloud, measure.score(self._variables[cloud.tried]), self.other_error)
-                if law.error <= LAW_AIM:
+                if law.error <= law_aim(self.other_error):
                     break
         return law
 
@@ -104,7 +104,8 @@ class ByImportance(Exact):
 def most_points(target: Target) -> int:
     """How many points the budget allows."""
     most = _MOST if target.size <= 10 else _MOST // 2
-    return int(np.clip(2 ** int(np.log2(_BUDGET / max(target.work, 1))), _FEWEST, most))
+    budget = min(_BUDGET, target.most_work / 4)  # refits and trials take the rest
+    return int(np.clip(2 ** int(np.log2(budget / max(target.work, 1))), _FEWEST, most))
 
 
 def integrate(target: Target, peak: Peak) -> ByImportance:
@@ -122,12 +123,14 @@ def integrate(target: Target, peak: Peak) -> ByImportance:
         cheap = stand_in.near_normal(target, peak, 0.7 * AIM) if costly and unsearched else None
         if cheap and (answer := _standing_in(target, cheap, _proposal(cheap.target, peak))):
             return answer
+        target.require_affordable(_FEWEST)
         proposal = _proposal(target, peak)
         # Where the budget allows few true points, a rougher polynomial is still the better answer.
         allowed = (0.7 if most_points(target) > 2**16 else 1.5) * AIM
         cheap = stand_in.near_student(target, peak, proposal, allowed) if costly else None
         if cheap and (answer := _standing_in(target, cheap, replace(proposal, prior_share=0.0))):
             return answer
+        target.require_affordable(_FIRST)
         return _judged(ByImportance(target, *_refined(target, proposal, 0.0)))
 
 
@@ -136,13 +139,18 @@ def _standing_in(
 ) -> ByImportance | None:
     proposal, cloud = _refined(cheap.target, proposal, cheap.error)
     answer = ByImportance(cheap.target, proposal, cloud, cheap.error_at(target, cloud))
-    return answer if answer.error < _aim(cheap.error) + 0.3 * AIM else None
+    allowed = _aim(cheap.error) + 0.3 * AIM
+    if most_points(target) <= _FIRST:  # so few true points would do no better
+        allowed = max(allowed, 0.9 * answer.tolerance)
+    return answer if answer.error < allowed else None
 
 
 def _proposal(target: Target, peak: Peak) -> Proposal:
     batch = 2048 if target.size <= 3 else 4096 if target.size <= 10 else 8192
     search = Adaptation(target, min(batch, most_points(target) // 16))
     proposal = search.single(peak) if target.one_peak and peak.interior else None
+    if proposal is None:
+        target.require_affordable(_FIRST)
     return proposal or search.mixture(peak)
 
 
@@ -172,6 +180,11 @@ def _refined(target: Target, proposal: Proposal, other_error: float) -> tuple[Pr
 def _aim(other_error: float) -> float:
     """The error to stop at, given one that more points would not lessen."""
     return max(AIM, 1.2 * other_error)
+
+
+def law_aim(other_error: float) -> float:
+    """The same for one quantity."""
+    return max(LAW_AIM, 1.15 * other_error)
 
 
 def _judged(answer: ByImportance) -> ByImportance:
@@ -206,7 +219,7 @@ def _cloud(target: Target, proposal: Proposal, first: int, last: int) -> Cloud:
     if not len(points):
         raise NoAnswerError(NO_PROBABILITY)
     # Variables overflow at points of no weight, far out in the prior.
-    keep = log_weights > log_weights.max() - 200
+    keep = log_weights >= log_weights.max() - 200
     return Cloud(points[keep], log_weights[keep], scrambles[keep], last - first, spare[keep])
 
 

@@ -24,6 +24,7 @@ Conditional = Callable[[Array], LevelLikelihood]
 _NODES = 35  # about how many times a level's likelihood is evaluated for one integral
 _REPEATS = 4  # effects at each point
 _BUDGET = 2**22  # rows times points, past which a level's quantity gets no more points
+_MOST_WORK = 2**28  # about ten seconds, which every sampled fit may spend on being checked
 
 
 def solve_levels(
@@ -45,7 +46,10 @@ def solve_levels(
         The effects' standard deviation at each point.
     """
     effects = Effects(levels, conditional, spread, target.work)
-    peak = find(_integrated(target, effects, SMOOTH))
+    target = replace(target, most_work=_MOST_WORK)
+    smooth = _integrated(target, effects, SMOOTH)
+    smooth.require_affordable(500)
+    peak = find(smooth)
     return _ByLevels(importance.integrate(_integrated(target, effects, ROUGH), peak), effects)
 
 
@@ -56,6 +60,11 @@ def marginal(
     return _integrated(target, Effects(levels, conditional, spread, target.work), SMOOTH)
 
 
+def _rows(effects: Effects) -> int:
+    """About what one point costs, in rows. Few levels cost more than their rows, being skewed."""
+    return max(effects.work, effects.levels, 40)
+
+
 def _integrated(target: Target, effects: Effects, accuracy: Accuracy) -> Target:
     def log_likelihood(points: Array) -> Array:
         return target.log_likelihood(points) + effects.log_likelihoods(points, accuracy).sum(axis=1)
@@ -63,7 +72,7 @@ def _integrated(target: Target, effects: Effects, accuracy: Accuracy) -> Target:
     return replace(
         target,
         log_likelihood=log_likelihood,
-        work=_NODES * max(target.work, effects.levels),
+        work=_NODES * _rows(effects),
         batched=True,
     )
 
@@ -103,18 +112,16 @@ class _ByLevels(Exact):
         jointly, effects = measure.level is None, self._effects
         # Each point costs an integral for every level, so a level starts with few.
         own = not jointly and measure.level != -1
-        most = _BUDGET // max(effects.work, effects.levels) if own else math.inf
+        most = _BUDGET // _rows(effects) if own else math.inf
+        aim = self.tolerance if own else importance.law_aim(self._other_error)
         with np.errstate(all="ignore"):
-            for cloud in self._rest.clouds(fewest=min(most / 4, 2**16) if own else math.inf):
+            for cloud in self._rest.clouds(fewest=min(most / 4, 2**13) if own else math.inf):
                 key = cloud.tried, jointly, own
                 if key not in self._made:
                     self._made[key] = self._on(cloud, _REPEATS if own else 1, jointly)
                 repeated, variables = self._made[key]
                 law = Weighted(repeated, measure.score(variables), self._other_error)
-                if (
-                    law.error <= (self.tolerance if own else importance.LAW_AIM)
-                    or 2 * cloud.tried > most
-                ):
+                if law.error <= aim or 2 * cloud.tried > most:
                     break
         return law
 

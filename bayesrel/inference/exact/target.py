@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
 from bayesrel.inference.laws import Variables
 
@@ -34,6 +36,8 @@ class Target:
         from the prior can be spared if the curvature at the peak describes it well.
     batched
         Whether the likelihood divides many points into batches by itself.
+    most_work
+        Rows times points, past which a method is not begun.
     """
 
     log_prior: Callable[[Array], Array]
@@ -44,11 +48,17 @@ class Target:
     work: int = 1
     one_peak: bool = False
     batched: bool = False
+    most_work: float = math.inf
 
     @property
     def size(self) -> int:
         """The number of coordinates."""
         return len(self.start)
+
+    def require_affordable(self, points: int) -> None:
+        """Refuse to begin a method that needs about this many points, if they are too many."""
+        if points * self.work > self.most_work:
+            raise NoAnswerError("With so many levels or rows, computing it would take too long.")
 
     def parts(self, points: Array) -> tuple[Array, Array]:
         """The log prior and log-likelihood, a few points at a time, and never NaN."""

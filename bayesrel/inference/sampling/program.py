@@ -112,7 +112,7 @@ class Program:
 
     def _build(self, constant: Sequence[str] = ()) -> Any:
         pm = compat.load("pymc")
-        with pm.Model(coords=dict(self.labels)) as model:
+        with pm.Model(coords=dict(self.labels), model=None) as model:
             shared = _declare(model, {k: v for k, v in self.data.items() if k not in constant})
             self.story(shared | {k: pm.math.constant(np.array(self.data[k][1])) for k in constant})
         return model

@@ -146,8 +146,22 @@ class OneFamily(LifeDefinition):
 
     @cached_property
     def _solution(self) -> tuple[Exact, Terms]:
+        ladder = [self.terms] if self._solves_unreduced else self.ladder()
         with np.errstate(all="ignore"):
-            return exact.solve(self.bound, self.terms, self.ladder())
+            return exact.solve(self.bound, self.terms, ladder)
+
+    @property
+    def _solves_unreduced(self) -> bool:
+        """Whether quadrature on all the ages is quicker than reducing them."""
+        terms = self.terms
+        return self.bound.free_shape and terms.separable(self.family.law) and terms.size <= 2000
+
+    def _suffices(self, terms: Terms) -> bool:
+        """Whether the exact answer shows that NUTS can work on these reduced data."""
+        answer, used = self._solution
+        if self._solves_unreduced:
+            return exact.faithful(terms, used, self.bound, answer)
+        return terms.size >= used.size
 
     def _sigmas(self, variables: Variables) -> Array:
         return self.family.sigma(variables) + np.zeros(len(variables["log_scale"]))
@@ -161,11 +175,11 @@ class OneFamily(LifeDefinition):
     def _rungs(self) -> Iterator[tuple[Program, Terms]]:
         """Programs to sample, cheapest first, each with its reduced data."""
         hints: dict[str, Any] = {}
-        least = 0 if self.design else self._solution[1].size
         for terms in self.ladder():
             with np.errstate(all="ignore"):
                 hints = hints or Start(self.bound, terms).hints(self.design)
-            if terms.size >= least:
+                usable = self.design is not None or self._suffices(terms)
+            if usable:
                 rows = self.fitted_rows if terms is self.terms else terms.rows()
                 yield self._program(Recording(rows), hints), terms
 
@@ -173,14 +187,16 @@ class OneFamily(LifeDefinition):
         bound, design, data = self.bound, self.design, recording.data
         if self.states_hazard:
             data["reference_time"] = (None, self.reference_time)
+        entries = design.entries if design else 0
         if design is not None:
-            data |= design.data(recording.rows.cell)
+            data |= design.data(recording.rows.cell, entries)
         if bound.coefficients:
             mean, sd = bound.coefficient_moments
             data |= {"coef_mean": ("term", mean), "coef_sd": ("term", sd)}
         priors = bound.shape, bound.location_name, bound.location, bound.spread
         key = repr((self.name, priors, recording.intervals, *data, *hints))
-        tell, move = partial(story.tell, bound, recording), partial(coordinates.move, bound)
+        tell = partial(story.tell, bound, recording, entries)
+        move = partial(coordinates.move, bound)
         return Program(key, data, tell, move, hints, recording.labels | dict(self.dims().values()))
 
     # What the checks look at.
@@ -244,25 +260,26 @@ class OneFamily(LifeDefinition):
             with_design = (
                 f"defective({base})," if departure == misfit.PLATEAU and not self.group else ""
             )
-            return f'Compare other families, with this design and --families "{self.name},{with_design}{other}".'
-        return (
-            f'Try: bayesrel compare {self.origin.name or "FILE"} --families "{self.name},{choices}"'
-        )
+            names = f"{self.name},{with_design}{other}"
+            return f'Compare other families, with this design and --families "{names}".'
+        return f'Try: bayesrel compare FILE --families "{self.name},{choices}"'
 
     def notes(self) -> Iterator[str]:
         yield from super().notes()
         design, failures = self.design, self.data.failures
         if design is None and failures > 2 and self.bound.free_shape and self.tails.one_age_fits:
-            yield "The data allow every unit to fail at the same age, so the prior decides the shape."
+            yield (
+                "The data allow every unit to fail at the same age, so the prior decides the shape."
+            )
         if design and failures and (empty := design.without_failures(self.cell_failures, True)):
             yield (
-                f"There are no failures at {listing(empty, 6)}: how long life is there rests on the "
-                "other levels."
+                f"There are no failures at {listing(empty, 6)}: how long life is there rests on "
+                "the other levels."
             )
         if self.group:
             yield (
-                "Unless a level is named, scale is that of the typical level, and new_scale and the "
-                "other life quantities are predictions for a new level."
+                "Unless a level is named, scale is that of the typical level, and new_scale and "
+                "the other life quantities are predictions for a new level."
             )
 
     def equations(self) -> list[str]:

@@ -36,11 +36,17 @@ def solve(parameters: Parameters, full: Terms, ladder: Iterable[Terms]) -> tuple
             return KnownShape(parameters, full), next(iter(ladder))
     for terms in ladder:
         answer = _by_quadrature(parameters, terms)
-        corners = answer.variables(*answer.grid.transform(*_CORNERS))
-        sigma = np.broadcast_to(family.sigma(corners), _CORNERS[0].shape)
-        if reduction.faithful(terms, full, family.law, corners["log_scale"][:, None], sigma):
+        if terms is full or faithful(terms, full, parameters, answer):
             break
     return answer, terms
+
+
+def faithful(terms: Terms, full: Terms, parameters: Parameters, answer: Exact) -> bool:
+    """Whether `terms` can stand for the full data all over this posterior, which is on a grid."""
+    assert isinstance(answer, ByQuadrature)
+    family, corners = parameters.family, answer.variables(*answer.grid.transform(*_CORNERS))
+    sigma = np.broadcast_to(family.sigma(corners), _CORNERS[0].shape)
+    return reduction.faithful(terms, full, family.law, corners["log_scale"][:, None], sigma)
 
 
 def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
@@ -54,8 +60,11 @@ def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
 
     def log_density(x: Array, y: Array) -> Array:
         at = variables(x, y)
-        sigma = (family.sigma(at) + np.zeros(y.shape)).ravel()
-        likelihood = terms.log_likelihood(family.law, at["log_scale"].reshape(-1, 1), sigma)
+        if terms.separable(family.law):
+            likelihood = terms.weibull(at["log_scale"], np.asarray(family.sigma(at)))
+        else:
+            sigma = (family.sigma(at) + np.zeros(y.shape)).ravel()
+            likelihood = terms.log_likelihood(family.law, at["log_scale"].reshape(-1, 1), sigma)
         prior = parameters.shape.real_logpdf(x if parameters.free_location else y)
         return likelihood.reshape(y.shape) + prior + parameters.location.real_logpdf(y)
 

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
-from bayesrel.distributions.standard import SMALLEST_EXTREME
+from bayesrel.distributions.standard import SMALLEST_EXTREME, Standard
 from bayesrel.inference.exact import general, levels
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import Variables
 from bayesrel.inference.parameters import Space
 from bayesrel.lifetime.design import Design
-from bayesrel.lifetime.likelihood import Points, Terms, log_interval
+from bayesrel.lifetime.likelihood import SIGNS, Points, Terms, log_interval
 from bayesrel.lifetime.plain.parameters import Parameters
 from bayesrel.lifetime.plain.start import Start
 
-_BLOCK = 200_000  # values held at a time
+_BLOCK, _ROWS = 2**15, 2**11  # values and rows at a time, which stay in the processor's cache
 
 
 def solve(parameters: Parameters, design: Design, terms: Terms) -> Exact:
@@ -42,6 +43,7 @@ def solve(parameters: Parameters, design: Design, terms: Terms) -> Exact:
         work=len(design.labels) + terms.size // 20 if design.groups and summed else terms.size,
         # With few failures the priors' long tails shape the posterior, and the peak says little.
         one_peak=Start(parameters, terms).failures >= 2 * len(space.free),
+        batched=not design.groups,
     )
     if not design.groups:
         return general.solve(target)
@@ -51,11 +53,72 @@ def solve(parameters: Parameters, design: Design, terms: Terms) -> Exact:
     )
 
 
+class _Part:
+    """The failures, survivors, entries or intervals, arranged once for many evaluations.
+
+    Attributes
+    ----------
+    columns
+        What each row's Z is linear in: its log age, one, and its centred covariates.
+    widths
+        For intervals, their widths in log age.
+    """
+
+    def __init__(self, points: Points, design: Design, failed: bool, sign: float) -> None:
+        if design.groups:
+            points = points.take(np.argsort(design.level[points.cell, 0], kind="stable"))
+            self._present, self._starts = np.unique(design.level[points.cell, 0], return_index=True)
+        self.failed, self.weights, self._levels = failed, sign * points.weight, len(design.labels)
+        self.level = design.level[points.cell]
+        centred = design.matrix[points.cell] - design.means
+        self.columns = np.vstack([points.age, np.ones(len(points.age)), centred.T])
+        self.widths = None if points.start is None else points.age - points.start
+
+    def terms(self, law: Standard, z: Array, widths: Array | None) -> Array:
+        """Each row's log-likelihood, where `widths` are in units of sigma."""
+        if widths is not None:
+            return log_interval(law, z - widths, z)
+        return law.log_density(z) if self.failed else law.log_survival(z)
+
+    def total(self, law: Standard, slopes: Array) -> Array:
+        """The log-likelihood at each point, whose Z are ``slopes @ columns``."""
+        total, step = np.zeros(len(slopes)), _BLOCK // min(len(self.weights), _ROWS)
+        weibull = law is SMALLEST_EXTREME and self.widths is None
+        for rows in _slices(len(self.weights), _ROWS):
+            columns, weights = self.columns[:, rows], self.weights[rows]
+            for some in _slices(len(slopes), step):
+                z = slopes[some] @ columns
+                if weibull:
+                    total[some] -= np.exp(z, out=z) @ weights
+                else:
+                    widths = None if self.widths is None else self.widths[rows] * slopes[some, :1]
+                    total[some] += self.terms(law, z, widths) @ weights
+        if weibull and self.failed:  # the log density is z - exp(z)
+            total += slopes @ (self.columns @ self.weights)
+        return total
+
+    def by_level(self, values: Array) -> Array:
+        """The weighted sums within each level, of values of shape (points, rows, ...)."""
+        sums = np.zeros((len(values), self._levels, *values.shape[2:]))
+        if len(self.weights):
+            weighted = values * self.weights.reshape(-1, *[1] * (values.ndim - 2))
+            sums[:, self._present] = np.add.reduceat(weighted, self._starts, axis=1)
+        return sums
+
+
+def _slices(size: int, step: int) -> Iterator[slice]:
+    return (slice(first, first + step) for first in range(0, size, step))
+
+
 class _Problem:
     def __init__(self, parameters: Parameters, design: Design, terms: Terms) -> None:
         self.parameters, self.design, self.terms = parameters, design, terms
         self.space, self.law = Space(parameters.priors), parameters.family.law
-        self.centred = design.matrix - design.means
+        parts = [
+            _Part(points, design, points is terms.failed, sign)
+            for points, sign in zip(terms, SIGNS, strict=True)
+        ]
+        self._failed, self._parts = parts[0], [part for part in parts if len(part.weights)]
 
     def start(self) -> Array:
         parameters, middle = self.parameters, self.space.variables(self.space.middle()[None])
@@ -86,95 +149,54 @@ class _Problem:
             found["spread"] = named["spread"][:, None]
         return found
 
-    def _unpacked(self, points: Array) -> tuple[Array, Array, Array]:
-        """The log scale at the mean of the covariates, the coefficients, and sigma."""
-        found = self.variables(points)
-        sigma = self.parameters.family.sigma(found) + np.zeros(len(points))
-        return found["log_scale"], found.get("coef", np.zeros((len(points), 0))), sigma
-
-    def _z(self, unpacked: tuple[Array, Array, Array], ages: Array, cell: Array | None) -> Array:
-        """The standardised log ages, of shape (points, ages), before any level's effect."""
-        log_scale, coef, sigma = unpacked
-        weights = np.column_stack([np.ones(len(sigma)), -log_scale, -coef]) / sigma[:, None]
-        return weights @ np.vstack([ages, np.ones(len(ages)), self.centred[cell].T])
-
-    def _term(self, part: Points, z: Array, start: Array | None) -> Array:
-        if start is not None:
-            return log_interval(self.law, start, z)
-        return self.law.log_density(z) if part is self.terms.failed else self.law.log_survival(z)
-
-    def _weights(self, part: Points) -> Array:
-        return -part.weight * (1 - 4e-14) if part is self.terms.entered else part.weight
+    def _slopes(self, points: Array) -> Array:
+        """What multiplies a part's `columns` at each point. The first is 1 / sigma."""
+        found, ones = self.variables(points), np.ones(len(points))
+        coef = found.get("coef", np.zeros((len(points), 0)))
+        sigma = self.parameters.family.sigma(found) * ones
+        return np.column_stack([ones, -found["log_scale"], -coef]) / sigma[:, None]
 
     def log_likelihood(self, points: Array) -> Array:
-        unpacked, failed = self._unpacked(points), self.terms.failed
-        total = -failed.weight.sum() * np.log(unpacked[2]) - failed.weight @ failed.age
-        for part in self.terms:
-            weights, step = self._weights(part), max(8, _BLOCK // 4 // len(points))
-            for first in range(0, len(part.age), step):
-                block = part.take(slice(first, first + step))
-                z = self._z(unpacked, block.age, block.cell)
-                start = (
-                    None
-                    if block.start is None
-                    else z + (block.start - block.age) / unpacked[2][:, None]
-                )
-                total += self._term(part, z, start) @ weights[first : first + step]
-        return total
+        slopes, failed = self._slopes(points), self.terms.failed
+        jacobian = failed.weight.sum() * np.log(slopes[:, 0]) - failed.weight @ failed.age
+        return jacobian + sum(part.total(self.law, slopes) for part in self._parts)
 
-    def _by_level(self, part: Points, values: Array, weights: Array) -> Array:
-        """Add up values of shape (points, rows, ...) within each level."""
-        level = self.design.level[part.cell, 0]
-        order = np.argsort(level, kind="stable")
-        present, starts = np.unique(level[order], return_index=True)
-        sums = np.zeros((len(values), len(self.design.labels), *values.shape[2:]))
-        if len(level):
-            weighted = values * weights.reshape(-1, *[1] * (values.ndim - 2))
-            sums[:, present] = np.add.reduceat(weighted[:, order], starts, axis=1)
-        return sums
+    @cached_property
+    def _failure_sums(self) -> Array:
+        """The failures' `columns` summed in each level: log ages, failures, covariates."""
+        return self._failed.by_level(self._failed.columns)
 
-    def _density_terms(self, sigma: Array) -> tuple[Array, Array]:
-        """Each level's failures, and the Jacobian that their densities share."""
-        failed = self.terms.failed
-        count, log_ages = self._by_level(
-            failed, np.stack([failed.age * 0 + 1, failed.age]), failed.weight
-        )
-        return count, -count * np.log(sigma)[:, None] - log_ages
+    def _jacobians(self, slopes: Array) -> Array:
+        """For each point and level, what turns densities of Z into densities of age."""
+        log_ages, failures = self._failure_sums[:2]
+        return failures * np.log(slopes[:, :1]) - log_ages
 
     def by_sums(self, points: Array) -> Callable[[Array], Array]:
         """A Weibull level's likelihood needs only its failures and its cumulative hazard."""
-        unpacked, terms = self._unpacked(points), self.terms
-        sigma = unpacked[2][:, None, None]
-        count, constant = self._density_terms(unpacked[2])
+        slopes, failures = self._slopes(points), self._failure_sums[1, :, None]
+        constant = (self._jacobians(slopes) + slopes @ self._failure_sums)[..., None]
         hazard = np.zeros(constant.shape)
-        for part in (terms.failed, terms.survived, terms.entered):
-            z = self._z(unpacked, part.age, part.cell)
-            hazard += self._by_level(part, np.exp(z), self._weights(part))
-            if part is terms.failed:
-                constant = constant + self._by_level(part, z, part.weight)
+        for part in self._parts:
+            hazard[..., 0] += part.by_level(np.exp(slopes @ part.columns))
 
         def log_likelihood(effects: Array) -> Array:
-            shift = -effects / sigma
-            return constant[..., None] + count[:, None] * shift - hazard[..., None] * np.exp(shift)
+            shift = effects * -slopes[:, :1, None]
+            return constant + failures * shift - hazard * np.exp(shift)
 
         return log_likelihood
 
     def by_rows(self, points: Array) -> Callable[[Array], Array]:
         """Any other takes every row again for each effect."""
-        unpacked = self._unpacked(points)
-        sigma, constant = unpacked[2][:, None, None], self._density_terms(unpacked[2])[1]
-        parts = [
-            (part, self._z(unpacked, part.age, part.cell)) for part in self.terms if len(part.age)
-        ]
+        slopes = self._slopes(points)
+        shape, constant = slopes[:, :1, None], self._jacobians(slopes)[..., None]
+        parts = [(part, (slopes @ part.columns)[..., None]) for part in self._parts]
 
         def log_likelihood(effects: Array) -> Array:
-            total = constant[..., None]
+            total, shift = constant, effects * shape
             for part, plain in parts:
-                z = plain[..., None] - (effects / sigma)[:, self.design.level[part.cell, 0]]
-                start = None if part.start is None else z + (part.start - part.age)[:, None] / sigma
-                total = total + self._by_level(
-                    part, self._term(part, z, start), self._weights(part)
-                )
+                widths = None if part.widths is None else part.widths[:, None] * shape
+                z = plain - shift[:, part.level[:, 0]]
+                total = total + part.by_level(part.terms(self.law, z, widths))
             return total
 
         return log_likelihood

@@ -14,6 +14,7 @@ from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.distributions.standard import SMALLEST_EXTREME
+from bayesrel.lifetime import reduction
 from bayesrel.lifetime.design import Design
 from bayesrel.lifetime.likelihood import Terms
 from bayesrel.lifetime.plain.parameters import HAZARD, Parameters
@@ -52,9 +53,8 @@ class Start:
     def location_range(self, sigma: Array) -> tuple[Array, Array]:
         """For each sigma, a range of the location's unbounded value."""
         z = self.z(sigma) + np.array([[-9], [8]]) * self.width
-        ends = np.nan_to_num(
-            self.parameters.unbounded(self.anchor - sigma * z, sigma), posinf=0, neginf=0
-        )
+        ends = self.parameters.unbounded(self.anchor - sigma * z, sigma)
+        ends = np.where(np.isfinite(ends), ends, 0)
         low, high = ends.min(axis=0), ends.max(axis=0)
         stuck = ~(high - low > 1e-9 * (1 + np.abs(low)))
         return np.where(stuck, -5, low), np.where(stuck, 5, high)
@@ -72,9 +72,14 @@ class Start:
 
     def _log_likelihood(self, log_scale: Array, sigma: Array) -> Array:
         """With the same log scale in every cell."""
-        used = (int(p.cell.max()) for p in self.terms if p.cell is not None and len(p.cell))
-        mu = np.broadcast_to(log_scale[:, None], (len(sigma), 1 + max(used, default=0)))
-        return self.terms.log_likelihood(self.parameters.family.law, mu, sigma)
+        mu = np.broadcast_to(log_scale, sigma.shape)[:, None]
+        return self._pooled.log_likelihood(self.parameters.family.law, mu, sigma)
+
+    @cached_property
+    def _pooled(self) -> Terms:
+        pooled = self.terms.pooled()
+        reduce = pooled.size > 5000 and not len(pooled.intervals.age)
+        return next(reduction.ladder(pooled, 22)) if reduce else pooled
 
     def _pivot(self, z: float) -> tuple[float, float]:
         """The log age whose Z the data estimate independently of the shape, and that Z."""

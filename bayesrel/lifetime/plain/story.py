@@ -18,8 +18,8 @@ from bayesrel.lifetime.observing import Recording
 from bayesrel.lifetime.plain.parameters import STANDARD_AGE, Parameters
 
 
-def tell(parameters: Parameters, recording: Recording, data: Tensors) -> None:
-    """Add the model's variables to the PyMC model in context."""
+def tell(parameters: Parameters, recording: Recording, entries: int, data: Tensors) -> None:
+    """Add the model's variables to the PyMC model in context. See `Design.entries`."""
     family, place = parameters.family, parameters.location_name
 
     # How widely lives are spread.
@@ -39,7 +39,12 @@ def tell(parameters: Parameters, recording: Recording, data: Tensors) -> None:
             intercept = pm.Deterministic(
                 "intercept", pm.Deterministic("log_scale", log_scale) - at_mean
             )
-        log_scale = intercept + data["x"] @ coef
+        if entries:  # the same product, without the zeros of a wide design
+            log_scale = intercept + sum(
+                data[f"x_{i}"] * coef[data[f"term_{i}"]] for i in range(entries)
+            )
+        else:
+            log_scale = intercept + data["x"] @ coef
     else:
         log_scale = pm.Deterministic("log_scale", log_scale)
         if place != "scale":
