@@ -24,6 +24,7 @@ from validation.benchmarks import samples
 from validation.benchmarks.races import NAMES, RACES, Race
 
 _FAILED = "FAILED"
+_ENOUGH = 6.0  # seconds, after which a peer is not repeated
 
 
 def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
@@ -63,6 +64,8 @@ def _run(race: Race) -> str:
     for _ in range(race.repeats):
         sample = race.data(race.rows, rng)
         for function, found in runs.items():
+            if function is not race.ours and sum(took for took, _ in found) > _ENOUGH:
+                continue
             found.append(_timed(function, sample, race.family))
             ours, theirs = runs[race.ours][-1][1], found[-1][1]
             if not (np.abs(ours.centre - theirs.centre) < 0.5 * ours.spread).all():
@@ -77,14 +80,14 @@ def _run(race: Race) -> str:
     )
 
 
-def growth() -> Iterator[str]:
+def growth(sizes: Sequence[int] = (1000, 10_000, 100_000, 1_000_000)) -> Iterator[str]:
     """Time against rows, for the regression on two measurements: single runs in a warm process."""
     yield "| Rows | `exact()` | `sample()` | lifelines ML |"
     yield "|---|---|---|---|"
     rng, contenders = np.random.default_rng(3), (c.exact, c.nuts, c.lifelines_ml)
     for function in contenders:
         function(samples.with_measurements(2000, rng))
-    for rows in (1000, 10_000, 100_000, 1_000_000):
+    for rows in sizes:
         sample = samples.with_measurements(rows, rng)
         times = (_seconds(_timed(function, sample)[0]) for function in contenders)
         yield f"| {rows:,} | {' | '.join(times)} |"

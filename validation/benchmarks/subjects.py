@@ -101,7 +101,7 @@ def by_part(sample: Sample, family: str) -> Answer:
             [fit["quantities"][name][end] for end in ("lower", "upper")]
             for name in ("shape", "scale")
         ]
-        for fit in (fits.values() if isinstance(fits, dict) else fits)
+        for fit in fits.values()
     ]
     return from_intervals(np.exp(np.log(ends).mean(axis=0)))
 
