@@ -119,8 +119,8 @@ def _power(each: int) -> Table:
                 rows.append(Row(f"{name}, {fault}", None, share, 0))
     return Table(
         "Faults that the agreement check catches",
-        f"The share of {_REUSE * each} sets of four chains that fail"
-        " when the sampled model has a fault that the exact "
-        "answer has not. The data are 60 Weibull lives, half of which entered late.",
+        f"The share of {_REUSE * each} sets of four chains that fail when the sampled model has "
+        "a fault that the exact answer has not. The data are 60 Weibull lives, half of which "
+        "entered late.",
         rows,
     )

@@ -42,8 +42,9 @@ def prior_sensitivity(
         return Check("prior_sensitivity", "pass", message, values)
     rise = -moves_by[worst] if worst in falling else moves_by[worst]
     verb = "raise" if rise > 0 else "lower" if rise < 0 else "change the uncertainty of"
+    what = "the chance of failing" if worst == "log_cumulative_hazard" else worst
     message = (
-        f"The prior matters: counted twice, it would {verb} {worst} by {by}. Justify it, and "
+        f"The prior matters: counted twice, it would {verb} {what} by {by}. Justify it, and "
         "compare others."
     )
     return Check("prior_sensitivity", "warn", message, values)
