@@ -91,7 +91,10 @@ class Quantity:
 
     def median_and_interval(self, ci_prob: float) -> tuple[float, float, float]:
         tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
-        return tuple(self.quantile([0.5, tail, 1 - tail]).tolist())
+        with np.errstate(all="ignore"):
+            values = self.link.value(self.law.quantile(np.array([0.5, tail, 1 - tail])))
+        median, first, last = values.tolist()
+        return (median, first, last) if self.link.increasing else (median, last, first)
 
     def lower_bound(self, confidence: float = 0.9) -> float:
         """The value that the quantity exceeds with probability `confidence`."""

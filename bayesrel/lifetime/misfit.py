@@ -133,7 +133,7 @@ def _enough(rows: Rows) -> tuple[Rows, float]:
     rng, size = np.random.default_rng(0), len(rows.count)
     if size <= _MOST_FAILED:
         return rows, 1.0
-    share = min(1.0, _MOST_FAILED / max(np.count_nonzero(rows.upper < np.inf), 1))
+    share = min(1.0, _MOST_FAILED / max(int(np.count_nonzero(rows.upper < np.inf)), 1))
     # Rows that hold many units are thinned unit by unit; so are all, where that is cheap.
     if share < 1 and size > _MOST_RUNNING and rows.count.max() == 1:
         rows = rows.take(rng.choice(size, round(share * size), replace=False))
@@ -262,8 +262,8 @@ def _by_age(
     failed = rows.upper < np.inf
     tied = len(np.unique(rows.upper[failed])) < 0.7 * observed.sum()
     bands = np.arange(0, _BANDS, 4 if tied else 1)
-    seen, due = np.add.reduceat(observed, bands), np.add.reduceat(refitted, bands)
-    gain = 2 * (special.xlogy(seen, seen / (due + 1e-300)) - seen + due).sum()
+    had, owed = np.add.reduceat(observed, bands), np.add.reduceat(refitted, bands)
+    gain = 2 * (special.xlogy(had, had / (owed + 1e-300)) - had + owed).sum()
     text = "they show bends, with the failures in clusters"
     yield Misfit(min(1.0, 10 * _chance(gain, len(bands) - 1)), BEND, text)
 

@@ -14,7 +14,7 @@ _CONTENDERS: dict[str, list[Any]] = {
     "`exact()`": [c.exact, s.defective, s.power_law, s.modes, s.mixture],
     "`sample()`": [c.nuts],
     "`--by`": [s.by_part],
-    "lifelines ML": [c.lifelines_ml, s.lifelines_by_part],
+    "lifelines ML": [c.lifelines_ml],
     "surpyval ML": [c.surpyval_ml, s.surpyval_mixture, s.surpyval_by_part],
     "surpyval Bayes": [*BAYES, s.surpyval_defective, s.surpyval_power_law, s.surpyval_modes],
     "`pm.sample`": PYMC,
@@ -71,7 +71,7 @@ RACES = {
     "by": Race(
         s.by_part,
         50_000,
-        [s.lifelines_by_part, s.surpyval_by_part],
+        [s.surpyval_by_part],  # a loop over lifelines takes three times as long
         1,
         3,
         "1,000 parts",

@@ -106,17 +106,10 @@ def by_part(sample: Sample, family: str) -> Answer:
     return from_intervals(np.exp(np.log(ends).mean(axis=0)))
 
 
-def _each_part(peer: Any, sample: Sample) -> Answer:
-    parts = pd.DataFrame(sample).groupby("part")
-    found = [peer({key: x.to_numpy() for key, x in rows.items()}).centre for _, rows in parts]
-    return Answer(np.mean(found, axis=0))
-
-
-def lifelines_by_part(sample: Sample, family: str) -> Answer:
-    """A loop over lifelines' maximum-likelihood fit."""
-    return _each_part(contenders.lifelines_ml, sample)
-
-
 def surpyval_by_part(sample: Sample, family: str) -> Answer:
     """A loop over surpyval's maximum-likelihood fit."""
-    return _each_part(contenders.surpyval_ml, sample)
+    parts = (
+        {k: x.to_numpy() for k, x in rows.items()}
+        for _, rows in pd.DataFrame(sample).groupby("part")
+    )
+    return Answer(np.mean([contenders.surpyval_ml(part).centre for part in parts], axis=0))

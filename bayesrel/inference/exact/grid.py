@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -27,9 +28,11 @@ class ByQuadrature(Exact):
         self.grid, self.variables = grid, variables
         self.log_evidence, self.error = grid.log_integral, grid.error
         self._grids: dict[tuple[int, int], Grid] = {}
+        # A quantity and its reciprocal have one score, and a summary asks for them in turn.
+        self._law_of = lru_cache(1)(lambda score: OnGrid(grid, lambda x, y: score(variables(x, y))))
 
     def law(self, measure: Measure) -> Law:
-        return OnGrid(self.grid, lambda x, y: measure.score(self.variables(x, y)))
+        return self._law_of(measure.score)
 
     def draw(self, rng: np.random.Generator, size: int) -> Variables:
         return self.variables(*self.grid.transform(uniforms(rng, size), uniforms(rng, size)))

@@ -20,6 +20,7 @@ class OnGrid:
         self._nodes = np.broadcast_to(score(grid.x, grid.y), grid.y.shape)
         self._outer_only = bool((self._nodes == self._nodes[:, :1]).all())
         self.error = grid.error
+        self._last = np.empty(0), np.empty(0)
 
     @property
     def suits(self) -> bool:
@@ -108,6 +109,13 @@ class OnGrid:
             return self._marginal.quantile(p)
         if p.size > 64:
             return np.concatenate([self.quantile(part) for part in np.array_split(p, p.size // 32)])
+        asked, found = self._last
+        if not np.array_equal(p, asked):
+            found = self._solve(p)
+            self._last = p.copy(), found
+        return found.copy()
+
+    def _solve(self, p: Array) -> Array:
         scores, mass = self._sorted
         start = np.interp(p, mass, scores)
         by_row = np.empty(0)

@@ -124,7 +124,7 @@ class _Problem:
         parameters, middle = self.parameters, self.space.variables(self.space.middle()[None])
         coef, log_scale, sigma = Start(parameters, self.terms).rough_fit(self.design)
         if parameters.location_name == "intercept":
-            log_scale -= coef @ self.design.means
+            log_scale -= float(coef @ self.design.means)
         guess = dict(zip(parameters.coefficients, coef[:, None], strict=True))
         guess[parameters.location_name] = parameters.location.from_real(
             parameters.unbounded(np.array([log_scale]), sigma)
