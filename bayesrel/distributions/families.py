@@ -20,6 +20,8 @@ from bayesrel.inference.sampling.special import log_gamma_at, log_gamma_tails
 from bayesrel.inference.symbolic import pt
 from bayesrel.priors import Prior, lognormal
 
+_LARGEST_GAMMA_SHAPE = 1e9
+
 
 @dataclass(frozen=True, eq=False)
 class LogLocationScale(Life):
@@ -113,8 +115,13 @@ class Gamma(Life):
     log_scale: Any
     shape: Any
 
+    @property
+    def _k(self) -> Array:
+        """The shape; or NaN, which counts as impossible, where the formulas cancel to noise."""
+        return np.where(self.shape > _LARGEST_GAMMA_SHAPE, np.nan, self.shape)
+
     def log_survival(self, age: Any) -> Array:
-        k, x = self.shape, np.exp(np.log(age) - self.log_scale)
+        k, x = self._k, np.exp(np.log(age) - self.log_scale)
         below = np.exp(self.log_cdf(age))
         found = np.log1p(-below)
         if (high := below > 0.9).any():
@@ -127,7 +134,7 @@ class Gamma(Life):
         return found
 
     def log_cdf(self, age: Any) -> Array:
-        k, log_x = self.shape, np.log(age) - self.log_scale
+        k, log_x = self._k, np.log(age) - self.log_scale
         x = np.exp(log_x)
         found = np.log(special.gammainc(k, x))
         if (small := (found < -600) | (log_x < -600)).any():
@@ -136,8 +143,8 @@ class Gamma(Life):
         return found
 
     def log_density(self, age: Any) -> Array:
-        log_x = np.log(age) - self.log_scale
-        return self.shape * log_x - np.exp(log_x) - special.gammaln(self.shape) - np.log(age)
+        k, log_x = self._k, np.log(age) - self.log_scale
+        return k * log_x - np.exp(log_x) - special.gammaln(k) - np.log(age)
 
     def log_age_at(self, log_cumulative_hazard: Any) -> Array:
         y, k = np.broadcast_arrays(log_cumulative_hazard, self.shape)

@@ -118,7 +118,7 @@ class Life:
 
         With uniform shares, these are draws. An infinite `upper` includes units that never fail.
         """
-        first, span = self.hazard_until(lower), -1.0
+        first, span = self.hazard_until(lower), np.array(-1.0)
         if np.isfinite(upper).any():
             span = np.where(np.isfinite(upper), np.expm1(first + self.log_survival(upper)), span)
         return self.age_at(np.log(first - np.log1p(share * span)))

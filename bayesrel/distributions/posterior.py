@@ -90,8 +90,8 @@ def in_words(measure: Measure, document: Document) -> str:
         return measure.name
     if not measure.age:
         return f"reliability at {an_age(measure.time, document)}"
-    more = view.with_unit(f"{measure.time:,.15g} more", document)
-    return f"the reliability over {more} of a unit that works at {an_age(measure.age, document)}"
+    start, end = an_age(measure.age, document), an_age(measure.age + measure.time, document)
+    return f"the chance that a unit working at {start} reaches {end}"
 
 
 def an_age(value: float, document: Document) -> str:

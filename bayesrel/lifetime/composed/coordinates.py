@@ -160,7 +160,7 @@ def tuned(program: Program, space: Space, steps: Sequence[Step], draws: Variable
     # A long tail must not set the scale.
     points = np.clip(points, *np.quantile(points, [0.02, 0.98], axis=0))
     centre = np.median(points, axis=0)
-    root = np.linalg.qr((points - centre) / math.sqrt(len(points)), mode="r").T
+    root = np.linalg.qr((points - centre) / math.sqrt(len(points)))[1].T
     names = [prior.free_name(name) for name, prior in space.free.items()]
     straight = straightening.straightened(program, names, centre, root)
 

@@ -16,6 +16,7 @@ from bayesrel.distributions.life import Life
 from bayesrel.inference import maximum
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import Measure, Variables, thinned
+from bayesrel.inference.maximum import Maximum
 from bayesrel.inference.parameters import Parameter, Priors, bind
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Chains, Program, Settings
@@ -181,7 +182,7 @@ class Composed(LifeDefinition):
         statistics = {name: x[:, ::every] for name, x in run.statistics.items()}
         # A divergence counts, whether its step is kept or not.
         diverging = run.statistics["diverging"].reshape(settings.chains, settings.draws, every)
-        statistics["diverging"] = diverging.any(axis=2)
+        statistics["diverging"] = diverging.max(axis=2)
         return Chains({name: x[:, ::every] for name, x in run.variables.items()}, statistics)
 
     def _program(self, recording: Recording) -> Program:
@@ -198,7 +199,7 @@ class Composed(LifeDefinition):
 
     # Maximum likelihood.
 
-    def maximum(self) -> maximum.Maximum:
+    def maximum(self) -> Maximum:
         held = {name: prior for name, prior in self.priors.items() if isinstance(prior, Fixed)}
         try:
             return self._maximum(held)
@@ -211,7 +212,7 @@ class Composed(LifeDefinition):
 
             raise maxima.no_threshold(self.rows, profile) or error from None
 
-    def _maximum(self, held: Mapping[str, Any]) -> maximum.Maximum:
+    def _maximum(self, held: Mapping[str, Any]) -> Maximum:
         """Climb on a twin that has each part's own scale as a parameter, and default priors."""
         priors = dict(held)
         for part in self.parts:
@@ -225,7 +226,7 @@ class Composed(LifeDefinition):
         if starts is None and len(self.form.families) == 2:
             starts = maxima.splits(twin.assembly, self.fitted_rows)
         found = maximum.find(twin, starts, spikes=self.operator not in (None, "defective"))
-        return maximum.Maximum(
+        return Maximum(
             found.log_likelihood,
             lambda points: twin.complete(found.variables(points)),
             found.mode,

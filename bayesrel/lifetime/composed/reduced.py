@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +15,27 @@ def ladder(rows: Rows, kink: float | None) -> Iterator[Rows]:
     """Ever finer stand-ins. They are finest near a `kink`, where the likelihood is not smooth."""
     from_new = np.zeros(len(rows.count))
     cutoff = np.full(len(rows.count), np.inf) if rows.cutoff is None else rows.cutoff
-    # What each unit was seen to do, and what it had to do to be seen at all.
-    seen = Rows(rows.lower, rows.upper, from_new, rows.count, rows.cell, None, rows.mode)
-    needed = Rows(rows.entry, cutoff, from_new, rows.count, rows.cell)
-    needed = needed.take(np.flatnonzero((rows.entry > 0) | (cutoff < np.inf)))
-    rungs = [_rungs(seen, kink), _rungs(needed, kink) if len(needed.count) else []]
-    for rung in range(max(map(len, rungs))):
-        parts = [each[min(rung, len(each) - 1)] for each in rungs if each]
-        parts[1:] = [part._replace(count=-part.count) for part in parts[1:]]
-        found = Rows(
-            *(None if x[0] is None else np.concatenate(x) for x in zip(*parts, strict=True))
-        )  # type: ignore[arg-type]
+    # What each unit was seen to do, and what it had to do to be seen at all, which counts against.
+    seen = _rungs(rows._replace(entry=from_new, cutoff=None), kink)
+    selected = Rows(rows.entry, cutoff, from_new, rows.count, rows.cell)
+    selected = selected.take(np.flatnonzero((rows.entry > 0) | (cutoff < np.inf)))
+    needed = _rungs(selected, kink) if len(selected.count) else []
+    for rung in range(max(len(seen), len(needed))):
+        found = seen[min(rung, len(seen) - 1)]
+        if needed:
+            found = _less(found, needed[min(rung, len(needed) - 1)])
         if 2 * len(found.count) < len(rows.count):
             yield found._replace(
                 cell=None if rows.cell is None else found.cell,
                 mode=None if rows.mode is None else found.mode,
             )
+
+
+def _less(rows: Rows, others: Rows) -> Rows:
+    """Rows whose log-likelihood is that of `rows` less that of `others`."""
+    pairs = zip(rows, others._replace(count=-others.count), strict=True)
+    columns: list[Any] = [None if a is None or b is None else np.append(a, b) for a, b in pairs]
+    return Rows(*columns)
 
 
 def _rungs(rows: Rows, kink: float | None) -> list[Rows]:
@@ -44,10 +50,11 @@ def _rungs(rows: Rows, kink: float | None) -> list[Rows]:
         band,
     ]
     sizes = [int(key.max()) + 1 for key in keys]
-    terms = Terms.of(rows._replace(cell=np.ravel_multi_index(keys, sizes)))
+    packed = rows._replace(cell=np.ravel_multi_index(keys, sizes))
 
     def unpacked(few: Rows) -> Rows:
-        cell, mode, _ = np.unravel_index(few.cell, sizes)  # type: ignore[call-overload]
+        cell, mode, _ = np.unravel_index(np.asarray(few.cell), sizes)
         return few._replace(cell=cell, mode=mode - 1)
 
-    return [unpacked(rung.rows()) for rung in reduction.ladder(terms, 8 if kink else 22)]
+    rungs = reduction.ladder(Terms.of(packed), 8 if kink else 22)
+    return [unpacked(rung.rows()) for rung in rungs] or [unpacked(packed)]

@@ -152,8 +152,8 @@ class Search:
 def _sample(rows: Rows) -> Rows:
     """Some failures, with the first among them, and survivors weighted to match."""
     rng, failed = np.random.default_rng(0), rows.upper < np.inf
-    shares = [min(1.0, _FEW / 4 / max(np.count_nonzero(kind), 1)) for kind in (failed, ~failed)]
-    kept = rng.uniform(size=len(failed)) < np.where(failed, *shares)
+    of_failed, of_others = np.minimum(1, _FEW / 4 / np.maximum([failed.sum(), (~failed).sum()], 1))
+    kept = rng.uniform(size=len(failed)) < np.where(failed, of_failed, of_others)
     kept[rows.upper.argmin()] = True
-    weight = np.where(failed, 1, shares[0] / shares[1])
+    weight = np.where(failed, 1, of_failed / of_others)
     return rows._replace(count=rows.count * weight).take(np.flatnonzero(kept))

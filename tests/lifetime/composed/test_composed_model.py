@@ -64,6 +64,12 @@ def test_the_defaults_are_free_of_the_unit_of_time(options):
     assert above == pytest.approx(0.5, abs=3e-3)
 
 
+def test_a_gamma_with_no_failures_does_not_climb_into_rounding_noise():
+    age = 0.001966070000009761
+    fit = br.LifetimeModel(br.LifetimeData(np.full(100, age), np.zeros(100)), "gamma").exact()
+    assert fit.reliability(age).lower_bound(0.9) == pytest.approx(0.1**0.01, abs=1e-3)
+
+
 def test_shares_and_the_life_without_a_mode():
     fit = br.LifetimeModel(two_modes(), mode="mode").mle()
     a, b = (
@@ -116,6 +122,8 @@ def test_the_story_draws_what_the_life_says(options):
 
 def test_many_rows_are_reduced_to_few_with_the_same_likelihood():
     data = two_modes(units=20_000)
+    entry = np.where(np.arange(20_000) % 2, 0, data.time * np.linspace(0, 0.9, 20_000))
+    data = br.LifetimeData(data.time, data.event, entry=entry, covariates=data.covariates)
     definition = br.LifetimeModel(data, mode="mode").definition
     with np.errstate(all="ignore"):
         draws = definition.answer.draw(np.random.default_rng(1), 5)
