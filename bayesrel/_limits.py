@@ -13,6 +13,7 @@ COUNT = 10**15  # whole numbers stay exact in floating point
 GROUP_LEVELS = 5_000
 COEFFICIENTS = 500
 MODES = 30
+PERIODS = 400  # of a forecast
 COMPONENTS = 500
 STRUCTURE_DEPTH = 50
 EXPRESSION_CHARACTERS = 20_000  # a prior, a formula or a structure

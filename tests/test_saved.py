@@ -12,7 +12,8 @@ from bayesrel.inference import compat
 from validation import simulations
 
 FORMAT_1 = Path(__file__).parent / "data" / "format1"
-MODELS = dict(simulations.models())
+SLOW = ("mixture", "competing")  # tests/lifetime/composed opens saved fits of these
+MODELS = {name: model for name, model in simulations.models() if not name.startswith(SLOW)}
 MODELS["system, tested whole"] = br.SystemModel({"a": (20, 0), "b": (30, 1)}, trials=9, failures=0)
 FANS = br.LifetimeModel(br.read_lifetimes(br.example("generator_fan")))
 

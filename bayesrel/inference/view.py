@@ -64,14 +64,26 @@ def usual_tables(document: Document) -> Iterator[Table]:
     if quantities := document.get("quantities"):
         yield records("quantity", quantities)
     bounds = [
-        [key, bound["quantity"], percent(bound["confidence"]), bound["value"]]
+        [
+            _kind_of_bound(key, document),
+            bound["quantity"],
+            percent(bound["confidence"]),
+            bound["value"],
+        ]
         for key, bound in document.items()
         if key.endswith("_bound") and isinstance(bound, Mapping)
     ]
     if bounds:
-        yield Table(["bound", "of", "confidence", "value"], bounds)
+        yield Table(["lower bound", "on", "confidence", "value"], bounds)
     if estimates := document.get("point_estimates"):
         yield Table(["point estimate", "value"], list(_flat(estimates)))
+
+
+def _kind_of_bound(key: str, document: Document) -> str:
+    kinds = {"exact": "exact", "classical": "classical", "parts": "from the components"}
+    methods = {"sample": "sampled", "mle": "likelihood ratio"}
+    method = methods.get(document.get("method", ""), "Bayesian")
+    return kinds.get(key.split("_")[0], method)
 
 
 def _flat(values: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:

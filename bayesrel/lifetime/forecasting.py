@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel import _input
+from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, percent, plural
 from bayesrel.distributions.posterior import LifePosterior
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 _REPLICATES = 20_000
 _DRAWS = 5_000
 _WORK = 20_000_000  # replicates times cohorts, unless that leaves under 1,000
-_MOST_PERIODS = 400
 _MOST_LISTED = 10  # running rows in the terminal and in JSON
 
 
@@ -79,7 +78,7 @@ class Forecast(Quantity, Result):
         self.warranty = _warranty(warranty, data.origin.warranty)
         self.claim_cost = _optional("The cost of a claim", claim_cost)
         self.period = _optional("The period", period)
-        if period is None and data.origin.in_periods and self.horizon <= _MOST_PERIODS:
+        if period is None and data.origin.in_periods and self.horizon <= _limits.PERIODS:
             self.period = 1.0
         self._edges = _edges(self.horizon, self.period)
         planned = _shipments(shipments, len(self._edges) - 1, self.period)
@@ -351,8 +350,10 @@ def _warranty(given: float | None, watched: float | None) -> float | None:
 def _edges(horizon: float, period: float | None) -> Array:
     """When the periods begin and end. The last may be cut short."""
     count = horizon / period - 1e-9 if period else 1
-    if count > _MOST_PERIODS:
-        raise InputError(f"The horizon holds more than {_MOST_PERIODS} periods. Make them longer.")
+    if count > _limits.PERIODS:
+        raise InputError(
+            f"The horizon holds more than {_limits.PERIODS} periods. Make them longer."
+        )
     return np.append(np.arange(max(math.ceil(count), 1)) * (period or 0.0), horizon)
 
 

@@ -23,7 +23,7 @@ def headline(result: Any, document: Document) -> str:
     >>> import bayesrel as br
     >>> fit = br.LifetimeModel(br.read_lifetimes(br.example("ball_bearing"))).mle()
     >>> headline(fit, fit.to_dict())
-    'The age by which 10% of units fail (B10) is 28.07 (standard error 6.315).'
+    'The age by which 10% of units fail (B10) is 28.07 (90% interval 18.07 to 38.69).'
     """
     sentence = result.view(document).sentence
     checks = document.get("checks", ())

@@ -98,5 +98,7 @@ VALUES = st.recursive(
 @given(st.sampled_from(list(COMMANDS)), st.sampled_from([*OPTIONS, "priors", "data"]), VALUES)
 def test_any_value_is_read_or_refused(command, key, value):
     with contextlib.suppress(br.InputError):
-        name, found = study._options({"schema_version": 1, "command": command, key: value})
+        name, found = study._options(
+            {"schema_version": 1, "command": command, key: value}, COMMANDS
+        )
         assert name == command and set(found) <= {*OPTIONS, "data"}

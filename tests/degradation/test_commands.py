@@ -63,7 +63,7 @@ def test_fits_of_format_1_keep_opening(name):
     """Both were saved under the priors of the reference answers."""
     cases = json.loads((ROOT / "tests/data/degradation.json").read_text("utf-8"))
     case = next(case for case in cases if name.endswith(case["path"]))
-    fit = br.load(SAVED / f"{name}.nc")
+    fit = br.load(SAVED / "degradation" / f"{name}.nc")
     assert {key: str(prior) for key, prior in fit.priors.items()} == case["priors"]
     for key in ("b10", "remaining_life[3]"):
         median = case["quantities"][key]["median"]

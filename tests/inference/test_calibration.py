@@ -14,7 +14,11 @@ MODELS = dict(simulations.models())
 LATE = MODELS["weibull, late entry"]
 
 
-@pytest.mark.parametrize("name", MODELS)
+# These cost seconds a replicate, so `make validate` calibrates them, in its quick form too.
+SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective, formula")
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if not name.startswith(SLOW)])
 def test_every_model_is_calibrated(name):
     result = br.calibrate(MODELS[name], 60, draws=250, tune=250, random_seed=0)
     assert result.checks[0].status == "pass", result

@@ -42,8 +42,7 @@ def test_an_accelerated_test_against_a_dense_grid(load):
             assert share == pytest.approx(p, abs=error)
     assert "temp_c = 130 lies outside the observed 150 to 220" in b10.extrapolation
     assert fit.b_life(10, where={"temp_c": 190}).extrapolation is None
-    assert fit.checks[0].status == "skipped"
-    assert "too many parameters" in fit.checks[0].message
+    assert fit.checks[0].status == "pass"
     assert list(fit) == ["shape", "intercept", "coef[arrhenius(temp_c)]"]
 
 

@@ -73,7 +73,9 @@ def test_no_average_stands_in_for_an_infinite_mean(load):
         result = fit.to_dict()
         assert fit["mean_life"].mean == math.inf
         assert result["quantities"]["mean_life"]["mean"] is None
-        assert any("makes the mean infinite" in note and "mean_life" in note for note in result["notes"])
+        assert any(
+            "makes the mean infinite" in note and "mean_life" in note for note in result["notes"]
+        )
         assert result["quantities"]["shape"]["mean"] > 0
 
 

@@ -113,8 +113,8 @@ def test_bad_rows_are_named(rows, message):
     ],
 )
 def test_a_file_that_may_mean_something_else_draws_a_warning(rows, option):
-    check = br.RepairModel(read(rows)).exact().checks[0]
-    assert (check.name, check.status) == ("reading", "warn")
+    check = next(c for c in br.RepairModel(read(rows)).exact().checks if c.name == "reading")
+    assert check.status == "warn"
     assert option in check.message
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -77,7 +78,8 @@ def collisions(figure):
             low, high = sorted(axis.get_view_interval())
             ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
             shown = [label for at, label in ticks if low <= at <= high]
-            assert len(shown) >= 2 or axis is ax.yaxis, f"no scale on {ax.get_xlabel()}"
+            one_band = [label.get_text() for label in shown] == ["any age"]
+            assert len(shown) >= 2 or axis is ax.yaxis or one_band, f"no scale on {ax.get_xlabel()}"
             labels += shown
     boxes = [(x.get_text(), x.get_window_extent()) for x in labels if x.get_text()]
     frame = figure.bbox.padded(1)
@@ -113,7 +115,7 @@ KINDS = {
         "Reliability at age 1,000 is 0.3993 (90% interval 0.1439 to 0.7106).",
     ),
     "sampled": (lambda: life().sample(**QUICK), {"at": [2e4]}, "an extrapolation"),
-    "mle": (lambda: life("turbine_part_cracks").mle(), {}, "standard error"),
+    "mle": (lambda: life("turbine_part_cracks").mle(), {}, "90% interval"),
     "formula": (
         lambda: life("insulating_fluid", formula="log(kv)").sample(**QUICK),
         {"where": {"kv": 20}},
@@ -351,7 +353,7 @@ def test_bad_arguments_are_named(tmp_path):
         ([fit, fit], path, {}, "needs one result"),
         (fit, None, {}, "must name a file"),
         (fit, tmp_path / "no" / "page.html", {}, "folder does not exist"),
-        (fit, path, {"confidence": 0.9}, 'Unknown argument "confidence"'),
+        (fit, path, {"horizon": 0.9}, 'Unknown argument "horizon"'),
         (fit, path, {"extra": "text"}, "must map names"),
     ]:
         with pytest.raises(br.InputError, match=message):
@@ -364,7 +366,8 @@ def test_sampled_and_exact_bounds_are_told_apart(tmp_path):
     fit = br.PassFailModel(10, 0, cycle_length=5).sample(**QUICK)
     br.report(fit, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    for kind, name in itertools.product(["Sampled", "Exact"], ["reliability", "mttf"]):
-        assert f"{kind} lower bound on {name}, 90%" in page
+    words = " ".join(re.sub("<[^>]+>", " ", page).split())
+    for kind, name in itertools.product(["sampled", "exact"], ["reliability", "mttf"]):
+        assert f"{kind} {name} 90%" in words
     exact = fit.to_dict()["exact_mttf_lower_bound"]["value"]
     assert exact == pytest.approx(-5 / np.log(0.1 ** (1 / 11)))
