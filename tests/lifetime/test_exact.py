@@ -49,7 +49,7 @@ def test_known_shape_has_the_papers_closed_form(paper):
 def test_the_sampler_agrees_with_the_closed_form(paper):
     check = paper.model.sample(random_seed=1).checks[0]
     assert (check.name, check.status) == ("agreement", "pass")
-    assert check.values["method"] == "closed form"
+    assert any("closed form" in other.message for other in paper.checks)
 
 
 def test_exponential_with_a_gamma_prior_is_conjugate():

@@ -59,7 +59,7 @@ def _flat_model(graph: Graph, names: Mapping[str, str]) -> Any:
     """A PyMC model whose parameters are the sampler's position."""
     pm = compat.load("pymc")
     start = graph.model.initial_point()
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         flat = {}
         for i, (name, block) in enumerate(graph.position.items()):
             shape = start[graph.model.rvs_to_values[graph.model[name]].name].shape
