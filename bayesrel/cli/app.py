@@ -21,8 +21,8 @@ from bayesrel import _console
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import printable
 from bayesrel.cli import commands, output
-from bayesrel.cli import study as studies
 from bayesrel.cli.commands import COMMANDS, decisions, forecast
+from bayesrel.cli.commands import study as studies
 from bayesrel.cli.commands.base import (
     CALIBRATION,
     QUERY,

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesrel as br
-from bayesrel.cli import study
-from bayesrel.cli.commands import COMMANDS
+from bayesrel.cli.commands import COMMANDS, study
 from bayesrel.cli.options import OPTIONS
 
 MODELS = Path(__file__).parents[2] / "models"

@@ -99,10 +99,10 @@ def test_prior_and_posterior_predictive_sampling():
     model = br.LifetimeModel(data, "exponential", {"log_cumulative_hazard": "normal(0,1)"})
     fit = model.exact(400)
     with model.to_pymc() as built:
+        assert [v.name for v in built.observed_RVs] == ["observed"]
+        assert not built.potentials
         prior = pm.sample_prior_predictive(400, random_seed=1)["prior_predictive"]
         posterior = pm.sample_posterior_predictive(fit.to_arviz(), random_seed=1, progressbar=False)
-    assert [v.name for v in built.observed_RVs] == ["observed"]
-    assert not built.potentials
     chances = (
         stats.norm.expect(lambda y: -math.expm1(-0.8 * math.exp(y)), lb=-9, ub=9),
         1 - fit.reliability(80, age=20).mean,

@@ -10,8 +10,7 @@ from typing import Any
 import bayesrel as br
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import positive, printable
-from bayesrel.cli import study
-from bayesrel.cli.commands import degradation, life
+from bayesrel.cli.commands import degradation, life, study
 from bayesrel.cli.commands.base import (
     FITTING,
     OUTPUT,
