@@ -225,8 +225,10 @@ class Posterior(Result):
                 continue
             reason = "A dash for {} means that the figure is infinite."
             if key in _MOMENTS:
-                verb = "makes" if math.isinf(row[key]) else "may make"
-                reason = f"Use the median of {{}}: a long tail {verb} the {_MOMENTS[key]} infinite."
+                why = f"the {_MOMENTS[key]} cannot be computed accurately"
+                if math.isinf(row[key]):
+                    why = f"a long tail makes the {_MOMENTS[key]} infinite"
+                reason = f"Use the median of {{}}: {why}."
             reasons.setdefault(reason, []).append(name)
         for reason, names in reasons.items():
             yield reason.format(listing(names, 6))

@@ -91,5 +91,5 @@ def test_the_result_says_what_it_ignored_and_extrapolated(load):
     fit = LifetimeModel(load("generator_fan"), priors={"shape": "between(1,4)"}).mle()
     result = fit.to_dict(at=20_000)
     assert set(result["quantities"]["reliability(20000)"]) == {"estimate", "se", "lower", "upper"}
-    assert result["checks"][0]["status"] == "warn"
+    assert {c["name"]: c["status"] for c in result["checks"]}["extrapolation"] == "warn"
     assert any("ignores the priors" in note for note in result["notes"])

@@ -151,7 +151,7 @@ KINDS = {
     "pooled fleet": (
         lambda: br.FleetModel(fleet()).exact(),
         {"where": {"maker": "B"}},
-        'For a unit with maker = B, "value" should be about',
+        "For a unit with maker = B, value should be about",
     ),
     "tolerance": (
         lambda: br.ToleranceModel([410, 980], units=45).exact(),
@@ -278,7 +278,7 @@ def test_hundreds_of_groups_stay_legible(page_of):
     page = page_of(model.exact())
     assert {f"reliability[{name}]" for name in names} <= set(page.within("td"))
     assert sum("vehicle" in text for text in page.drawn) == 30
-    assert 'of a new "' in page.within("p")[0]
+    assert "of a new group" in page.within("p")[0]
 
 
 def test_a_million_rows_make_a_small_page(page_of):

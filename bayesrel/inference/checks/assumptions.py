@@ -42,7 +42,7 @@ def prior_sensitivity(
         return Check("prior_sensitivity", "pass", message, values)
     rise = -moves_by[worst] if worst in falling else moves_by[worst]
     verb = "raise" if rise > 0 else "lower" if rise < 0 else "change the uncertainty of"
-    what = "the chance of failing" if worst == "log_cumulative_hazard" else worst
+    what = worst.replace("log_cumulative_hazard", "the chance of failing ").strip()
     message = (
         f"The prior matters: counted twice, it would {verb} {what} by {by}. Justify it, and "
         "compare others."

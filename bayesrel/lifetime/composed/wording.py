@@ -79,7 +79,7 @@ def assumptions(assembly: Assembly, oldest: float) -> Iterator[str]:
             f"oldest, {figure(oldest)}. b10_without[MODE] is B10 once that mode is designed out."
         )
     if assembly.order:
-        yield f"The parts are numbered by rising {assembly.order}."
+        yield f"Part 1 is the one with the smaller {assembly.order}."
     if operator == "defective":
         names = filter(None, (family.shape_name, family.location_name))
         yield f"The defective units have this {' and '.join(names)}. The others never fail."
