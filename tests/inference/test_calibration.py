@@ -15,7 +15,7 @@ LATE = MODELS["weibull, late entry"]
 
 
 # These cost seconds a replicate, so `make validate` calibrates them, in its quick form too.
-SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective, formula")
+SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective", "weibull, modes")
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if not name.startswith(SLOW)])
