@@ -89,7 +89,11 @@ def test_no_failures_in_the_json():
     assert (
         result["quantities"]["mtbf"]["mean"] is result["point_estimates"]["mtbf_classical"] is None
     )
-    for phrase in ("prior decides", "mtbf: a long tail makes the mean infinite", "mtbf_classical is infinite"):
+    for phrase in (
+        "prior decides",
+        "mtbf: a long tail makes the mean infinite",
+        "mtbf_classical is infinite",
+    ):
         assert phrase in " ".join(result["notes"])
     assert check(fit, "extrapolation").values["quantities"] == ["reliability(2000)"]
 
