@@ -48,25 +48,25 @@ class Description(Result):
     command: str
     columns: Mapping[str, str | None]
     data: Mapping[str, float]
-    origin: Origin
+    _origin: Origin
     records: Mapping[str, int] = field(default_factory=dict)
     estimate: Estimate | None = None
 
     @property
     def checks(self) -> tuple[Check, ...]:
         """Whether the file may mean something else."""
-        return tuple(checks.reading(self.origin))
+        return tuple(checks.reading(self._origin))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How the file was read, and the limits of the estimate."""
-        return (*self.origin.notes, *(self.estimate.remarks if self.estimate else ()))
+        return (*self._origin.notes, *(self.estimate.remarks if self.estimate else ()))
 
     def summary(self) -> pd.DataFrame:
         """Each column's role."""
         import pandas as pd
 
-        roles = [role or "not used" for role in self.columns.values()]
+        roles = [role or "none" for role in self.columns.values()]
         return pd.DataFrame({"role": roles}, pd.Index(list(self.columns), name="column"))
 
     def to_dict(self) -> dict[str, Any]:
@@ -76,7 +76,7 @@ class Description(Result):
             "suggested_command": self.command,
             "columns": self.columns,
             "data": self.data,
-            "unit": self.origin.unit or None,
+            "unit": self._origin.unit or None,
             "records": self.records,
             "estimate": None,
             "checks": self.checks,
@@ -90,7 +90,7 @@ class Description(Result):
 
     def view(self, document: Document) -> View:
         """The columns, the records and a few steps of the estimate."""
-        roles = [[header, role or "not used"] for header, role in self.columns.items()]
+        roles = [[header, role or "none"] for header, role in self.columns.items()]
         tables = [Table(["column", "role"], roles, "Columns")]
         if self.records:
             kinds = [[kind, units] for kind, units in self.records.items()]
@@ -99,11 +99,11 @@ class Description(Result):
             method, keys = self.estimate.method, ["age", "reliability"]
             if np.isfinite(self.estimate.lower).any():
                 keys += ["lower", "upper"]
-            header = [self.origin.unit or "age", f"reliability ({method})", *keys[2:]]
+            header = [self._origin.unit or "age", f"reliability ({method})", *keys[2:]]
             rows = [[step[key] for key in keys] for step in steps]
             tables.append(Table(header, rows, f"{method} estimate"))
         sentence = f"the file holds {self.contents}; `{self.command}` suits it"
-        return View("Description of a file", sentence, tables, data=lambda: source(self.origin))
+        return View("Description of a file", sentence, tables, data=lambda: source(self._origin))
 
 
 def _steps(estimate: Estimate, most: int) -> list[dict[str, float]]:

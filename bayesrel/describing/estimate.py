@@ -50,8 +50,8 @@ def estimate(data: LifetimeData) -> Estimate | None:
     if begins.size:
         remarks.append(
             f"Fewer than {plural(enough, 'unit')} were watched at some ages up to "
-            f"{figure(ends[-1])}. The estimate misses or overstates the failures there, and that "
-            "shifts all of it."
+            f"{figure(ends[-1])}. The estimate misses or overstates the failures there, which "
+            "shifts the whole curve."
         )
     reliability, last = np.exp(-np.cumsum(steps.hazard)), float(data.time.max())
     return Estimate(method, *steps[:2], reliability, lower, upper, last, tuple(remarks))

@@ -118,7 +118,7 @@ def _lifetimes(table: Table, request: lives.Request) -> Description:
         kind, command = "warranty", _command("forecast", "--horizon 1")
     found, notes = estimate(data), data.notes[:-1]  # the last note only gives the totals
     if found is None:
-        notes += ("There is no estimate without a model for a cutoff beside other censoring.",)
+        notes += ("With both a cutoff and censoring or late entry, an estimate needs a model.",)
     totals = {"rows": table.size, "units": data.units, "failures": data.failures}
     origin = replace(data.origin, notes=notes)
     return Description(

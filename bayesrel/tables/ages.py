@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesrel import _input
 from bayesrel._input import Array, plural, quote
 from bayesrel.tables import bounds, dates, dialects, header, hints, sides, status, totals
 from bayesrel.tables.column import Column
@@ -24,7 +23,7 @@ from bayesrel.tables.headings import (
     TIME,
 )
 from bayesrel.tables.judge import AT_RISK
-from bayesrel.tables.numerals import is_number, numbers, unit_counts
+from bayesrel.tables.numerals import counts, is_number, numbers, unit_counts
 from bayesrel.tables.table import Table, Values, flag
 
 VOCABULARY = {
@@ -45,7 +44,6 @@ FURTHER_NAMES = (*dialects.NAMES, *SCALED_TIME)
 NO_STATUS = "There is no status column, so every unit counts as failed."
 _AGES = ("time", "lower", "upper", "entry", "end", "cutoff")
 _FAILURE_COUNTS = header.names("failures, number failed, number of failures")
-_STATUS_NAMES = {*status.VOCABULARY, *status.EVENT, *status.EITHER, *status.CENSORED}
 _MEASURED = re.compile(
     r"[(\[]\s*(.?hz|rpm|cpm|.?g|lbs?|%|(1 ?)?/ ?\w+|per \w+)\s*[)\]]", re.IGNORECASE
 )
@@ -78,7 +76,7 @@ def read_ages(table: Table, reserved: list[Column], dropping: bool) -> tuple[Val
             _ask_about("entry", table, reserved)
     if layout is _times:
         status.assign_by_content(table, reserved, dropping)
-    table.require_used({*VOCABULARY, "truncation age", "truncation side"}, "ages")
+    table.require_used({*VOCABULARY, "truncation age", "truncation side"}, "tables of ages")
     _check_units(table)
     values = {role: numbers(table, table.roles[role]) for role in _AGES if role in table.roles}
     if "count" in table.roles:
@@ -158,7 +156,7 @@ def _assign_inspected(table: Table, reserved: list[Column]) -> bool:
         failures = [c for c in spare if hints.failing(c)]
         if table.given.keys() & {"inspected", "failures", "count"}:
             return False
-        others = [c for c in table.matching(_STATUS_NAMES) if c not in failures]
+        others = [c for c in table.matching(status.HEADERS) if c not in failures]
         if len(sizes) != 1 or len(failures) != 1 or others or len(table.roles) > 1:
             return False
         size, failed = status.codes(sizes[0]), status.codes(failures[0])
@@ -210,7 +208,10 @@ def _about_failures(column: Column, sizes: list[Column], found: set[str]) -> str
         shipped = flag("shipped", sizes[0]) if sizes else "--column shipped=HEADER"
         readings.append(f"if they are returns by shipment, {shipped} {flag('returns', column)}")
     if not sizes:
-        readings.append(f"if they did and none survived, {flag('count', column)} --column event=")
+        readings.append(
+            f"if this many failed at that very age and none survived, "
+            f"{flag('count', column)} --column event="
+        )
     if found <= {"0", "1"}:
         readings.append("if 1 means that the whole row failed, give --failed-code 1")
     elif len(found - {"0"}) <= 2 or header.key(column.header) not in _FAILURE_COUNTS:
@@ -247,9 +248,11 @@ def _ask_about(role: str, table: Table, reserved: list[Column]) -> None:
 
 
 def _check_units(table: Table) -> None:
-    columns = [table.roles[role] for role in _AGES if role in table.roles]
-    stated = [(header.unit(c.header) or header.unit(table.units.get(c, "")), c) for c in columns]
-    units = {unit: column for unit, column in stated if unit}
+    units = {}
+    for column in (table.roles[role] for role in _AGES if role in table.roles):
+        below = f"({table.units.get(column, '')})"
+        if unit := header.scaled_unit(column.header) or header.scaled_unit(below):
+            units[unit] = column
     if len(units) > 1:
         found = " and ".join(f"{quote(column.header)} in {unit}" for unit, column in units.items())
         raise table.error(f"the ages are in different units: {found}. Convert them to one.")
@@ -258,9 +261,9 @@ def _check_units(table: Table) -> None:
 def _times(table: Table, values: Values) -> None:
     """One age a row with its status, and in Weibull++'s layout the inspection before it."""
     if sided := status.read_sides(table):
-        withdrawn = status.withdrawn(table) & ~sided[0]
+        withdrawn = status.withdrawn(table) & ~sided.failed
         values["end"] = ended_early(values["time"], withdrawn, values.get("end", math.nan))
-        sides.bound(table, values, *sided)
+        sides.bound(table, values, sided)
         return
     failed = status.read(table)
     if failed is None:
@@ -285,9 +288,8 @@ def ended_early(age: Array, withdrawn: Array, end: Array | float = math.nan) -> 
 
 def _inspected_once(table: Table, values: Values) -> Array:
     """The units inspected at each age, and how many of them were found failed."""
-    origin = _input.Origin(table.name, table.rows)
     columns = [table.roles[role] for role in ("inspected", "failures")]
-    size, failed = (_input.counts(c.header, numbers(table, c, whole=True), origin) for c in columns)
+    size, failed = (counts(table, column) for column in columns)
     table.refuse(failed > size, columns[1], "more units failed than were inspected.")
     table.refuse(np.isnan(values["time"]), table.roles["time"], "the value is missing.")
     dwindling = size.size > 2 and failed[:-1].any() and (size[1:] == (size - failed)[:-1]).all()
@@ -298,13 +300,13 @@ def _inspected_once(table: Table, values: Values) -> Array:
             f"{flag('inspected', columns[0])}.",
             columns[0],
         )
-    counts = np.column_stack([failed, size - failed])
-    rows, side = np.nonzero(counts)
+    units = np.column_stack([failed, size - failed])
+    rows, side = np.nonzero(units)
     for role in values:
         values[role] = values[role][rows]
     age = values.pop("time")
     values["lower"], values["upper"] = np.where(side, age, 0.0), np.where(side, math.inf, age)
-    values["count"] = counts[rows, side]
+    values["count"] = units[rows, side]
     table.note(
         f"Each unit was inspected once: {quote(columns[1].header)} were found failed by that age, "
         f"and the rest of {quote(columns[0].header)} were running."
@@ -314,15 +316,14 @@ def _inspected_once(table: Table, values: Values) -> Array:
 
 def _counted(table: Table, values: Values) -> Array:
     """The numbers of failures and of survivors at each age."""
-    origin = _input.Origin(table.name, table.rows)
     columns = [table.roles[role] for role in status.VOCABULARY]
-    counts = [_input.counts(c.header, numbers(table, c, whole=True), origin) for c in columns]
-    rows, side = np.nonzero(np.column_stack(counts))
+    units = np.column_stack([counts(table, column) for column in columns])
+    rows, side = np.nonzero(units)
     if "lower" in values:
         raise table.error("with inspections, give one status and one count.", table.roles["lower"])
     for role in values:
         values[role] = values[role][rows]
-    values.update(event=side == 0, count=np.column_stack(counts)[rows, side])
+    values.update(event=side == 0, count=units[rows, side])
     table.note(
         f"{quote(columns[0].header)} and {quote(columns[1].header)} count the failures and the "
         "survivors at each age; a row with none of either adds nothing."

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel import _limits
 from bayesrel._errors import InputError
-from bayesrel._input import Array, Origin, label, quote
+from bayesrel._input import Array, label, quote
 from bayesrel.tables import numerals
 from bayesrel.tables.column import Cell, Column
 from bayesrel.tables.headings import SERIAL
@@ -49,11 +49,12 @@ def serial_numbers(table: Table) -> Array | None:
     """Read the column that names the units, if there is one. It stays free for other uses."""
     if "serial" in table.roles:
         return table.roles["serial"].texts()
-    if "serial" in table.given or table.size > _MOST_SERIALS:
+    if "serial" in table.given or "period" in table.roles or table.size > _MOST_SERIALS:
         return None
     for column in sorted(table.matching(SERIAL), key=lambda c: "serial" not in c.header.lower()):
         names = column.texts()
         if 2 * len(set(names[:1000])) > len(names[:1000]):
+            table.naming = column
             return names
     return None
 
@@ -82,7 +83,7 @@ def _attribute(table: Table, column: Column, strict: bool) -> Array:
         measured = any(re.fullmatch(r"-?\d+[.,]\d+", label(c)) for c in cells)
         if strict and (measured or not odd.any() or _SPOILT.fullmatch(cell[:100])):
             raise
-        place = Origin(table.name, table.rows).row(index)
+        place = table.places.row(index)
         table.note(
             f"Column {quote(column.header)} was read as names, not numbers: "
             + (f"{place} holds {quote(cell)}." if odd.any() else str(error))

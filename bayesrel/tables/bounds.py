@@ -57,7 +57,7 @@ def read_sided_truncation(table: Table) -> Values:
     unknown = ~(left | right) & (side != "none") & (age > 0)
     table.refuse(unknown, kinds, "the side of truncation must be Left, Right or None.")
     table.note(
-        f"By {quote(kinds.header)}, Left means that observation began at {quote(column.header)}, "
+        f"In {quote(kinds.header)}, Left means that observation began at {quote(column.header)}, "
         "and Right that only failures by that age were recorded."
     )
     return {"entry": np.where(left, age, 0.0), "cutoff": np.where(right, age, math.inf)}
@@ -89,24 +89,26 @@ def check_cutoff(table: Table, values: Values) -> None:
         )
         return
     if np.isfinite(limit).any():
-        table.note("Only units that failed by their cutoff age are taken to be in the file.")
+        table.note("The file is taken to hold only units that failed by their cutoff age.")
 
 
 def inspections(table: Table, values: Values) -> None:
     """Bounds on the age at failure. A status, if there is one, must agree with them."""
     if sided := status.read_sides(table):
-        sides.bound(table, values, *sided)
+        sides.bound(table, values, sided)
         return
     lower, upper = values["lower"], values["upper"]
     bounded, absent = np.isfinite(upper), np.isnan(lower)
     table.refuse(absent & ~bounded, table.roles["lower"], "the row has no age. Fill it in.")
     if absent.any():
-        table.note(f"A missing lower age means found failed ({plural(absent.sum(), 'row')}).")
+        table.note(
+            "A unit with no lower age counts as found failed at its upper age "
+            f"({plural(absent.sum(), 'row')})."
+        )
     lower = values["lower"] = np.where(bounded & (absent | (lower == -math.inf)), 0.0, lower)
-    failed = status.read(table)
-    if failed is None:
+    failed, column = status.read(table), table.status
+    if failed is None or column is None:
         return
-    column = table.roles.get("event") or table.roles["censored"]
     table.refuse(failed & ~bounded, column, "the unit failed, but has no upper age.")
     # lifelines marks only exact failures as observed, so there 0 also stands for an interval.
     if status.is_worded(column) or not np.array_equal(failed, lower == upper):

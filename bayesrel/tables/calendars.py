@@ -28,10 +28,10 @@ def is_calendar(table: Table) -> bool:
     if not (table.candidates("installed", CALENDAR["installed"]) or _dated(table, "start")):
         return False
     aged = table.candidates("time", TIME) or table.candidates("lower", INSPECTION["lower"])
-    flags = table.matching({*status.VOCABULARY, *status.EVENT, *status.CENSORED, *status.EITHER})
+    flags = table.matching(status.HEADERS)
     ends = table.candidates("failed", CALENDAR["failed"])
     # Ages with a status beside them are the better record; the dates are then covariates.
-    stated = table.roles.keys() & status.VOCABULARY.keys() or any(map(_is_status, flags))
+    stated = table.status or any(map(_is_status, flags))
     return not aged or (bool(ends) and not stated)
 
 
@@ -82,7 +82,7 @@ def _assign(table: Table, reserved: list[Column]) -> None:
     if "failed" not in table.roles:
         if removed:
             status.assign_by_content(table, reserved)
-        if not removed or not table.roles.keys() & status.VOCABULARY.keys():
+        if not removed or not table.status:
             raise table.lacks("failed", "the time of failure (nor an end date with a status)")
     ages.assign_count(table, reserved)
     table.require_used({*CALENDAR, "count", "serial", *status.VOCABULARY}, "calendar records")
@@ -105,10 +105,9 @@ def _has_gaps(column: Column) -> bool:
 
 def _apply_status(table: Table, times: dict[str, Array]) -> None:
     """Let a status say which end dates are failures, or check it against the failure dates."""
-    failed = status.read(table)
-    if failed is None:
+    failed, column = status.read(table), table.status
+    if failed is None or column is None:
         return
-    column = table.roles.get("event") or table.roles["censored"]
     ended = times.get("failed", np.full(failed.size, math.nan))
     why = "the unit has a failure date, but this status is not failed. Correct one of them."
     table.refuse(~failed & np.isfinite(ended), column, why)

@@ -123,8 +123,8 @@ def calendar(
     if "--window-end" not in limits:
         for role, days in values.items():
             why = (
-                "this date seems to stand for none. Leave the cell empty, or say when the records "
-                "end with --window-end."
+                "a date so far ahead is usually a placeholder. Leave the cell empty, or say when "
+                "the records end with --window-end."
             )
             table.refuse(days >= _FAR_OFF, columns[role], why)
     window = "".join(f" {option} is {written(days)}." for option, days in limits.items())
@@ -209,7 +209,7 @@ def _dates(table: Table, columns: Mapping[str, Column]) -> dict[str, Array]:
     if order and not table.options.get("date_order"):
         _refuse_half_converted(table, columns)
     if order:
-        table.note(f"Dates that could be read otherwise have the {_ORDERS[order[-3:]]}.")
+        table.note(f"Dates such as 01/02/03 were read with the {_ORDERS[order[-3:]]}.")
     for role, days in values.items():
         why = "a date in 1900 or before is a placeholder. Correct it, or leave the cell empty."
         table.refuse(days < day("1901-01-01", "ymd"), columns[role], why)

@@ -34,10 +34,10 @@ def assign_short_names(table: Table) -> bool:
         return False
     if table.only("t") and table.only("e"):
         give(time="t")
-        if not (status.is_named(table)):
+        if not status.is_named(table):
             give(event="e")
     elif table.only("start") and table.only("stop"):
-        if not (status.is_named(table)):
+        if not status.is_named(table):
             raise table.error(
                 'without a status, "start" and "stop" are ambiguous. Give --column entry=start '
                 "--column time=stop, or --column lower=start --column upper=stop."

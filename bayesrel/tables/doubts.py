@@ -43,7 +43,7 @@ def of_lives(
     judge = Judge(table, records, reserved)
     aged = "installed" not in table.roles
     bare = aged and not counted and "time" in table.roles and judge.lacks("lower")
-    unstated = bare and not table.roles.keys() & status.VOCABULARY.keys()
+    unstated = bare and not table.status
     found = list(judge.shares()) if unstated else []
     if not (found or counted):
         found += judge.history("to fit the first failures" if aged else "")

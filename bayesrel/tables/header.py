@@ -86,6 +86,13 @@ def plain_unit(header: str) -> str:
     return f"{factors[0]} {found}" if factors in (["thousand"], ["million"], ["hundred"]) else ""
 
 
+def scaled_unit(header: str) -> str | None:
+    """Return the unit with its factor, for comparing two headers: "1000 hours"."""
+    bracketed = " ".join(_BRACKETS.findall(header[:200])).replace(",", "")
+    found, power = unit(header), re.search(r"\b[x×]? ?(10+|1e\d+)\b", bracketed)
+    return f"{power[1]} {found}" if found and power else plain_unit(header) or found
+
+
 def is_value(cell: Cell) -> bool:
     """Say whether a cell looks like a number or a date."""
     return not isinstance(cell, str) or (len(cell) < 50 and bool(_VALUE.fullmatch(cell)))

@@ -28,12 +28,14 @@ def find(table: Table, records: Records, reserved: Collection[Column] = ()) -> H
     """Find a column whose repeated values, with the ages beside them, make histories."""
     if "system" in table.given:
         return None
-    columns = [*table.spare(), *(table.roles[role] for role in ["serial"] if role in table.roles)]
+    columns = table.spare()
+    if "serial" in table.roles:
+        columns.append(table.roles["serial"])
     for column in sorted(columns, key=lambda column: not hints.identity(column)):
         groups = _groups(table, column, records)
         if not groups:
             continue
-        unread = records.failed.all() and not table.roles.keys() & {"event", "censored"}
+        unread = records.failed.all() and not table.status
         readings = _readings(table, column, records, groups) if unread else None
         if readings or _are_repairs(table, column, records, groups, column in reserved):
             return History(column, readings)
@@ -41,7 +43,7 @@ def find(table: Table, records: Records, reserved: Collection[Column] = ()) -> H
 
 
 def _groups(table: Table, column: Column, records: Records) -> list[Array]:
-    """Each value's records, in the order of the file. None if they cannot be units with a past."""
+    """Each value's records, in the order of the file. Empty unless they may be histories."""
     names, codes = coded(records.cells(column).blocks[0])
     if "" in names or all(str(name).lower() in header.UNITS for name in names):
         return []

@@ -36,19 +36,19 @@ class Judge:
 
     def doubt(self, column: Column, suspicion: str, *also: Column) -> str:
         """Finish a sentence with the option that clears the columns, which are judged no more."""
-        for each in (column, *also):
-            self.numbers.pop(each, None)
-        self.left = [each for each in self.left if each not in (column, *also)]
+        self._drop(column, *also)
         clear = " ".join(flag("ignore", each) for each in (column, *also))
         names = " and ".join(quote(each.header) for each in (column, *also))
         return f"{names} {'were' if also else 'was'} not used. {suspicion}; if not, give {clear}."
 
+    def _drop(self, *columns: Column) -> None:
+        self.left = [column for column in self.left if column not in columns]
+        self.numbers = {c: values for c, values in self.numbers.items() if c not in columns}
+
     def history(self, otherwise: str) -> Iterator[str]:
         """A unit with several rows."""
         if found := histories.find(self.table, self.records, self.reserved):
-            for column in filter(None, found):
-                self.numbers.pop(column, None)
-            self.left = [column for column in self.left if column not in found]
+            self._drop(*filter(None, found))
             yield histories.doubt(found, otherwise)
 
     def counting(self) -> list[Column]:
@@ -110,7 +110,7 @@ class Judge:
                 began = f"it is the age at which observation began, give {flag('entry', column)}"
                 readings.insert(0 if hints.entry(column) else len(readings), began)
                 if "time" in self.table.roles and self.lacks("lower") and not hints.entry(column):
-                    readings.append(f"the last age seen working, {flag('lower', column)}")
+                    readings.append(f"it is the last age seen working, {flag('lower', column)}")
             yield self.doubt(column, f"If {'; if '.join(readings)}")
 
     def earlier_use(self) -> Iterator[str]:

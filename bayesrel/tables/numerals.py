@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, label, quote
 from bayesrel.tables import header, totals
@@ -82,6 +83,11 @@ def numbers(table: Table, column: Column, *, whole: bool = False) -> Array:
     elif any("," in str(cell) for cell in column.head):
         table.note("Commas in numbers were read as separating thousands, as in 1,234.5.")
     return values
+
+
+def counts(table: Table, column: Column) -> Array:
+    """Return a column of whole numbers, none negative or missing."""
+    return _input.counts(column.header, numbers(table, column, whole=True), table.places)
 
 
 def unit_counts(table: Table, role: str) -> Array:

@@ -14,6 +14,7 @@ from bayesrel._input import Array, label
 from bayesrel.tables import dates, header
 from bayesrel.tables.column import Cell
 
+MONTH_NAMES = "months of no year"  # the unit of periods such as "Jan" and "Feb"
 _NUMBERED = re.compile(r"(?:([a-z]+) ?)?(\d{1,4})(?: ?([a-z]+))?")
 _STEPS = {"m": "months", "w": "weeks", "q": "quarters", "quarter": "quarters", "mis": "months"}
 _STEPS |= {"period": "", "p": "", "": "", "age": "", "lag": "", **header.UNITS}
@@ -40,7 +41,7 @@ def read(cells: Sequence[Cell], order: str | None = None) -> Periods | None:
         return Periods(index, max(_STEPS[word] for word in words), False)
     if all(text in dates.MONTHS for text in texts):
         index = np.array([dates.MONTHS[text] for text in texts], float)
-        return Periods(index, "months of no year", True)
+        return Periods(index, MONTH_NAMES, True)
     return _dated(texts, order)
 
 

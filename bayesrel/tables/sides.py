@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,21 @@ from bayesrel._input import Array
 from bayesrel.tables import header
 from bayesrel.tables.column import Column
 from bayesrel.tables.header import names
-from bayesrel.tables.table import Table
+from bayesrel.tables.table import Table, Values
 
 LEFT = names("left, left censored, leftcensored, left censoring, found failed, lc, l")
 RIGHT = names("right, right censored, rightcensored, right censoring, rc, r")
 INTERVAL = names("interval, interval censored, intervalcensored, interval censoring, ic, i")
 EXACT = names("exact, exact failure, observed, complete, none, e")
 _LETTERS = names("l, r, i, lc, rc, ic")
+
+
+class Sided(NamedTuple):
+    """A status column, the rows that failed, and their side: "left", "interval" or empty."""
+
+    column: Column
+    failed: Array
+    side: Array
 
 
 def are_named(column: Column, codes: set[str], sure: bool = False) -> bool:
@@ -31,9 +40,9 @@ def are_named(column: Column, codes: set[str], sure: bool = False) -> bool:
     return bool(codes & (LEFT | INTERVAL)) or "right" in codes
 
 
-def bound(table: Table, values: dict[str, Array], failed: Array, side: Array) -> None:
-    """Turn ages into bounds by each row's `side`: "left", "interval", or empty for neither."""
-    column = table.roles.get("event") or table.roles["censored"]
+def bound(table: Table, values: Values, sided: Sided) -> None:
+    """Turn ages into bounds by each row's side."""
+    column, failed, side = sided
     left, between = side == "left", side == "interval"
     if "time" in values:
         time = values.pop("time")

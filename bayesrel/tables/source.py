@@ -83,7 +83,7 @@ def opened(source: Any, limit: int) -> Iterator[Source]:
                     raise InputError("Standard input is closed. Name a file.")
             elif isinstance(source, str | os.PathLike):
                 name = printable(os.fsdecode(source)[:300])
-                stream = stack.enter_context(Path(source).expanduser().open("rb"))
+                stream = stack.enter_context(Path(os.path.expanduser(source)).open("rb"))
                 name = printable(Path(source).name)
             elif hasattr(source, "read"):
                 given, stream = getattr(source, "name", None), source

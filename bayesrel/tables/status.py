@@ -35,6 +35,7 @@ EITHER = names(
     censoring status, censor status"""
 )
 VOCABULARY = {"event": EVENT | EITHER, "censored": CENSORED}
+HEADERS = frozenset({*VOCABULARY, *EVENT, *EITHER, *CENSORED})
 
 _FAILED = names("f, fail, failed, failure, fails, dead, died, death, broken, event, uncensored")
 _IN_SERVICE = names("running, still running, operating, operational, in service, in use, active")
@@ -113,7 +114,7 @@ def in_service(table: Table) -> Array:
 
 
 def _says(table: Table, words: frozenset[str]) -> Array:
-    column = table.roles.get("event") or table.roles.get("censored")
+    column = table.status
     if not column or words.isdisjoint(map(code, column.distinct(_MOST_CODES))):
         return np.zeros(table.size, bool)
     return column.convert(lambda cell: code(cell) in words, bool)
@@ -223,9 +224,9 @@ def read(table: Table) -> Array | None:
     return found[0] if found else None
 
 
-def read_sides(table: Table) -> tuple[Array, Array] | None:
-    """Read a status that names sides of censoring: who failed, and "left", "interval" or ""."""
-    column = table.roles.get("event") or table.roles.get("censored")
+def read_sides(table: Table) -> sides.Sided | None:
+    """Read a status that names sides of censoring. None if it is another kind, or absent."""
+    column = table.status
     if not column or len(cells := column.distinct(_MOST_CODES)) > _MOST_CODES:
         return None
     found = {code(cell) for cell in cells}
@@ -249,7 +250,7 @@ def read_sides(table: Table) -> tuple[Array, Array] | None:
     table.note(f"In {quote(column.header)}, {', '.join(said)}.")
     meant = column.convert(lambda cell: meanings[code(cell)], object)
     side = np.select([meant == _FOUND, meant == _BETWEEN], ["left", "interval"], "")
-    return meant != "not failed", side
+    return sides.Sided(column, meant != "not failed", side)
 
 
 def _meaning(word: str, listed: set[str]) -> str:

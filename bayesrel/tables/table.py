@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -38,6 +38,8 @@ class Table:
         What a row of units says of each column.
     ignored
         The columns that the user called harmless.
+    naming
+        The column that was found to name the units. It has no role, so it may still get one.
     known_unit
         The unit of the ages, where it follows from the values and not from a header.
     day_zero
@@ -53,6 +55,7 @@ class Table:
     roles: dict[str, Column] = field(default_factory=dict)
     units: dict[Column, str] = field(default_factory=dict)
     ignored: set[Column] = field(default_factory=set)
+    naming: Column | None = None
     known_unit: str = ""
     day_zero: int = -25569
 
@@ -66,18 +69,28 @@ class Table:
         """The headers that the user gave for roles."""
         return self.options.get("columns") or {}
 
+    @property
+    def places(self) -> Origin:
+        """Names the rows and cells in messages."""
+        return Origin(self.name, self.rows)
+
+    @property
+    def status(self) -> Column | None:
+        """The column that says which units failed."""
+        return self.roles.get("event") or self.roles.get("censored")
+
     def error(self, why: str, column: Column | None = None, index: int | None = None) -> InputError:
         """Make an error that names the file, and the row and column where there is one."""
         place = [
             self.name,
-            "" if index is None else Origin(self.name, self.rows).row(index),
+            "" if index is None else self.places.row(index),
             "" if column is None else f"column {quote(column.header)}",
         ]
         return InputError(f"{', '.join(filter(None, place)) or 'The table'}: {why}")
 
     def refuse(self, bad: Array, column: Column, why: str) -> None:
         """Refuse the first row where `bad` is true."""
-        Origin(self.name, self.rows).refuse(bad, column.header, why)
+        self.places.refuse(bad, column.header, why)
 
     def note(self, text: str) -> None:
         """Record, once, something about how the file was read."""
@@ -202,7 +215,9 @@ class Table:
         """Refuse a role that the user gave but that this layout would ignore."""
         for role in self.roles:
             if role not in roles:
-                raise self.error(f"{layout} have no {role} column.", self.roles[role])
+                raise self.error(
+                    f"{layout} have no use for the role {quote(role)}.", self.roles[role]
+                )
 
     def origin(
         self,
@@ -215,23 +230,34 @@ class Table:
         `kept` are the further columns in use. `sources` are the columns that errors should name
         for values that have no column of their own.
         """
-        used = set(kept) - set(self.roles.values())
+        notes = [*self._uses(set(kept)), *self.notes]
+        doubts = tuple(doubts)
+        release(self.columns)
+        known = {role: column.header for role, column in {**sources, **self.roles}.items()}
+        return Origin(self.name, self.rows, known, tuple(notes), doubts, self.unit())
+
+    def _uses(self, kept: set[Column]) -> Iterator[str]:
+        """Say what became of each column, unless its header does."""
         parts = [
             f"{role} from {quote(column.header)}"
             for role, column in self.roles.items()
             if role not in header.keys(column.header) and not role.endswith(column.header)
         ]
-        unused = [quote(c.header) for c in self.unused() if c not in used and c.head]
-        notes = [f"Read {', '.join(parts)}."] if parts else []
-        if used:
-            others = [quote(column.header) for column in self.columns if column in used]
-            notes.append(f"Other columns kept: {listing(others)}.")
-        if unused:
-            notes.append(f"Columns not used: {listing(unused)}.")
-        doubts = tuple(doubts)
-        release(self.columns)
-        known = {role: column.header for role, column in {**sources, **self.roles}.items()}
-        return Origin(self.name, self.rows, known, (*notes, *self.notes), doubts, self.unit())
+        if parts:
+            yield f"Read {', '.join(parts)}."
+        if further := [column for column in self.unused() if column in kept]:
+            yield f"{_were(further)} also read, to describe each row."
+        left = [column for column in self.unused() if column not in kept and column.head]
+        if self.naming and self.naming in left:
+            left.remove(self.naming)
+            yield f"{_were([self.naming])} read as the units' names, and not used otherwise."
+        if left:
+            yield f"{_were(left)} not used."
+
+
+def _were(columns: Sequence[Column]) -> str:
+    headers = listing(quote(column.header) for column in columns)
+    return f"The column {headers} was" if len(columns) == 1 else f"The columns {headers} were"
 
 
 def flag(role: str, column: Column) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array, Origin
+from bayesrel._input import Array
 from bayesrel.tables.column import Cell, Coded, Column, coded, size_of
 from bayesrel.tables.table import Table
 
@@ -65,7 +65,7 @@ def refuse_sums(table: Table, amounts: Sequence[Array]) -> None:
         unnamed = any(c.cell(last) == "" and c.cell(last - 1) != "" for c in labels)
         if unnamed or (last >= 4 and all(values[last] > 0 for values in amounts)):
             raise error(table, None, last)
-        place = Origin(table.name, table.rows).row(last)
+        place = table.places.row(last)
         table.note(f"The last row ({place}) equals the sum of the others. It was read as data.")
 
 

@@ -61,8 +61,7 @@ def _counts_units(column: Column) -> bool:
 def _whole(table: Table, column: Column) -> Array:
     """Read counts, NaN where the cell is empty."""
     values = numbers(table, column, whole=True)
-    origin = _input.Origin(table.name, table.rows)
-    _input.counts(column.header, np.where(np.isnan(values), 0, values), origin)
+    _input.counts(column.header, np.where(np.isnan(values), 0, values), table.places)
     return values
 
 
@@ -88,7 +87,7 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
     if start:
         table.roles["period"] = start
     table.require_used(VOCABULARY, "warranty charts")
-    if across and across.unit != "months of no year":
+    if across and across.unit != periods.MONTH_NAMES:
         columns = [columns[place] for place in np.argsort(across.place, kind="stable")]
     while len(columns) > 1 and not columns[-1].head:
         table.note(f"{quote(columns.pop().header)} is empty, so that period is taken to lie ahead.")
@@ -101,12 +100,12 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
         early = (age[:, place] < 0) & (cells[:, place] > 0)
         table.refuse(early, column, "units are returned before they were shipped.")
     if ((age == 0) & (cells > 0)).any():
-        for place, column in enumerate(columns):
-            if ((age == 0) & np.isnan(cells)).any():
-                why = (
-                    "units are returned in the period of their shipment, where other shipments "
-                    "have an empty cell. If that is no mistake, write 0 in those."
-                )
+        if ((age == 0) & np.isnan(cells)).any():
+            why = (
+                "units are returned in the period of their shipment, where other shipments have "
+                "an empty cell. If that is no mistake, write 0 in those."
+            )
+            for place, column in enumerate(columns):
                 table.refuse((age[:, place] == 0) & (cells[:, place] > 0), column, why)
         age = _from_own_period(table, age)
     filled = ~np.isnan(cells) & (age > 0)
@@ -148,7 +147,7 @@ def _chart_ages(
                 "as 2024-01; for ages, leave empty those that a shipment has not reached."
             )
         down_index, across_index = np.split(both.place, [table.size])
-        if both.unit == "months of no year":  # each is the next month of that name
+        if both.unit == periods.MONTH_NAMES:  # each is the next month of that name
             down_index = down_index[0] + _unwrapped(down_index)
             first = down_index[0] + (across_index[0] - down_index[0]) % 12
             across_index = first + _unwrapped(across_index)
@@ -159,7 +158,7 @@ def _chart_ages(
     if (late := (ages[:, 0] > 1) & ~np.isnan(cells).all(axis=1)).any():
         why = "the chart has no column for this shipment's first returns. Add the earlier periods."
         table.refuse(late, start or columns[0], why)
-    return ages, unit.removesuffix(" of no year"), bool(by_age)
+    return ages, "months" if unit == periods.MONTH_NAMES else unit, bool(by_age)
 
 
 def _unwrapped(months: Array) -> Array:
@@ -167,7 +166,10 @@ def _unwrapped(months: Array) -> Array:
 
 
 def _from_own_period(table: Table, age: Array) -> Array:
-    table.note("Some units came back in the period of shipment, so that counts as their first.")
+    table.note(
+        "Some units came back in the period in which they were shipped, so that period counts as "
+        "every shipment's first."
+    )
     return age + 1
 
 
@@ -183,7 +185,7 @@ def _ships(table: Table, column: Column, roles: Mapping[str, Column]) -> bool:
 
 def _is_long_form(table: Table, roles: Mapping[str, Column]) -> bool:
     """Tell a warranty table from life data whose covariates are named as its columns are."""
-    flags = table.matching({*status.VOCABULARY, *status.EVENT, *status.CENSORED, *status.EITHER})
+    flags = table.matching(status.HEADERS)
     if any(column not in roles.values() and status.is_coded(column) for column in flags):
         return False
     if "time" not in roles:
@@ -297,7 +299,7 @@ def _long_ages(table: Table) -> tuple[Array, Array | None, str]:
         raise table.lacks("period", "the period of each shipment")
     column = table.roles["returned"]
     both = periods.read([*starts, *column.texts()], order)
-    if both is None or both.unit == "months of no year":
+    if both is None or both.unit == periods.MONTH_NAMES:
         why = f"write these and {quote(start.header)} alike, as 2024-01 or as numbers."
         raise table.error(why, column)
     begun, ended = np.split(both.place, 2)
@@ -336,7 +338,7 @@ def as_ages(table: Table, found: Returns, at_end: bool) -> tuple[Values, Array]:
         else "Each return counts as a failure at some age within its period; --returns-at end "
         "would place it at the period's end."
     )
-    table.note("What has not come back of each shipment counts as running.")
+    table.note("Units that have not come back count as running.")
     values = {
         "lower": np.concatenate([age if at_end else age - 1, found.watched[out]]),
         "upper": np.concatenate([age, np.full(out.sum(), math.inf)]),

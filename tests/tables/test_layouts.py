@@ -129,6 +129,8 @@ def test_what_is_ambiguous_is_asked_and_an_option_settles_it(text, message, opti
         ("time,failures / 5,1 / 8,2", {}, "--column count=failures"),
         ("n,time / 1,5 / 2,8 / 3,9", {}, "number the rows"),
         ("time (h),entry (days) / 50,1", {}, "different units"),
+        ("time (h),entry (thousand hours) / 5000,1", {}, "different units"),
+        ("time (h);entry (x1,000 h) / 5000;1", {}, "different units"),
         ("time,entry / h,days / 50,1", {}, "different units"),
         ("start,stop / 1,5", {}, "ambiguous"),
         ("x,c,tr / 5,0,4", {}, 'row 2, column "tr".*only failures by age 4'),
@@ -149,9 +151,12 @@ def test_refusals(text, options, message):
 
 
 def test_notes_say_how_the_file_was_read():
-    assert read("Hours,Censored,Qty,Serial / 5,0,2,a / 8,1,3,b", covariates=[]).notes == (
+    text = "Hours,Censored,Qty,Serial,kv,Site,Lot / 5,0,2,a,20,x,p / 8,1,3,b,30,x,p"
+    assert read(text, covariates=["kv"]).notes == (
         'Read time from "Hours", count from "Qty".',
-        'Columns not used: "Serial".',
+        'The column "kv" was also read, to describe each row.',
+        'The column "Serial" was read as the units\' names, and not used otherwise.',
+        'The columns "Site", "Lot" were not used.',
         'In "Censored", "0" means failed and "1" means not failed.',
         "The data hold 5 units and 2 failures.",
     )
@@ -318,7 +323,7 @@ def test_an_unused_column_of_two_unknown_codes_is_asked_about():
         ("hours,failed,Menge / 5,1,3 / 8,0,4", {}, "--column count=Menge"),
         ("hours,failed,tested / 5,1,3 / 8,0,4", {}, "--column count=tested"),
         ("Number,time,event / 107,5,1 / 102,8,0 / 131,9,0", {}, "seems to number the rows"),
-        ("installed,failed / 2020-01-01,2020-03-01 / 2020-01-01,9999-12-31", {}, "row 3.*none"),
+        ("installed,failed / 2020-01-01,2020-03-01 / 2020-01-01,9999-12-31", {}, "row 3.*far"),
         ("failure time,censoring time / 5,9 / ,8", {}, "row 2.*age at failure too"),
         ("hours,event / 5,1 / 8,0", {"covariates": ["time"]}, "no column"),
         ("time,event / 5,1 / 8,0", {"covariates": ["time"]}, "its own record"),

@@ -12,4 +12,4 @@ from bayesrel.reporting.plots._estimate import steps
 @pictures.register(Description)
 def _description(description: Description, document: Query, query: Query) -> Iterator[Picture]:
     if description.estimate:
-        yield Picture([panel(steps, description.estimate, description.origin.unit)], height=4)
+        yield Picture([panel(steps, description.estimate, document["unit"])], height=4)
