@@ -32,7 +32,6 @@ from bayesrel.cli.commands.base import (
     source,
 )
 from bayesrel.cli.options import OPTIONS, PANEL, Given, flag
-from bayesrel.cli.output import TABLE
 
 _COMMON: dict[str, Any] = {"model": None, "method": "exact", "seed": None, "data": {}, "priors": {}}
 _FILES = ("save", "report", "table")
@@ -118,21 +117,25 @@ def _require_outputs(given: Given, study: str) -> None:
         spreadsheet.require_ending(given["table"])
     inputs = [given.get("data"), study, source(given) if "example" in given else None]
     inputs += decisions.inputs(given).values()
-    taken = {os.path.normcase(os.path.realpath(path)) for path in inputs if path}
+    taken = {_real(os.path.expanduser(path)) for path in inputs if path}
     for path in (given[key] for key in (*_FILES, "checkpoint") if key in given):
         from bayesrel.inference.disk import require_writable
 
         require_writable(path)
-        real = os.path.normcase(os.path.realpath(path))
-        if real in taken:
+        if _real(path) in taken:
             raise InputError(f"Writing {printable(path)} would overwrite another file of this run.")
-        taken.add(real)
+        taken.add(_real(path))
+
+
+def _real(path: str) -> str:
+    return os.path.normcase(os.path.realpath(path))
 
 
 def _hash(path: Any) -> str | None:
-    if path == "-" or not Path(path).is_file():
+    found = Path(os.path.expanduser(path))
+    if path == "-" or not found.is_file():
         return None
-    with Path(path).open("rb") as file:
+    with found.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
@@ -140,7 +143,7 @@ def _run(given: Given) -> None:
     path = given.pop("data")
     name, options = studies.read(path, COMMANDS)
     for key in given:
-        if key not in (*COMMANDS[name].options, *WORKERS, *TABLE):
+        if key not in (*COMMANDS[name].options, *WORKERS, "table"):
             raise InputError(f"{flag(key)} does not apply to a study of {name}.")
     _execute(name, COMMANDS[name].run, _overridden(options, given), path)
 
@@ -251,7 +254,9 @@ def build() -> typer.Typer:
 
     @app.callback()
     def about(
-        version: bool = typer.Option(False, "--version", callback=_version, help="Print it."),
+        version: bool = typer.Option(
+            False, "--version", callback=_version, help="Print the version."
+        ),
     ) -> None:
         """Bayesian reliability analysis, with sampled posteriors checked against exact answers.
 
@@ -264,9 +269,9 @@ def build() -> typer.Typer:
             _execute(name, COMMANDS[name].run, given)
 
         parent = plan if name.startswith("plan ") else app
-        _add(parent, name, command.help, (*command.options, *TABLE), run)
+        _add(parent, name, command.help, (*command.options, "table"), run)
     app.add_typer(plan, name="plan", rich_help_panel=_question("plan"))
-    shown = ("json", "report", *TABLE)
+    shown = ("json", "report", "table")
     options = (*WORKERS, "method", "draws", "tune", "chains", "seed", "save", *shown)
     _add(app, "run", "Run a study file.", options, _run, "STUDY.toml")
     text = "Check a study's model on data simulated from its own priors."

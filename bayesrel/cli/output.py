@@ -13,10 +13,7 @@ from typing import Any
 from bayesrel._console import encodable
 from bayesrel._errors import InputError
 from bayesrel._input import figure, percent, printable
-from bayesrel.cli.options import PANEL, Option, declare
 
-TABLE = declare(table=Option(str, "FILE.csv", "Write the main table, as .csv or .xlsx."))
-PANEL["table"] = PANEL["report"]
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "bold red", "skipped": "dim"}
 _MOST_ROWS = 400
 _PHRASE = re.compile(r"[^\W\d] [^\W\d]")

@@ -95,6 +95,8 @@ def test_compare_formulas(run):
         ("fit {data}/no_failures.csv --report {data}/no_failures.csv", "overwrite"),
         ("fit --example insulating_fluid --formula 'log(kv)' --where volts=3", "kv"),
         (f"forecast {FANS}", "--horizon"),
+        (f"compare {FANS} --horizon 100", "does not apply to a comparison of life data"),
+        ("compare --example nist_growth --frailty --warranty 9", "--warranty does not apply"),
         (f"compare {FANS} --families weibull", "two or more"),
         (f"compare {FANS} --families weibull,exponential --prior sigma=flat", "sigma"),
         ("passfail --trials 5", "--failures"),
@@ -113,6 +115,15 @@ def test_bad_input_exits_2_before_sampling(run, monkeypatch, line, message):
     done = run(*words(line))
     assert (done.status, done.out) == (2, "")
     assert message in done.err
+
+
+def test_a_data_file_named_from_the_home_folder_is_not_overwritten(run, monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "lives.csv").write_text("time\n5\n8\n")
+    done = run("describe", "~/lives.csv", "--table", tmp_path / "lives.csv")
+    assert (done.status, (tmp_path / "lives.csv").read_text()) == (2, "time\n5\n8\n")
+    assert "overwrite" in done.err
 
 
 def test_a_failed_check_exits_3_and_still_writes(run, monkeypatch, tmp_path):

@@ -165,3 +165,12 @@ def test_several_processes_are_compared(monkeypatch, capsys):
         run(monkeypatch, capsys, "repairs", "--example", "nist_growth", *options, "--json")
     )
     assert [row["name"] for row in found["ranking"]] == ["power", "constant"]
+
+
+def test_a_comparison_gives_the_repairs_to_come(monkeypatch, capsys):
+    options = ("--process", "power,constant", "--horizon", 300, "--method", "exact", "--json")
+    found = json.loads(run(monkeypatch, capsys, "compare", "--example", "nist_growth", *options))
+    (constant,) = [row["quantities"] for row in found["ranking"] if row["name"] == "constant"]
+    # At a constant rate, the mean number to come is the horizon over the MTBF.
+    expected = 300 / constant["current_mtbf"]["median"]
+    assert constant["expected_repairs"]["median"] == pytest.approx(expected, rel=1e-3)

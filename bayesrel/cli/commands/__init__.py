@@ -38,6 +38,6 @@ def calibrate(command: Command, given: Given) -> Outcome:
     """Calibrate the model of a command."""
     if command.model is None:
         usable = ", ".join(name for name, other in COMMANDS.items() if other.model)
-        raise InputError(f"Only a study of one model can be calibrated. Its command is: {usable}.")
+        raise InputError(f"Only a study of one model can be calibrated: {usable}.")
     options = given.pick(*(name for name in CALIBRATION if name != "seed"), random_seed="seed")
     return outcome(br.calibrate(command.model(given), **options, progressbar=True))

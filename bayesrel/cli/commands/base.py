@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import bayesrel as br
@@ -12,15 +13,16 @@ from bayesrel._input import choose, positive, probability
 from bayesrel.cli.options import Given, flag, split_pairs
 
 READING = ("sheet", "encoding", "separator", "decimal", "date_order", "failed_code")
-_BARE_PRIOR = re.compile(r"[^=\[]*(\([^\]]*)?")
 OUTPUT = ("json", "report")
 FILE = ("data", "example", "column", *READING)
-WINDOW = ("window_start", "window_end", "returns_at", "warranty")
+RECORDED = ("window_start", "window_end")
+WINDOW = (*RECORDED, "returns_at", "warranty")
 SAMPLER = ("draws", "tune", "chains", "target_accept")
 FITTING = ("method", *SAMPLER, "cores", "seed", "ci_prob", "save", *OUTPUT)
 WORKERS = ("jobs", "scheduler")
 CALIBRATION = ("replicates", "method", *SAMPLER, "seed", "ci_prob", "checkpoint", *WORKERS)
 QUERY = ("ci_prob", "confidence", "at", "b_life", "where", "age", "horizon", "service_level")
+_BARE_PRIOR = re.compile(r"[^=\[]*(\([^\]]*)?")
 
 
 class Outcome(NamedTuple):
@@ -61,6 +63,16 @@ def priors(given: Given) -> Any:
     if len(items) == 1 and isinstance(items[0], str) and _BARE_PRIOR.fullmatch(items[0]):
         return items[0]
     return given.pairs("prior") or None
+
+
+def prior_sets(given: Given, takes: Callable[[str], bool]) -> Iterator[dict[str, str]]:
+    """Each way to choose one prior for every name that a model `takes`. A name may repeat."""
+    choices: dict[str, list[str]] = {}
+    for name, text in split_pairs("prior", given.get("prior", ())):
+        if takes(name):
+            choices.setdefault(name, []).append(text)
+    for texts in itertools.product(*choices.values()):
+        yield dict(zip(choices, texts, strict=True))
 
 
 def lifetimes(given: Given) -> Any:

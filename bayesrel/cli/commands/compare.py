@@ -12,8 +12,8 @@ from bayesrel.cli.commands import degradation, life, repairs
 from bayesrel.cli.commands.base import (
     FILE,
     OUTPUT,
+    RECORDED,
     SAMPLER,
-    WINDOW,
     WORKERS,
     Command,
     Outcome,
@@ -35,7 +35,7 @@ def _processes(given: Given) -> Iterator[Any]:
 
 _SHARED = (*FILE, "prior", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUTPUT)
 _LIVES = _Subject("life data", (*life.LIFE, "families", "at"), life.candidates)
-_REPAIRS = _Subject("repairs", (*repairs.OWN, *WINDOW, "reference_time"), _processes)
+_REPAIRS = _Subject("repairs", (*repairs.OWN, *RECORDED, "reference_time", "horizon"), _processes)
 _WEAR = _Subject("degradation", (*degradation.COMPARED, "at"), degradation.candidates)
 _OWN = [
     name for subject in (_LIVES, _REPAIRS, _WEAR) for name in subject.options if name not in _SHARED
@@ -51,7 +51,8 @@ def _compare(given: Given) -> Outcome:
     for name in _OWN:
         if name in given and name not in subject.options:
             raise InputError(f"{flag(name)} does not apply to a comparison of {subject.name}.")
-    query, models = query_of(given), list(itertools.islice(subject.candidates(given), 101))
+    query = query_of(given) | given.pick("horizon")
+    models = list(itertools.islice(subject.candidates(given), 101))
     options = given.pick("method", *SAMPLER, *WORKERS, random_seed="seed")
     return outcome(br.compare(models, **options), **query)
 

@@ -22,19 +22,10 @@ from bayesrel.cli.commands.base import (
     outcome,
     query_of,
 )
-from bayesrel.cli.options import Given, Option, declare, flag
+from bayesrel.cli.options import Given, flag
 
-_COSTS = declare(
-    planned_cost=Option(float, "COST", "The cost of replacing a unit that works."),
-    failure_cost=Option(float, "COST", "The whole cost of a failure, the new unit included."),
-)
-_SIDES = declare(
-    stress=Option(str, "FIT", "The stress: a saved fit (.nc), or a study (.toml)."),
-    strength=Option(str, "FIT", "The strength: a saved fit (.nc), or a study (.toml)."),
-)
-_PARTS = declare(
-    part=Option(str, "NAME=FIT", "A part's life: a saved fit (.nc), or a study (.toml).", True)
-)
+_COSTS = ("planned_cost", "failure_cost")
+_SIDES = ("stress", "strength")
 _OF_A_LIFE = ("at", "b_life", "where")
 _FITS = {"fit": life.COMMANDS["fit"], "degradation": degradation.COMMANDS["degradation"]}
 _REFITTING = ("method", *SAMPLER, "cores", "seed")
@@ -99,7 +90,7 @@ def _interference(given: Given) -> Outcome:
 
 
 def _system_life(given: Given) -> Outcome:
-    query, takes = query_of(given), [*_PARTS, *_OF_A_LIFE, "structure", "confidence"]
+    query, takes = query_of(given), ["part", *_OF_A_LIFE, "structure", "confidence"]
     parts, where = _opened(given.pairs("part"), given, takes), query.pop("where", None)
     return outcome(br.decisions.system_life(parts, given.get("structure"), where=where), **query)
 
@@ -115,7 +106,7 @@ def or_from_fits(tested: Command) -> Command:
                 raise InputError(f"{flag(name)} needs life fits: give each as --part NAME=FIT.")
         return tested.run(given)
 
-    return tested._replace(options=(*tested.options, *_PARTS, *_OF_A_LIFE), run=run)
+    return tested._replace(options=(*tested.options, "part", *_OF_A_LIFE), run=run)
 
 
 COMMANDS = {

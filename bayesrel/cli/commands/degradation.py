@@ -4,20 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import bayesrel as br
 from bayesrel._errors import InputError
 from bayesrel._input import choose
-from bayesrel.cli.commands.base import FILE, FITTING, of_model, reading, source
-from bayesrel.cli.options import Given, Option, declare, split_pairs
+from bayesrel.cli.commands.base import FILE, FITTING, of_model, prior_sets, reading, source
+from bayesrel.cli.options import Given
 
-COMPARED = declare(
-    threshold=Option(float, "VALUE", "The reading at which a unit has failed."),
-    start=Option(float, "VALUE", "The reading of a new unit. Default: from the data."),
-    path=Option(str, "NAME", "wiener (default): erratic wear; line: noisy readings.", True),
-    transform=Option(str, "NAME", 'none (default), log, sqrt, or such as "power(-1.5)".', True),
-)
+COMPARED = ("threshold", "start", "path", "transform")
 
 
 def degradation(given: Given) -> Any:
@@ -33,9 +29,11 @@ def candidates(given: Given) -> Iterator[Any]:
 
     threshold = given.need("threshold")
     paths = dict.fromkeys(choose("path", name, PATHS) for name in given.get("path", PATHS))
-    choices: dict[str, list[tuple[str, str]]] = {}
-    for name, text in split_pairs("prior", given.get("prior", ())):
-        choices.setdefault(name, []).append((name, text))
+
+    def takes(path: str, name: str) -> bool:
+        """A name that no path has is left for the model to refuse."""
+        return not any(name in PATHS[other] for other in paths if other != path)
+
     data = br.read_degradation(source(given), **reading(given))
     zeros = data.value[data.time == 0]
     if len(paths) > 1 and zeros.size and zeros.min() < zeros.max():
@@ -45,10 +43,9 @@ def candidates(given: Given) -> Iterator[Any]:
             "first reading from its values."
         )
     for path, transform in itertools.product(paths, dict.fromkeys(given.get("transform", [None]))):
-        others = {name for other in paths if other != path for name in PATHS[other]}
         options = given.pick("start") | {"path": path, "transform": transform}
-        for pairs in itertools.product(*(v for name, v in choices.items() if name not in others)):
-            yield br.DegradationModel(data, threshold, priors=dict(pairs), **options)
+        for chosen in prior_sets(given, partial(takes, path)):
+            yield br.DegradationModel(data, threshold, priors=chosen, **options)
 
 
 COMMANDS = {

@@ -7,14 +7,9 @@ from typing import Any
 from bayesrel._input import positive
 from bayesrel.cli.commands.base import FITTING, Command, Outcome, fitted, outcome, query_of
 from bayesrel.cli.commands.life import LIFE, life
-from bayesrel.cli.options import Given, Option, declare, flag
+from bayesrel.cli.options import Given, flag
 
-_OWN = declare(
-    period=Option(float, "T", "Forecast each period of this length. For a warranty table: 1."),
-    shipments=Option(int, "N", "New units at the start of every period, or of each in turn.", True),
-    claim_cost=Option(float, "COST", "The cost of each claim."),
-)
-QUESTIONS = ("horizon", "service_level", "warranty", *_OWN)
+QUESTIONS = ("horizon", "service_level", "warranty", "period", "shipments", "claim_cost")
 
 
 def ask(fit: Any, given: Given) -> Outcome:

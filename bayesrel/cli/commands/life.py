@@ -21,13 +21,13 @@ from bayesrel.cli.commands.base import (
     fitted,
     lifetimes,
     outcome,
+    prior_sets,
     priors,
     query_of,
 )
-from bayesrel.cli.options import Given, Option, declare, flag, split_pairs
+from bayesrel.cli.options import Given, flag, split_pairs
 
 LIFE = (*FILE, *WINDOW, "prior", "formula", "group", "mode", "reference_time", "where")
-_BY = declare(by=Option(str, "COL", "Fit each level of this column on its own, for one table."))
 _USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
 
 
@@ -79,22 +79,20 @@ def candidates(given: Given) -> Iterator[Any]:
 
     names = [name for text in given.get("families", _USUAL) for name in structure.split(text)]
     forms = list(dict.fromkeys(map(structure.parse, names)))
-    choices: dict[str, list[tuple[str, str]]] = {}
-    for name, text in split_pairs("prior", given.get("prior", ())):
-        choices.setdefault(name, []).append((name, text))
-    if unused := [name for name in choices if not any(form.takes(name) for form in forms)]:
+    named = dict(split_pairs("prior", given.get("prior", ())))
+    if unused := [name for name in named if not any(form.takes(name) for form in forms)]:
         raise InputError(f"None of these families has the parameter {listing(unused)}.")
     data = lifetimes(given)
     options = given.pick("reference_time", "mode") | {"group": given.get("group")}
     for form, formula in itertools.product(forms, given.get("formula", [None])):
-        for pairs in itertools.product(*(v for name, v in choices.items() if form.takes(name))):
-            yield br.LifetimeModel(data, str(form), dict(pairs), formula=formula, **options)
+        for chosen in prior_sets(given, form.takes):
+            yield br.LifetimeModel(data, str(form), chosen, formula=formula, **options)
 
 
 COMMANDS = {
     "fit": Command(
         "Fit a life distribution to failures and survivors.",
-        (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence", *_BY, *WORKERS),
+        (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence", "by", *WORKERS),
         _fit,
         life,
     ),

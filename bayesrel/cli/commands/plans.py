@@ -6,17 +6,12 @@ from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.commands.base import OUTPUT, Command, Outcome, outcome, priors
-from bayesrel.cli.options import Given, Option, declare
+from bayesrel.cli.options import Given
 
 _PLAN = ("confidence", *OUTPUT)
-_RISKS = declare(
-    good=Option(float, "X", "The true reliability or MTBF of a product that ought to pass.", True),
-    producer_risk=Option(float, "P", "The most chance that a --good product may fail.", True),
-)
-_SIZES = declare(
-    duration=Option(float, "T", "How long each unit runs. Default: the mission.", True),
-    units=Option(int, "N", "How many units run.", True),
-)
+_RISKS = ("good", "producer_risk")
+_SIZES = ("duration", "units")
+_OPTIONAL = ("confidence", "failures", "order", "trials", "exposure", *_RISKS, *_SIZES)
 
 
 def _arguments(given: Given, *needed: str) -> dict[str, Any]:
@@ -24,16 +19,7 @@ def _arguments(given: Given, *needed: str) -> dict[str, Any]:
     for name in needed:
         given.need(name)
     found = {}
-    for name in (
-        *needed,
-        "confidence",
-        "failures",
-        "order",
-        "trials",
-        "exposure",
-        *_RISKS,
-        *_SIZES,
-    ):
+    for name in (*needed, *_OPTIONAL):
         value = given.get(name)
         found[name] = value[0] if isinstance(value, list) and len(value) == 1 else value
     found |= given.pick("two_sided") | {"prior": priors(given)}

@@ -13,10 +13,10 @@ from bayesrel._errors import InputError
 from bayesrel._input import choose, label, printable, quote
 from bayesrel.cli.commands.base import WORKERS, Command
 from bayesrel.cli.options import OPTIONS, Given, Option, split_pairs
-from bayesrel.cli.output import TABLE
 
 SCHEMA_VERSION = 1
 _PATHS = ("data", "report", "save", "table", "checkpoint", "stress", "strength")
+_LOOSE_TEXT = ("window_start", "window_end", "failed_code", "sheet")  # these need no quotes
 _TABLES = {
     "priors": "prior",
     "columns": "column",
@@ -35,8 +35,8 @@ def read(path: str, commands: Mapping[str, Command]) -> tuple[str, Given]:
             content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
         except (ValueError, RecursionError) as error:
             raise InputError(
-                f"this is not TOML: {printable(str(error))}. Text needs straight quotes, and a "
-                "path with backslashes single ones."
+                f"this is not TOML: {printable(str(error))}. Put text in straight quotes, and a "
+                "path with backslashes in single quotes."
             ) from None
         name, given = _options(content, commands)
     except InputError as error:
@@ -62,7 +62,7 @@ def _options(content: dict[str, Any], commands: Mapping[str, Command]) -> tuple[
         )
     name = choose("command", content.pop("command"), commands)
     command = commands[name]
-    known = [*command.options, *TABLE, *WORKERS]
+    known = [*command.options, "table", *WORKERS]
     if command.model:
         known += ["replicates", "checkpoint"]
     known += [key for key, option in _TABLES.items() if option in known]
@@ -97,9 +97,7 @@ def _value(key: str, value: Any, option: Option) -> Any:
     if option.repeats:
         single = option._replace(repeats=False)
         return [_value(key, x, single) for x in (value if isinstance(value, list) else [value])]
-    if key in ("window_start", "window_end", "failed_code", "sheet") and isinstance(
-        value, int | float | datetime.date
-    ):
+    if key in _LOOSE_TEXT and isinstance(value, int | float | datetime.date):
         return str(value)
     if type(value) is float and option.kind is int and value.is_integer():
         return int(value)
