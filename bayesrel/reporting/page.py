@@ -36,6 +36,11 @@ _STYLE = {
     "svg.fonttype": "none",  # the browser has the glyphs that Matplotlib's font lacks
     "svg.hashsalt": "bayesrel",
 }
+_STYLED = (
+    *("axes", "errorbar", "figure", "font", "grid", "hatch", "legend", "lines", "markers"),
+    *("mathtext", "patch", "path", "savefig", "scatter", "svg", "text", "xaxis", "xtick"),
+    *("yaxis", "ytick"),
+)
 _DRAWING = threading.RLock()
 
 
@@ -161,13 +166,6 @@ def _own_style() -> Iterator[None]:
     with _DRAWING, matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():  # type: ignore
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
         yield
-
-
-_STYLED = (
-    *("axes", "errorbar", "figure", "font", "grid", "hatch", "legend", "lines", "markers"),
-    *("mathtext", "patch", "path", "savefig", "scatter", "svg", "text", "xaxis", "xtick"),
-    *("yaxis", "ytick"),
-)
 
 
 def _saved(figure: Figure, kind: str, **options: Any) -> bytes:

@@ -25,7 +25,7 @@ def draw(plot, *arguments, **options):
 
 
 def line(ax, label):
-    (found,) = [x for x in ax.lines if x.get_label().strip().startswith(label)]
+    (found,) = [x for x in ax.lines if x.get_label().startswith(label)]
     return found.get_xydata().T
 
 
@@ -138,6 +138,22 @@ def test_the_predictive_plot_shows_the_observed_failures():
     assert line(draw(plots.predictive, br.PassFailModel(50, 7).exact()), "Observed")[0][0] == 7
 
 
+def test_a_few_failures_are_drawn_as_a_total_against_its_poisson_law():
+    ax = draw(plots.predictive, CONJUGATE.exact())
+    assert line(ax, "Observed")[0][0] == 4
+    counts, shares = np.array([(bar.get_center()[0], bar.get_height()) for bar in ax.patches]).T
+    # The fit's centre lies between the rate's geometric and arithmetic means, 8% apart.
+    assert_allclose(shares, stats.poisson(1500 * RATE.median()).pmf(counts.round()), atol=0.015)
+
+
+def test_the_legend_of_a_defective_fraction_covers_no_line():
+    data = br.read_lifetimes(br.example("ic_lfp1370"))
+    ax = draw(plots.probability, br.LifetimeModel(data, "defective(weibull)").mle())
+    ax.figure.draw_without_rendering()
+    points = ax.transData.transform(line(ax, "The defective units").T)
+    assert ax.get_legend().get_window_extent().count_contains(points) == 0
+
+
 def test_a_forecast_s_chance_of_no_failure():
     data = br.LifetimeData([100, 500], [1, 0], count=[1, 2])
     fit = br.LifetimeModel(data, "exponential", {"rate": "gamma(2,1000)"}).exact()
@@ -207,7 +223,7 @@ def test_text_that_matplotlib_would_parse_is_drawn_as_it_is():
     data = br.LifetimeData([1, 2, 3, 5, 8, 13], covariates={"$x^$": names * 2})
     ax = draw(plots.probability, br.LifetimeModel(data, formula="`$x^$`").mle())
     ax.figure.savefig(io.BytesIO(), format="png")  # which raises on bad mathematics
-    shown = [text.get_text().strip().replace("\\$", "$") for text in ax.get_legend().get_texts()]
+    shown = [text.get_text().replace("\\$", "$") for text in ax.get_legend().get_texts()]
     assert shown == [f"$x^$ = {name}" for name in names]
 
 

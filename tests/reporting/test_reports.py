@@ -78,8 +78,7 @@ def collisions(figure):
             low, high = sorted(axis.get_view_interval())
             ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
             shown = [label for at, label in ticks if low <= at <= high]
-            one_band = [label.get_text() for label in shown] == ["any age"]
-            assert len(shown) >= 2 or axis is ax.yaxis or one_band, f"no scale on {ax.get_xlabel()}"
+            assert len(shown) >= 2 or axis is ax.yaxis, f"no scale on {ax.get_xlabel()}"
             labels += shown
     boxes = [(x.get_text(), x.get_window_extent()) for x in labels if x.get_text()]
     frame = figure.bbox.padded(1)

@@ -3,6 +3,7 @@
 from bayesrel.reporting.plots._catalogue import catalogue
 from bayesrel.reporting.plots._decisions import (
     by_period,
+    forecast,
     importance,
     interference,
     replacement,
@@ -12,7 +13,6 @@ from bayesrel.reporting.plots._degradation import paths, remaining_life
 from bayesrel.reporting.plots._demonstration import operating_characteristic, tolerance
 from bayesrel.reporting.plots._levels import groups
 from bayesrel.reporting.plots._life import hazard, probability, reliability
-from bayesrel.reporting.plots._life_checks import forecast
 from bayesrel.reporting.plots._posterior import agreement, prior_posterior
 from bayesrel.reporting.plots._repairs import events, frailties, mean_cumulative, mtbf
 from bayesrel.reporting.plots._replicates import predictive

@@ -65,12 +65,27 @@ def require(result: Any, kinds: type | tuple[type, ...], needed: str) -> None:
         raise InputError(f"This plot needs {needed}, not {type(result).__name__}.")
 
 
+def tail(ci_prob: float) -> float:
+    """The probability beyond each end of an interval."""
+    return (1 - _input.probability("ci_prob", ci_prob)) / 2
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    """Name an axis, with its unit if that is known."""
+    return f"{name} ({unit})" if unit else name
+
+
 def literal(text: object, width: int = 40) -> str:
     """Shorten a text in its middle, and keep Matplotlib from reading it as mathematics."""
     shown = _input.printable(str(text))
     if len(shown) > width:
         shown = f"{shown[: width // 2]}…{shown[-(width // 2 - 1) :]}"
     return shown.replace("$", r"\$")
+
+
+def entry(text: str, width: int) -> str:
+    """Write a user's text for a legend, which would drop a name that starts with "_"."""
+    return literal(f" {text}" if text.startswith("_") else text, width)
 
 
 def number(value: float) -> str:
@@ -169,6 +184,22 @@ def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 
 
+def percent_ticks(axis: Any) -> None:
+    """Write the ticks of an axis of shares as percentages."""
+    axis.set_major_formatter(lambda value, _: f"{value:.0%}")
+
+
+def shade_beyond(ax: Axes, oldest: float, until: float) -> None:
+    """Shade the ages past the oldest in the data, if the plot reaches them."""
+    if until > oldest * (1 + 1e-9):
+        ax.axvspan(oldest, until, color=GREY, alpha=0.13, linewidth=0, label="Beyond the data")
+
+
+def evenly(size: int, most: int) -> Array:
+    """At most `most` indices below `size`, evenly spread from the first to the last."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
 def spaced(
     candidates: Iterable[float], place: Callable[[Any], Any], low: float, high: float, most: int
 ) -> list[float]:
@@ -197,7 +228,7 @@ def forest(ax: Axes, names: Sequence[str], rows: Any, label: str, **style: Any) 
     at, crowded = np.arange(len(names)), len(names) > MOST_NAMED
     ax.hlines(at, lower, upper, BLUE, linewidth=0.7 if crowded else 1.8, alpha=0.6)
     ax.plot(centre, at, "o", color=BLUE, markersize=1.8 if crowded else 5, label=label, **style)
-    named = np.unique(np.linspace(0, len(names) - 1, 30).round().astype(int)) if crowded else at
+    named = evenly(len(names), 30) if crowded else at
     ax.set_yticks(named, [literal(names[i], 32) for i in named.tolist()])
     ax.tick_params("y", labelsize=8.5)
     margin = max(0.6, 0.015 * len(names))

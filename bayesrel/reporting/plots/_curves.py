@@ -19,7 +19,7 @@ from bayesrel.lifetime.design import Condition
 from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.positions import Positions, positions
-from bayesrel.reporting.plots._canvas import COLOURS, require
+from bayesrel.reporting.plots._canvas import COLOURS, require, with_unit
 
 LifeFit = LifePosterior | MaximumLikelihood
 _DRAWS = 4000
@@ -67,7 +67,7 @@ class Curves:
 
     def axis(self, name: str) -> str:
         """An axis of ages, with their unit."""
-        return f"{name} ({self.unit})" if self.unit else name
+        return with_unit(name, self.unit)
 
     def band(self, values: Array) -> Array:
         """The centre and the pointwise limits of values with a row for each draw."""

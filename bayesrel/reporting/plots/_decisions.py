@@ -1,7 +1,8 @@
-"""Plots of decisions: claims by period, replacement costs, system life and interference."""
+"""Plots of decisions: spares, claims by period, replacement costs, system life and interference."""
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +15,53 @@ from bayesrel.decisions.stress_strength import Interference
 from bayesrel.decisions.system import SystemLife
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.reporting.plots import _canvas
-from bayesrel.reporting.plots._canvas import BLUE, COLOURS, DASHES, GREY, INK, RED, canvas, literal
+from bayesrel.reporting.plots._canvas import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    INK,
+    RED,
+    canvas,
+    with_unit,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SOME = np.arange(0, DRAWS, 4)[:, None]  # the draws behind a band
+
+
+def forecast(result: Forecast, *, service_level: float = 0.9, ax: Axes | None = None) -> Axes:
+    """Draw the chance that each number of spares covers the failures of a forecast.
+
+    Parameters
+    ----------
+    result
+        From ``fit.forecast(horizon)``.
+    service_level
+        The chance at which the spares needed are marked.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    _canvas.require(result, Forecast, "one forecast, from fit.forecast(horizon)")
+    spares = result.spares(service_level)
+    unit = result.fit.definition.origin.unit or "units of age"
+    title = f"Failures over the next {result.horizon:,.6g} {unit}"
+    ax = canvas(ax, title, "Spares", "Chance that they cover the failures")
+    low, high = result.quantile(0.001), max(result.quantile(0.99), spares)
+    low, high = (0 if low < high / 3 else low - 1), math.ceil(high) + 1
+    counts = np.unique([*np.linspace(low, high, 400).round(), spares])
+    chance = np.searchsorted(np.sort(result.draws), counts, side="right") / result.draws.size
+    ax.step(counts, chance, where="post", color=BLUE)
+    ax.fill_between(counts, chance, step="post", color=BLUE, alpha=0.12, linewidth=0)
+    name = f"{_input.plural(spares, 'spare')} for a {_input.percent(service_level)} service level"
+    ax.plot([low, spares, spares], [service_level, service_level, 0], "--", color=RED, label=name)
+    ax.set_ylim(0, 1.02)
+    _canvas.percent_ticks(ax.yaxis)
+    _canvas.whole_ticks(ax.xaxis)
+    _canvas.legend(ax, "lower right")
+    _warn_if_extrapolated(ax, result)
+    return ax
 
 
 def by_period(result: Forecast, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
@@ -49,7 +91,7 @@ def by_period(result: Forecast, *, ci_prob: float = 0.9, ax: Axes | None = None)
         _canvas.whole_ticks(axis)
     ax.set(xlim=(0.4, len(table) + 0.6), ylim=(0, None))
     _canvas.legend(ax, "above", 2)
-    _canvas.remark(ax, [f"Extrapolation: {x}." for x in [result.extrapolation] if x])
+    _warn_if_extrapolated(ax, result)
     return ax
 
 
@@ -70,7 +112,7 @@ def replacement(result: Replacement, *, ci_prob: float = 0.9, ax: Axes | None = 
     ages = np.linspace(0.02, 3, 150) * result.central_age
     rates, to_failure = result.costs.at(ages), result.costs.to_failure.mean()
     title, unit = "The cost of each replacement age", definition.origin.unit
-    ax = canvas(ax, title, _with_unit("Replacement age", unit), "Cost for each unit of time")
+    ax = canvas(ax, title, with_unit("Replacement age", unit), "Cost for each unit of time")
     ax.plot(ages, rates.mean(axis=0), color=BLUE, label="Expected cost")
     upper = _band(ax, ages, rates, ci_prob, BLUE, f"{percent(ci_prob)} credible band")
     ax.axhline(to_failure, color=RED, linestyle="--", label="Running to failure")
@@ -80,7 +122,7 @@ def replacement(result: Replacement, *, ci_prob: float = 0.9, ax: Axes | None = 
         )
     top = max(1.5 * to_failure, 1.1 * upper[len(ages) // 3 :].max())
     ax.set(xlim=(0, ages[-1]), ylim=(0, top))
-    _shade_beyond(ax, definition.oldest, ages[-1])
+    _canvas.shade_beyond(ax, definition.oldest, ages[-1])
     _canvas.legend(ax, "above", 3)
     return ax
 
@@ -104,7 +146,7 @@ def system_life(
     _canvas.require(result, SystemLife, "the result of decisions.system_life")
     until = 3 * result.usual_age if until is None else _input.positive("until", until)
     ages = np.linspace(1e-6, 1, 80) * until
-    ax = canvas(ax, "The system's reliability", _with_unit("Age", result.unit), "Reliability")
+    ax = canvas(ax, "The system's reliability", with_unit("Age", result.unit), "Reliability")
     with np.errstate(all="ignore"):
         whole = np.exp(result.population.life({"draw": _SOME}).log_survival(ages))
         ax.plot(ages, np.median(whole, axis=0), color=BLUE, linewidth=2.2, label="System")
@@ -112,9 +154,11 @@ def system_life(
         ranked = result.importance(until)
         for name, colour, dash in zip(ranked, COLOURS[1:], DASHES[1:], strict=False):
             own = np.median(np.exp(result.sources[name].life(_SOME).log_survival(ages)), axis=0)
-            ax.plot(ages, own, color=colour, linestyle=dash, label=literal(f"One {name}", 24))
+            ax.plot(
+                ages, own, color=colour, linestyle=dash, label=_canvas.literal(f"One {name}", 24)
+            )
     ax.set_xlim(0, until)
-    _shade_beyond(ax, result.population.oldest, until)
+    _canvas.shade_beyond(ax, result.population.oldest, until)
     _canvas.legend(ax, "lower left")
     return ax
 
@@ -143,7 +187,7 @@ def importance(
     rows = [share.median_and_interval(ci_prob) for share in shares.values()]
     _canvas.forest(ax, list(shares), rows, f"Median and {percent(ci_prob)} interval")
     ax.set_xlim(-0.02, 1.02)
-    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    _canvas.percent_ticks(ax.xaxis)
     _canvas.legend(ax, "above")
     return ax
 
@@ -164,7 +208,7 @@ def interference(result: Interference, *, ci_prob: float = 0.9, ax: Axes | None 
     stress, strength = result.sources.values()
     ends = [x for source in (stress, strength) for x in _bulk(source) if np.isfinite(x)]
     x = np.linspace(min(ends), max(ends), 200)
-    ax = canvas(ax, "Where stress and strength meet", _with_unit("Value", result.unit), "Share")
+    ax = canvas(ax, "Where stress and strength meet", with_unit("Value", result.unit), "Share")
     with np.errstate(all="ignore"):
         above = np.exp(stress.life(_SOME).log_survival(x))
         below = np.exp(strength.life(_SOME).log_cdf(x))
@@ -179,7 +223,8 @@ def interference(result: Interference, *, ci_prob: float = 0.9, ax: Axes | None 
     least = np.clip(result["failure_probability"].median / 100, 1e-15, 1e-3)
     _canvas.logarithmic(ax, "y", least, 1.5)
     _canvas.legend(ax, "above", 2)
-    _canvas.remark(ax, [f"Dotted lines lie beyond the data. Bands hold {percent(ci_prob)}."])
+    bands = f"The bands are {percent(ci_prob)} credible intervals."
+    _canvas.remark(ax, ["Dotted lines lie beyond the data.", bands])
     return ax
 
 
@@ -189,17 +234,13 @@ def _bulk(source: Source) -> Array:
         return np.median(source.life(_SOME).age_at(np.array([-4.0, 1.4])), axis=0)
 
 
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+def _warn_if_extrapolated(ax: Axes, result: Forecast) -> None:
+    if result.extrapolation:
+        _canvas.remark(ax, [f"Extrapolation: {result.extrapolation}."])
 
 
 def _band(ax: Axes, x: Array, draws: Array, ci_prob: float, colour: str, label: Any) -> Array:
-    tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
+    tail = _canvas.tail(ci_prob)
     lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
     ax.fill_between(x, lower, upper, color=colour, alpha=0.16, linewidth=0, label=label)
     return upper
-
-
-def _shade_beyond(ax: Axes, oldest: float, until: float) -> None:
-    if oldest < until:
-        ax.axvspan(oldest, until, color=GREY, alpha=0.1, linewidth=0, label="Beyond the data")

@@ -13,7 +13,7 @@ from bayesrel.degradation.paths import Paths
 from bayesrel.degradation.posterior import DegradationMaximum, DegradationPosterior
 from bayesrel.inference.laws import Variables
 from bayesrel.reporting.plots import _canvas
-from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, MOST_NAMED, RED, canvas
+from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, MOST_NAMED, RED, canvas, with_unit
 from bayesrel.reporting.plots._replicates import replay
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def paths(
     """
     kinds = (DegradationPosterior, DegradationMaximum)
     _canvas.require(fit, kinds, "the fit of a DegradationModel")
-    tail, model = (1 - _input.probability("ci_prob", ci_prob)) / 2, fit.definition
+    tail, model = _canvas.tail(ci_prob), fit.definition
     if isinstance(fit, DegradationPosterior):
         draws = fit.draws.for_checks
     else:
@@ -55,7 +55,9 @@ def paths(
     end = float(np.clip(1.1 * half, 1.05 * model.oldest, 3 * model.oldest))
     end = end if until is None else _input.positive("until", until)
     title, value = "Paths to the threshold", model.origin.columns.get("value", "value")
-    ax = canvas(ax, title, _aged("Age", model), "Reading" if value == "value" else value)
+    ax = canvas(
+        ax, title, with_unit("Age", model.origin.unit), "Reading" if value == "value" else value
+    )
     ages = np.linspace(0, end, 81)
     centre, low, high = model.scale.value(_new_unit(model, draws, ages, [0.5, tail, 1 - tail]))
     values = np.append(model.data["value"], [model.options["threshold"], centre[0]])
@@ -74,10 +76,6 @@ def paths(
     return ax
 
 
-def _aged(text: str, model: Paths) -> str:
-    return f"{text} ({model.origin.unit})" if model.origin.unit else text
-
-
 def _new_unit(model: Paths, draws: Variables, ages: Array, shares: list[float]) -> Array:
     """Quantiles of a new unit's level. The same luck at every age keeps the curves smooth."""
     rng, size = np.random.default_rng(0), 20_000
@@ -90,7 +88,7 @@ def _new_unit(model: Paths, draws: Variables, ages: Array, shares: list[float]) 
 def _draw_units(ax: Axes, model: Paths, middle: Variables, end: float) -> list[str]:
     """The readings, and each working unit's expected course from its last one."""
     count = len(model.names)
-    units = np.unique(np.linspace(0, count - 1, _MOST_PATHS).round().astype(int))
+    units = _canvas.evenly(count, _MOST_PATHS)
     for unit in units:
         rows = slice(*np.searchsorted(model.data["unit"], [unit, unit + 1]))
         time, value = model.data["time"][rows], model.data["value"][rows]
@@ -128,7 +126,7 @@ def remaining_life(
     model = fit.definition
     lives = dict(itertools.islice(fit.remaining_lives.items(), MOST_NAMED))
     rows = np.array([life.median_and_interval(ci_prob) for life in lives.values()]).reshape(-1, 3)
-    name = _aged("Time from the last reading to the threshold", model)
+    name = with_unit("Time from the last reading to the threshold", model.origin.unit)
     ax = canvas(ax, "Remaining life", name, "Unit", _canvas.forest_height(len(lives)))
     finite, remarks = rows[np.isfinite(rows) & (rows > 0)], []
     if finite.size:

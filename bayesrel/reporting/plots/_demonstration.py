@@ -34,7 +34,8 @@ def tolerance(fit: TolerancePosterior, *, confidence: float = 0.9, ax: Axes | No
     bounds = columns["reliability"].to_numpy()[first]
     keep = _canvas.thinned(ages, -bounds)
     ages, bounds = ages[keep], bounds[keep]
-    ax = canvas(ax, "Distribution-free bound", "Age", "Share still working")
+    age = _canvas.with_unit("Age", fit.definition.origin.unit)
+    ax = canvas(ax, "Distribution-free bound", age, "Share still working")
     x, y = np.append(0, ages), np.append(bounds[0], bounds)
     ax.step(x, y, where="pre", color=BLUE, label=f"Lower bound, {percent(confidence)} confidence")
     ax.fill_between(x, y, 1, step="pre", color=BLUE, alpha=0.15, linewidth=0)
@@ -66,7 +67,7 @@ def operating_characteristic(plan: Plan, *, ax: Axes | None = None) -> Axes:
         label = _canvas.literal(curve.label, 80)
         ax.plot(curve.true, curve.chance, markevery=curve.marked, label=label, **style)
     ax.set_ylim(-0.02, 1.02)
-    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    _canvas.percent_ticks(ax.yaxis)
     _canvas.spanning(ax, "x", np.concatenate([curve.true for curve in curves]), log)
     _canvas.legend(ax, "best" if total == 1 else "above")
     remarks = ["The marker is at the target: a product just that good passes this often."]

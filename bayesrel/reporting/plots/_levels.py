@@ -54,7 +54,7 @@ def groups(
     if not known:
         raise InputError("This fit has no groups. Give the model a group.")
     column = _input.choose("group", next(iter(known)) if column is None else column, known)
-    tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
+    tail = _canvas.tail(ci_prob)
     with np.errstate(all="ignore"):
         return _fitted(result, column, np.array([0.5, tail, 1 - tail]), ax)
 

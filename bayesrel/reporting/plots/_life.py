@@ -11,7 +11,7 @@ from bayesrel import _input
 from bayesrel._input import Array
 from bayesrel.distributions.quantities import Where
 from bayesrel.reporting.plots import _canvas
-from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, MARKERS, canvas
+from bayesrel.reporting.plots._canvas import COLOURS, DASHES, INK, MARKERS, canvas
 from bayesrel.reporting.plots._curves import Curves, LifeFit, Series
 
 if TYPE_CHECKING:
@@ -68,17 +68,17 @@ def probability(
             low = min(min(x.rows.upper.min(), high * 0.95) if x.rows else low for x in every)
             ages = np.linspace(low - (high - low) / 10, high + (high - low) / 10, _NODES)
         points = _draw(ax, curves, every, ages, lambda s: curves.z(ages, s.life), family.z_at)
-        if len(every) == 1:
-            points += _components(ax, curves, every[0], ages)
         least, most = family.z_of_percent(1e-12), family.z_of_percent(99.9999)
         if len(every) == 1:
+            points += _components(ax, curves, every[0], ages)
             ends = curves.z(np.array([low, high]), every[0].life)
             start = min(ends[0, 0], ends[0, 1] - 1)
             points += [
                 max(start, min(points, default=start) - 2),
                 min(ends[2, 1], family.z_of_percent(99)),
             ]
-            points += [] if _failures(curves) else [ends[1, 1]]
+            if not _failures(curves):
+                points.append(ends[1, 1])
         else:
             points += [family.z_of_percent(2), family.z_of_percent(50)]
         bottom, top = np.clip([min(points), max(points)], least, most)
@@ -91,7 +91,8 @@ def probability(
         ax.set_xlim(ages[0], ages[-1])
     else:
         _canvas.logarithmic(ax, "x", ages[0], ages[-1])
-    return _finish(ax, curves, every, "upper left")
+    # A part's line may run above the whole, through the corner that is otherwise free.
+    return _finish(ax, curves, every, "best" if curves.components(every[0]) else "upper left")
 
 
 def reliability(
@@ -164,7 +165,7 @@ def _components(ax: Axes, curves: Curves, whole: Series, ages: Array) -> list[fl
     parts, heights = list(curves.components(whole).items()), []
     styles = list(zip(COLOURS, DASHES, strict=True))[1:]
     for (name, life), (colour, dash) in zip(parts, styles, strict=False):
-        own = f" {_canvas.literal(name, 30)}, alone"  # the space keeps a name like "_x" in view
+        own = f"{_canvas.entry(name, 30)}, alone"
         z = curves.z(ages, life)[0]
         ax.plot(ages, z, color=colour, linestyle=dash, linewidth=1.2, label=own)
         # The line of a small sub-population lies wholly above the data.
@@ -193,9 +194,7 @@ def _ages(curves: Curves, every: list[Series], until: float | None) -> Array:
 
 
 def _age_axis(ax: Axes, curves: Curves, every: list[Series], ages: Array) -> None:
-    if ages[-1] > curves.oldest * (1 + 1e-9):
-        name = "Beyond the data"
-        ax.axvspan(curves.oldest, ages[-1], color=GREY, alpha=0.13, linewidth=0, label=name)
+    _canvas.shade_beyond(ax, curves.oldest, ages[-1])
     if _on_log_axis(curves, every):
         _canvas.logarithmic(ax, "x", ages[0], ages[-1])
     else:
@@ -215,8 +214,7 @@ def _draw(
     heights, methods, alone = [], set(), len(every) == 1
     for series, colour, dash, marker in zip(every, COLOURS, DASHES, MARKERS, strict=False):
         centre, *limits = band(series)
-        # A leading space keeps a name that starts with "_" in the legend.
-        name = curves.centre_name if alone else f" {_canvas.literal(series.name, 30)}"
+        name = curves.centre_name if alone else _canvas.entry(series.name, 30)
         line: dict[str, Any] = {"color": colour, "linestyle": dash}
         ax.plot(ages, centre, label=name if alone else None, **line)
         shade = {"alpha": 0.2, "label": curves.band_name} if alone else {"alpha": 0.12}

@@ -16,7 +16,7 @@ from bayesrel.repairs.maximum import RepairMaximum
 from bayesrel.repairs.posterior import RepairPosterior
 from bayesrel.repairs.processes import Curve
 from bayesrel.reporting.plots import _canvas
-from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, MOST_NAMED, RED, canvas
+from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, MOST_NAMED, RED, canvas, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,10 +30,6 @@ def _require(fit: Any) -> RepairData:
     return fit.definition.data
 
 
-def _with_unit(text: str, data: RepairData) -> str:
-    return f"{text} ({data.origin.unit})" if data.origin.unit else text
-
-
 def _curves(fit: Fit) -> Curve:
     """A column of posterior draws, or of the one estimate."""
     if isinstance(fit, RepairMaximum):
@@ -43,7 +39,7 @@ def _curves(fit: Fit) -> Curve:
 
 def _band(ax: Axes, ages: Array, values: Array, ci_prob: float) -> Array:
     """Draw the median of some curves with their interval, and return the three lines."""
-    tail = (1 - _input.probability("ci_prob", ci_prob)) / 2
+    tail = _canvas.tail(ci_prob)
     lines = np.quantile(np.minimum(values, 1e150), [tail, 0.5, 1 - tail], axis=0)
     name = "Fit" if len(values) == 1 else f"Fit, with {percent(ci_prob)} interval"
     ax.plot(ages, lines[1], color=BLUE, label=name)
@@ -65,7 +61,9 @@ def mean_cumulative(fit: Fit, *, ci_prob: float = 0.9, ax: Axes | None = None) -
     """
     data = _require(fit)
     start, seen = data.entry.min(), classical.mean_cumulative(data, _canvas.MOST_POINTS)
-    ax = canvas(ax, "Mean cumulative function", _with_unit("Age", data), "Repairs per system")
+    ax = canvas(
+        ax, "Mean cumulative function", with_unit("Age", data.origin.unit), "Repairs per system"
+    )
     ages = start + (data.oldest - start) * np.linspace(1e-2, 1, 150) ** 2
     with np.errstate(all="ignore"):
         _band(ax, ages, _curves(fit).added(start, ages), ci_prob)
@@ -104,15 +102,14 @@ def mtbf(fit: Fit, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
         Where to draw. Default: a new figure.
     """
     data, age = _require(fit), fit.definition.reference_time
-    ax = canvas(ax, "MTBF by age", _with_unit("Age", data), _with_unit("MTBF", data), 3.6)
+    unit = data.origin.unit
+    ax = canvas(ax, "MTBF by age", with_unit("Age", unit), with_unit("MTBF", unit), 3.6)
     start, stop = data.entry.min(), max(data.oldest, age)
     ages = start + (stop - start) * np.linspace(0.02, 1, 150)
     with np.errstate(all="ignore"):
-        _canvas.spanning(
-            ax, "y", _band(ax, ages, np.exp(-_curves(fit).log_rate(ages)), ci_prob), True
-        )
-    if stop > data.oldest:
-        ax.axvspan(data.oldest, stop, color=GREY, alpha=0.15, label="Beyond the data")
+        lines = _band(ax, ages, np.exp(-_curves(fit).log_rate(ages)), ci_prob)
+        _canvas.spanning(ax, "y", lines, log=True)
+    _canvas.shade_beyond(ax, data.oldest, stop)
     ax.set_xlim(start, stop)
     _canvas.legend(ax)
     return ax
@@ -132,9 +129,9 @@ def events(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """
     whole = _require(fit)
     order, size = np.lexsort([-whole.end, -whole.totals]), min(whole.systems, MOST_NAMED + 10)
-    data = whole.take(order[np.linspace(0, whole.systems - 1, size).round().astype(int)])
+    data = whole.take(order[_canvas.evenly(whole.systems, size)])
     height = _canvas.forest_height(size)
-    ax = canvas(ax, "Repairs of each system", _with_unit("Age", whole), "System", height)
+    ax = canvas(ax, "Repairs of each system", with_unit("Age", whole.origin.unit), "System", height)
     at, step = np.arange(size), -(-len(data.time) // _MOST_MARKS) or 1
     ax.hlines(at, data.entry, data.end, GREY, linewidth=1, label="Watched")
     ax.plot(data.end, at, "|", color=GREY)
@@ -145,7 +142,9 @@ def events(fit: Fit, *, ax: Axes | None = None) -> Axes:
         middle, system = (data.lower + data.time)[rows] / 2, data.system[rows]
         ax.plot(np.r_[data.lower[rows], data.time[rows]], np.tile(system, 2), "|", color=GREY)
         area = 15 + 110 * data.count[rows] / data.count[rows].max()
-        ax.scatter(middle, system, area, RED, alpha=0.7, label="Repairs in an interval, by area")
+        ax.scatter(
+            middle, system, area, RED, alpha=0.7, label="Repairs in an interval (larger: more)"
+        )
     names = [
         f"{_canvas.literal(k, 24)} ({n:,.0f})" for k, n in zip(data.names, data.totals, strict=True)
     ]
@@ -180,13 +179,9 @@ def frailties(fit: RepairPosterior, *, ci_prob: float = 0.9, ax: Axes | None = N
     if not fit.definition.frailty:
         raise InputError("This plot needs a model with frailty.")
     worst = fit.systems(MOST_NAMED // 2, ci_prob)
-    rows, height = (
-        worst[["frailty", "lower", "upper"]].to_numpy(),
-        _canvas.forest_height(len(worst)),
-    )
-    ax = canvas(
-        ax, "The worst systems", "Rate of repairs, as a multiple of the average", "", height
-    )
+    rows = worst[["frailty", "lower", "upper"]].to_numpy()
+    rate = "Rate of repairs, as a multiple of the average"
+    ax = canvas(ax, "The worst systems", rate, height=_canvas.forest_height(len(worst)))
     _canvas.forest(ax, list(worst.index), rows, f"Median and {percent(ci_prob)} interval")
     ax.axvline(1, color=GREY, linestyle="--", linewidth=1)
     ax.set_xlim(left=0)

@@ -58,7 +58,7 @@ def life_stress(
         asked = {_input.choose("column", k, design.values): v for k, v in (where or {}).items()}
         held = {name: _usual(design, name) for name in design.formula.columns} | asked
         use = model.condition(held)
-        model.population_at(use).b_life(percent)
+        model.population_at(use).b_life(percent)  # which refuses a percent out of range
         tested = [values.min(), values.max()]
         ends = [*tested, float(held[column])]
         grid = np.linspace(min(ends), max(ends), 25)
@@ -72,14 +72,11 @@ def life_stress(
 
         def place(x: Any) -> Array:
             # Temperature rises to the right, although its reciprocal falls.
-            return transform(factor, np.asarray(x, float)) * (-1) ** factor.is_arrhenius
+            return transform(factor, np.asarray(x, float)) * (-1 if factor.is_arrhenius else 1)
 
-        scale = (
-            " (Arrhenius scale)"
-            if factor.is_arrhenius
-            else {"log": " (log scale)"}.get(factor.function, "")
-        )
-        ax = canvas(ax, f"Life against {column}", column + scale, curves.axis("Age at failure"))
+        scale = "log scale" if factor.function == "log" else ""
+        along = _canvas.with_unit(column, "Arrhenius scale" if factor.is_arrhenius else scale)
+        ax = canvas(ax, f"Life against {column}", along, curves.axis("Age at failure"))
         band, median, x = life(percent), life(50)[0], place(grid)
     ax.plot(x, median, "--", color=GREY, label="Median life")
     ax.plot(x, band[0], color=BLUE, label=f"B{percent:g} life")

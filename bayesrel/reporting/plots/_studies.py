@@ -92,7 +92,7 @@ def calibration(result: Calibration, name: str | None = None, *, ax: Axes | None
     """
     _canvas.require(result, Calibration, "the result of calibrate")
     names = list(result.ranks) if name is None else [_input.choose("quantity", name, result.ranks)]
-    ax = canvas(ax, "Calibration", "Rank of the true value", "Share of ranks below, less uniform")
+    ax = canvas(ax, "Calibration", "Rank of the true value", "Departure from uniform ranks")
     points, low, high = result.band()
     x = np.arange(uniformity.RANKS + 1) / uniformity.RANKS
     limits = [np.pad(limit - points, 1) for limit in (low, high)]
@@ -104,11 +104,11 @@ def calibration(result: Calibration, name: str | None = None, *, ax: Axes | None
         excess = np.pad(uniformity.cumulative(ranks) / len(ranks) - points, 1)
         if key in worst:
             colour, dash = next(styles)
-            ax.plot(x, excess, color=colour, linestyle=dash, label=f" {_canvas.literal(key, 26)}")
+            ax.plot(x, excess, color=colour, linestyle=dash, label=_canvas.entry(key, 26))
         else:
             ax.plot(x, excess, color=GREY, linewidth=0.5, zorder=1.5)
     bottom, top = ax.get_ylim()
     ax.set(xlim=(0, 1), ylim=(bottom, top + 0.07 * (top - bottom) * (1 + len(worst) // 3)))
-    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    _canvas.percent_ticks(ax.xaxis)
     _canvas.legend(ax, "upper center", 3)
     return ax
