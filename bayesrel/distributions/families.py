@@ -160,7 +160,7 @@ class Gamma(Life):
         return self.log_scale + np.log(self.shape)
 
     def _tensor_tails(self, age: Any) -> tuple[Any, Any]:
-        return log_gamma_tails(self.shape, pt.exp(pt.log(age) - self.log_scale))
+        return log_gamma_tails(self.shape, pt.log(age) - self.log_scale)
 
     def tensor_log_survival(self, age: Any) -> Any:
         return self._tensor_tails(age)[1]

@@ -60,6 +60,14 @@ def nutpie_model(**fields: Any) -> Any:
     return record(**{field.name: None for field in dataclasses.fields(record)} | fields)
 
 
+def rewrite_pregrad(graph: Any) -> Any:
+    """PyMC's rewrites before a gradient. PyMC 5's own would drop every `disconnected_grad`."""
+    if not version("pymc").startswith("5."):
+        return load("pymc.pytensorf").rewrite_pregrad(graph)
+    rewrite = load("pytensor.graph.rewriting.utils").rewrite_graph
+    return rewrite(graph, include=("canonicalize", "stabilize"), exclude=("local_view_op",))
+
+
 def subtensor_ops(name: str) -> tuple[type, ...]:
     """PyTensor's indexing operation of that name, with its one-axis twin where there is one."""
     module = vars(load("pytensor.tensor.subtensor"))

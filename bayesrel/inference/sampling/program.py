@@ -94,7 +94,7 @@ class Program:
 
     def graph(self) -> Graph:
         """Build the model, and move it to the sampler's coordinates."""
-        pm, pt = compat.load("pymc"), compat.load("pytensor.tensor")
+        pt = compat.load("pytensor.tensor")
         model = self._build()
         data = {name: model[name] for name in self.data} | _declare(model, self.hints)
         unbounded = {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
@@ -103,7 +103,7 @@ class Program:
         values = {x: moved.get(name, position[name]) for name, x in unbounded.items()}
         named = model.free_RVs + model.deterministics
         # Rewriting before the substitution lets PyTensor see patterns such as log(exp(x)).
-        density = pm.pytensorf.rewrite_pregrad(model.logp(jacobian=True))
+        density = compat.rewrite_pregrad(model.logp(jacobian=True))
         density, *results = compat.load("pytensor.graph.replace").graph_replace(
             [density, *model.replace_rvs_by_values(named)], values, strict=False
         )

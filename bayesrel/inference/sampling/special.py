@@ -13,18 +13,21 @@ from bayesrel.inference.symbolic import pt
 _DEPTH = 32.0  # an integrand is followed until its logarithm has fallen this far
 _NODES = 24
 _STEPS = 4
+_TINY = 1e-9
+_LARGEST_LOG = 709.0
 
 
-def log_gamma_tails(shape: Any, x: Any) -> tuple[Any, Any]:
+def log_gamma_tails(shape: Any, log_x: Any) -> tuple[Any, Any]:
     """The logarithms of the regularised lower and upper incomplete gamma functions.
 
-    They are the log CDF and the log survival at `x` of a gamma variable with unit scale, and are
-    differentiable in both arguments. PyTensor's own underflow in the tails.
+    They are the log CDF and the log survival of a gamma variable with unit scale, and are
+    differentiable in both arguments. PyTensor's own underflow in the tails. At a small shape, an x
+    too small for floating point still has much of the probability below it.
     """
-    a, given = _real(shape), _real(x)
-    zero, infinite = pt.eq(given, 0), pt.eq(given, math.inf)
-    x = pt.switch(zero | infinite, 1.0, given)
-    lower, upper = _tails(a, x, pt.log(x))
+    a, given = _real(shape), _real(log_x)
+    zero, infinite = pt.eq(given, -math.inf), given > _LARGEST_LOG
+    log_x = pt.switch(zero | infinite, 0.0, given)
+    lower, upper = _tails(a, pt.exp(log_x), log_x)
     return (
         pt.switch(zero, -math.inf, pt.switch(infinite, 0.0, lower)),
         pt.switch(zero, 0.0, pt.switch(infinite, -math.inf, upper)),
@@ -38,8 +41,9 @@ def log_gamma_at(shape: Any, y: Any) -> Any:
     hazard = pt.exp(y)
     log_cdf = pt.switch(y < -36, y, pt.log1mexp(-hazard))
     z = pt.switch(y < 0, 1, -1) * _rough_ndtri_exp(pt.switch(y < 0, log_cdf, -hazard))
-    root = pt.maximum(1 - 1 / (9 * a) + z / (3 * pt.sqrt(a)), 0.0)
-    log_x = pt.maximum((log_cdf + pt.gammaln(a + 1)) / a, pt.log(a) + 3 * pt.log(root))
+    root = pt.maximum(1 - 1 / (9 * a) + z / (3 * pt.sqrt(a)), _TINY)
+    cube = pt.switch(root > _TINY, pt.log(a) + 3 * pt.log(root), -math.inf)
+    log_x = pt.maximum((log_cdf + pt.gammaln(a + 1)) / a, cube)
     for _ in range(_STEPS):  # Halley's method. Its last step carries the implicit gradient.
         log_x = _held(log_x)
         x = pt.exp(log_x)
@@ -76,7 +80,10 @@ def _real(value: Any) -> Any:
 
 
 def _held(value: Any) -> Any:
-    """`value`, as a constant to the gradient."""
+    """`value`, as a constant to the gradient.
+
+    That only saves work. PyMC 5 removes the mark, so what lies behind it needs a finite gradient.
+    """
     return compat.load("pytensor.gradient").disconnected_grad(value)
 
 

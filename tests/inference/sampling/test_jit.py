@@ -56,6 +56,11 @@ def test_every_shipped_model_compiles_to_pymcs_density(model, monkeypatch):
     with pytest.raises(Reached) as caught:
         model.sample(10, tune=10, chains=1, random_seed=0)
     assert_same_as_pymc(*caught.value.args)
+    # NUTS never enters a region whose gradient is not finite, however probable it is.
+    density = Density(*caught.value.args)
+    positions = np.random.default_rng(0).normal(0, 2, (500, density.size))
+    values, gradients = map(np.array, zip(*map(density, positions), strict=True))
+    assert np.isfinite(gradients[values > np.nanmax(values) - 15]).all()
 
 
 def regression(key, formula, rows=7, terms=3):
@@ -100,7 +105,7 @@ FORMULAS = {
     "normal tail": lambda d, a, c: pm.logcdf(pm.Normal.dist(a, pt.exp(c[0])), d["y"]),
     "inverses": lambda d, a, c: log_gamma_at(pt.exp(a), c[0]) * ndtri_exp(-pt.exp(c[1])),
     "logistic prior": lambda d, a, c: pm.logp(pm.Logistic.dist(2.0, 1.0), a),
-    "gamma tails": lambda d, a, c: sum(log_gamma_tails(pt.exp(a), pt.exp(d["x"] @ c))),
+    "gamma tails": lambda d, a, c: sum(log_gamma_tails(pt.exp(a), d["x"] @ c)),
 }
 
 

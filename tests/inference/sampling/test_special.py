@@ -12,6 +12,13 @@ pt, pytensor = compat.load("pytensor.tensor"), compat.load("pytensor")
 SHAPES = [0.01, 0.05, 0.3, 1.0, 2.5, 10.0, 300.0, 1e4]
 
 
+@pytest.fixture(autouse=True, params=["held", "not held"])
+def marks(request, monkeypatch):
+    """PyMC 5 removes `disconnected_grad` before it takes a gradient."""
+    if request.param == "not held":
+        monkeypatch.setattr("bayesrel.inference.sampling.special._held", lambda value: value)
+
+
 def with_gradient(function, *arguments):
     inputs = [pt.dvector() for _ in arguments]
     value = function(*inputs)
@@ -40,7 +47,7 @@ def log_tail(a, log_x, upper):
 def test_gamma_tails(upper):
     ratios = [1e-200, 1e-9, 1e-3, 0.1, 0.5, 0.9, 0.9999, 1.0, 1.02, 1.5, 4, 100, 1e6]
     a, x = np.array([(a, (a + 1) * ratio) for a in SHAPES for ratio in ratios]).T
-    value, by_a, by_x = with_gradient(lambda a, x: log_gamma_tails(a, x)[upper], a, x)
+    value, by_a, by_x = with_gradient(lambda a, x: log_gamma_tails(a, pt.log(x))[upper], a, x)
     exact = np.vectorize(log_tail)(a, np.log(x), upper)
     assert_allclose(value, exact, rtol=1e-9, atol=1e-280)
     density = np.exp((a - 1) * np.log(x) - x - special.gammaln(a) - exact)
@@ -53,10 +60,19 @@ def test_gamma_tails(upper):
 def test_gamma_tails_at_the_ends():
     for upper, ends in enumerate([[-np.inf, 0], [0, -np.inf]]):
         value, *slopes = with_gradient(
-            lambda a, x, upper=upper: log_gamma_tails(a, x)[upper], [2, 2], [0, np.inf]
+            lambda a, x, upper=upper: log_gamma_tails(a, x)[upper], [2, 2], [-np.inf, np.inf]
         )
         assert value.tolist() == ends
         assert np.isfinite(slopes).all()
+
+
+def test_gamma_tails_where_the_age_underflows():
+    # Far below 1, the distribution function is x**a / gamma(a + 1).
+    a, log_x = 0.002, np.array([-720, -800, -5000])
+    value, by_a, by_log_x = with_gradient(lambda a, y: log_gamma_tails(a, y)[0], [a] * 3, log_x)
+    assert_allclose(value, a * log_x - special.gammaln(a + 1))
+    assert_allclose(by_a, log_x - special.psi(a + 1))
+    assert_allclose(by_log_x, a)
 
 
 def test_the_age_at_a_cumulative_hazard():
