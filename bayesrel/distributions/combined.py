@@ -15,7 +15,7 @@ from bayesrel.distributions.life import Life, log1mexp
 from bayesrel.distributions.standard import SMALLEST_EXTREME, TINY
 from bayesrel.inference.symbolic import pt
 
-_IMPOSSIBLE = -1e300  # in place of minus infinity, which would spoil a story's gradient
+_IMPOSSIBLE = np.float64(-1e300)  # in place of minus infinity, which would spoil a gradient
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,8 @@ from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.replicates import Scheme
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+# PyTensor would try to hold a Python float in 32 bits, and warn of the overflow.
+_LARGE, _HUGE = np.float64(1e100), np.float64(1e200)
 _WATCHING = {"entry_age": 0.0, "cutoff": math.inf, "end": math.inf, "inspected": 0.0, "weight": 1.0}
 
 
@@ -129,10 +131,10 @@ def _log_between(life: Life, lower: Any, upper: Any, used: Any, harmless: Any) -
     below = life.tensor_log_cdf(high)
     left = below < -math.log(2)
     # Where nothing survives to `high`, that end adds nothing, and its gradient would overflow.
-    reached = life.tensor_log_survival(high) > -1e200
-    above = life.tensor_log_survival(pt.switch(bounded | reached, low, low / 1e100))
+    reached = life.tensor_log_survival(high) > -_HUGE
+    above = life.tensor_log_survival(pt.switch(bounded | reached, low, low / _LARGE))
     beyond = life.tensor_log_survival(
-        pt.switch(reached, high, pt.switch(bounded, low, low / 1e100))
+        pt.switch(reached, high, pt.switch(bounded, low, low / _LARGE))
     )
     near = pt.switch(left, below, above)
     gap = pt.switch(
