@@ -54,6 +54,20 @@ def test_prior_sensitivity_is_the_derivative_of_a_normal_posterior():
     assert checks.prior_sensitivity({"x": x}, 0 * x).status == "skipped"
 
 
+@pytest.mark.parametrize(
+    ("index", "words"),
+    [
+        ("", "the chance of failing by 1.00"),
+        ("[2]", "part 2's chance of failing by 1.00"),
+        ("[wear]", "the chance of failing from wear by 1.00"),
+    ],
+)
+def test_prior_sensitivity_names_a_hazard_in_words(index, words):
+    x = stats.norm.ppf(np.arange(0.5, 1000) / 1000)
+    check = checks.prior_sensitivity({f"log_cumulative_hazard{index}": x}, x / math.log(2))
+    assert f"raise {words} standard deviations" in check.message
+
+
 def test_the_predictive_check_rejects_the_wrong_family():
     worn = br.LifetimeData(stats.weibull_min(5).ppf(np.arange(0.5, 60) / 60))
     found = [

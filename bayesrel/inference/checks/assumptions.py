@@ -42,12 +42,23 @@ def prior_sensitivity(
         return Check("prior_sensitivity", "pass", message, values)
     rise = -moves_by[worst] if worst in falling else moves_by[worst]
     verb = "raise" if rise > 0 else "lower" if rise < 0 else "change the uncertainty of"
-    what = worst.replace("log_cumulative_hazard", "the chance of failing ").strip()
     message = (
-        f"The prior matters: counted twice, it would {verb} {what} by {by}. Justify it, and "
-        "compare others."
+        f"The prior matters: counted twice, it would {verb} {_in_words(worst)} by {by}. "
+        "Justify it, and compare others."
     )
     return Check("prior_sensitivity", "warn", message, values)
+
+
+def _in_words(name: str) -> str:
+    """A parameter's name, unless that means nothing to an engineer."""
+    stem, _, label = name.removesuffix("]").partition("[")
+    if stem != "log_cumulative_hazard":
+        return name
+    if not label:
+        return "the chance of failing"
+    if label.isdigit():
+        return f"part {label}'s chance of failing"
+    return f"the chance of failing from {label}"
 
 
 def predictive(observed: Array, replicated: Array, what: str, remark: str = "") -> Check:
