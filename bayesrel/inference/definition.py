@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, Origin
-from bayesrel.inference import sampling, straightening
+from bayesrel.inference import sampling, straightening, view
 from bayesrel.inference.exact import general, peak
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
@@ -172,8 +172,7 @@ class Definition:
     def target(self) -> Target:
         """Prior times likelihood, in NumPy."""
         space = self.space
-        if not space.free:
-            raise NoAnswerError("Every parameter is fixed, so there is nothing left to estimate.")
+        space.require_free()
         return Target(
             space.log_prior,
             lambda points: self.total(space.variables(points)),
@@ -222,7 +221,11 @@ class Definition:
         """The log prior of the unbounded parameters, less any pooling distribution."""
         return self.space.log_prior(self.space.points(variables))
 
-    # Derived: comparison, calibration and storage.
+    # Derived: reports, comparison, calibration and storage.
+
+    def for_a_report(self) -> dict[str, Any]:
+        """The file that the data came from, and what `described` adds."""
+        return view.source(self.origin) | self.described()
 
     def observed(self) -> Mapping[str, Array]:
         """The observations by row; "count" holds each row's units if it has a likelihood."""

@@ -190,3 +190,9 @@ def thinned(variables: Variables, size: int) -> Variables:
     total = len(next(iter(variables.values())))
     keep = np.linspace(0, total - 1, min(size, total)).astype(int)
     return {name: value[keep] for name, value in variables.items()}
+
+
+def in_parts(function: Function, values: Array, most: int) -> Array:
+    """Apply a function to at most `most` values at a time, to bound the memory that it takes."""
+    parts = np.array_split(values, max(math.ceil(values.size / most), 1))
+    return np.concatenate([function(part) for part in parts])

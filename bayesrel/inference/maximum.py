@@ -170,11 +170,10 @@ class _Likelihood:
     """A model's likelihood, on coordinates that span each parameter's whole range."""
 
     def __init__(self, definition: Definition) -> None:
+        definition.space.require_free()
         self.definition, parameters = definition, definition.parameters()
         free = definition.space.free
         self.links = {p.name: p.measure.link for p in parameters if p.name in free}
-        if not self.links:
-            raise NoAnswerError("Every parameter is fixed, so there is nothing left to estimate.")
         # The user's priors must not decide which peak is found, so the defaults guide the search.
         defaults = bind(parameters, None)
         self.guide = Space(

@@ -123,12 +123,11 @@ class MaximumFit(Result):
 
     def view(self, document: Document) -> View:
         """How `to_dict` is shown."""
-        definition = self.definition
         return View(
             self.title,
             self._sentence(document),
             list(self._tables(document)),
-            data=lambda: view.source(definition.origin) | definition.described(),
+            data=self.definition.for_a_report,
         )
 
     # What a subject may change.

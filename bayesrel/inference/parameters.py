@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._errors import InputError
+from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link, Measure, Variables
 from bayesrel.priors import Prior
@@ -55,6 +55,11 @@ class Space:
         self.priors = priors
         self.free = {name: prior for name, prior in priors.items() if not isinstance(prior, Fixed)}
         self.proper = all(prior.proper for prior in priors.values())
+
+    def require_free(self) -> None:
+        """Refuse a model with no coordinate."""
+        if not self.free:
+            raise NoAnswerError("Every parameter is fixed, so there is nothing left to estimate.")
 
     def variables(self, points: Array) -> dict[str, Array]:
         """Every parameter, the fixed ones too, at points of shape (..., free)."""

@@ -190,7 +190,7 @@ class Posterior(Result):
             self._sentence(document),
             list(self._tables(document)),
             {"": definition.equations()},
-            lambda: view.source(definition.origin) | definition.described(),
+            definition.for_a_report,
         )
 
     # What a subject may change.

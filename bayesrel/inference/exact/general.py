@@ -115,6 +115,5 @@ class _OnAGrid(ByQuadrature):
         even, golden = (steps + shifts[0]) / _LATTICE, (steps * (5**0.5 - 1) / 2 + shifts[1]) % 1
         x, y = self.grid.transform(golden.ravel(), even.ravel())
         scramble = np.repeat(np.arange(SCRAMBLES), _LATTICE)
-        return Cloud(np.column_stack([x, y]), np.zeros(y.size), scramble, y.size), self.variables(
-            x, y
-        )
+        cloud = Cloud(np.column_stack([x, y]), np.zeros(y.size), scramble, y.size)
+        return cloud, self.variables(x, y)

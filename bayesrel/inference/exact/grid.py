@@ -13,7 +13,17 @@ from bayesrel._input import Array
 from bayesrel.inference.exact.answer import Exact, uniforms
 from bayesrel.inference.exact.on_grid import OnGrid
 from bayesrel.inference.exact.quadrature import Grid
-from bayesrel.inference.laws import IDENTITY, LOG, Formula, Law, Link, Measure, Variables, invert
+from bayesrel.inference.laws import (
+    IDENTITY,
+    LOG,
+    Formula,
+    Law,
+    Link,
+    Measure,
+    Variables,
+    in_parts,
+    invert,
+)
 
 _MOST_NODES = 150_000  # past which a mixture is refined no further
 _AT_ONCE = 16  # scores for which a mixture is evaluated together
@@ -116,7 +126,7 @@ class GridMixture:
 
     def cdf(self, score: Array) -> Array:
         if score.size > _AT_ONCE:
-            return _in_parts(self.cdf, score)
+            return in_parts(self.cdf, score, _AT_ONCE)
         below = self._nodes.cdf(np.clip(score, -1e299, 1e299)[:, None])[0]
         if (finer := self._refine(below)) is not None:
             return self._adopt(finer, finer.cdf(score))
@@ -124,7 +134,7 @@ class GridMixture:
 
     def quantile(self, p: Array) -> Array:
         if p.size > _AT_ONCE:
-            return _in_parts(self.quantile, p)
+            return in_parts(self.quantile, p, _AT_ONCE)
         # Levels with the same data share a law, and a summary asks each the same question.
         if not np.array_equal(p, self._last[0]):
             self._last = p.copy(), self.solve(p, self._at([self._weights.argmax()]).quantile(p))
@@ -167,8 +177,3 @@ class GridMixture:
             return Formula(self.quantile, self.cdf).moments(link, order)
         mean = float(self._weights @ known[0])
         return mean, math.sqrt(self._weights @ (known[1] + (known[0] - mean) ** 2))
-
-
-def _in_parts(function: Callable[[Array], Array], values: Array) -> Array:
-    parts = np.array_split(values, values.size // _AT_ONCE + 1)
-    return np.concatenate([function(part) for part in parts])

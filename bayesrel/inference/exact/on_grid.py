@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel._input import Array
 from bayesrel.inference.exact.quadrature import Grid
-from bayesrel.inference.laws import Law, Link, Sample, invert, weighted_moments
+from bayesrel.inference.laws import Law, Link, Sample, in_parts, invert, weighted_moments
 
 
 class OnGrid:
@@ -108,7 +108,7 @@ class OnGrid:
         if self._outer_only:
             return self._marginal.quantile(p)
         if p.size > 64:
-            return np.concatenate([self.quantile(part) for part in np.array_split(p, p.size // 32)])
+            return in_parts(self.quantile, p, 32)
         asked, found = self._last
         if not np.array_equal(p, asked):
             found = self._solve(p)
@@ -161,9 +161,8 @@ class OnGrid:
                     - grid.log_integral
                     for r in (1, order)
                 )
-                return float(np.exp(first)), float(
-                    np.exp(first) * np.sqrt(np.expm1(top - 2 * first))
-                )
+                mean = float(np.exp(first))
+                return mean, float(mean * np.sqrt(np.expm1(top - 2 * first)))
         return weighted_moments(
             np.where(grid.weights > 0, link.value(self._nodes), 0), grid.weights
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
-from bayesrel.inference.exact.target import Target
+from bayesrel.inference.exact.target import IMPOSSIBLE, Target
 
 _STEP = 0.01  # of a difference, in standard deviations
 _LENGTHS = np.array([1, 2, 4, 16, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5])  # tried along a Newton step
@@ -101,7 +101,7 @@ def _starts(target: Target) -> tuple[Array, Array]:
     points, heights = np.vstack([start, points[best]]), np.append(height, heights[best])
     usable = np.isfinite(heights)
     if not usable.any():
-        raise NoAnswerError("The priors give the data no probability. Check their units.")
+        raise NoAnswerError(IMPOSSIBLE)
     return points[usable], heights[usable]
 
 

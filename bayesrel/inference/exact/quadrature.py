@@ -17,6 +17,7 @@ import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
+from bayesrel.inference.exact.target import IMPOSSIBLE
 
 LogDensity = Callable[[Array, Array], Array]  # x of shape (n, 1), y of shape (n, m)
 Guess = Callable[[Array], tuple[Array, Array]]  # for each x, a range of y to start looking in
@@ -172,7 +173,7 @@ class Grid:
                 break
             columns *= 2
         if not tops.max() > -1e299:
-            raise NoAnswerError("The priors give the data no probability. Check their units.")
+            raise NoAnswerError(IMPOSSIBLE)
         self.weights = shapes * self.row_weights[:, None]
         self.log_integral = float(tops.max() + math.log(masses.sum() / columns))
         self.outer_error = self.aliasing(np.ones(len(self.x)))
@@ -234,9 +235,8 @@ class Grid:
         start, d0, d1 = below.take(cell), density.take(cell), density.take(cell + 1)
         rise = (below.take(cell + 1) - start) * cells
         bend, twist = 3 * rise - 2 * d0 - d1, d0 + d1 - 2 * rise
-        return start + t * (d0 + t * (bend + t * twist)) / cells, d0 + t * (
-            2 * bend + 3 * t * twist
-        )
+        value = start + t * (d0 + t * (bend + t * twist)) / cells
+        return value, d0 + t * (2 * bend + 3 * t * twist)
 
     def transform(self, p: Array, q: Array) -> tuple[Array, Array]:
         """Map pairs of uniform numbers to draws of x and y."""
@@ -252,10 +252,9 @@ class Grid:
         row = np.clip((fraction * rows).astype(np.intp), 1, rows - 3)
         t = np.minimum(fraction * rows - row, 2)
         a, b, c, d = np.interp(q + 2 * (row + np.arange(-1, 3)[:, None]), stacked, points)
-        y = (t + 1) * (t - 2) * ((t - 1) * b - t * c) / 2 + t * (t - 1) * (
-            (t + 1) * d - (t - 2) * a
-        ) / 6
-        return self._outer.at(fraction)[0], y
+        near = (t + 1) * (t - 2) * ((t - 1) * b - t * c) / 2
+        far = t * (t - 1) * ((t + 1) * d - (t - 2) * a) / 6
+        return self._outer.at(fraction)[0], near + far
 
 
 def integrate(log_density: LogDensity, outer: tuple[float, float] | None, inner: Guess) -> Grid:

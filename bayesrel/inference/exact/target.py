@@ -12,6 +12,7 @@ from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
 from bayesrel.inference.laws import Variables
 
+IMPOSSIBLE = "The priors give the data no probability. Check their units."
 _VALUES_AT_ONCE = 2**16  # rows times points, so that a likelihood's arrays stay in the cache
 
 

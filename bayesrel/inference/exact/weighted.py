@@ -12,7 +12,7 @@ from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.inference.exact.sobol import SCRAMBLES
-from bayesrel.inference.laws import IDENTITY, Formula, Link, invert, weighted_moments
+from bayesrel.inference.laws import IDENTITY, Formula, Link, in_parts, invert, weighted_moments
 
 _LEVELS = np.array([0.15, 0.3, 0.5, 0.7, 0.85])
 _STANDARD_ERRORS = 2.5  # that make up a stated error
@@ -160,12 +160,11 @@ class NormalMixture:
         return (score[:, None] - self._centre) / self._sd
 
     def cdf(self, score: Array) -> Array:
-        parts = np.array_split(score, score.size // 16 + 1)
-        return np.concatenate([special.ndtr(self._standard(x)) @ self._weights for x in parts])
+        return in_parts(lambda x: special.ndtr(self._standard(x)) @ self._weights, score, 16)
 
     def quantile(self, p: Array) -> Array:
         if p.size > 16:
-            return np.concatenate([self.quantile(x) for x in np.array_split(p, p.size // 16 + 1)])
+            return in_parts(self.quantile, p, 16)
         heights = self._weights / (self._sd * math.sqrt(2 * math.pi))
 
         def cdf(score: Array) -> tuple[Array, Array]:

@@ -82,9 +82,8 @@ class Own(Definition):
         if self.shown is not None:
             return self.shown
         ordered = sorted(shapes, key=lambda name: (bool(shapes[name]), name in self.priors))
-        most = dict.fromkeys(self.graph.small, _MOST_DERIVED) | dict.fromkeys(
-            self.priors, _MOST_SHOWN
-        )
+        most = dict.fromkeys(self.graph.small, _MOST_DERIVED)
+        most |= dict.fromkeys(self.priors, _MOST_SHOWN)
         return [k for k in ordered if 0 < math.prod(shapes[k]) <= most.get(k, 0)] or [*self.priors]
 
     def probes(self) -> Sequence[Measure]:
@@ -260,9 +259,8 @@ class Own(Definition):
         """Enough to tell one model from another, but not to rebuild it."""
         probe = self.graph.start + np.random.default_rng(0).normal(size=(3, len(self.graph.start)))
         arrays = {f"data_{i}": x for i, x in enumerate(self.data)}
-        return {"equations": self.equations()}, arrays | {
-            "density": self.target().log_density(probe)
-        }
+        arrays["density"] = self.target().log_density(probe)
+        return {"equations": self.equations()}, arrays
 
 
 def chosen(graph: Graph, quantities: Any) -> list[str] | None:

@@ -144,9 +144,8 @@ class Graph:
     def draw_prior(self, rng: np.random.Generator, size: int) -> Array:
         """Points drawn from the priors."""
         draw = self._prior_drawer.seeded(rng)
-        return self._backwards(np.array([np.concatenate(draw(), axis=None) for _ in range(size)]))[
-            0
-        ]
+        own = np.array([np.concatenate(draw(), axis=None) for _ in range(size)])
+        return self._backwards(own)[0]
 
     def simulate(self, points: Array, rng: np.random.Generator) -> list[list[Array]]:
         """For each point, new values of every observed variable."""

@@ -9,10 +9,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array, listing, printable, quote
+from bayesrel._input import Array, printable, quote
 from bayesrel.inference import compat, export
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link
 from bayesrel.inference.own.evaluation import interpreted
+from bayesrel.inference.sampling.plain import require_continuous
 from bayesrel.inference.symbolic import pm, pt
 from bayesrel.priors import Prior
 
@@ -77,13 +78,7 @@ def require_suitable(model: Any) -> None:
     """Refuse what is not a PyMC model with continuous parameters and some data."""
     if not isinstance(model, pm.Model):
         raise InputError(f"PyMCModel takes a pymc.Model, not {quote(type(model).__name__)}.")
-    if not model.free_RVs:
-        raise InputError("The PyMC model has no parameters, so there is nothing to estimate.")
-    if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
-        raise InputError(
-            f"NUTS needs continuous parameters, and {listing(discrete)} is discrete. Sum it out of "
-            "the model, as pm.Mixture does, or give it observed values."
-        )
+    require_continuous(model)
     if not model.observed_RVs:
         raise InputError(
             "The PyMC model has no observed variable, so there are no data to fit. Give a variable "

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import quote
+from bayesrel._input import listing
 from bayesrel.inference import compat
 from bayesrel.inference.sampling.chains import STATISTICS, Chains, Settings, draw
 from bayesrel.inference.sampling.program import Graph, Program
@@ -20,16 +20,20 @@ _MOST_KEPT = 20
 _compiled: dict[str, Any] = {}
 
 
+def require_continuous(model: Any) -> None:
+    """Refuse a PyMC model that has no parameter, or a discrete one."""
+    if not model.free_RVs:
+        raise InputError("The PyMC model has no parameters, so there is nothing to estimate.")
+    if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
+        raise InputError(
+            f"NUTS needs continuous parameters, and {listing(discrete)} is discrete. Sum it out of "
+            "the model, as pm.Mixture does, or give it observed values."
+        )
+
+
 def run_any(model: Any, settings: Settings) -> Chains:
     """Sample any PyMC model whose parameters are continuous. Variables keep their shapes."""
-    if not model.free_RVs:
-        raise InputError("The PyMC model has no parameters to sample.")
-    for rv in model.free_RVs:
-        if not rv.dtype.startswith("float"):
-            raise InputError(
-                f"The parameter {quote(rv.name)} is discrete, and NUTS needs continuous ones. "
-                "Sum it out of the model, or give it observed values."
-            )
+    require_continuous(model)
     names = [variable.name for variable in model.free_RVs + model.deterministics]
     return _sample(_compile(model), settings, dict(zip(names, names, strict=True)))
 

@@ -323,13 +323,7 @@ class Comparison(Result):
             each = {name: row["quantities"][key] for name, row in rows.items()}
             tables.append(view.records(key, each | {"model average": averaged}))
         equations = {name: fit.definition.equations() for name, fit in self.fits.items()}
-        return View(
-            "Model comparison",
-            sentence,
-            tables,
-            equations,
-            lambda: view.source(best.definition.origin) | best.definition.described(),
-        )
+        return View("Model comparison", sentence, tables, equations, best.definition.for_a_report)
 
 
 def _unscored(measure: Measure) -> Measure:

@@ -35,8 +35,7 @@ class Search:
     def __init__(
         self, assembly: Assembly, space: Space, rows: Rows, lives: Callable[[Variables, Any], Life]
     ) -> None:
-        if not space.free:
-            raise NoAnswerError("Every parameter is fixed, so there is nothing left to estimate.")
+        space.require_free()
         self.assembly, self.space, self.full, self.lives = assembly, space, rows, lives
         has_threshold = assembly.form.operator == "threshold"
         self.first_failure = thresholds.first_failure(rows) if has_threshold else None
