@@ -67,8 +67,10 @@ def arguments(function):
 
 
 def names():
-    """Every documented name and public member, with its arguments."""
-    documented = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    """Every name and member that the Python reference lists, with its arguments."""
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    documented = re.findall(r"^::: (\S+)", reference, re.M)
+    listed = set(re.findall(r"\w+", " ".join(re.findall(r"members: \[(.*?)]", reference))))
     pending = [*documented, *(f"bayesrel.{name}" for name in br.__all__)]
     found = {}
     while pending:
@@ -81,7 +83,7 @@ def names():
             ]
             members = getattr(item, "__all__", own)
         elif inspect.isclass(item) and not issubclass(item, Exception | dict):
-            members = dir(item)
+            members = listed.intersection(dir(item))
         else:
             members = []
         pending += [f"{path}.{name}" for name in members if not name.startswith("_")]
