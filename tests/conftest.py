@@ -1,5 +1,6 @@
 """Settings that every test shares."""
 
+import gc
 import os
 import tempfile
 
@@ -13,6 +14,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("repeatable")
+
+# At Python's default, the collector spends a seventh of the run walking graphs and figures.
+gc.set_threshold(100_000, 20, 20)
 
 
 def pytest_configure(config):

@@ -6,14 +6,14 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import bayesrel as br
-from bayesrel.inference import compat
+from bayesrel.inference import compat, export
 from validation import simulations
 
 FORMAT_1 = Path(__file__).parent / "data" / "format1"
-SLOW = ("mixture", "competing")  # tests/lifetime/composed opens saved fits of these
-MODELS = {name: model for name, model in simulations.models() if not name.startswith(SLOW)}
+MODELS = dict(simulations.models())
 MODELS["system, tested whole"] = br.SystemModel({"a": (20, 0), "b": (30, 1)}, trials=9, failures=0)
 FANS = br.LifetimeModel(br.read_lifetimes(br.example("generator_fan")))
 
@@ -27,6 +27,16 @@ def close(ours, theirs, rel):
     return ours == (pytest.approx(theirs, rel=rel) if isinstance(theirs, float) else theirs)
 
 
+def posterior(fit):
+    return export.stored(fit.draws)["posterior"]
+
+
+def log_density(fit):
+    definition, draws = fit.definition, fit.draws.variables
+    with np.errstate(all="ignore"):
+        return definition.log_prior(draws) + definition.pointwise(draws, slice(None)).sum(axis=1)
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_every_kind_of_fit_survives(name, tmp_path, monkeypatch):
     model = MODELS[name]
@@ -37,10 +47,15 @@ def test_every_kind_of_fit_survives(name, tmp_path, monkeypatch):
         br.save(fit, tmp_path / "fit.nc")
         loaded = br.load(tmp_path / "fit.nc")
         assert type(loaded) is type(fit)
-        assert close(loaded.to_dict(0.8), fit.to_dict(0.8), 1e-12)
-        xr.testing.assert_allclose(
-            loaded.idata["posterior"].dataset, fit.idata["posterior"].dataset
-        )
+        xr.testing.assert_allclose(posterior(loaded), posterior(fit))
+        assert (repr(loaded.model), loaded.checks) == (repr(model), fit.checks)
+        assert (list(loaded), loaded.notes) == (list(fit), fit.notes)
+        for quantity in fit:
+            assert_allclose(loaded[quantity].draws, fit[quantity].draws)
+        if model.definition.no_exact or model.definition.answer.how != "importance sampling":
+            assert close(loaded.to_dict(0.8), fit.to_dict(0.8), 1e-12)
+        else:  # integrating again takes seconds, and the same integrand gives the same answer
+            assert_allclose(log_density(loaded), log_density(fit))
 
 
 def test_maximum_likelihood_survives(tmp_path):
@@ -58,7 +73,7 @@ def test_any_text_survives_and_arviz_opens_the_file(tmp_path):
     assert {k: v.tolist() for k, v in loaded.model.data.covariates.items()} == columns
     assert list(loaded) == list(fit)
     opened = compat.load("arviz").from_netcdf(str(tmp_path / "fit.nc"))
-    np.testing.assert_allclose(opened.posterior["shape"].values.ravel(), fit["shape"].draws)
+    assert_allclose(opened.posterior["shape"].values.ravel(), fit["shape"].draws)
 
 
 @pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.nc")), ids=lambda path: path.stem)

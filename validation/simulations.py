@@ -6,7 +6,7 @@ import io
 import math
 import os
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -26,8 +26,13 @@ def tables(quick: bool) -> list[Table]:
     return [_calibration(20 if quick else 300)]
 
 
-def models() -> Iterator[tuple[str, Any]]:
+@cache
+def models() -> tuple[tuple[str, Any], ...]:
     """One model of every kind. Calibration takes only the observation scheme from their data."""
+    return tuple(_models())
+
+
+def _models() -> Iterator[tuple[str, Any]]:
     rng = np.random.default_rng(0)
     entry = np.where(np.arange(40) % 2, rng.uniform(0, 600, 40), 0)
     end = entry + rng.uniform(400, 1500, 40)
