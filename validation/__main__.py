@@ -5,12 +5,11 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import bayesrel as br
-import validation
 from bayesrel.reporting.page import Page
 from validation import (
     agreement,
@@ -33,7 +32,7 @@ from validation import (
     systems,
     verdicts,
 )
-from validation.rows import SAMPLING_LIMIT, VERDICTS, Row, Table
+from validation.rows import SAMPLING_LIMIT, VERDICTS, WORKERS, Row, Table
 
 PARTS = {
     "Paper 1: Weibull life in an observation window": paper1,
@@ -73,7 +72,7 @@ def _cells(row: Row) -> list[str]:
     return [row.item, *figures, row.verdict]
 
 
-def write(parts: dict[str, list[Table]], figures: list[Any], path: Path, quick: bool) -> int:
+def write(parts: dict[str, list[Table]], path: Path, quick: bool) -> int:
     """Write the report, and return the number of misses."""
     match, misprint, unreproduced, checked, reported, miss = _count(
         t for tables in parts.values() for t in tables
@@ -101,31 +100,43 @@ def write(parts: dict[str, list[Table]], figures: list[Any], path: Path, quick: 
             page.table(header, [_cells(row) for row in table.rows], verdict="Verdict")
             for draw in table.figures:
                 page.plot(draw, height=3)
-        for figure in figures if PARTS.get(title) is paper1 else ():
-            page.figure(figure, "The paper's density figure, redrawn from the replicates.")
+            for figure in table.whole_figures:
+                page.figure(figure, "The paper's density figure, redrawn from the replicates.")
     path.parent.mkdir(parents=True, exist_ok=True)
     page.write(path)
     return miss
 
 
+def _run(title: str, quick: bool) -> list[Table]:
+    return PARTS[title].tables(quick)
+
+
+def _finished(titles: list[str], quick: bool) -> Iterator[tuple[str, list[Table]]]:
+    """Each part's tables, as it finishes. Calibration shares out its own work, so it comes last."""
+    shared = [title for title in titles if PARTS[title] is not simulations]
+    yield from WORKERS.run(partial(_run, quick=quick), shared)
+    yield from ((title, _run(title, quick)) for title in titles if title not in shared)
+
+
 def main() -> None:
     """Run every part; exit 1 if any row misses."""
+    names = {module.__name__.rpartition(".")[2]: title for title, module in PARTS.items()}
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="use fewer replicates")
     parser.add_argument("--output", type=Path, default=Path("build/validation.html"))
-    parser.add_argument("parts", nargs="*", help="modules to run, such as paper1; default: all")
+    parser.add_argument("parts", nargs="*", help=f"default: all of {', '.join(names)}")
     options = parser.parse_args()
-    parts = {}
+    if unknown := [name for name in options.parts if name not in names]:
+        parser.error(f"there is no part {unknown[0]}; choose from {', '.join(names)}")
+    titles = [title for name, title in names.items() if name in (options.parts or names)]
+    found = {}
     print(f"| Part | {' | '.join(VERDICTS)} |\n{'|---' * (len(VERDICTS) + 1)}|")
-    for title, module in PARTS.items():
-        if options.parts and module not in [getattr(validation, name) for name in options.parts]:
-            continue
-        parts[title] = tables = module.tables(options.quick)
+    for title, tables in _finished(titles, options.quick):
+        found[title] = tables
         print(f"| {title} | {' | '.join(map(str, _count(tables)))} |", flush=True)
         for row in (row for table in tables for row in table.rows if row.verdict == "miss"):
             print(f"Miss: {row}", file=sys.stderr)
-    figures = list(paper1.figures(options.quick)) if any(PARTS[x] is paper1 for x in parts) else []
-    misses = write(parts, figures, options.output, options.quick)
+    misses = write({title: found[title] for title in titles}, options.output, options.quick)
     print(f"\nWrote {options.output}.")
     sys.exit(1 if misses else 0)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
-from functools import cache
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,15 +44,15 @@ def tables(quick: bool) -> list[Table]:
         _counts(windows),
         _sampled(windows, quick),
         _truncation(windows),
-        _conclusion(windows),
+        replace(_conclusion(windows), whole_figures=_figures(windows)),
     ]
 
 
-def figures(quick: bool) -> list[Any]:
+def _figures(windows: list[Window]) -> list[Any]:
     """The paper's densities of the rate's estimate and of its standard deviation."""
     from matplotlib.figure import Figure
 
-    windows, made = _study(quick), []
+    made = []
     ends = sorted({window.end for window in windows}, reverse=True)
     for column, label in [
         ("bayes_rate", "Posterior mean of the rate"),
@@ -92,7 +92,6 @@ def _plant(start: float, end: float, seed: int) -> br.LifetimeData:
     return simulate(INSTALLED, scale=SCALE, shape=SHAPE, random_seed=seed, **window)
 
 
-@cache
 def _study(quick: bool) -> list[Window]:
     lines = (PUBLISHED / "weibull_window.csv").read_text(encoding="utf-8").splitlines()
     windows, size = [], 100 if quick else 500

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bayesrel.inference.studies.parallel import Workers
+
+WORKERS = Workers(min(os.cpu_count() or 1, 8))
 PUBLISHED = Path(__file__).parent / "published"
 VERDICTS = ("match", "misprint", "not reproduced", "checked", "reported", "miss")
 SAMPLING_LIMIT = 4.5  # Monte Carlo errors; about 1 false alarm in 150,000 rows
@@ -67,12 +71,16 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows under a title, with a paragraph of method and functions that each draw on an axes."""
+    """Rows under a title, with a paragraph of method.
+
+    Each of `figures` draws on an axes; `whole_figures` are drawn already.
+    """
 
     title: str
     text: str
     rows: Sequence[Row]
     figures: Sequence[Callable[[Any], Any]] = ()
+    whole_figures: Sequence[Any] = ()
 
 
 def _near(a: float, b: float, tolerance: float) -> bool:

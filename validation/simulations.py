@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import os
 from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any, Self
@@ -15,15 +14,28 @@ import bayesrel as br
 from bayesrel.inference.model import Model
 from bayesrel.lifetime.definition import Choices
 from bayesrel.lifetime.plain.definition import OneFamily
-from validation.rows import Row, Table
+from validation.rows import WORKERS, Row, Table
 
-JOBS = min(os.cpu_count() or 1, 8)
 FAMILIES = ("weibull", "lognormal", "loglogistic", "exponential")
+# For these, each replicate takes seconds.
+SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective", "weibull, modes")
+_WRONG = "wrong on purpose: no truncation term"
 
 
 def tables(quick: bool) -> list[Table]:
-    """The calibration of each."""
-    return [_calibration(20 if quick else 300)]
+    """The calibration of each model, and of a wrong one."""
+    usual, few = (20, 20) if quick else (300, 100)
+    sizes = {name: few if name.startswith(SLOW) else usual for name, _ in models()} | {_WRONG: 300}
+    found = dict(WORKERS.run(_calibrated, sizes.items()))
+    results = {name: found[name, size] for name, size in sizes.items()}
+    text = (
+        f"{usual} replicates of each model by NUTS, under its default priors; {few} for the gamma, "
+        "the normal and those with several causes. 1 means that the ranks stay inside the "
+        "simultaneous band, and 0 that they leave it, as those of the wrong model must."
+    )
+    rows = [row for name, result in results.items() for row in _rows(name, result)]
+    figures = [partial(_ranks, name, result) for name, result in results.items()]
+    return [Table("Simulation-based calibration", text, rows, figures)]
 
 
 @cache
@@ -99,35 +111,23 @@ class _WithoutTruncation(OneFamily):
         return super().with_data(br.LifetimeData(lower=data.lower, upper=data.upper))
 
 
-def _calibration(replicates: int) -> Table:
-    rows, figures = [], []
-    cases = dict(models())
-    spoilt = Model[Any](_WithoutTruncation(cases["weibull, late entry"].data, Choices("weibull")))
-    cases["wrong on purpose: no truncation term"] = spoilt
-    for name, model in cases.items():
-        wrong = model is spoilt
-        # Workers take longer to start than a few replicates take to fit.
-        size = 300 if wrong else replicates
-        result = br.calibrate(model, size, random_seed=1, jobs=JOBS if replicates > 100 else 1)
-        verdict, fits = result.checks
-        inside = float(verdict.status == "pass")
-        label = f"{name}: ranks inside the band (p = {verdict.values['p_value']:.2g})"
-        rows.append(Row(label, None, inside, 0, correct=float(not wrong)))
-        if not wrong:
-            quantity = max(result.coverage, key=lambda key: abs(result.coverage[key] - 0.9))
-            error = math.sqrt(0.9 * 0.1 / len(result.ranks[quantity]))
-            label = f"{name}: coverage furthest from 90%, of {quantity}"
-            rows.append(Row(label, None, 0.9, 0, sampled=result.coverage[quantity], error=error))
-            rows += [Row(f"{name}: fits {k}", None, n, 0) for k, n in fits.values.items() if n]
-        figures.append(partial(_ranks, name, result))
-    return Table(
-        "Simulation-based calibration",
-        f"{replicates} replicates of each model by NUTS, under its default priors unless the name "
-        "says otherwise. 1 means that the ranks stay inside the simultaneous band, and 0 that "
-        "they leave it, as those of the wrong model must.",
-        rows,
-        figures,
-    )
+def _calibrated(case: tuple[str, int]) -> br.Calibration:
+    (name, replicates), cases = case, dict(models())
+    late = cases["weibull, late entry"].data
+    cases[_WRONG] = Model[Any](_WithoutTruncation(late, Choices("weibull")))
+    return br.calibrate(cases[name], replicates, random_seed=1)
+
+
+def _rows(name: str, result: br.Calibration) -> Iterator[Row]:
+    verdict, fits = result.checks
+    label = f"{name}: ranks inside the band (p = {verdict.values['p_value']:.2g})"
+    yield Row(label, None, float(verdict.status == "pass"), 0, correct=float(name != _WRONG))
+    if name != _WRONG:
+        quantity = max(result.coverage, key=lambda key: abs(result.coverage[key] - 0.9))
+        error = math.sqrt(0.9 * 0.1 / len(result.ranks[quantity]))
+        label = f"{name}: coverage furthest from 90%, of {quantity}"
+        yield Row(label, None, 0.9, 0, sampled=result.coverage[quantity], error=error)
+        yield from (Row(f"{name}: fits {k}", None, n, 0) for k, n in fits.values.items() if n)
 
 
 def _ranks(name: str, result: br.Calibration, ax: Any) -> None:

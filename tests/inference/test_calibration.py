@@ -14,11 +14,8 @@ MODELS = dict(simulations.models())
 LATE = MODELS["weibull, late entry"]
 
 
-# These cost seconds a replicate, so `make validate` calibrates them, in its quick form too.
-SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective", "weibull, modes")
-
-
-@pytest.mark.parametrize("name", [name for name in MODELS if not name.startswith(SLOW)])
+# `make validate` calibrates the slow ones, in its quick form too.
+@pytest.mark.parametrize("name", [name for name in MODELS if not name.startswith(simulations.SLOW)])
 def test_every_model_is_calibrated(name):
     result = br.calibrate(MODELS[name], 60, draws=250, tune=250, random_seed=0)
     assert result.checks[0].status == "pass", result
