@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array, frozen, quote
-from bayesrel.demonstration.data import Tally, tally
+from bayesrel._input import Array, quote
+from bayesrel.demonstration.data import Priors, Tally, checked, tally
 from bayesrel.demonstration.outcomes import Outcome
 from bayesrel.demonstration.posterior import TallyPosterior
 from bayesrel.inference.model import Model
 from bayesrel.priors._catalogue import PriorLike
-
-Priors = Mapping[str, PriorLike] | PriorLike | None
 
 
 class TallyModel(Model[TallyPosterior]):
@@ -95,6 +92,4 @@ def _tally(role: str, effort: Any, failures: Any, group: Any) -> Tally:
         raise InputError(f"These data are summed already. Give group={quote(group)} to {reader}.")
     if np.size(effort.effort) != (1 if effort.group is None else len(effort.levels)):
         raise InputError("The data must hold one total, or one for each level of their group.")
-    tally(role, effort.effort, effort.failures)
-    spent, failed = (frozen(np.array(x, float, ndmin=1)) for x in (effort.effort, effort.failures))
-    return replace(effort, effort=spent, failures=failed)
+    return checked(role, effort)

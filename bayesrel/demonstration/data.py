@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +11,9 @@ import numpy as np
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen
+from bayesrel.priors._catalogue import PriorLike
+
+Priors = Mapping[str, PriorLike] | PriorLike | None  # as a user gives them: one needs no name
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,13 @@ def tally(
     return Tally(
         spent, failed, None if labels is None else group, names, replace(origin, rows=None)
     )
+
+
+def checked(role: str, given: Tally) -> Tally:
+    """Validate and copy a `Tally` that a user may have made or changed."""
+    tally(role, given.effort, given.failures)
+    spent, failed = (frozen(np.array(x, float, ndmin=1)) for x in (given.effort, given.failures))
+    return replace(given, effort=spent, failures=failed)
 
 
 def _check_one(role: str, effort: Any, failures: Any) -> None:

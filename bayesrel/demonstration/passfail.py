@@ -7,7 +7,8 @@ from typing import Any
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel.demonstration import conflict
-from bayesrel.demonstration.base import Priors, TallyModel
+from bayesrel.demonstration.base import TallyModel
+from bayesrel.demonstration.data import Priors
 from bayesrel.demonstration.pooled import PooledReliabilities
 from bayesrel.demonstration.single import OneReliability
 from bayesrel.inference.result import Check

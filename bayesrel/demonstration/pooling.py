@@ -212,7 +212,7 @@ class Pool(Outcome):
         return found + [self._level(self.parameter, level) for level in levels]
 
     def checks(self, draws: Variables) -> Iterator[Check]:
-        message = "The test is for one rate or reliability. Read prior_sensitivity and predictive."
+        message = "This check is not made on a pooled fit. Read prior_sensitivity and predictive."
         yield Check("prior_conflict", "skipped", message)
         data, replicated = self.data, self.replicates(draws)
         # Count the levels without a failure, and those in bands of failures per unit of effort.

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from bayesrel import _input
-from bayesrel.demonstration.base import Priors, TallyModel
+from bayesrel.demonstration.base import TallyModel
+from bayesrel.demonstration.data import Priors
 from bayesrel.demonstration.pooled import PooledRates
 from bayesrel.demonstration.single import OneRate
 from bayesrel.priors._catalogue import PriorLike

@@ -302,5 +302,4 @@ def _tally(
     total = found.effort.sum()
     spent = plural(total, "trial") if role == "trials" else f"an exposure of {figure(total, 6)}"
     summary = f"The data hold {plural(found.failures.sum(), 'failure')} in {spent}."
-    origin = replace(found.origin, notes=(*origin.notes, summary))
-    return Tally(found.effort, found.failures, found.group, found.levels, origin)
+    return replace(found, origin=replace(found.origin, notes=(*origin.notes, summary)))

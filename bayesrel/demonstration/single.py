@@ -202,7 +202,10 @@ class OneRate(Single, Exposures):
         return self.prior.real_logpdf(self.prior.real_from_log(log))
 
     def moments(self, name: str) -> float:
-        return self.totals[1] + self.prior.tails[self.on == "mtbf"] if name == "mtbf" else math.inf
+        if name != "mtbf":
+            return math.inf
+        near_zero, far_out = self.prior.tails
+        return self.totals[1] + (far_out if self.on == "mtbf" else near_zero)
 
     def conflict(self) -> Check:
         if not self.prior.proper:

@@ -15,7 +15,6 @@ from bayesrel._errors import InputError
 from bayesrel._input import listing, quote
 
 MOST_WORK = 20_000  # 100 of 200 parts, or 461 of 500
-
 MOST_COPIES = 10_000
 
 _BLOCKS = ("series", "parallel", "k_of_n")

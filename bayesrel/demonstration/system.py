@@ -7,12 +7,11 @@ from typing import Any, Self
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array
-from bayesrel.demonstration.data import Tally, tally
+from bayesrel.demonstration.data import Priors, Tally, tally
 from bayesrel.demonstration.passfail import PassFailModel
 from bayesrel.demonstration.system_data import component_tests
 from bayesrel.demonstration.system_parts import Components
 from bayesrel.demonstration.system_posterior import SystemPosterior, WholeSystemPosterior
-from bayesrel.demonstration.system_priors import Priors
 from bayesrel.demonstration.system_whole import WholeSystem
 from bayesrel.inference.model import Model
 
@@ -69,12 +68,21 @@ class SystemModel(Model[SystemPosterior]):
         failures: int | None = None,
         confidence: float | None = None,
     ) -> None:
-        if not (trials is None and failures is None and confidence is None):
+        whole = isinstance(self, WholeSystemModel)
+        if whole and (trials is None or failures is None):
+            raise InputError("For tests of the whole system, give both trials and failures.")
+        if not whole and not (trials is None and failures is None and confidence is None):
             raise InputError(
-                "Give SystemModel trials and failures, with or without confidence, for tests of "
-                "the whole system. For a bound's confidence, ask the fit."
+                "Here confidence is for tests of the whole system, so give SystemModel their "
+                "trials and failures too. For a lower bound at some confidence, ask the fit."
             )
-        super().__init__(Components(component_tests(components), priors, structure))
+        parts = Components(component_tests(components), priors, structure)
+        if whole:
+            data = tally("trials", trials, failures)
+            level = _input.probability("confidence", 0.9 if confidence is None else confidence)
+            super().__init__(WholeSystem(data, parts, parts.as_prior(level)))
+        else:
+            super().__init__(parts)
 
     @classmethod
     def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
@@ -102,23 +110,7 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
 
     name = "system"
     fit_type = WholeSystemPosterior  # type: ignore[assignment]
-
-    def __init__(
-        self,
-        components: Any,
-        structure: str | None = None,
-        priors: Priors = None,
-        *,
-        trials: int | None = None,
-        failures: int | None = None,
-        confidence: float | None = None,
-    ) -> None:
-        if trials is None or failures is None:
-            raise InputError("For tests of the whole system, give both trials and failures.")
-        parts = Components(component_tests(components), priors, structure)
-        data = tally("trials", trials, failures)
-        level = _input.probability("confidence", 0.9 if confidence is None else confidence)
-        Model.__init__(self, WholeSystem(data, parts, parts.as_prior(level)))
+    __init__ = SystemModel.__init__
 
     @property
     def parts(self) -> SystemModel:

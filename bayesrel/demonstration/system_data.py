@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import special
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import quote
-from bayesrel.demonstration.data import Tally, tally
+from bayesrel.demonstration.data import Tally, checked, tally
 
 _USAGE = (
     "components must map each name to (trials, failures), or be a DataFrame with the columns "
@@ -36,9 +35,7 @@ def component_tests(given: Any) -> Tally:
     if not isinstance(given, Tally) or not 0 < len(given.levels) == np.size(given.effort):
         raise InputError(_USAGE)
     _require_few(len(given.levels))
-    tally("trials", given.effort, given.failures)
-    effort, failed = (_input.frozen(np.array(x, float)) for x in (given.effort, given.failures))
-    return replace(given, effort=effort, failures=failed)
+    return checked("trials", given)
 
 
 def _require_few(components: int) -> None:

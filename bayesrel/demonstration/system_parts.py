@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +22,7 @@ from bayesrel.demonstration import (
     system_priors,
 )
 from bayesrel.demonstration.counts import Counts
-from bayesrel.demonstration.data import Tally
+from bayesrel.demonstration.data import Priors, Tally
 from bayesrel.demonstration.outcomes import failed_trials
 from bayesrel.demonstration.system_exact import BetaSystem
 from bayesrel.demonstration.variables import binomial_failures, logaddexp
@@ -69,9 +70,7 @@ class Components(Counts):
     title = "System reliability"
     role, score, dim = "trials", _PARTS, "component"
 
-    def __init__(
-        self, data: Tally, priors: system_priors.Priors = None, diagram: str | None = None
-    ) -> None:
+    def __init__(self, data: Tally, priors: Priors = None, diagram: str | None = None) -> None:
         self.root = structure.parse(diagram, data.levels)
         self.written = structure.written(self.root, data.levels)
         super().__init__(data, system_priors.named(priors, data.levels), diagram=diagram)
@@ -175,7 +174,7 @@ class Components(Counts):
 
     def probes(self) -> Sequence[Measure]:
         system, *parts = self.quantities()
-        some = parts[:: -(-len(parts) // _PROBED_PARTS)] if len(parts) > 1 else []
+        some = parts[:: math.ceil(len(parts) / _PROBED_PARTS)] if len(parts) > 1 else []
         return [replace(measure, link=IDENTITY) for measure in (system, *some)]
 
     def monitored(self, variables: Variables) -> Iterable[Array]:
@@ -198,7 +197,7 @@ class Components(Counts):
         if (shared := names[(self.a == 1) & (self.b < 1)]).size:
             yield (
                 f"The priors of {listing(shared, 6)} suit the system's bound, and are optimistic "
-                "for a component taken alone. For that, use its own classical bound."
+                "for a component taken alone. Judge a component by its own classical bound."
             )
         if (untested := names[data.effort == 0]).size:
             yield f"There are no trials of {listing(untested, 6)}: the prior alone decides there."

@@ -16,11 +16,10 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, quote
+from bayesrel.demonstration.data import Priors
 from bayesrel.demonstration.structure import Block, Node
-from bayesrel.priors._catalogue import Prior, PriorLike, beta, parse, parse_all
+from bayesrel.priors._catalogue import Prior, beta, parse, parse_all
 from bayesrel.priors._kinds import Beta
-
-Priors = Mapping[str, PriorLike] | PriorLike | None
 
 # A part with twice the trials of the weakest gets an eighth of its share. In inverse proportion,
 # many well-tested parts would take away the caution that one poorly tested part calls for.

@@ -138,6 +138,16 @@ def test_a_life_test_says_what_it_leans_on():
     assert plan_life(0.9, prior=sure, mission=1, units=3).duration == 0
 
 
+def test_a_plan_rounds_its_prior_in_the_sentence_and_keeps_the_nines():
+    shape = {"shape": "lognormal(0.6931471805599453,0.4)"}
+    for plan, written in [
+        (plan_life(0.9, prior=shape, mission=1), "shape=lognormal(0.69315,0.4)"),
+        (plan_passfail(0.9, prior="uniform(0.9999999,1)"), "uniform(0.9999999,1)"),
+        (plan_rate(1e5, prior="gamma(2,123456.7890123)"), "gamma(2,123457)"),
+    ]:
+        assert written in headline(plan, plan.to_dict())
+
+
 def test_a_posterior_beyond_the_shapes_nodes_fails_its_check():
     # To pass, a product this poor needs a shape that its prior all but rules out.
     prior = {"shape": "lognormal(1,0.05)", "reliability": "beta(700,300)"}

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import percent, plural
+from bayesrel._input import figure, percent, plural
 from bayesrel.demonstration.planning import risks
 from bayesrel.inference import plans
 from bayesrel.inference.plans import Case, Plan
@@ -16,13 +16,13 @@ from bayesrel.inference.result import Check
 from bayesrel.priors import Prior, parse
 
 NO_PRIOR = "Assurance, the prior probability of passing, needs a proper prior, so none is given."
-LEAST = "the plan is the smallest test whose lower bound, in the worst pass, meets the target"
+LEAST = "the plan is the smallest test whose lower bound meets the target when it only just passes"
 MEANINGS = plans.MEANINGS | risks.MEANINGS
 _PRIOR_ALONE = (
     "The prior alone meets the target, so the claim rests on the prior and needs no test."
 )
-_STILL = "The size given is that of a test after which it still holds, with the failures allowed."
-_NO_EVIDENCE = "A size of 0 means that the prior meets it even after the failures allowed."
+_STILL = "After a test of the size given, the target still holds even with the failures allowed."
+_NO_EVIDENCE = "The size is 0 because the prior meets the target even with the failures allowed."
 _HOPELESS = 1e-3  # an assurance
 
 
@@ -46,10 +46,6 @@ class DemonstrationPlan(Plan):
         """The target, in words."""
         return f"a reliability of {case.inputs['reliability']:.15g}"
 
-    def _assumed(self, case: Case) -> str:
-        """What the claim rests on, after a comma; or nothing."""
-        return f", given the prior {_rounded(case)}" if case.inputs["prior"] else ""
-
     def _is_entered(self, case: Case) -> bool:
         return all(name in case.inputs for name in self._entered)
 
@@ -59,7 +55,8 @@ class DemonstrationPlan(Plan):
         if not case.test.size:
             return f"the prior {_rounded(case)} alone shows {claim}, without any test"
         failures = f"at most {plural(allowed, 'failure')}" if allowed else "no failures"
-        test, assumed = f"{self._amount(case)} with {failures}", self._assumed(case)
+        test = f"{self._amount(case)} with {failures}"
+        assumed = f", given the prior {_rounded(case)}" if case.inputs["prior"] else ""
         if not self._is_entered(case):
             sentence = f"to show {claim} takes {test}{assumed}"
         elif plans.meets(case.risk, level):
@@ -93,6 +90,10 @@ class TwoRiskPlan(DemonstrationPlan):
         """The classical producer's risk: the chance that a `good` product fails; else None."""
         return self._gather("producer_risk")
 
+    def _sizes(self, case: Case) -> dict[str, Any]:
+        found = {"failures": case.test.allowed} if "producer_risk_limit" in case.inputs else {}
+        return {self._entered[0]: case.test.size} | found
+
 
 def chance(value: Any) -> str:
     """Write a probability as a percentage of three digits, which is 100% only if it is certain."""
@@ -101,7 +102,11 @@ def chance(value: Any) -> str:
 
 def _rounded(case: Case) -> str:
     """The prior for a sentence; the table has it in full."""
-    return re.sub(r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.5g}", case.inputs["prior"])
+
+    def shorter(number: re.Match[str]) -> str:
+        return figure(float(number[0]), 5).replace(",", "")  # commas part a prior's arguments
+
+    return re.sub(r"\d+\.\d{7,}", shorter, case.inputs["prior"])
 
 
 def named(prior: Any, names: tuple[str, ...]) -> tuple[str, Prior | None]:
@@ -121,6 +126,25 @@ def ruled_out(name: str, target: float, prior: Prior) -> NoAnswerError:
         f"{name} of {target:.15g} is out of reach: the prior {prior} rules it out, whatever the "
         "test shows. Lower the target or widen the prior."
     )
+
+
+def on_reliability(prior: Prior | None, target: float) -> Prior | None:
+    """A prior as one on the reliability, where it must leave room above the target."""
+    if prior is None:
+        return None
+    bound = prior.on("probability", "the reliability")
+    if bound.support[1] <= target:
+        raise ruled_out("A reliability", target, bound)
+    return bound
+
+
+def require_failable(size: int | None, noun: str, failures: int) -> None:
+    """Refuse a test in which every unit or trial is allowed to fail."""
+    if size is not None and size <= failures:
+        raise InputError(
+            f"A test of {plural(size, noun)} that allows {plural(failures, 'failure')} cannot be "
+            f"failed. Allow fewer failures than there are {noun}s."
+        )
 
 
 def prior_notes(asked: risks.Request, prior_risk: float, test: plans.Test) -> tuple[str, ...]:

@@ -76,9 +76,6 @@ class LifePlan(base.DemonstrationPlan):
     def _claim(self, case: Case) -> str:
         return f"{super()._claim(case)} over a mission of {case.inputs['mission']:,.15g}"
 
-    def _assumed(self, case: Case) -> str:
-        return f", given {case.inputs['prior']}" if case.inputs["prior"] else ""
-
     def _range_sentence(self) -> str:
         if all(map(self._is_entered, self._cases)):
             return super()._range_sentence()
@@ -160,15 +157,12 @@ def _case(
     duration = None if duration is None else _input.positive("duration", duration)
     units = None if units is None else _input.whole("units", units, 1)
     asked = risks.request(target, confidence, failures, None, None, units if duration else None)
-    if units is not None and units <= asked.failures:
-        raise InputError(
-            f"A test of {plural(units, 'unit')} that allows {plural(asked.failures, 'failure')} "
-            "cannot be failed. Allow fewer failures than there are units."
-        )
+    base.require_failable(units, "unit", asked.failures)
     if duration is not None and not 1e-12 < duration / mission < 1e12:
         raise InputError("The duration and the mission are too far apart. Give both in one unit.")
     priors = _priors(given)
-    problem = _Problem(asked, _shape(priors, duration == mission), _reliability(priors, target))
+    shape = _shape(priors, duration == mission)
+    problem = _Problem(asked, shape, base.on_reliability(priors.get("reliability"), target))
     test = problem.solve(units, None if duration is None else duration / mission)
     sizes = {"duration": duration, "units": units}
     inputs = {
@@ -196,8 +190,8 @@ def _shape(priors: Mapping[str, Prior], one_mission: bool) -> Prior:
         shape = priors["shape"].on("positive", "the shape")
         if not shape.proper:
             raise InputError(
-                f"The test cannot tell the shape, so {shape} will not do for it. Give a range, "
-                'such as "shape=between(1.5,3)".'
+                f"The test does not measure the shape, so its prior must be proper, and {shape} "
+                'is not. Give a range, such as "shape=between(1.5,3)".'
             )
     elif not one_mission:
         raise InputError(
@@ -205,15 +199,6 @@ def _shape(priors: Mapping[str, Prior], one_mission: bool) -> Prior:
             'it as a prior: "shape=fixed(2)" if it is known, or "shape=between(1.5,3)".'
         )
     return fixed(1) if one_mission else shape  # at one mission the shape drops out
-
-
-def _reliability(priors: Mapping[str, Prior], target: float) -> Prior | None:
-    if "reliability" not in priors:
-        return None
-    prior = priors["reliability"].on("probability", "the reliability")
-    if prior.support[1] <= target:
-        raise base.ruled_out("A reliability", target, prior)
-    return prior
 
 
 @dataclass(frozen=True)

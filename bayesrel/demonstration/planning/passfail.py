@@ -9,11 +9,10 @@ import numpy as np
 from scipy import special
 
 from bayesrel import _input
-from bayesrel._errors import InputError
 from bayesrel._input import plural
-from bayesrel.demonstration.planning import base, mesh, risks
+from bayesrel.demonstration.planning import base, risks
 from bayesrel.inference import plans
-from bayesrel.inference.plans import Case, Test, Trials
+from bayesrel.inference.plans import Case, Trials
 from bayesrel.priors import Prior
 from bayesrel.priors._kinds import Beta, Piecewise
 
@@ -30,10 +29,6 @@ class PassFailPlan(base.TwoRiskPlan):
     def trials(self) -> Any:
         """The fewest trials."""
         return self._gather("trials")
-
-    def _sizes(self, case: Case) -> dict[str, Any]:
-        found = {"failures": case.test.allowed} if "producer_risk_limit" in case.inputs else {}
-        return {"trials": case.test.size} | found
 
     def _amount(self, case: Case) -> str:
         return plural(case.test.size, "trial")
@@ -103,15 +98,9 @@ def _case(
     good = None if good is None else _input.probability("good", good)
     trials = None if trials is None else _input.whole("trials", trials, 1)
     asked = risks.request(target, confidence, failures, good, limit, trials)
-    if trials is not None and trials <= asked.failures:
-        raise InputError(
-            f"A test of {plural(trials, 'trial')} that allows {plural(asked.failures, 'failure')} "
-            "cannot be failed. Allow fewer failures than there are trials."
-        )
+    base.require_failable(trials, "trial", asked.failures)
     prior = base.named(given, ("reliability",))[1]
-    bound = None if prior is None else prior.on("probability", "the reliability")
-    if bound is not None and bound.support[1] <= target:
-        raise base.ruled_out("A reliability", target, bound)
+    bound = base.on_reliability(prior, target)
 
     def risk(size: int, allowed: int) -> float:
         if bound is None:
@@ -131,24 +120,10 @@ def _case(
         assurance = _assurance(bound, size, test.allowed) if size else 1.0
         notes = base.prior_notes(asked, risk(0, 0), test)
         if size and (good or trials):
-            figures |= _risks_by_prior(bound, asked, test)
-    inputs = {
-        "reliability": target,
-        "confidence": asked.confidence,
-        "failures": test.allowed,
-        "prior": None if prior is None else str(prior),
-        **asked.further_inputs("trials"),
-    }
+            figures |= risks.under(bound, asked, test, bound.from_real)
+    inputs = asked.inputs("reliability", "trials", test, None if prior is None else str(prior))
     checks = base.warnings(asked, reached, assurance, figures.get("producer_risk"))
     return Case(inputs, test, reached, assurance, notes, figures, tuple(checks))
-
-
-def _risks_by_prior(prior: Prior, asked: risks.Request, test: Test) -> dict[str, float | None]:
-    nodes = mesh.over(prior, asked.cuts, test.true_value(mesh.CHANCES)[None])
-    true = prior.from_real(nodes.real)
-    passing, good = test.passing(true), None if asked.good is None else true > asked.good
-    weights = np.exp(nodes.log_weights)
-    return risks.by_prior(weights, passing, true < asked.target, good)
 
 
 def _pieces(prior: Prior) -> list[tuple[float, float, float]]:

@@ -14,11 +14,11 @@ from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, percent
 from bayesrel.demonstration import conflict
-from bayesrel.demonstration.planning import base, mesh, risks
+from bayesrel.demonstration.planning import base, risks
 from bayesrel.inference import plans, view
 from bayesrel.inference.exact.on_grid import OnGrid
 from bayesrel.inference.exact.quadrature import Grid, around, integrate
-from bayesrel.inference.plans import Case, Test
+from bayesrel.inference.plans import Case
 from bayesrel.priors import Prior
 from bayesrel.priors._kinds import Gamma, Power
 
@@ -50,10 +50,6 @@ class RatePlan(base.TwoRiskPlan):
     def exposure(self) -> Any:
         """The least total time on test, in the unit of the MTBF."""
         return self._gather("exposure")
-
-    def _sizes(self, case: Case) -> dict[str, Any]:
-        found = {"failures": case.test.allowed} if "producer_risk_limit" in case.inputs else {}
-        return {"exposure": case.test.size} | found
 
     def _amount(self, case: Case) -> str:
         return f"an exposure of {view.rounded_up(case.test.size)}"
@@ -148,14 +144,12 @@ def _case(
         assurance = belief.assurance(test.size, test.allowed) if test.size else 1.0
         notes = base.prior_notes(asked, belief.risk(0.0, 0), test)
         if test.size and (good or exposure):
-            figures |= _risks_by_prior(bound, 1 if name == "mtbf" else -1, asked, test)
-    inputs = {
-        "mtbf": target,
-        "confidence": asked.confidence,
-        "failures": test.allowed,
-        "prior": None if prior is None else f"mtbf={prior}" if name == "mtbf" else str(prior),
-        **asked.further_inputs("exposure"),
-    }
+            power = 1 if name == "mtbf" else -1
+            figures |= risks.under(
+                bound, asked, test, lambda u: np.exp(power * bound.log_from_real(u)), power
+            )
+    written = f"mtbf={prior}" if name == "mtbf" else str(prior)
+    inputs = asked.inputs("mtbf", "exposure", test, None if prior is None else written)
     checks = base.warnings(asked, reached, assurance, figures.get("producer_risk"), _REMEDY)
     return Case(inputs, test, reached, assurance, notes, figures, tuple(checks))
 
@@ -170,18 +164,6 @@ def _bound(prior: Prior | None, name: str) -> Prior:
             "on the rate, or give a proper prior."
         )
     return bound
-
-
-def _risks_by_prior(
-    prior: Prior, power: int, asked: risks.Request, test: Test
-) -> dict[str, float | None]:
-    """The prior is on the MTBF to this `power`."""
-    turns = test.true_value(mesh.CHANCES)[None] ** power
-    nodes = mesh.over(prior, [cut**power for cut in asked.cuts], turns)
-    true = np.exp(power * prior.log_from_real(nodes.real))
-    passing, good = test.passing(true), None if asked.good is None else true > asked.good
-    weights = np.exp(nodes.log_weights)
-    return risks.by_prior(weights, passing, true < asked.target, good)
 
 
 class _Conjugate:

@@ -10,16 +10,18 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array
+from bayesrel.demonstration.planning import mesh
 from bayesrel.inference import plans
 from bayesrel.inference.plans import Test
+from bayesrel.priors import Prior
 
 MEANINGS = {
     "consumer_risk": "classical: the chance of passing, for a product just at the target",
     "producer_risk": "classical: the chance of failing, for a product just at the good value",
     "average_consumer_risk": "by the prior: the chance of passing, for products below the target",
-    "average_producer_risk": "by the prior: the chance of failing, for products above good",
+    "average_producer_risk": "by the prior: the chance of failing, for products that are good",
     "posterior_consumer_risk": "given a pass: the chance that the product is below the target",
-    "posterior_producer_risk": "given a failed test: the chance that the product is above good",
+    "posterior_producer_risk": "given a failed test: the chance that the product is good",
 }
 
 
@@ -33,21 +35,22 @@ class Request(NamedTuple):
     limit: float | None = None
     size: float | None = None
 
-    def further_inputs(self, size_name: str) -> dict[str, Any]:
-        """The inputs that not every plan has."""
-        found = {"good": self.good, "producer_risk_limit": self.limit, size_name: self.size}
-        return {name: value for name, value in found.items() if value is not None}
-
-    @property
-    def cuts(self) -> list[float]:
-        """The true values at which risks are stated."""
-        return [self.target] if self.good is None else [self.target, self.good]
+    def inputs(self, target: str, size: str, test: Test, prior: str | None) -> dict[str, Any]:
+        """A plan's inputs, with these names for its `target` and its `size`."""
+        optional = {"good": self.good, "producer_risk_limit": self.limit, size: self.size}
+        return {
+            target: self.target,
+            "confidence": self.confidence,
+            "failures": test.allowed,
+            "prior": prior,
+            **{name: value for name, value in optional.items() if value is not None},
+        }
 
 
 def request(
     target: float, confidence: Any, failures: Any, good: float | None, limit: Any, size: Any
 ) -> Request:
-    """Check what `plan_passfail` and `plan_rate` have in common."""
+    """Check the arguments that the plans have in common."""
     level = _input.probability("confidence", confidence)
     allowed = _input.whole("failures", failures, most=plans.MOST_FAILURES)
     if good is not None and good <= target:
@@ -102,6 +105,20 @@ def classical(asked: Request, test: Test) -> dict[str, float | None]:
     if asked.good is not None:
         found["producer_risk"] = 1 - _passing(test, asked.good)
     return found
+
+
+def under(
+    prior: Prior, asked: Request, test: Test, true_at: Callable[[Array], Array], power: int = 1
+) -> dict[str, float | None]:
+    """The average and posterior risks under a prior on the true value to this `power`.
+
+    `true_at` gives the true value at points on the prior's unbounded scale.
+    """
+    cuts = [value**power for value in (asked.target, asked.good) if value is not None]
+    nodes = mesh.over(prior, cuts, test.true_value(mesh.CHANCES)[None] ** power)
+    true = true_at(nodes.real)
+    good = None if asked.good is None else true > asked.good
+    return by_prior(np.exp(nodes.log_weights), test.passing(true), true < asked.target, good)
 
 
 def by_prior(
