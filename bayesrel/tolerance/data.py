@@ -92,6 +92,12 @@ def _from_records(data: Any) -> tuple[Array, Array, int]:
         ),
     )
     origin.refuse(
+        np.isfinite(getattr(data, "cutoff", np.inf)),
+        "cutoff",
+        "only the units that failed by this age were recorded, and a distribution-free bound "
+        f"needs every unit; {_INSTEAD} a cutoff.",
+    )
+    origin.refuse(
         failed & (lower < upper),
         "upper",
         "the failure was found at an inspection, and a distribution-free bound needs exact "

@@ -130,8 +130,8 @@ class Gaps(Definition):
         data = self.data
         yield from data.origin.notes
         yield (
-            "Each bound holds up to just before its failure, and its confidence is for that bound "
-            "alone. Nothing follows for ages beyond the last failure."
+            "Each bound holds for ages before its failure. The confidence is for one bound, not "
+            "for all at once. Nothing follows for ages beyond the last failure."
         )
         if data.failures < data.units:
             yield (

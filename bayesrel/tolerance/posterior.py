@@ -37,9 +37,9 @@ class TolerancePosterior(Posterior):
     definition: Gaps
 
     def reliability(self, time: float) -> Quantity:
-        """The reliability at the first failure from `time` on, which that at `time` is at least.
+        """The reliability at the first failure at or after `time`.
 
-        Only its lower bounds carry over to `time`.
+        The reliability at `time` is at least this, so use only the lower bounds.
 
         Raises
         ------

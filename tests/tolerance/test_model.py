@@ -66,6 +66,7 @@ def test_no_extrapolation():
         (LifetimeData([5, 9], entry=[0, 2]), "index 1.*late entry"),
         (LifetimeData([5, 7, 9], [1, 0, 1]), "index 1.*withdrawn at age 7"),
         (LifetimeData(lower=[5, 7], upper=[5, 9]), "index 1.*inspection"),
+        (LifetimeData([5, 7], cutoff=[8, 8]), "index 0.*needs every unit"),
         (LifetimeData([5, 7], [0, 0]), "passfail"),
         ([5, -1], "negative"),
         ([5, np.nan], "missing"),
