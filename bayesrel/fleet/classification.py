@@ -44,6 +44,7 @@ class Classification(Finding):
     estimate: float
     interval: tuple[float, float]
     steps: tuple[Mapping[str, Any], ...]
+    _title = "One unit in a mixed fleet"
 
     def summary(self) -> pd.DataFrame:
         """Every test of every step; the search went on with the rows marked ``chosen``."""
@@ -75,21 +76,15 @@ class Classification(Finding):
         )
         yield from super()._remarks()
 
-    title = "One unit in a mixed fleet"
-
     def _sentence(self, document: Document) -> str:
-        shared = view.conditions(
-            {name: document["where"][name] for name in document["significant"]}
-        )
+        shared = view.conditions({name: self.where[name] for name in self.significant})
         rows, interval = plural(document["subset_rows"], "row"), document["interval"]
         whole = f"all {rows}" if document["subset_rows"] > 1 else "the only row"
         spread = "" if interval["lower"] is None else f" ({view.interval(document, interval)})"
         mean = f"the mean of {listing([self.name])} is {figure(document['estimate'])}{spread}"
-        return f"for this unit, {mean}, " + (
-            f"from the {rows} with {shared}"
-            if shared
-            else f"from {whole}: no attribute is significant"
-        )
+        if shared:
+            return f"for this unit, {mean}, from the {rows} with {shared}"
+        return f"for this unit, {mean}, from {whole}: no attribute is significant"
 
 
 def classify(

@@ -49,12 +49,7 @@ def cdf_table(population: ArrayLike, subset: ArrayLike) -> dict[str, Array]:
 def deviation(population: ArrayLike, subset: ArrayLike) -> float:
     """Give the paper's Δ: the largest gap between the two CDFs at the subset's own values.
 
-    Parameters
-    ----------
-    population
-        All values, those of the subset included.
-    subset
-        Some of them.
+    The arguments are those of `cdf_table`.
 
     Examples
     --------

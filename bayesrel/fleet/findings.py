@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,8 +23,8 @@ from bayesrel.inference.view import Document, View
 _FEW_ROWS = 20
 _DETAILS = ("mean_h1", "mean_h2", "least_risk", "alpha_attained", "beta_attained")
 SELECTION_NOTE = (
-    "An interval is a confidence interval for the mean of its rows. It ignores selection: that "
-    "the same values chose those rows, and that the search may have missed an attribute."
+    "Each interval is a confidence interval for the mean of its rows. It ignores selection: the "
+    "rows were chosen by these same values, and the search may have missed an attribute."
 )
 
 
@@ -49,6 +49,7 @@ class Finding(Result):
     seed: int
     _checks: tuple[Check, ...]
     _notes: tuple[str, ...]
+    _title: ClassVar[str]
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -60,15 +61,11 @@ class Finding(Result):
         """How the data were read and banded, and the limits of the answer."""
         return self._notes
 
-    title = ""
-
     def view(self, document: Document) -> View:
         """How `to_dict` is shown."""
-        table, facts = (
-            view.frame_table(self.summary()),
-            {f"Range of {self.name}": _input.span(self.values)},
-        )
-        return View(self.title, self._sentence(document), [table], data=lambda: facts)
+        table = view.frame_table(self.summary())
+        facts = {f"Range of {self.name}": _input.span(self.values)}
+        return View(self._title, self._sentence(document), [table], data=lambda: facts)
 
     def _sentence(self, document: Document) -> str:
         raise NotImplementedError

@@ -40,27 +40,24 @@ class FleetSplit(Finding):
     groups: tuple[Mapping[str, Any], ...]
     membership: Array
     steps: tuple[Mapping[str, Any], ...]
+    _title = "Groups in a mixed fleet"
 
     def summary(self) -> pd.DataFrame:
         """One row a group."""
         import pandas as pd
 
-        rows = [{**group, "where": describe_where(group["where"])} for group in self.groups]
+        rows = [{**group, "where": _in_words(group["where"])} for group in self.groups]
         return pd.DataFrame(rows).rename_axis("group")
 
     def to_dict(self) -> dict[str, Any]:
         """The result in strict JSON's types."""
         return self._json("split", groups=self.groups, steps=self.steps)
 
-    title = "Groups in a mixed fleet"
-
     def _sentence(self, document: Document) -> str:
         means = [figure(group["mean"]) for group in document["groups"]]
         if len(means) == 1:
             return f"no attribute splits the fleet, whose mean {self.name} is {means[0]}"
-        names = listing(
-            dict.fromkeys(name for group in document["groups"] for name in group["where"]), 5
-        )
+        names = listing(dict.fromkeys(name for group in self.groups for name in group["where"]), 5)
         return (
             f"the fleet splits by {names} into {len(means):,} groups, whose mean {self.name} runs "
             f"from {means[0]} to {means[-1]}"
@@ -84,6 +81,7 @@ class Trace(Finding):
     attribute: str
     where: Mapping[str, str]
     levels: tuple[Mapping[str, Any], ...]
+    _title = "One attribute across a fleet"
 
     def summary(self) -> pd.DataFrame:
         """One row a level; ``significant`` marks those that differ from all rows together."""
@@ -95,8 +93,6 @@ class Trace(Finding):
     def to_dict(self) -> dict[str, Any]:
         """The result in strict JSON's types."""
         return self._json("trace", attribute=self.attribute, where=self.where, levels=self.levels)
-
-    title = "One attribute across a fleet"
 
     def _sentence(self, document: Document) -> str:
         means = sorted(level["mean"] for level in document["levels"])
@@ -165,7 +161,7 @@ def split_fleet(
             if rows.size - members.size >= FEWEST_ROWS
         ]
         verdicts = procedure.step(values, candidates, inquiry.rng)
-        place = {"step": len(decisive) + 1, "population": describe_where(where)}
+        place = {"step": len(decisive) + 1, "population": _in_words(where)}
         steps += [place | verdict.record(values) for verdict in verdicts]
         decisive += verdicts[:1]
         if verdicts and verdicts[0].chosen:
@@ -248,6 +244,6 @@ def trace(
     return Trace(**inquiry.conclude(verdicts), attribute=factor.name, where=held, levels=levels)
 
 
-def describe_where(where: Mapping[str, list[str]]) -> str:
+def _in_words(where: Mapping[str, list[str]]) -> str:
     """A group's levels in words."""
     return "; ".join(f"{name}: {listing(levels)}" for name, levels in where.items()) or "all rows"

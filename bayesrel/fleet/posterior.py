@@ -61,7 +61,7 @@ class FleetPosterior(Posterior):
 
     def _sentence(self, document: Document) -> str:
         where, ranking = document.get("where"), document["spread_ranking"]
-        unit = f"a unit with {view.conditions(where)}" if where else "a unit unlike any listed"
+        unit = f"a unit with {view.conditions(where)}" if where else "a unit of a new kind"
         predicted = view.stated(document, "predicted_value")
         answer = f"for {unit}, {listing([document['value']])} should be about {predicted}"
         if len(ranking) == 1:

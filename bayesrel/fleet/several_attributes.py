@@ -43,15 +43,13 @@ class _Normal:
 
         cells, attribute = layout.cells, layout.attribute_of_level
         self._wide = wide = int(np.bincount(attribute).argmax())
-        self._own, self._dense = (
-            np.flatnonzero(attribute == wide),
-            np.flatnonzero(attribute != wide),
-        )
+        self._own = np.flatnonzero(attribute == wide)
+        self._dense = np.flatnonzero(attribute != wide)
         self._attribute, self._centre = attribute[self._dense], float(layout.logs.mean())
         self.rows, self.size = layout.logs.size, len(self._dense) + 2
         if len(self._dense) > MOST_DENSE:
             raise NoAnswerError(
-                f"Besides those of {layout.attributes[wide]}, the attributes have "
+                f"The attributes other than {layout.attributes[wide]} have "
                 f"{len(self._dense):,} levels, and the limit for an exact answer is {MOST_DENSE}."
             )
 
