@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -22,14 +23,14 @@ _BANDS = 8
 
 def run(data: RepairData, digest: Digest, curve: Curve, free: bool) -> Iterator[Check]:
     """Every check, given posterior draws. `free` says whether the trend was estimated."""
-    step = -(-data.systems // _MOST_SYSTEMS)
+    step = math.ceil(data.systems / _MOST_SYSTEMS)
     some = data if step == 1 else data.take(slice(None, None, step))
     draws = curve.pick(np.linspace(0, len(curve.form) - 1, _REPLICATES).astype(int)).column()
     mean = np.minimum(draws.added(some.entry, some.end), 1e15)
     form = float(np.median(curve.form))
     yield predictive(data, some, mean, draws.variance, curve.process, form)
     yield process(data, digest, curve.process, None if free else form)
-    yield from records(data, mean, draws.variance)
+    yield records(data, mean, draws.variance)
 
 
 def predictive(
@@ -136,7 +137,7 @@ def _highest(digest: Digest, law: Process, oldest: float) -> float:
     return float(heights[at])
 
 
-def records(data: RepairData, mean: Array, variance: Array | None) -> Iterator[Check]:
+def records(data: RepairData, mean: Array, variance: Array | None) -> Check:
     """Look for two common faults of a log: no sound systems, and counts given as exact ages."""
     faults, exact = [], ~data.grouped
     repeated = (np.diff(data.time) == 0) & (np.diff(data.system) == 0) & exact[:-1]
@@ -145,7 +146,8 @@ def records(data: RepairData, mean: Array, variance: Array | None) -> Iterator[C
         faults.append(
             f"{plural(extra, 'repair')} of {data.repairs:,} came at the same age as another on the "
             "same system. If they are counts over intervals, give each interval's start in a "
-            "column lower. If they had one cause, count them once, or the intervals are too narrow."
+            "column named lower. If they had one cause, count them once, or the result will look "
+            "surer than it is."
         )
     values = {"simultaneous": extra}
     by_design = data.closing.sum() == data.systems and not np.ptp(data.totals)
@@ -159,7 +161,6 @@ def records(data: RepairData, mean: Array, variance: Array | None) -> Iterator[C
                 "If such systems were left out, the MTBF is too low. Give every system an end row."
             )
     if faults:
-        yield Check("records", "warn", " ".join(faults), values)
-    else:
-        message = "No sign that systems without repairs were left out, or that ages are grouped."
-        yield Check("records", "pass", message, values)
+        return Check("records", "warn", " ".join(faults), values)
+    message = "No sign that systems without repairs were left out, or that ages are grouped."
+    return Check("records", "pass", message, values)

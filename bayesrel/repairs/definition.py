@@ -115,9 +115,8 @@ class Repairs(Definition):
 
         found = [of("current_mtbf", lambda c: -c.log_rate(age), tails.of_mtbf(age), beyond)]
         for parameter in self._others(data):
-            order = (
-                self.priors["spread"].tails[1] if parameter.name == "spread" else tails.of_form()
-            )
+            spread = parameter.name == "spread"
+            order = self.priors["spread"].tails[1] if spread else tails.of_form()
             found.append(replace(parameter.measure, moments=order, diverges=False))
         found.append(of("expected", lambda c: c.log_added(0, age), tails.of_expected(age), beyond))
         if self.process_name == "power":
@@ -126,21 +125,23 @@ class Repairs(Definition):
             found.append(Measure("trend", lambda v: self.curve(v).form, IDENTITY))
         return found
 
-    def further_quantities(self) -> Sequence[Measure]:
-        """Those that other books use, and that a summary leaves out."""
+    def textbook_level(self) -> Measure:
+        """The level as textbooks state it, which a posterior's summary leaves out."""
 
         def level(v: Variables) -> Array:
             return self.curve(v).log_level
 
-        own = {
-            "power": Measure("crow_lambda", level, LOG, 0, False),
-            "constant": Measure(
-                "rate", level, LOG, self.tails.of_expected(self.data.oldest), False
-            ),
-            "loglinear": Measure("log_rate_at_0", level, IDENTITY),
-        }
+        if self.process_name == "power":
+            return Measure("crow_lambda", level, LOG, 0, False)
+        if self.process_name == "constant":
+            return Measure("rate", level, LOG, self.tails.of_expected(self.data.oldest), False)
+        return Measure("log_rate_at_0", level, IDENTITY)
+
+    def find(self, name: str, listed: Mapping[str, Measure]) -> Measure:
+        """One of the `listed` quantities, `textbook_level`, or the level that has the prior."""
         stated = replace(self.parameters()[-1].measure, moments=0, diverges=False)
-        return [own[self.process_name], stated]
+        known = {m.name: m for m in (self.textbook_level(), stated)} | dict(listed)
+        return known[_input.choose("quantity", name, known)]
 
     def curve(self, v: Mapping[str, Any]) -> Curve:
         """The process that some values of the parameters give."""

@@ -112,12 +112,11 @@ def assemble(log: Log, start: float, stop: float, failure_terminated: bool) -> R
     if not watched.any():
         raise InputError(f"{log.origin.name or 'The data'}: no system was watched for any time.")
     if not watched.all():
-        log.notes.append(f"Left out, as watched for no time: {listing(log.names[~watched], 6)}.")
+        log.notes.append(f"Left out, since never watched: {listing(log.names[~watched], 6)}.")
     zero = birth[system[rows]]
-    data = RepairData(
-        *(log.names, entry - birth, end - birth, running),
-        *(system[rows], lower[rows] - zero, time[rows] - zero, count[rows]),
-    ).take(np.flatnonzero(watched))
+    systems = log.names, entry - birth, end - birth, running
+    records = system[rows], lower[rows] - zero, time[rows] - zero, count[rows]
+    data = RepairData(*systems, *records).take(np.flatnonzero(watched))
     found = f"The data hold {plural(data.repairs, 'repair')} on {plural(data.systems, 'system')}."
     notes = (*log.origin.notes, *log.notes, found)
     doubts = (*(log.origin.doubts or ()), *log.doubts)
@@ -146,7 +145,7 @@ def _records(log: Log) -> tuple[Array, Array, Array]:
     count = _input.counts("count", np.where(repair, stated, np.nan_to_num(stated)), origin)
     why = "only a repair can have a count above 1. Give each system an end row of its own."
     origin.refuse(~repair & (kind != Kind.OTHER) & (count > 1), "count", why)
-    why = "a count of 0 needs an interval. Give its start in a column lower, or remove the row."
+    why = "a count of 0 needs an interval. Give its start in a column named lower, or drop the row."
     origin.refuse(repair & (count == 0) & (lower == time), "count", why)
     return repair, lower, count
 
@@ -165,8 +164,8 @@ def _beginnings(log: Log, start: float) -> tuple[Array, Array]:
         birth[:] = start
     log.refuse_systems(
         np.isnan(birth),
-        "has no date of installation, from which its age counts. Add a column installed; or, if "
-        "no system has one, say when the records begin with --window-start.",
+        "has no date of installation, from which its age counts. Give it in a column named "
+        "installed; or, if no system has one, say when the records begin with --window-start.",
     )
     return birth, np.fmax(birth, start)
 

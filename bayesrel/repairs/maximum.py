@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel import _input
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
 from bayesrel.inference import maximum
@@ -71,11 +70,10 @@ class RepairMaximum(MaximumFit):
                 yield Measure("spread", lambda v: v["spread"], _NOT_NEGATIVE)
             else:
                 yield measure
-        yield self.definition.further_quantities()[0]
+        yield self.definition.textbook_level()
 
     def _find(self, name: str) -> Measure:
-        known = {m.name: m for m in self.definition.further_quantities()} | self._named
-        return known[_input.choose("quantity", name, known)]
+        return self.definition.find(name, self._named)
 
     def _events(self) -> float:
         return self.definition.data.repairs

@@ -16,7 +16,7 @@ from bayesrel.inference.result import plain
 from bayesrel.inference.view import Document, Table
 from bayesrel.repairs import classical, wording
 from bayesrel.repairs.definition import Repairs
-from bayesrel.repairs.predictions import Predictions
+from bayesrel.repairs.predictions import Ahead, Predictions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,11 +44,7 @@ class RepairPosterior(Posterior):
 
     def repairs(self, horizon: float) -> Quantity:
         """The number of repairs if every system still in service runs `horizon` longer."""
-        return self.ahead(horizon)[0]
-
-    def ahead(self, horizon: float) -> list[Quantity]:
-        """``repairs``, ``expected_repairs`` and ``mission_reliability`` over a `horizon`."""
-        return self._predictions.ahead(_input.positive("The horizon", horizon))
+        return self._ahead(horizon).repairs
 
     def frailty(self, system: Any) -> Quantity:
         """The factor by which a system's rate of repairs exceeds the average."""
@@ -79,7 +75,7 @@ class RepairPosterior(Posterior):
         extra = self.bounds_on(mtbf, confidence) | {"prob_improving": self.prob_improving}
         quantities = [self[name] for name in self]
         if horizon is not None:
-            quantities += self.ahead(horizon)
+            quantities += self._ahead(horizon)
             extra |= {"horizon": horizon, "running": int(data.running.sum())}
         if data.systems > 1 and data.repairs:
             most = _ALL if data.systems <= _ALL else _WORST
@@ -95,7 +91,7 @@ class RepairPosterior(Posterior):
     def compared(self, horizon: float | None = None) -> list[Quantity]:
         """The current MTBF and, for a `horizon`, the mean number of repairs within it."""
         found = [self["current_mtbf"], self["expected"]]
-        return found if horizon is None else [*found, self.ahead(horizon)[1]]
+        return found if horizon is None else [*found, self._ahead(horizon).expected_repairs]
 
     def compared_sentence(self, document: Document) -> str:
         """How a comparison states its main quantity."""
@@ -104,6 +100,9 @@ class RepairPosterior(Posterior):
     @cached_property
     def _predictions(self) -> Predictions:
         return Predictions(self.definition, self.draws)
+
+    def _ahead(self, horizon: float) -> Ahead:
+        return self._predictions.ahead(_input.positive("The horizon", horizon))
 
     def _worst(self, most: int, ci_prob: float) -> tuple[list[dict[str, Any]], list[Quantity]]:
         data, known = self.definition.data, self._predictions
@@ -123,8 +122,7 @@ class RepairPosterior(Posterior):
         return rows, frailties
 
     def _find(self, name: str) -> Measure:
-        known = {m.name: m for m in self.definition.further_quantities()} | self._named
-        return known[_input.choose("quantity", name, known)]
+        return self.definition.find(name, self._named)
 
     def _sentence(self, document: Document) -> str:
         return wording.sentence(document)

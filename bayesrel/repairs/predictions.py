@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -78,6 +79,14 @@ class Gammas:
         return mean, math.sqrt(self.weight @ (means / self.rate + (means - mean) ** 2))
 
 
+class Ahead(NamedTuple):
+    """The repairs to come; then, for average systems, their mean and the chance of none."""
+
+    repairs: Quantity
+    expected_repairs: Quantity
+    mission_reliability: Quantity
+
+
 class Predictions:
     """Quantities that are random even given the parameters. Their figures ignore the seed."""
 
@@ -92,8 +101,6 @@ class Predictions:
     @cached_property
     def _in_service(self) -> Digest:
         data, digest = self.data, self.definition.digest
-        if not data.running.any():
-            raise InputError("No system is still in service, so there is nothing to forecast.")
         if data.running.all():
             return digest
         return Digest.of(data.take(data.running), self.definition.process).condensed(digest.width)
@@ -105,19 +112,25 @@ class Predictions:
         ends, width = Spans.merged(0 * end, end, weight), self._in_service.width
         return ends if width is None else ends.condensed(width / 2)
 
-    def ahead(self, horizon: float) -> list[Quantity]:
-        """The forecast; then, for average systems, its mean and the chance of no repair."""
-        definition, watched = self.definition, self._ends
-        age, reach = definition.reference_time, self.data.end[self.data.running].max() + horizon
+    def _average(self, curve: Curve, horizon: float) -> Array:
+        """For each draw, the mean number of repairs to come if all the systems are average."""
+        return self._ends.total(curve, lambda c, _, end: c.added(end, end + horizon))
+
+    def ahead(self, horizon: float) -> Ahead:
+        """What to expect if every system in service runs `horizon` longer."""
+        definition, data = self.definition, self.data
+        if not data.running.any():
+            raise InputError("No system is still in service, so there is nothing to forecast.")
+        age, reach = definition.reference_time, data.end[data.running].max() + horizon
         order = definition.tails.of_count(reach)
 
         def remark(reached: float) -> str | None:
-            oldest = f"beyond the oldest observed, {figure(self.data.oldest)}"
-            return f"age {figure(reached)} is {oldest}" if reached > self.data.oldest else None
+            if reached <= data.oldest:
+                return None
+            return f"age {figure(reached)} is beyond the oldest observed, {figure(data.oldest)}"
 
         def log_mean(v: Variables) -> Array:
-            curve = definition.curve(v)
-            return np.log(watched.total(curve, lambda c, _, end: c.added(end, end + horizon)))
+            return np.log(self._average(definition.curve(v), horizon))
 
         def log_hazard(v: Variables) -> Array:
             return definition.curve(v).log_added(age, age + horizon)
@@ -136,23 +149,19 @@ class Predictions:
             Measure("expected_repairs", log_mean, LOG, order, False, remark(reach)),
             Measure("mission_reliability", log_hazard, SURVIVAL, remark=remark(age + horizon)),
         )
-        return [
-            self._quantity(forecast, lambda: Counts(means)),
-            *map(self.draws.quantity, measures),
-        ]
+        repairs = self._quantity(forecast, lambda: Counts(means))
+        return Ahead(repairs, *map(self.draws.quantity, measures))
 
     def _means(self, curve: Curve, horizon: float, rng: np.random.Generator) -> Array:
         """For each draw, one of the mean number of repairs to come."""
-        digest = self._in_service
         if curve.variance is None:
-            mean = self._ends.total(curve, lambda c, _, end: c.added(end, end + horizon))
-            return np.minimum(mean, _VAST)
+            return np.minimum(self._average(curve, horizon), _VAST)
+        digest = self._in_service
 
         def cumulant(order: int) -> Array:
             def term(c: Curve, entry: Array, end: Array) -> Array:
-                return (
-                    c.added(end, end + horizon) / (1 / c.variance + c.added(entry, end))
-                ) ** order
+                rate = 1 / c.variance + c.added(entry, end)  # of the gamma law of a frailty
+                return (c.added(end, end + horizon) / rate) ** order
 
             own = digest.watched.total(curve, term) / curve.variance
             return math.factorial(order - 1) * (own + digest.repaired.total(curve, term))
@@ -163,9 +172,8 @@ class Predictions:
         shape = np.minimum(variance / scale**2, 1e10)
         drawn = special.gammaincinv(shape, uniforms(rng, len(mean)))
         found = mean + np.sqrt(variance / shape) * (drawn - shape)
-        return np.clip(
-            np.where(np.isfinite(found), found, np.nan_to_num(mean, nan=_VAST)), 0, _VAST
-        )
+        found = np.where(np.isfinite(found), found, np.nan_to_num(mean, nan=_VAST))
+        return np.clip(found, 0, _VAST)
 
     def _quantity(self, measure: Measure, law: Callable[[], Counts | Gammas]) -> Quantity:
         return Quantity(measure, lambda: measure.score(self.draws.variables), law, False)
@@ -212,10 +220,8 @@ class Predictions:
             return Gammas(shape + total, shape + np.exp(log), np.full(len(shape), 1 / len(shape)))
 
         def draw(v: Variables) -> Array:
-            curve, rng = (
-                self.definition.curve(v),
-                np.random.default_rng([self.draws.seed, 3, index]),
-            )
+            curve = self.definition.curve(v)
+            rng = np.random.default_rng([self.draws.seed, 3, index])
             shape = 1 / curve.variance
             drawn = rng.gamma(shape + total) / (shape + curve.added(entry, end))
             return np.log(np.maximum(drawn, 1e-300))

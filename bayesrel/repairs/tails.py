@@ -88,14 +88,16 @@ class Tails:
             return 0.0
         if self.shape is not None and age != self.data.oldest:
             return 0.0
-        if self.level == "scale":
-            order = level.tails[1] + (0 if "shape" in self.priors else self.data.repairs)
-            order = min(order, self.data.repairs) if "shape" in self.priors else order
-        else:
+        if self.level != "scale":
             order = level.tails[0] + self.data.repairs
+        elif "shape" in self.priors:
+            order = min(level.tails[1], self.data.repairs)
+        else:
+            order = level.tails[1] + self.data.repairs
         if self.shape is None:
             return order
-        return min(order, self.shape.tails[0] + self.placed * (self.data.entry.min() == 0))
+        from_new = self.data.entry.min() == 0
+        return min(order, self.shape.tails[0] + (self.placed if from_new else 0))
 
     def of_scale(self, age: float) -> float:
         """The same for the scale, which grows without limit as the shape vanishes."""

@@ -22,10 +22,9 @@ def beside(definition: Repairs, confidence: float) -> dict[str, Any]:
     curve = classical.mean_cumulative(data, _AGES)
     rows = [dict(zip(curve._fields, row, strict=True)) for row in zip(*curve, strict=True)]
     found: dict[str, Any] = {"laplace": classical.laplace(data), "mcf": rows}
-    flat = {"shape": (1, 1), "change": (0, 0)}
-    bound = None
     if definition.frailty:
         return found
+    flat, bound = {"shape": (1, 1), "change": (0, 0)}, None
     if all(priors[name].support == flat[name] for name in flat if name in priors):
         bound = classical.constant_bound(data, confidence)
     elif definition.trend_name == "shape" and definition.reference_time == data.oldest:
@@ -64,7 +63,7 @@ def _trend(document: Document) -> Iterator[str]:
         written = "above 99.9%" if chance > 0.999 else f"{chance:.{1 if chance > 0.98 else 0}%}"
         way = "better" if better > 0.5 else "worse"
         if round(chance, 2) < 0.9:
-            yield f"there is no clear trend (probability {written} that it is for the {way})"
+            yield f"there is no clear trend (probability {written} of getting {way})"
         else:
             yield f"reliability is getting {way} with age (probability {written})"
     elif document["method"] == "mle":

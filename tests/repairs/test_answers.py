@@ -31,7 +31,7 @@ def label(case):
 def test_posterior_and_forecast(case):
     frailty = case["model"] == "power_frailty"
     fit = br.RepairModel(read(case["file"]), priors=case["priors"], frailty=frailty).exact()
-    ahead = {quantity.name: quantity for quantity in fit.ahead(case["horizon"])}
+    ahead = {quantity.name: quantity for quantity in fit._ahead(case["horizon"])}
     for name, row in case["quantities"].items():
         quantity = ahead.get(name) or fit[name]
         for key, p in POINTS.items():
