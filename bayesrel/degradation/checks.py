@@ -64,7 +64,7 @@ def predictive(course: Course, steps: Steps, m: Motion, forecast: Forecast | Non
         *_jump(course, steps, m),
     ]
     values: dict[str, object] = {}
-    record = "There was no back-test: the first halves of the paths are too little to fit."
+    record = "There was no back-test: the first halves of the paths cannot be fitted alone."
     if forecast is not None:
         below = special.ndtr(course.sign * (forecast.seen - forecast.mean) / forecast.sd).mean(0)
         held, worse = int((np.abs(below - 0.5) <= 0.45).sum()), int((below > 0.95).sum())
@@ -159,7 +159,7 @@ def _units(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
     elif units.size > 1:
         p_value, worst = _largest(sums.oddness(m))
         name = quote(course.names[units[worst]], 30)
-        yield _Test("rates", p_value, f"The rate of unit {name} is far from a normal spread.")
+        yield _Test("rates", p_value, f"The rate of unit {name} is far from those of the others.")
 
 
 def _jump(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
@@ -214,9 +214,9 @@ def threshold(steps: Steps, m: Motion, sign: int, distances: Array) -> Check:
         return Check("threshold", "warn", message, values)
     if distances.size > 1 and _starts_matter(m, distances):
         message = (
-            "Lives differ much through the units' starts. These are taken as exactly those of all "
-            "new units, so the population's intervals are too narrow. Remaining lives are not "
-            "affected."
+            "The units' different starts decide much of their lives. New units are assumed to "
+            "start just as these did, so the population's intervals are too narrow. Remaining "
+            "lives are not affected."
         )
         return Check("threshold", "warn", message, values)
     return Check("threshold", "pass", "The paths move towards the threshold.", values)

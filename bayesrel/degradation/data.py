@@ -11,7 +11,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen, plural, quote
 
-_LARGEST = 1e100  # whose square is still a number
+LARGEST = 1e100  # whose square is still a number
 
 
 class DegradationData:
@@ -47,7 +47,7 @@ class DegradationData:
             np.isnan(value), "value", "the value is missing. Fill it in or remove the row."
         )
         for role, column in (("time", time), ("value", value)):
-            origin.refuse(np.abs(column) > _LARGEST, role, "the value is infinite or too large.")
+            origin.refuse(np.abs(column) > LARGEST, role, "the value is infinite or too large.")
         codes, names = _coded(unit, time.size, origin)
         order = np.lexsort((time, codes))
         self.origin, self._order, self.names = origin, order, frozen(names)

@@ -11,12 +11,10 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, listing, plural, quote
-from bayesrel.degradation.data import DegradationData
+from bayesrel.degradation.data import LARGEST, DegradationData
 from bayesrel.degradation.paths import PATHS, Paths
 from bayesrel.degradation.scale import Scale
 from bayesrel.inference.parameters import Priors
-
-_LARGEST = 1e100
 
 
 def framed(
@@ -80,13 +78,13 @@ def framed(
 
 def _on_scale(name: str, value: Any, scale: Scale) -> float:
     number = _input.real(name, value)
-    if not abs(scale.level(number)) < _LARGEST:
+    if not abs(scale.level(number)) < LARGEST:
         raise InputError(f"{name}, {number:g}, is outside the range of {scale.formula}.")
     return number
 
 
 def _require_scale(data: DegradationData, scale: Scale, has_density: Array) -> None:
-    bad = ~(np.abs(scale.level(data.value)) < _LARGEST)
+    bad = ~(np.abs(scale.level(data.value)) < LARGEST)
     bad |= has_density & ~np.isfinite(scale.log_jacobian(data.value))
     data.refuse(
         bad,

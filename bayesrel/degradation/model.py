@@ -57,8 +57,8 @@ class DegradationModel(Model[DegradationPosterior]):
     ) -> None:
         if not isinstance(data, DegradationData):
             raise InputError(
-                f"data must come from read_degradation, not be a {type(data).__name__}. That "
-                "function also takes a DataFrame."
+                f"data must be what read_degradation returns, not a {type(data).__name__}. That "
+                "function reads a file or a DataFrame."
             )
         super().__init__(framed(data, threshold, start, path, transform, priors))
 

@@ -80,14 +80,11 @@ class Paths(Definition):
         sigma = f"exponential({1 / reach:.6g})"
         if self.wiener:
             sigma = f"lognormal({math.log(reach / math.sqrt(self.oldest)) - 2:.6g},2)"
-        found = [
-            Parameter(self.rate_name, "real", f"normal(0,{3 * pace:.6g})"),
-            # A positive parameter cannot be fixed at 0.
-            Parameter("spread", "real", "fixed(0)")
-            if self.one_drift
-            else Parameter("spread", "positive", f"exponential({1 / pace:.6g})"),
-            Parameter(self.sigma_name, "positive", sigma),
-        ]
+        spread = Parameter("spread", "positive", f"exponential({1 / pace:.6g})")
+        if self.one_drift:  # a positive parameter cannot be fixed at 0
+            spread = Parameter("spread", "real", "fixed(0)")
+        rate = Parameter(self.rate_name, "real", f"normal(0,{3 * pace:.6g})")
+        found = [rate, spread, Parameter(self.sigma_name, "positive", sigma)]
         if self.estimated_start:
             found.append(Parameter("intercept", "real", f"normal({self.start:.12g},{reach:.6g})"))
         return found
@@ -148,11 +145,8 @@ class Paths(Definition):
     def _life(self, level: Any, m: Motion) -> Any:
         """The time to the threshold from `level`; next to none from a start that is past it."""
         least = 1e-12 * (abs(self.threshold - self.start) or 1)
-        given = (
-            np.maximum(self.sign * (self.threshold - level), least),
-            self.sign * m.rate,
-            m.spread,
-        )
+        distance = np.maximum(self.sign * (self.threshold - level), least)
+        given = distance, self.sign * m.rate, m.spread
         return FirstPassage(*given, m.sigma) if self.wiener else Crossing(*given)
 
     def own_life(self, variables: Variables, units: Any) -> tuple[Life, Any]:
@@ -214,7 +208,7 @@ class Paths(Definition):
     @cached_property
     def tested(self) -> Self:
         """The readings that the predictive check looks at: all, unless they are very many."""
-        return self.of_rows(checks.sample(self.data["unit"], self.data["time"]))
+        return self._of_rows(checks.sample(self.data["unit"], self.data["time"]))
 
     @cached_property
     def back_test(self) -> Forecast | None:
@@ -226,7 +220,7 @@ class Paths(Definition):
         units = np.unique(steps.unit[later])
         if not units.size or not self.data["time"][keep].any():
             return None
-        early = self.of_rows(keep)
+        early = self._of_rows(keep)
         try:
             early.require_proper()
             draws = rough.draws(early)
@@ -305,14 +299,14 @@ class Paths(Definition):
         found = {"count": np.ones(steps.units), "readings": steps.sums.readings}
         return found | {"sum_of_ages": steps.total(steps.time), "sum_of_values": steps.total(value)}
 
-    def of_rows(self, keep: Array) -> Self:
+    def _of_rows(self, keep: Array) -> Self:
         """The same model on some of the readings. A unit that loses them all keeps its place."""
         rows = {name: self.data[name][keep] for name in ("unit", "time", "value")}
         return self.with_data({**self.data, **rows})
 
     def without(self, row: int) -> Self | None:
         keep = self.data["unit"] != row
-        return self.of_rows(keep) if self.data["time"][keep].any() else None
+        return self._of_rows(keep) if self.data["time"][keep].any() else None
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         """On the transformed scale, since not every level that the priors allow has a value."""

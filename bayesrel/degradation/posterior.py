@@ -76,10 +76,8 @@ class DegradationPosterior(LifePosterior):
 
     def compared(self, *, at: Times = ()) -> list[Quantity]:
         """What a comparison sets side by side. Parameters mean other things on other scales."""
-        population, ages = (
-            self.population(),
-            several(at) or [float(f"{self.definition.oldest:.3g}")],
-        )
+        population = self.population()
+        ages = several(at) or [float(f"{self.definition.oldest:.3g}")]
         return [self.quantity(m) for m in (population.b_life(10), *population.reliabilities(ages))]
 
     def quantity(self, measure: Measure) -> Quantity:
@@ -166,7 +164,7 @@ class DegradationMaximum(MaximumFit):
             "exact.",
         ]
         if len(self.definition.names) < 20 and not self.definition.one_drift:
-            notes.append("With so few units the spread is too small and the intervals too narrow.")
+            notes.append("With so few units, the spread and the intervals come out too small.")
         return tuple(notes)
 
     def summary(self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = ()) -> pd.DataFrame:

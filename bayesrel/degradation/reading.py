@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Unpack
@@ -12,9 +11,9 @@ from scipy import special
 
 from bayesrel._input import Array, quote
 from bayesrel.degradation.data import DegradationData
-from bayesrel.tables import ReadOptions, dates, header, headings, hints, numerals, status, totals
+from bayesrel.tables import ReadOptions, dates, header, headings, hints, status, totals
 from bayesrel.tables.column import Column
-from bayesrel.tables.numerals import is_number, numbers
+from bayesrel.tables.numerals import is_number, numbers, read_as
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.table import Table, flag
 
@@ -125,11 +124,9 @@ def _unnamed_value(table: Table, unit: Array) -> Column:
     spare = [column for column in table.spare() if column.head]
     found = spare if len(spare) == 1 else _measurements(table, _codes(unit))
     if len(found) > 1:
-        wide = (
-            ""
-            if "unit" in table.roles
-            else (" If each column is a unit, stack them into the columns unit, time and value.")
-        )
+        wide = ""
+        if "unit" not in table.roles:
+            wide = " If each column is a unit, stack them into the columns unit, time and value."
         raise table.error(
             f"{' and '.join(quote(column.header) for column in found[:5])} could each be the "
             f"readings. Choose with {flag('value', found[0])}.{wide}"
@@ -147,18 +144,17 @@ def _doubts(table: Table, names: Array, time: Array, value: Array) -> Iterator[s
         return
     unit = _codes(names)
     rivals = [] if "value" in table.given else _measurements(table, unit)
+    unnamed = "unit" not in table.roles and "unit" not in table.given
     for column in spare:
         codes = _codes(column.texts())
         if codes.max() == 0:
             continue
         if status.tells_failures(column):
             suspicion = (
-                "Only reaching the threshold counts as failure here. If it marks units that failed "
-                "in another way, reliability is overstated"
+                "Only reaching the threshold counts as failure here. If the column marks units "
+                "that failed in another way, reliability is overstated"
             )
-        elif (
-            "unit" not in table.roles and "unit" not in table.given and 2 * codes.max() < codes.size
-        ):
+        elif unnamed and 2 * codes.max() < codes.size:
             suspicion = f"If it names the units, give {flag('unit', column)}"
         elif column in rivals:
             suspicion = f"If it holds the readings, give {flag('value', column)}"
@@ -190,8 +186,11 @@ def _sets_the_rate(column: Column, codes: Array, unit: Array, time: Array, value
     if 2 * (level.max() + 1) <= size:  # an analysis of variance
         terms, explained = level.max(), (np.bincount(level, rank) ** 2 / np.bincount(level)).sum()
     else:  # a trend, if the many levels are numbers
-        x = column.convert(lambda cell: numerals.number(cell, ".") or math.nan, float)[rows]
-        x = np.argsort(np.argsort(x)) - (size - 1) / 2 if np.isfinite(x).all() else 0 * rank
+        read = (read_as(column, mark) for mark in ".,")
+        setting = next((x[rows] for x in read if not isinstance(x, int)), None)
+        if setting is None or not np.isfinite(setting).all():
+            return False
+        x = np.argsort(np.argsort(setting)) - (size - 1) / 2
         terms, explained = 1, (x @ rank) ** 2 / (rank @ rank)
     spare = size - terms - 1
     ratio = (explained / terms) / (max(rank @ rank - explained, 1e-9) / spare)

@@ -67,6 +67,14 @@ def test_a_condition_that_sets_the_rate_is_doubted_and_a_harmless_one_is_not(sim
     assert br.read_degradation(frame, columns={"ignore": "celsius"}).origin.doubts == ()
 
 
+@pytest.mark.parametrize(("first", "mark"), [(0, "."), (0.5, ",")])
+def test_a_condition_is_doubted_with_a_level_of_zero_or_a_decimal_comma(first, mark):
+    # Each of the eight units wears faster than the last: a rank correlation of 1.
+    rows = [f"u{i};{t};{t * (i + 1)};{first + 10 * i}" for i in range(8) for t in (1, 2, 3)]
+    data = read("\n".join(["unit;time;value;celsius", *rows]).replace(".", mark))
+    assert "rate of wear differs" in data.origin.doubts[0]
+
+
 def test_a_status_and_a_second_measurement_are_doubted():
     data = read("unit,time,wear,status,mass\na,1,1,running,9.5\na,2,2,failed,9.1\n")
     assert "failed in another way" in data.origin.doubts[0]
