@@ -23,7 +23,9 @@ class Reference(Prior):
             return Beta(self._text, 1.0 if flat else 0.5, 1.0 if flat else 0.5)
         if domain == "real":
             return None
-        return Power(self._text, 1.0 if flat else 0.5 if domain == "rate" else 0.0)
+        if flat:
+            return Power(self._text, 1.0)
+        return Power(self._text, 0.5 if domain == "rate" else 0.0)
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,9 @@ class Between(Prior):
         if domain == "probability":
             return self._beta()
         low, high = math.log(self.low), math.log(self.high)
-        return (
-            LogNormal(self._text, (low + high) / 2, (high - low) / spread) if high > low else None
-        )
+        if high <= low:  # the ends are so close that their logarithms are equal
+            return None
+        return LogNormal(self._text, (low + high) / 2, (high - low) / spread)
 
     def _beta(self) -> Prior | None:
         from scipy.optimize import brentq

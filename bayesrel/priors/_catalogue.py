@@ -148,13 +148,11 @@ def gamma_from_mtbf(lo: float, hi: float, p_lo: float = 0.05, p_hi: float = 0.5)
     return gamma(shape, float(special.gammainccinv(shape, q)) * high)
 
 
-_BY_NAME: dict[str, Callable[..., Prior]] = {
-    make.__name__: make  # type: ignore[misc]
-    for make in (lognormal, gamma, exponential, normal, logistic, uniform, beta, piecewise)
-} | {
-    make.__name__: make  # type: ignore[misc]
-    for make in (loglogistic, jeffreys, flat, fixed, between, gamma_from_mtbf)
-}
+_MAKERS: tuple[Callable[..., Prior], ...] = (
+    *(lognormal, gamma, exponential, normal, logistic, uniform, beta, piecewise),
+    *(loglogistic, jeffreys, flat, fixed, between, gamma_from_mtbf),
+)
+_BY_NAME = {make.__name__: make for make in _MAKERS}
 _CALL = re.compile(r"([\w-]+)\s*(?:\(([^()]*)\))?")
 
 

@@ -135,16 +135,46 @@ class Prior:
         return self._logpdf(np.exp(u)) + u
 
 
-@dataclass(frozen=True)
-class LogNormal(Prior):
-    mu: float
-    sigma: float
+class _OfTheLogarithm(Prior):
+    """A prior that is stated by `real_logpdf`, the density of its logarithm."""
 
     def _logpdf(self, x: Array) -> Array:
         return np.where(x > 0, self.real_logpdf(np.log(x)) - np.log(x), -np.inf)
 
+
+class _Unbounded(Prior):
+    """A prior on any real number, which is its own coordinate."""
+
+    def from_real(self, u: Array) -> Array:
+        return u
+
+    def to_real(self, x: Any) -> Array:
+        return x
+
     def real_logpdf(self, u: Array) -> Array:
-        return -0.5 * ((u - self.mu) / self.sigma) ** 2 - (math.log(self.sigma) + _LOG_ROOT_2PI)
+        return self._logpdf(u)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+
+def _normal(x: Array, mu: float, sigma: float) -> Array:
+    return -0.5 * ((x - mu) / sigma) ** 2 - (math.log(sigma) + _LOG_ROOT_2PI)
+
+
+def _logistic(x: Array, mu: float, scale: float) -> Array:
+    distance = np.abs(x - mu) / scale
+    return -distance - 2 * np.log1p(np.exp(-distance)) - math.log(scale)
+
+
+@dataclass(frozen=True)
+class LogNormal(_OfTheLogarithm):
+    mu: float
+    sigma: float
+
+    def real_logpdf(self, u: Array) -> Array:
+        return _normal(u, self.mu, self.sigma)
 
     def _quantile(self, p: Array) -> Array:
         return np.exp(self.mu + self.sigma * special.ndtri(p))
@@ -222,7 +252,7 @@ class Power(Prior):
 
 
 @dataclass(frozen=True)
-class Normal(Prior):
+class Normal(_Unbounded):
     mu: float
     sigma: float
 
@@ -234,16 +264,7 @@ class Normal(Prior):
         return PositiveNormal(self._text, self.mu, self.sigma)
 
     def _logpdf(self, x: Array) -> Array:
-        return -0.5 * ((x - self.mu) / self.sigma) ** 2 - (math.log(self.sigma) + _LOG_ROOT_2PI)
-
-    def real_logpdf(self, u: Array) -> Array:
-        return self._logpdf(u)
-
-    def from_real(self, u: Array) -> Array:
-        return u
-
-    def to_real(self, x: Any) -> Array:
-        return x
+        return _normal(x, self.mu, self.sigma)
 
     def _quantile(self, p: Array) -> Array:
         return self.mu + self.sigma * special.ndtri(p)
@@ -252,16 +273,12 @@ class Normal(Prior):
         return pm.Normal(name, np.float64(self.mu), np.float64(self.sigma), **kwargs)
 
     @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
-
-    @property
     def formula(self) -> str:
         return f"normal({self.mu:.6g},{self.sigma:.6g})"
 
 
 @dataclass(frozen=True)
-class Logistic(Prior):
+class Logistic(_Unbounded):
     mu: float
     scale: float
 
@@ -269,17 +286,7 @@ class Logistic(Prior):
         return self if domain == "real" else None
 
     def _logpdf(self, x: Array) -> Array:
-        distance = np.abs(x - self.mu) / self.scale
-        return -distance - 2 * np.log1p(np.exp(-distance)) - math.log(self.scale)
-
-    def real_logpdf(self, u: Array) -> Array:
-        return self._logpdf(u)
-
-    def from_real(self, u: Array) -> Array:
-        return u
-
-    def to_real(self, x: Any) -> Array:
-        return x
+        return _logistic(x, self.mu, self.scale)
 
     def _quantile(self, p: Array) -> Array:
         return self.mu + self.scale * special.logit(p)
@@ -287,21 +294,14 @@ class Logistic(Prior):
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
         return pm.Logistic(name, np.float64(self.mu), np.float64(self.scale), **kwargs)
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
-
 
 @dataclass(frozen=True)
-class LogLogistic(Prior):
+class LogLogistic(_OfTheLogarithm):
     mu: float
     scale: float
 
-    def _logpdf(self, x: Array) -> Array:
-        return np.where(x > 0, self.real_logpdf(np.log(x)) - np.log(x), -np.inf)
-
     def real_logpdf(self, u: Array) -> Array:
-        return Logistic("", self.mu, self.scale).real_logpdf(u)
+        return _logistic(u, self.mu, self.scale)
 
     def _quantile(self, p: Array) -> Array:
         return np.exp(self.mu + self.scale * special.logit(p))
@@ -328,9 +328,7 @@ class PositiveNormal(Prior):
     sigma: float
 
     def _logpdf(self, x: Array) -> Array:
-        kept = special.log_ndtr(self.mu / self.sigma)
-        z = (x - self.mu) / self.sigma
-        return -0.5 * z**2 - (math.log(self.sigma) + _LOG_ROOT_2PI) - kept
+        return _normal(x, self.mu, self.sigma) - special.log_ndtr(self.mu / self.sigma)
 
     def _quantile(self, p: Array) -> Array:
         return self.mu - self.sigma * special.ndtri((1 - p) * special.ndtr(self.mu / self.sigma))
@@ -477,8 +475,15 @@ class Fixed(Prior):
     value: float
 
     def _bind(self, domain: Domain) -> Prior | None:
-        inside = {"real": True, "positive": self.value > 0}
-        return self if inside.get(domain) else None
+        return self if domain == "real" or self.value > 0 else None
+
+    def on(self, domain: Domain, name: str = "the parameter") -> Prior:
+        if domain in ("probability", "rate"):
+            raise InputError(
+                f"The value of {name} cannot be fixed. Give it a narrow prior instead, with "
+                "between(lo,hi)."
+            )
+        return super().on(domain, name)
 
     def _logpdf(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
