@@ -77,7 +77,7 @@ class LocationScale(Life):
     sigma: Any
     positive = False
 
-    def z(self, age: Any) -> Any:
+    def z(self, age: Any) -> Array:
         return (age - self.mu) / self.sigma
 
     def log_survival(self, age: Any) -> Array:
@@ -99,13 +99,13 @@ class LocationScale(Life):
         return self.mu + self.sigma * self.law.mean
 
     def tensor_log_survival(self, age: Any) -> Any:
-        return self.law.tensor_log_survival(self.z(age))
+        return self.law.tensor_log_survival((age - self.mu) / self.sigma)
 
     def tensor_log_density(self, age: Any) -> Any:
-        return self.law.tensor_log_density(self.z(age)) - pt.log(self.sigma)
+        return self.law.tensor_log_density((age - self.mu) / self.sigma) - pt.log(self.sigma)
 
     def tensor_log_cdf(self, age: Any) -> Any:
-        return self.law.tensor_log_cdf(self.z(age))
+        return self.law.tensor_log_cdf((age - self.mu) / self.sigma)
 
 
 @dataclass(frozen=True, eq=False)

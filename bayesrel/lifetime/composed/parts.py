@@ -131,25 +131,31 @@ class Part:
 
     def location_from(self, p: Mapping[str, Array], age: Any) -> Array:
         """`location`, from the parameters. A cumulative hazard is that at `age`."""
-        return self._location(p, age, np.log, self.family.location_at)
+        value, at = p[self.key(self.place)], self.family.location_at
+        if self.place == HAZARD:
+            return at(age, value, self.shape_in(p))
+        if percent := _percent(self.place):
+            return at(value, np.log(-np.log1p(-percent / 100)), self.shape_in(p))
+        if self.place in ("scale", "rate"):
+            return np.log(value) if self.place == "scale" else -np.log(value)
+        return value + self._at_the_mean(p) if self.place == "intercept" else value
 
     def tensor_location_from(self, p: Mapping[str, Any], age: Any) -> Any:
-        """The same in a story."""
-        return self._location(p, age, pt.log, self.family.tensor_location_at)
-
-    def _location(self, p: Mapping[str, Any], age: Any, log: Any, location_at: Any) -> Any:
-        value = p[self.key(self.place)]
+        """The twin of `location_from`, for the story."""
+        value, at = p[self.key(self.place)], self.family.tensor_location_at
         if self.place == HAZARD:
-            return location_at(age, value, self.shape_in(p))
+            return at(age, value, self.shape_in(p))
         if percent := _percent(self.place):
-            return location_at(value, np.log(-np.log1p(-percent / 100)), self.shape_in(p))
-        if self.place == "intercept":
-            assert self.design is not None
-            means = zip(self.coefficients, self.design.means, strict=True)
-            return value + sum(p[self.key(name)] * mean for name, mean in means)
-        if self.place == "mu":
-            return value
-        return -log(value) if self.place == "rate" else log(value)
+            return at(value, np.log(-np.log1p(-percent / 100)), self.shape_in(p))
+        if self.place in ("scale", "rate"):
+            return pt.log(value) if self.place == "scale" else -pt.log(value)
+        return value + self._at_the_mean(p) if self.place == "intercept" else value
+
+    def _at_the_mean(self, p: Mapping[str, Any]) -> Any:
+        """What the covariates add to the intercept, at their means."""
+        assert self.design is not None
+        means = zip(self.coefficients, self.design.means, strict=True)
+        return sum(p[self.key(name)] * mean for name, mean in means)
 
 
 def parts_of(
