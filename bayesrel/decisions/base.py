@@ -12,7 +12,7 @@ from bayesrel._errors import InputError
 from bayesrel._input import Array, choose, listing, plural, quote
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.posterior import LifePosterior
-from bayesrel.distributions.quantities import Population, Where
+from bayesrel.distributions.quantities import Population, Where, valid_where, where_field
 from bayesrel.inference import checks, view
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
@@ -68,13 +68,12 @@ class Source:
 
 def sources(fits: Mapping[str, Fit], where: Where) -> dict[str, Source]:
     """Pair up the draws of independent fits at random. One fit under two names keeps one order."""
-    if not isinstance(where, Mapping | None):
-        raise InputError('where must map columns to values, as in {"kv": 20}.')
+    where = valid_where(where)
     pairs = {k: x if isinstance(x, tuple) and len(x) == 2 else (x, None) for k, x in fits.items()}
     known = [column for fit, _ in pairs.values() for column in _columns(fit)]
     if where and not known:
         raise InputError("where needs a formula or a group, and none of these fits has one.")
-    shared = {choose("column", column, known): value for column, value in (where or {}).items()}
+    shared = {choose("column", column, known): value for column, value in where.items()}
     drawn: dict[int, Variables] = {}
     found = {}
     for name, (given, own) in sorted(pairs.items()):
@@ -85,7 +84,7 @@ def sources(fits: Mapping[str, Fit], where: Where) -> dict[str, Source]:
             drawn[id(fit)] = {key: x[order % len(x)] for key, x in steady.items()}
         conditions = {k: value for k, value in shared.items() if k in _columns(fit)}
         try:
-            population = fit.population({**(own or {}), **conditions})
+            population = fit.population({**valid_where(own), **conditions})
         except InputError as error:
             raise InputError(f"{quote(name)}: {error}") from None
         found[name] = Source(fit, population, drawn[id(fit)])
@@ -105,7 +104,7 @@ class Joint(Result):
     model: str
 
     def __init__(self, fits: Mapping[str, Fit], where: Where) -> None:
-        self.sources, self.where = sources(fits, where), dict(where or {})
+        self.sources, self._where = sources(fits, where), dict(where or {})
         self._units = {name: each.fit.definition.origin.unit for name, each in self.sources.items()}
         known = {name: unit for name, unit in self._units.items() if unit}
         if len(set(known.values())) > 1:
@@ -133,8 +132,8 @@ class Joint(Result):
         unknown = [name for name, unit in self._units.items() if not unit]
         if unknown and len(self.sources) > 1:
             notes.append(
-                f"The data of {listing(unknown)} name no unit of measure. Check that all the fits "
-                f"are in {self.unit or 'the same one'}."
+                f"No unit of measure is known for {listing(unknown)}. Check that all the fits are "
+                f"in {self.unit or 'the same one'}."
             )
         return tuple(notes)
 
@@ -160,8 +159,7 @@ class Joint(Result):
         }
         if self.unit:
             found["unit"] = self.unit
-        if self.where:
-            found["where"] = {name: str(value) for name, value in self.where.items()}
+        found |= where_field(self._where)
         found |= {"ci_prob": ci_prob, "quantities": summary_rows(quantities, ci_prob)}
         if confidence is not None:
             main = quantities[0]

@@ -15,7 +15,7 @@ from bayesrel._input import Array, figure
 from bayesrel.decisions.base import from_draws, require_life
 from bayesrel.decisions.costs import LEAST_SAVING, MEDIAN_LIVES, Costs
 from bayesrel.distributions.posterior import LifePosterior, an_age
-from bayesrel.distributions.quantities import Where
+from bayesrel.distributions.quantities import Where, where_field
 from bayesrel.inference import view
 from bayesrel.inference.laws import IDENTITY, Measure
 from bayesrel.inference.quantity import Quantity, summary_frame
@@ -117,8 +117,7 @@ class Replacement(Result):
     def to_dict(self, ci_prob: float = 0.9) -> dict[str, Any]:
         """The decision in strict JSON's types, as the command line prints it."""
         found = self.fit.document(list(self._quantities.values()), ci_prob)
-        if self.where:
-            found["where"] = {name: str(value) for name, value in self.where.items()}
+        found |= where_field(self.where)
         table = self._by_age(ci_prob)
         found |= {
             "planned_cost": self.planned_cost,
@@ -182,7 +181,8 @@ class Replacement(Result):
     def _by_age(self, ci_prob: float) -> Table:
         rows = []
         for multiple in _MULTIPLES:
-            age = float(f"{multiple * self.central_age:.{4 if multiple == 1 else 2}g}")
+            digits = 4 if multiple == 1 else 2
+            age = float(f"{multiple * self.central_age:.{digits}g}")
             rate = self.cost_rate(age)
             better = float(self._beats(rate.draws).mean())
             rows.append([age, rate.mean, *rate.interval(ci_prob), self._saving(rate.draws), better])
@@ -203,8 +203,8 @@ class Replacement(Result):
             pays = self.costs.curve.min(axis=1) < (1 - LEAST_SAVING) * self.costs.to_failure
             if pays.mean() >= 0.05:
                 yield (
-                    f"With probability {_share(pays.mean())} some replacement age would save "
-                    "money, if the life were known. More data could change this decision."
+                    f"More data could change this decision: with probability {_share(pays.mean())} "
+                    "there is an age at which replacing would save money."
                 )
 
     def _sentence(self, document: Document) -> str:

@@ -60,8 +60,6 @@ class SystemLife(Joint):
     ----------
     structure
         The diagram as text.
-    population
-        The system's life distribution, as a function of `draws`.
     """
 
     model = "system_life"
@@ -87,7 +85,7 @@ class SystemLife(Joint):
             return self.b_life(measure.percent)
         if isinstance(measure, Reliability):
             return self.reliability(measure.time, age=measure.age)
-        raise InputError(f"Unknown quantity {quote(name)}. Ask for such as b10 or reliability(50).")
+        raise InputError(f"Unknown quantity {quote(name)}. Try a name like b10 or reliability(50).")
 
     def reliability(self, time: float, *, age: float = 0.0) -> Quantity:
         """The probability that a system working at `age` survives for `time` more."""
@@ -111,9 +109,8 @@ class SystemLife(Joint):
         """
         time = _input.positive("The time", time)
         with np.errstate(all="ignore"):
-            shares = dict(
-                zip(self.sources, self._diagram(self.draws).importances(time), strict=True)
-            )
+            each = self._diagram(self.draws).importances(time)
+        shares = dict(zip(self.sources, each, strict=True))
         ranked = sorted(shares, key=lambda name: -np.median(shares[name]))
         return {
             name: from_draws(Measure(f"importance[{name}]", itemgetter(name), IDENTITY), shares)

@@ -104,9 +104,8 @@ class Life:
         total = np.exp(low - high)
         for node, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
             at = low + (high - low) * node
-            total = total + weight * (high - low) * np.exp(
-                at - high + self.log_survival(np.exp(at))
-            )
+            height = np.exp(at - high + self.log_survival(np.exp(at)))
+            total = total + weight * (high - low) * height
         return np.where(high < np.inf, high + np.log(total), np.inf)
 
     def mean(self) -> Array:

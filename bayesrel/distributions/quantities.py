@@ -185,6 +185,18 @@ def is_many(values: object) -> bool:
     )
 
 
+def valid_where(where: Where) -> Mapping[str, Any]:
+    """Return a unit's conditions as a mapping, which is empty if there are none."""
+    if not isinstance(where, Mapping | None):
+        raise InputError('where must map columns to values, as in {"kv": 20}.')
+    return where or {}
+
+
+def where_field(where: Where) -> dict[str, Any]:
+    """The JSON field that repeats a unit's conditions, if there are any."""
+    return {"where": {name: str(value) for name, value in where.items()}} if where else {}
+
+
 def valid_age(name: str, value: float) -> float:
     """Return `value` as a number of at least zero."""
     if _input.real(name, value) < 0:

@@ -16,7 +16,7 @@ from bayesrel.distributions.quantities import Times, Where, several
 from bayesrel.inference.studies import parallel
 from bayesrel.lifetime import formula as formulas
 from bayesrel.lifetime.catalogue_result import Catalogue, Entry
-from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.data import LifetimeData, require_data_or_frame, subset
 from bayesrel.lifetime.model import LifetimeModel
 from bayesrel.lifetime.reading import read_lifetimes
 from bayesrel.priors._catalogue import PriorLike
@@ -88,11 +88,8 @@ def fit_by(
     """
     groups = () if group is None else tuple(map(str, several(group)))
     used = [*(formulas.read(formula).columns if formula else ()), *groups]
+    require_data_or_frame(data)
     if not isinstance(data, LifetimeData):
-        if not hasattr(data, "columns"):
-            raise InputError(
-                "data must be LifetimeData or a DataFrame. For a file, use read_lifetimes."
-            )
         data = read_lifetimes(data, covariates=list(dict.fromkeys([by, *used])), mode=mode)
     by = _input.choose("column", by, data.covariates)
     if by.casefold() in {name.casefold() for name in [*used, mode or ""]}:
@@ -170,17 +167,7 @@ def _split(data: LifetimeData, codes: _input.Array, names: Sequence[str]) -> Ite
     order, ends = np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))
     origin = replace(data.origin, rows=0) if data.origin.rows is None else data.origin
     for name, rows in zip(names, np.split(order, ends[:-1]), strict=True):
-        own = LifetimeData(
-            lower=data.lower[rows],
-            upper=data.upper[rows],
-            entry=data.entry[rows],
-            count=data.count[rows],
-            end=data.end[rows],
-            cutoff=data.cutoff[rows],
-            covariates={key: column[rows] for key, column in data.covariates.items()},
-            _origin=origin.take(rows),
-        )
-        yield _Level(name, own)
+        yield _Level(name, subset(data, rows, _origin=origin.take(rows)))
 
 
 def _require_an_answer(by: str, entries: Mapping[str, Entry]) -> None:

@@ -71,10 +71,8 @@ def _means(design: Design, code: Array) -> Array:
     """
     x = (design.matrix - design.means) / design.units
     shares = np.maximum(np.bincount(code, design.weights), 1e-300)
-    means = (
-        np.array([np.bincount(code, design.weights * column) for column in x.T]).T / shares[:, None]
-    )
-    means = means.reshape(len(shares), -1)
+    sums = np.array([np.bincount(code, design.weights * column) for column in x.T]).T
+    means = (sums / shares[:, None]).reshape(len(shares), -1)
     if not means.size:
         return means
     within = (x.T * design.weights) @ x
@@ -83,9 +81,9 @@ def _means(design: Design, code: Array) -> Array:
     return between @ turns[sizes > 0.3].T
 
 
-def identification(design: Design, failures: Array) -> Iterator[Check]:
+def identification(design: Design) -> Iterator[Check]:
     """Warn of a slope for which every failure lies at one value."""
-    failed = design.first[failures > 0]
+    failed = design.first[design.failures > 0]
     numeric = [name for name in design.formula.columns if name not in design.categories]
     flat = {
         name: design.values[name][failed[0]]

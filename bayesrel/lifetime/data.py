@@ -17,6 +17,8 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen, plural
 
+_COLUMNS = ("lower", "upper", "entry", "count", "end", "cutoff")
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class LifetimeData:
@@ -249,7 +251,7 @@ class LifetimeData:
         return f"LifetimeData({plural(self.units, 'unit')}, {plural(self.failures, 'failure')})"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("lower", "upper", "entry", "count", "end", "cutoff", "names", "origin")
+        names = (*_COLUMNS, "names", "origin")
         return {name: getattr(self, name) for name in names} | {"covariates": dict(self.covariates)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -258,6 +260,21 @@ class LifetimeData:
             if isinstance(array, np.ndarray):
                 frozen(array)
         self.__dict__.update(state, covariates=MappingProxyType(state["covariates"]))
+
+
+def subset(data: LifetimeData, rows: Array, **changed: Any) -> LifetimeData:
+    """Some rows of the data, without their names or origin, and with some arguments `changed`."""
+    arguments: dict[str, Any] = {name: getattr(data, name)[rows] for name in _COLUMNS}
+    arguments["covariates"] = {name: column[rows] for name, column in data.covariates.items()}
+    return LifetimeData(**(arguments | changed))
+
+
+def require_data_or_frame(data: object) -> None:
+    """Refuse anything else, such as a file's name."""
+    if not isinstance(data, LifetimeData) and not hasattr(data, "columns"):
+        raise InputError(
+            "data must be LifetimeData or a DataFrame. For a file, use read_lifetimes."
+        )
 
 
 def _filled(value: float, size: int) -> Array:

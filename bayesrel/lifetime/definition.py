@@ -23,7 +23,7 @@ from bayesrel.inference.parameters import Priors
 from bayesrel.inference.result import Check
 from bayesrel.lifetime import conditions, misfit, records, replicates
 from bayesrel.lifetime import formula as formulas
-from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.design import PLAIN, Condition, Design
 from bayesrel.lifetime.likelihood import Rows
 
@@ -44,18 +44,14 @@ class Choices:
     modes: tuple[str, ...] = ()  # their names, once they are known
 
 
-@dataclass(frozen=True)
 class Question:
     """What a summary is asked for; see `LifetimePosterior.summary`."""
 
-    at: Times = ()
-    b_lives: Times = ()
-    where: Where = None
-    age: float | None = None
-
-    @property
-    def about_a_unit(self) -> bool:
-        return bool(several(self.at) or several(self.b_lives) or self.where or self.age is not None)
+    def __init__(
+        self, at: Times = (), b_lives: Times = (), where: Where = None, age: float | None = None
+    ) -> None:
+        self.at, self.b_lives, self.where, self.age = several(at), several(b_lives), where, age
+        self.about_a_unit = bool(self.at or self.b_lives or where or age is not None)
 
 
 class LifeDefinition(Definition):
@@ -130,18 +126,12 @@ class LifeDefinition(Definition):
 
     @cached_property
     def rows(self) -> Rows:
-        data, cell = self.data, self.design.cell if self.design else None
-        cutoff = data.cutoff if self.truncated else None
-        return Rows(data.lower, data.upper, data.entry, data.count, cell, cutoff)
+        return Rows.of(self.data, self.design.cell if self.design else None)
 
     @cached_property
     def fitted_rows(self) -> Rows:
         """Merged where that is cheap, so that counted and expanded rows give identical draws."""
         return self.rows.merged() if len(self.data) <= _MERGE_UP_TO else self.rows
-
-    @cached_property
-    def cell_failures(self) -> Array:
-        return np.bincount(self.rows.cell, self.data.count * self.data.event)  # type: ignore[arg-type]
 
     def lives(self, variables: Variables, cells: Any) -> Life:
         """The life in each draw (by row) and each of `cells` (by column, if there are any)."""
@@ -166,13 +156,12 @@ class LifeDefinition(Definition):
         return self.population_at(self.condition(where))
 
     def population_at(self, condition: Condition) -> Population:
-        positive = self.positive
         return Population(
             lambda v: self.life(v, condition),
             self.oldest,
             condition.remark,
             self.moments,
-            positive,
+            self.positive,
             condition.level,
         )
 
@@ -199,11 +188,20 @@ class LifeDefinition(Definition):
     def checks(self, draws: Variables) -> Iterable[Check]:
         yield misfit.verdict(self.misfits(draws), self.remedy)
         if self.design is not None and self.data.failures:
-            yield from conditions.identification(self.design, self.cell_failures)
+            yield from conditions.identification(self.design)
 
     def remedy(self, departure: str) -> str:
         """What to try when the failures depart from the fit in that way."""
-        return "Try another family, and compare them."
+        if departure == misfit.CONDITION:
+            return "Try another formula, or fit the conditions apart, and compare."
+        if departure != misfit.PRIOR:
+            return "Try other families, and compare them."
+        if self.given:
+            return (
+                "Either the priors or the family are at fault. Check the priors and their units, "
+                "then compare other families."
+            )
+        return "Try other families. If none fits, the default priors may not suit these data."
 
     def notes(self) -> Iterator[str]:
         yield from self.data.notes
@@ -213,7 +211,7 @@ class LifeDefinition(Definition):
             yield "With no failures the data only rule out short lives: the prior decides the rest."
         elif failures <= 2:
             yield f"With only {plural(failures, 'failure')}, the prior decides much of the answer."
-        if design and failures and (empty := design.without_failures(self.cell_failures)):
+        if design and failures and (empty := design.without_failures()):
             yield (
                 f"There are no failures at {listing(empty, 6)}: the data only rule out short lives "
                 "there, and the prior decides the rest."
@@ -278,28 +276,21 @@ class LifeDefinition(Definition):
         )
 
     def with_data(self, data: LifetimeData) -> Self:
-        return type(self)(
-            data, replace(self.choices, reference_time=self.reference_time), self.priors
-        )
+        return type(self)(data, self._settled_choices, self.priors)
 
-    def like(self, row: Array, **columns: Any) -> LifetimeData:
-        """New records that stand for the rows `row`, with these columns changed."""
-        data = self.data
-        given = {name: getattr(data, name)[row] for name in (*_COLUMNS, "cutoff")} | columns
-        covariates = {name: column[row] for name, column in data.covariates.items()}
-        arguments: dict[str, Any] = {"covariates": covariates} | given
-        return LifetimeData(**arguments)
+    @property
+    def _settled_choices(self) -> Choices:
+        """The arguments, with the reference time that these data gave."""
+        return replace(self.choices, reference_time=self.reference_time)
 
     def without(self, row: int) -> Self | None:
         if self.design is not None:  # the priors are stated at the mean of the covariates
             return None
         count = self.data.count - (np.arange(len(self.data)) == row)
         keep = np.flatnonzero(count)
-        return (
-            self.with_data(self.like(keep, count=count[keep]))
-            if self.data.time[keep].any()
-            else None
-        )
+        if not self.data.time[keep].any():
+            return None
+        return self.with_data(subset(self.data, keep, count=count[keep]))
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         if self.data.units > replicates.MOST_UNITS:
@@ -309,14 +300,13 @@ class LifeDefinition(Definition):
 
     def simulate(self, data: Any, p: Any, rng: np.random.Generator) -> Any:
         columns, row, _ = self.simulated_records(p, rng)
-        return self.like(row, **columns)
+        return subset(data, row, **columns)
 
     def simulated_records(self, p: Variables, rng: np.random.Generator) -> tuple[Any, Array, Array]:
         """New columns, with each unit's row in the data and the cause of its failure."""
         rows, scheme = replicates.by_unit(self.data, self.rows)
-        lower, upper, cause = map(
-            np.ravel, replicates.records(self.lives(p, rows.cell), scheme, rng)
-        )
+        drawn = replicates.records(self.lives(p, rows.cell), scheme, rng)
+        lower, upper, cause = map(np.ravel, drawn)
         if replicates.rounded_off(lower, upper, scheme.entry):
             raise NoAnswerError("the priors gave a life too short or too long for floating point.")
         end = np.where(scheme.cutoff < np.inf, np.nan, scheme.end)
@@ -325,9 +315,7 @@ class LifeDefinition(Definition):
     def state(self) -> State:
         data = self.data
         spec = {
-            **asdict(
-                replace(self.choices, formula=self.formula, reference_time=self.reference_time)
-            ),
+            **asdict(replace(self._settled_choices, formula=self.formula)),
             "priors": {name: str(prior) for name, prior in self.priors.items()},
             "given": list(self.given),
             "covariates": list(data.covariates),
@@ -349,9 +337,14 @@ class LifeDefinition(Definition):
             },
             _origin=Origin.restored(spec),
         )
-        options = spec["formula"], tuple(spec["group"]), spec["reference_time"], spec.get("mode")
-        found = cls(
-            data, Choices(spec["family"], *options, tuple(spec.get("modes", ()))), spec["priors"]
+        choices = Choices(
+            spec["family"],
+            spec["formula"],
+            tuple(spec["group"]),
+            spec["reference_time"],
+            spec.get("mode"),
+            tuple(spec.get("modes", ())),
         )
+        found = cls(data, choices, spec["priors"])
         found.given = {name: found.priors.get(name) for name in spec["given"]}
         return found

@@ -13,6 +13,7 @@ import numpy as np
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, listing, quote
+from bayesrel.distributions.quantities import Where, valid_where
 from bayesrel.inference.laws import Variables
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.formula import Factor, Formula
@@ -20,6 +21,7 @@ from bayesrel.lifetime.formula import Factor, Formula
 _INVERSE_BOLTZMANN = 11604.518  # kelvin per electronvolt
 _ABSOLUTE_ZERO = -273.15
 _NOT_CELSIUS = re.compile(r"(^|[\W_]|deg|temp)[kf]\W*$|kelvin|fahrenheit", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 _MOST_CELLS_TIMES_TERMS = 100_000_000
 _WIDE = 16  # terms; a dense design is slow to compile beyond this
 _COEFFICIENT_SD = 3.0  # in log life, for a change of level or of one standard deviation
@@ -75,8 +77,8 @@ class Design:
         For each row of the data, its combination of covariates.
     matrix, terms
         The design without its intercept, of shape (cells, terms), and its columns' names.
-    weights
-        Each cell's share of the units.
+    weights, failures
+        Each cell's share of the units, and its number of failures.
     means, units
         Each column's mean over the units, and its standard deviation (1 for an indicator).
     prior_widths
@@ -98,7 +100,9 @@ class Design:
         self.values = {name: data.covariates[found] for name, found in self.named.items()}
         self.categories: dict[str, tuple[str, ...]] = {}
         codes = {}
-        by_level = [f.column for f in formula.factors if self._is_categorical(f)]
+        for factor in formula.factors:
+            self._require_usable(factor)
+        by_level = [f.column for f in formula.factors if self._by_level(f)]
         for name in [*by_level, *groups]:
             codes[name], self.categories[name] = _input.levels(
                 name, self.values[name], self._origin
@@ -108,8 +112,8 @@ class Design:
         both = {self.named[name] for name in groups} & {self.named[name] for name in by_level}
         if both or len({self.named[name] for name in groups}) < len(groups):
             raise InputError(
-                "A column can be a group once, and then not a factor too: "
-                f"{listing(both or groups)}. Leave one use out."
+                f"A column is used twice among the groups and factors: {listing(both or groups)}. "
+                "Leave one use out."
             )
         self.cell = np.zeros(len(data), dtype=np.intp)
         for name, values in self.values.items():
@@ -131,7 +135,7 @@ class Design:
         self._require_full_rank(spread)
         self.units = np.where(self._indicators, 1.0, spread)
         self.prior_widths = _COEFFICIENT_SD * self._inflation(weights, spread) / self.units
-        self.weights = weights
+        self.weights, self.failures = weights, np.bincount(self.cell, data.count * data.event)
 
     @property
     def labels(self) -> list[str]:
@@ -189,10 +193,11 @@ class Design:
             found["group_of_level"] = ("level", self.group_of_level)
         return found | {f"level_{i}": ("unit", x) for i, x in enumerate(self.level[cells].T)}
 
-    def _is_categorical(self, factor: Factor) -> bool:
+    def _require_usable(self, factor: Factor) -> None:
+        """Refuse values that a factor's function cannot take, and text among numbers."""
         values = self.values[factor.column]
         if factor.function == "C":
-            return True
+            return
         if factor.function == "arrhenius" and _NOT_CELSIUS.search(self.named[factor.column]):
             raise InputError(
                 f"arrhenius() needs degrees Celsius, but the name {quote(factor.column)} suggests "
@@ -206,13 +211,11 @@ class Design:
             self._origin.refuse(
                 _outside(factor, values), factor.column, _NEEDS.get(factor.function, "")
             )
-            return False
+            return
         import pandas as pd
 
         codes, found = pd.factorize(values)
-        text = np.append(
-            [not re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", x) for x in found], True
-        )[codes]
+        text = np.array([*(not _NUMBER.fullmatch(x) for x in found), True])[codes]
         if factor.function or 2 * text.sum() < len(text):
             self._origin.refuse(codes < 0, factor.column, "the value is missing.")
             self._origin.refuse(
@@ -223,7 +226,6 @@ class Design:
                     f"write C({factor.column}) to treat the values as levels."
                 ),
             )
-        return True
 
     def _by_level(self, factor: Factor) -> bool:
         return factor.function == "C" or self.values[factor.column].dtype == object
@@ -319,11 +321,9 @@ class Design:
         standard = (self.matrix - self.means) / spread
         return np.sqrt(np.diag(np.linalg.inv((standard.T * weights) @ standard)))
 
-    def condition(self, where: Mapping[str, Any] | None) -> Condition:
+    def condition(self, where: Where) -> Condition:
         """The unit that `where` describes. A grouping that it leaves out gets a new level."""
-        if not isinstance(where, Mapping | None):
-            raise InputError('where must map columns to values, as in {"kv": 20}.')
-        given = {_input.choose("column", name, self.values): v for name, v in (where or {}).items()}
+        given = {_input.choose("column", k, self.values): v for k, v in valid_where(where).items()}
         if missing := [name for name in self.formula.columns if name not in given]:
             raise InputError(
                 f"Life depends on {listing(missing)}. State the conditions with where "
@@ -358,15 +358,14 @@ class Design:
         levels = tuple(int(start + codes[name]) if name in codes else -1 for name, start in starts)
         return Condition(row - self.means, levels, "; ".join(remarks.values()) or None)
 
-    def without_failures(self, failures: Array, pooled: bool = False) -> list[str]:
-        """The levels of the factors, or of the groups, that have none of each cell's `failures`."""
-        return [
-            f"{name}={level}"
-            for name, levels in self.categories.items()
-            if (name in self.groups) == pooled
-            for level, count in zip(levels, np.bincount(self.codes[name], failures), strict=True)
-            if count == 0
-        ]
+    def without_failures(self, pooled: bool = False) -> list[str]:
+        """The levels of the factors, or if `pooled` of the groups, that have no failures."""
+        found = []
+        for name, levels in self.categories.items():
+            if (name in self.groups) == pooled:
+                counts = np.bincount(self.codes[name], self.failures)
+                found += [f"{name}={levels[i]}" for i in np.flatnonzero(counts == 0)]
+        return found
 
 
 _NEEDS = {

@@ -105,7 +105,7 @@ class Forecast(Quantity, Result):
         self._draws = fit.draws.steady(min(self._size, _DRAWS))
         counts, self._chances = self._simulate(0, self.horizon, self._size)
         super().__init__(self._measure("failures", counts), lambda: counts, None, True)
-        self.__dict__["law"] = _Counts(counts)
+        self.law = _Counts(counts)
 
     def spares(self, service_level: float = 0.9) -> int:
         """The fewest spares that cover the failures with probability `service_level`."""
@@ -157,7 +157,7 @@ class Forecast(Quantity, Result):
         `horizons` adds the failures within those shorter times. `at`, `b_lives` and `where` add
         the fit's own quantities.
         """
-        each, question = self._within(horizons), Question(several(at), several(b_lives), where)
+        each, question = self._within(horizons), Question(at, b_lives, where)
         asked = self.fit.definition.asked(question) if question.about_a_unit else ()
         quantities = [*self._totals, *each.values(), *map(self.fit.quantity, asked)]
         found = self.fit.document(quantities, ci_prob)
@@ -171,7 +171,7 @@ class Forecast(Quantity, Result):
             found["spares_by_horizon"] = {k: _spares(q, service_level) for k, q in each.items()}
             notes.append("Unless a horizon is named, figures are for the longest.")
         if where:
-            notes.append("The forecast is for all running units, whatever --where.")
+            notes.append("--where does not narrow the forecast: it is for all running units.")
         if self.warranty:
             found["warranty"] = self.warranty
         if self.shipments:
@@ -233,7 +233,7 @@ class Forecast(Quantity, Result):
         """The failures within each of several horizons, this one included. Nothing for one."""
         times = {self.horizon, *(_input.positive("A horizon", x) for x in several(horizons))}
         if max(times) > self.horizon:
-            raise InputError(f"horizons must not pass the forecast's own, {self.horizon:g}.")
+            raise InputError(f"horizons must be at most the forecast's own, {self.horizon:g}.")
         found = {}
         for time in sorted(times) if len(times) > 1 else ():
             counts = self._simulate(0, time, self._size)[0]

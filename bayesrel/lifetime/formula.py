@@ -107,9 +107,8 @@ class _Parser:
             self.at += 1
             other, more = self.sum(depth, signs[1:])
             safe = f"{safe} {signs[0]} {other}"
-            terms = {"+": terms + more, "*": terms + more + terms * more, ":": terms * more}[
-                signs[0]
-            ]
+            by_sign = {"+": terms + more, "*": terms + more + terms * more, ":": terms * more}
+            terms = by_sign[signs[0]]
             if terms > _limits.COEFFICIENTS or safe.count(":") > _limits.STRUCTURE_DEPTH:
                 raise self._fail(
                     f"it is too large; the limit is {_limits.COEFFICIENTS} coefficients"

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesrel._input import Array
 from bayesrel.distributions.standard import SMALLEST_EXTREME, Standard
+from bayesrel.lifetime.data import LifetimeData
 
 _BLOCK = 40_000  # elements at a time, which keeps the work in the processor's cache
 # Where the hazard before entry is astronomical, the sums cancel to rounding noise, which could
@@ -32,6 +33,17 @@ class Rows(NamedTuple):
     cell: Array | None = None
     cutoff: Array | None = None
     mode: Array | None = None
+
+    @classmethod
+    def of(cls, data: LifetimeData, cell: Array | None = None) -> Rows:
+        """The records of some data."""
+        cutoff = data.cutoff if data.cutoff.min() < np.inf else None
+        return cls(data.lower, data.upper, data.entry, data.count, cell, cutoff)
+
+    @property
+    def time(self) -> Array:
+        """The age at which each row was last seen, failed or running."""
+        return np.where(self.upper < np.inf, self.upper, self.lower)
 
     def columns(self) -> dict[str, Array]:
         """What was observed, by name."""
@@ -92,8 +104,7 @@ class Terms:
     def of(cls, rows: Rows) -> Terms:
         """The terms of some records."""
         exact, running = rows.lower == rows.upper, rows.upper == np.inf
-        watched = rows.upper < np.inf
-        watched |= rows.lower > rows.entry
+        watched = ~running | (rows.lower > rows.entry)
 
         def points(ages: Array, mask: Array) -> Points:
             at = np.flatnonzero(mask)

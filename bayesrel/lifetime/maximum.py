@@ -16,7 +16,6 @@ from bayesrel.distributions.quantities import (
     Times,
     Where,
     is_life_quantity,
-    several,
     valid_age,
 )
 from bayesrel.inference import maximum
@@ -76,7 +75,7 @@ class MaximumLikelihood(MaximumFit):
         age: float | None = None,
     ) -> pd.DataFrame:
         """Estimates, standard errors and likelihood-ratio intervals, asked as of a posterior."""
-        return self.frame(self._asked(Question(several(at), several(b_lives), where, age)), ci_prob)
+        return self.frame(self._asked(Question(at, b_lives, where, age)), ci_prob)
 
     def to_dict(
         self,
@@ -89,7 +88,7 @@ class MaximumLikelihood(MaximumFit):
         confidence: float | None = None,
     ) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it."""
-        question = Question(several(at), several(b_lives), where, age)
+        question = Question(at, b_lives, where, age)
         measures = self._asked(question)
         main = sentences.lead(measures, confidence)
         result = self.document(measures, ci_prob) | sentences.asked_as(question, main)
@@ -131,9 +130,16 @@ class MaximumLikelihood(MaximumFit):
     def _flagged(self, measure: Measure) -> Measure:
         if not isinstance(measure, BLife) or measure.remark:
             return measure
-        if self.maximum.estimate(measure).estimate <= self.definition.oldest:
+        age, oldest = self.maximum.estimate(measure).estimate, self.definition.oldest
+        if age <= oldest or (age == np.inf and self._never_reached(measure)):
             return measure
-        return replace(measure, remark="the estimate lies beyond the oldest observed age")
+        remark = f"the estimate lies beyond the oldest observed age, {oldest:,.6g}"
+        return replace(measure, remark=remark)
+
+    def _never_reached(self, measure: BLife) -> bool:
+        """Whether so few units are defective that no end of an interval is finite either."""
+        defective = "fraction" in self.definition.priors
+        return defective and self.interval("fraction", 0.9999)[1] <= measure.percent / 100
 
     def _sentence(self, document: Document) -> str:
         return sentences.opening(self.definition, document)

@@ -87,7 +87,8 @@ def examine(
     place = np.log(edges[1:]) - np.log(edges[2] / edges[1]) / 2
     by_age = list(_by_age(observed[0], expected[0], place, used, rows, failures >= _FEWEST))
     # The ways of missing by age overlap so much that they count as two.
-    tests = [(min(by_age)._replace(p_value=min(by_age).p_value * min(len(by_age), 2)), counts)]
+    clearest = min(by_age)
+    tests = [(clearest._replace(p_value=clearest.p_value * min(len(by_age), 2)), counts)]
     columns = []
     if design is not None and failures >= _FEWEST:
         for column in conditions.classes(design):
@@ -113,11 +114,7 @@ def verdict(found: Findings, remedy: Callable[[str], str]) -> Check:
     part = "" if found.share == 1 else f" It used {found.share:.2%} of the units, chosen at random."
     if p_value <= LIMIT:
         chance = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
-        advice = {
-            PRIOR: "Check the priors and their units, then compare other families.",
-            CONDITION: "Try another formula, or fit the conditions apart, and compare.",
-        }.get(departure) or remedy(departure)
-        message = f"The fit misses the data ({chance}): {text}. {advice}{part}"
+        message = f"The fit misses the data ({chance}): {text}. {remedy(departure)}{part}"
         return Check("predictive", "warn", message, values | {"departure": departure})
     if found.failures < _FEWEST:
         seen = plural(round(found.failures), "failure")
@@ -223,8 +220,11 @@ def _by_age(
     observed: Array, expected: Array, place: Array, used: Array, rows: Rows, shapes: bool
 ) -> Iterator[Misfit]:
     base, refitted = _regress(observed, expected, used)
-    seen, due = figure(float(observed.sum())), figure(float(expected.sum()), 3)
-    text = f"it expects {due} failures, and there are {seen}; the priors or the family are at fault"
+    # A gain from refitting shows a fit held back: by a prior, or by a parameter at its limit.
+    seen, due = float(observed.sum()), float(expected.sum())
+    text = "the failures come at other ages than it expects"
+    if abs(seen - due) > 2 * math.sqrt(due):
+        text = f"it expects {figure(due, 3)} failures, and there are {figure(seen)}"
     yield Misfit(_chance(base, used.shape[1]), PRIOR, text)
     if not shapes:
         return
@@ -240,7 +240,7 @@ def _by_age(
         found[name] = gain / (1 + 3 / observed.sum()), bool((fitted - refitted) @ term > 0)
     if "trend" in found:
         gain, more = found["trend"]
-        text = f"the hazard {'rises' if more else 'falls'} with age more than it allows"
+        text = f"the failure rate {'rises' if more else 'falls'} with age more than the fit allows"
         yield Misfit(_chance(gain, 1), BEND, text)
     # Too few failures at one end also look like too few at the other, once the fit has adjusted.
     # What tells them apart is the stretch without failures: before the first, or after the last.
@@ -290,7 +290,7 @@ def _by_class(
     if active.any() and (freedom := active.sum() - np.linalg.matrix_rank(known)) > 0:
         worst = int((special.xlogy(seen, seen / (totals + 1e-9)) - seen + totals).argmax())
         way = "shorter" if seen[worst] > totals[worst] else "longer"
-        text = f"at {name} {labels[worst]}, lives are {way} than it says"
+        text = f"at {name} {labels[worst]}, lives are {way} than the fit says"
         yield Misfit(_chance(gain, freedom), CONDITION, text)
     if (rich := seen >= 4).sum() > 1:
         each = np.hstack([each, terms(rich[:, None] * 1.0, slope)])
@@ -301,7 +301,7 @@ def _by_class(
         lean = (observed * about).sum(axis=1) / np.sqrt((located * about**2).sum(axis=1) + 1e-9)
         worst = int(np.abs(lean * rich).argmax())
         way = "less" if lean[worst] > 0 else "more"
-        text = f"at {name} {labels[worst]}, lives are {way} spread out than it says"
+        text = f"at {name} {labels[worst]}, lives are {way} spread out than the fit says"
         # Bartlett's correction: a slope from n failures gains about 1 + 1.7/n times too much.
         yield Misfit(
             _chance(gain / (1 + np.mean(1.7 / seen[rich])), rich.sum() - 1), CONDITION, text

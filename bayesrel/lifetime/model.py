@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from bayesrel._errors import InputError
 from bayesrel.distributions.quantities import several
 from bayesrel.inference.model import Model
 from bayesrel.lifetime.composed import structure
 from bayesrel.lifetime.composed.definition import Composed
-from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.data import LifetimeData, require_data_or_frame
 from bayesrel.lifetime.definition import Choices, LifeDefinition
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.plain.definition import OneFamily
@@ -74,10 +73,7 @@ class LifetimeModel(Model[LifetimePosterior]):
         reference_time: float | None = None,
         mode: str | None = None,
     ) -> None:
-        if not isinstance(data, LifetimeData) and not hasattr(data, "columns"):
-            raise InputError(
-                "data must be LifetimeData or a DataFrame. For a file, use read_lifetimes."
-            )
+        require_data_or_frame(data)
         if not isinstance(data, LifetimeData):
             data = read_lifetimes(data, mode=mode)
         groups = () if group is None else tuple(map(str, several(group)))
@@ -93,9 +89,8 @@ class LifetimeModel(Model[LifetimePosterior]):
     def restored(cls, spec: dict[str, Any], arrays: dict[str, Any]) -> Self:
         """The model of a saved fit."""
         model = object.__new__(cls)
-        model._hold(
-            _kind(spec["family"], spec.get("mode"), "cutoff" in arrays).restore(spec, arrays)
-        )
+        kind = _kind(spec["family"], spec.get("mode"), truncated="cutoff" in arrays)
+        model._hold(kind.restore(spec, arrays))
         return model
 
     def mle(self) -> MaximumLikelihood:

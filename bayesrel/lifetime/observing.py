@@ -54,9 +54,8 @@ class Recording:
     @property
     def labels(self) -> dict[str, list[str]]:
         """What a record holds."""
-        return {
-            "bound": ["lower", "upper"] if self.rows.mode is None else ["lower", "upper", "mode"]
-        }
+        ends = ["lower", "upper"]
+        return {"bound": ends if self.rows.mode is None else [*ends, "mode"]}
 
     @property
     def intervals(self) -> bool:
@@ -196,8 +195,7 @@ def observe(
     own = law.shape_among(given)
     if not isinstance(data, LifetimeData):
         raise InputError(f"data must be LifetimeData, not {_input.quote(type(data).__name__)}.")
-    cutoff = data.cutoff if data.cutoff.min() < np.inf else None
-    given_rows = Rows(data.lower, data.upper, data.entry, data.count, None, cutoff)
+    given_rows = Rows.of(data)
     rows, scheme = replicates.by_unit(data, given_rows)
 
     def per_unit(key: str, value: Any) -> Any:
@@ -219,9 +217,6 @@ def observe(
     arrays = {key: np.array(value) for key, (_, value) in recording.data.items()}
     variable = recording.observe(name, law.life, values, arrays)
     # By these, PyMCModel knows its data, and can be compared with a LifetimeModel.
-    variable.tag.records, variable.tag.row, variable.tag.observed = (
-        data,
-        scheme.row,
-        given_rows.columns(),
-    )
+    variable.tag.records, variable.tag.row = data, scheme.row
+    variable.tag.observed = given_rows.columns()
     return variable

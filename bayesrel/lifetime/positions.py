@@ -62,14 +62,17 @@ def positions(rows: Rows, fitted: Callable[[Array], Array]) -> Positions:
     if len(begins):
         span = f"before age {figure(ends[0])}"
         if begins[0] > 0 or len(begins) > 1:
-            span = f"{'at times ' * (len(begins) > 1)}from age {figure(begins[0])} to "
-            span += figure(ends[-1])
-        hidden = rows.count[np.searchsorted(begins, rows.upper) > np.searchsorted(ends, rows.upper)]
-        remarks.append(
-            f"The risk set is too thin {span} (under {plural(enough, 'unit')}), so the points take "
-            "the failures there from the fit and do not test it there."
-            + (f" This hides {plural(hidden.sum(), 'failure')}." if len(hidden) else "")
+            span = f"from age {figure(begins[0])} to {figure(ends[-1])}"
+        if len(begins) > 1:
+            span = f"at times {span}"
+        remark = (
+            f"The risk set is too thin {span} (under {plural(enough, 'unit')}). There the points "
+            "follow the fit, and so do not test it."
         )
+        hidden = rows.count[np.searchsorted(begins, rows.upper) > np.searchsorted(ends, rows.upper)]
+        if len(hidden):
+            remark += f" This hides {plural(hidden.sum(), 'failure')}."
+        remarks.append(remark)
     if (np.isinf(before) & ~within).any():
         age = figure(stop[np.isinf(rise).argmax()])
         remarks.append(f"No unit at risk survived age {age}, so later failures have no points.")

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._errors import InputError
 from bayesrel.distributions.posterior import LifePosterior
-from bayesrel.distributions.quantities import Times, Where, is_many, several
+from bayesrel.distributions.quantities import BLife, Times, Where, is_many, several, valid_where
+from bayesrel.inference.laws import Measure
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.view import Document
 from bayesrel.lifetime import classical, sentences
@@ -57,9 +57,7 @@ class LifetimePosterior(LifePosterior):
         `at` adds the reliability at those ages, and `b_lives` those percentages besides B10. `age`
         adds the remaining life of a unit that works at that age, and `at` then counts from it.
         """
-        return summary_frame(
-            self._asked(Question(several(at), several(b_lives), where, age)), ci_prob
-        )
+        return summary_frame(self._asked(Question(at, b_lives, where, age)), ci_prob)
 
     def to_dict(
         self,
@@ -76,7 +74,7 @@ class LifetimePosterior(LifePosterior):
         `confidence` adds a one-sided lower bound on the first reliability asked for, or else on
         B10, with the classical one where there is one.
         """
-        question = Question(several(at), several(b_lives), where, age)
+        question = Question(at, b_lives, where, age)
         named = {quantity.name: quantity for quantity in self._asked(question)}
         main = sentences.lead([quantity.measure for quantity in named.values()], confidence)
         lead = [main.name, "fraction"] if main else list(sentences.effects(self.definition))
@@ -92,11 +90,9 @@ class LifetimePosterior(LifePosterior):
     def compared(self, *, at: Times = (), where: Where = None) -> list[Quantity]:
         """What a comparison sets side by side. Other models may use other columns of `where`."""
         definition, data, conditions = self.definition, self.definition.data, {}
-        if not isinstance(where, Mapping | None):
-            raise InputError('where must map columns to values, as in {"kv": 20}.')
         named = definition.design.named if definition.design else {}
         used = {column: name for name, column in named.items()}
-        for name, value in (where or {}).items():
+        for name, value in valid_where(where).items():
             if (column := _input.choose("column", name, data.covariates)) in used:
                 conditions[used[column]] = value
         if definition.formula and not where:
@@ -113,6 +109,14 @@ class LifetimePosterior(LifePosterior):
         if question.age is not None:
             found.append(self.remaining_life(question.age, where=question.where))
         return found
+
+    def _flagged(self, measure: Measure) -> Measure:
+        """A B-life that too few defectives leave infinite has no figure to extrapolate."""
+        if isinstance(measure, BLife) and "fraction" in self.priors:
+            most = self.draws.for_checks["fraction"].max()
+            if most <= measure.percent / 100:
+                return measure
+        return super()._flagged(measure)
 
     def _sentence(self, document: Document) -> str:
         return sentences.opening(self.definition, document)

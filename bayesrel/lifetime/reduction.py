@@ -17,7 +17,7 @@ from bayesrel._input import Array
 from bayesrel.distributions.standard import Standard
 from bayesrel.lifetime.likelihood import Points, Terms
 
-TOLERANCE = 1e-5  # in the log-likelihood
+_TOLERANCE = 1e-5  # in the log-likelihood
 _RUNGS = ((5, 12), (40, 8))  # panels, and nodes in each, after the first rung
 # The products of polynomials in an interval's age and width whose sums are kept.
 _KEPT = np.add.outer(np.arange(13), np.arange(13)) < 13
@@ -55,7 +55,7 @@ def faithful(reduced: Terms, full: Terms, law: Standard, mu: Array, sigma: Array
         return True
     with np.errstate(all="ignore"):
         ours, theirs = (terms.log_likelihood(law, mu, sigma) for terms in (reduced, full))
-        return bool((np.abs(ours - theirs) <= TOLERANCE + 1e-13 * np.abs(theirs)).all())
+        return bool((np.abs(ours - theirs) <= _TOLERANCE + 1e-13 * np.abs(theirs)).all())
 
 
 def _join(parts: list[Points]) -> Points:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesrel._input import Array
 from bayesrel.lifetime.likelihood import Rows
 
 
@@ -14,7 +13,7 @@ def watched_age(rows: Rows) -> float:
     That is where the data say most, and an old unit that was hardly watched cannot move it. Lives
     differ between conditions, so each gets its own mean, and those are averaged over the units.
     """
-    age = _seen(rows)
+    age = rows.time
     watched, log_age = rows.count * (age - rows.entry), np.log(np.where(age > 0, age, 1))
     if not watched.any():
         return _rounded(np.log(age.max() or 1))
@@ -39,14 +38,10 @@ def age_of_a_normal_prior(rows: Rows) -> float:
 
     It is the oldest age or, with covariates, the geometric mean of the ages.
     """
-    age = _seen(rows)
+    age = rows.time
     if rows.cell is None:
         return float(age.max())
     return _rounded(np.average(np.log(age[age > 0]), weights=rows.count[age > 0]))
-
-
-def _seen(rows: Rows) -> Array:
-    return np.where(rows.upper < np.inf, rows.upper, rows.lower)
 
 
 def _rounded(log_age: float) -> float:

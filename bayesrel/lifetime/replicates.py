@@ -82,9 +82,8 @@ def _impute(entry: Array, seen: Array, failed: Array, rng: np.random.Generator) 
     for members in (np.flatnonzero(entry == 0), np.flatnonzero(entry > 0)):
         survivors = members[~failed[members]]
         if len(survivors) == 0:
-            end[members] = (
-                np.inf if failed.all() else np.maximum(seen[~failed].max(), seen[members])
-            )
+            if not failed.all():
+                end[members] = np.maximum(seen[~failed].max(), seen[members])
             continue
         by_follow_up = (seen - entry)[survivors].std() < seen[survivors].std()
         origin = entry[members] * by_follow_up
@@ -166,10 +165,8 @@ def simulate(
     }
     own = law.shape_among(given)
     start = _input.column("installed", installed, Origin())
-    mu, rng = (
-        np.log(_input.positive("scale", scale)),
-        np.random.default_rng(_input.seed(random_seed)),
-    )
+    mu = np.log(_input.positive("scale", scale))
+    rng = np.random.default_rng(_input.seed(random_seed))
     with np.errstate(all="ignore"):
         life = law.life(mu, own).age_at(np.log(rng.standard_exponential(len(start))))
     failed = np.maximum(start + life, np.nextafter(start + 1e-300, np.inf))

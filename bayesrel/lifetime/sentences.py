@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from bayesrel._errors import InputError
-from bayesrel._input import listing, probability
+from bayesrel._input import listing, percent, probability
 from bayesrel.distributions.posterior import an_age, in_words
-from bayesrel.distributions.quantities import BLife, Reliability
+from bayesrel.distributions.quantities import BLife, Reliability, where_field
 from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.view import Document
 from bayesrel.lifetime.definition import LifeDefinition, Question
+
+_ALIKE = 0.05  # the relative gap within which a bound is as good as the classical one
 
 
 def lead(measures: Sequence[Measure], confidence: float | None) -> Measure | None:
@@ -29,8 +32,7 @@ def lead(measures: Sequence[Measure], confidence: float | None) -> Measure | Non
 def asked_as(question: Question, measure: Measure | None) -> dict[str, object]:
     """The JSON fields that repeat a question."""
     found: dict[str, object] = {"opening_quantity": measure.name} if measure else {}
-    if question.where:
-        found["where"] = {name: str(value) for name, value in question.where.items()}
+    found |= where_field(question.where)
     if question.age is not None:
         found["age"] = question.age
     return found
@@ -43,26 +45,45 @@ def opening(definition: LifeDefinition, document: Document) -> str:
         return _clearest_effect(definition, document) + view.few_failures(document)
     measure = definition.population(where or None).find(name)
     assert measure is not None
-    what, is_age = in_words(measure, document), isinstance(measure, BLife)
-    row = document.get("exact_quantities", document["quantities"])[name]
-    never = row.get("median", row.get("estimate")) is None and "lower_bound" not in document
-    if never and "fraction" in document["quantities"]:
-        share = view.stated(document, "fraction")
-        answer = f"the share of units that can fail is {share}, so {what} is probably never reached"
-    elif "lower_bound" in document:
-        answer = view.bounded(document, what, is_age) + view.extrapolated(document, name)
-    elif is_age and "remaining_life" in document["quantities"]:
-        left = view.stated(document, "remaining_life", is_age=True)
-        age = an_age(document["age"], document)
-        answer = f"the remaining life of a unit that works at {age} is {left}"
-    else:
-        answer = f"{what} is {view.stated(document, name, is_age)}"
+    answer = _answer(measure, document)
     stated = {column.casefold() for column in where}
     if new := [column for column in definition.group if column.casefold() not in stated]:
         answer = f"for a new {listing(new)}, {answer}"
     if where:
         answer = f"at {view.conditions(where)}, {answer}"
-    return answer + view.few_failures(document)
+    return answer if _is_classical(measure, document) else answer + view.few_failures(document)
+
+
+def _answer(measure: Measure, document: Document) -> str:
+    name, what, is_age = measure.name, in_words(measure, document), isinstance(measure, BLife)
+    row, bound = document.get("exact_quantities", document["quantities"])[name], _bound(document)
+    figure = bound["value"] if bound else row.get("median", row.get("estimate"))
+    if figure is None and "fraction" in document["quantities"]:
+        share = f"the share of units that can fail is {view.stated(document, 'fraction')}"
+        if bound is None:
+            return f"{share}, so {what} is probably never reached"
+        kind = "confidence" if document["method"] == "mle" else "probability"
+        return f"{share}, so with {percent(bound['confidence'])} {kind} {what} is never reached"
+    if bound:
+        return view.bounded(document, what, is_age) + view.extrapolated(document, name)
+    if is_age and "remaining_life" in document["quantities"]:
+        left = view.stated(document, "remaining_life", is_age=True)
+        age = an_age(document["age"], document)
+        return f"the remaining life of a unit that works at {age} is {left}"
+    return f"{what} is {view.stated(document, name, is_age)}"
+
+
+def _bound(document: Document) -> Document | None:
+    return document.get("exact_lower_bound") or document.get("lower_bound")
+
+
+def _is_classical(measure: Measure, document: Document) -> bool:
+    """Whether the sentence's bound is about the classical one, and so owes nothing to a prior."""
+    bounds = [_bound(document), document.get("classical_lower_bound")]
+    values = [bound["value"] for bound in bounds if bound and bound["value"] is not None]
+    if isinstance(measure, Reliability):  # as cumulative hazards, since 0.99 is not 0.999
+        values = [-math.log(value) for value in values if value > 0]
+    return len(values) == 2 and math.isclose(*values, rel_tol=_ALIKE)
 
 
 def effects(definition: LifeDefinition) -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import figure, plural
-from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.data import LifetimeData, subset
 
 
 def within_warranty(data: LifetimeData, length: float) -> LifetimeData:
@@ -26,18 +26,19 @@ def within_warranty(data: LifetimeData, length: float) -> LifetimeData:
         "reached it, and forecasts leave them out."
     ]
     if late.any():
-        notes.append(f"{plural(data.count[late].sum(), 'later failure')} counted as running then.")
+        failures = plural(data.count[late].sum(), "later failure")
+        notes.append(f"{failures} counted as running at the end of the warranty.")
     if left_out := len(data) - keep.size:
         notes.append(f"{plural(left_out, 'row')} left out: first seen after the warranty ended.")
     upper = np.where(data.event & ~late, np.minimum(data.upper, length), math.inf)
     end = np.where(expired, np.nextafter(length, math.inf), np.minimum(data.end, length))
-    return LifetimeData(
+    return subset(
+        data,
+        keep,
         lower=np.minimum(data.lower, length)[keep],
         upper=upper[keep],
-        entry=data.entry[keep],
-        count=data.count[keep],
         end=end[keep],
-        covariates={name: values[keep] for name, values in data.covariates.items()},
+        cutoff=None,
         names=None if data.names is None else data.names[keep],
         _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes), warranty=length),
     )

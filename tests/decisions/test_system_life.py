@@ -87,7 +87,7 @@ def test_parts_in_different_units():
     with pytest.raises(br.InputError, match='different units: "a" in hours, "b" in cycles'):
         system_life({"a": fit("hours"), "b": fit("cycles")})
     notes = system_life({"a": fit("hours"), "b": fit("time")}).notes
-    assert "The data of b name no unit of measure. Check that all the fits are in hours." in notes
+    assert "No unit of measure is known for b. Check that all the fits are in hours." in notes
 
 
 @pytest.mark.parametrize(

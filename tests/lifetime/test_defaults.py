@@ -37,6 +37,18 @@ def test_with_few_failures_the_bound_is_the_classical_one(family, failures):
         assert classical == pytest.approx(binomial_bound(20, failures))
 
 
+@pytest.mark.parametrize(
+    ("at", "priors", "blamed"),
+    [(1000, None, False), (1000, {"scale": "between(1e4,1e5)"}, True), (2000, None, True)],
+)
+def test_the_prior_is_said_to_decide_unless_the_bound_is_the_classical_one(at, priors, blamed):
+    fit = LifetimeModel(twenty(0), priors=priors).exact()
+    sentence = fit.view(fit.to_dict(at=at, confidence=0.9)).sentence
+    assert ("the prior decides" in sentence) == blamed
+    if not blamed:
+        assert f"(classical bound {0.1 ** (1 / 20):.4f})" in sentence
+
+
 def test_six_clean_units_do_not_show_r90_c90_and_twenty_two_do():
     def bound(units):
         fit = LifetimeModel(LifetimeData([1000], [0], count=units)).exact()

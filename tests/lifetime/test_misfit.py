@@ -65,6 +65,12 @@ def test_a_prior_that_holds_the_fit_away_is_named(load):
     assert "the priors or the family" in check(model).message
 
 
+def test_a_wrong_form_is_not_blamed_on_priors_that_were_never_given():
+    wear_out = LifetimeData(evenly(stats.weibull_min(6), 60))
+    message = check(LifetimeModel(wear_out, "defective(exponential)")).message
+    assert "come at other ages than it expects. Try other families." in message
+
+
 def test_with_few_failures_it_claims_nothing(load):
     assert check(LifetimeModel(load("twenty_survivors"))).status == "skipped"
 

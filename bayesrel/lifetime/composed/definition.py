@@ -34,7 +34,7 @@ from bayesrel.lifetime.composed import (
 from bayesrel.lifetime.composed.assembly import Assembly
 from bayesrel.lifetime.composed.parts import parts_of, storable
 from bayesrel.lifetime.composed.search import Search
-from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.definition import HAZARD, Choices, LifeDefinition, Question
 from bayesrel.lifetime.design import Condition
 from bayesrel.lifetime.likelihood import Rows
@@ -105,7 +105,7 @@ class Composed(LifeDefinition):
         columns, row, cause = self.simulated_records(p, rng)
         covariates = {name: x[row] for name, x in data.covariates.items()}
         covariates[self.recorded.column] = self.recorded.written(cause, rng)
-        return self.like(row, **columns, covariates=covariates)
+        return subset(data, row, **columns, covariates=covariates)
 
     def asked(self, question: Question) -> list[Measure]:
         if self.design is not None and not question.about_a_unit:
@@ -220,8 +220,7 @@ class Composed(LifeDefinition):
                 own = replace(part, place=part.family.location_name)
                 name, _, default = own.place_parameter(self.reference_time, self._on_hazard)
                 priors[name] = default
-        choices = replace(self.choices, reference_time=self.reference_time)
-        twin = Composed(self.data, choices, priors)
+        twin = Composed(self.data, self._settled_choices, priors)
         starts = twin.search.starts()
         if starts is None and len(self.form.families) == 2:
             starts = maxima.splits(twin.assembly, self.fitted_rows)
@@ -254,8 +253,7 @@ class Composed(LifeDefinition):
         if self.operator == "defective" and "fraction" in self.space.free:
             rows = self.search.rows
             life: Any = self.lives(thinned(draws, 400), rows.cell)
-            reach = np.where(rows.upper < np.inf, rows.upper, rows.lower)
-            yield wording.plateau(np.exp(life.base.log_cdf(reach)).max(axis=1))
+            yield wording.plateau(np.exp(life.base.log_cdf(rows.time)).max(axis=1))
         elif last_cutoff < np.inf:
             life = self.lives(thinned(draws, 400), self.search.rows.cell)
             yield wording.beyond_the_cutoff(np.exp(life.log_cdf(last_cutoff)).max(axis=1))

@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel._input import Array
 from bayesrel.distributions.combined import Competing
 from bayesrel.distributions.life import log1mexp
-from bayesrel.distributions.quantities import ALL, UNKNOWN, Population, several
+from bayesrel.distributions.quantities import ALL, UNKNOWN, Population
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Measure
 from bayesrel.lifetime import records
 from bayesrel.lifetime.composed.assembly import Assembly
@@ -56,7 +56,7 @@ def of_defectives(unit: Population, question: Question) -> Iterator[Measure]:
 
 def of_modes(unit: Population, modes: Sequence[str], question: Question) -> Iterator[Measure]:
     """Each mode's share of the failures, and the life that is left once it is designed out."""
-    ages = {f"({age:.15g})": age for age in several(question.at) if age and not question.age}
+    ages = {f"({age:.15g})": age for age in question.at if age and not question.age}
     for index, mode in enumerate(modes):
         for suffix, age in (ages or {"": unit.oldest}).items():
 

@@ -42,7 +42,7 @@ def _rungs(rows: Rows, kink: float | None) -> list[Rows]:
     zero = np.zeros(len(rows.count), dtype=np.intp)
     band = zero
     if kink is not None:  # bands that halve in width towards it, on each side
-        gap = np.where(rows.upper < np.inf, rows.upper, rows.lower) / kink - 1
+        gap = rows.time / kink - 1
         band = 2 * np.log2(np.maximum(np.abs(gap) * 2**40, 1)).astype(np.intp) + (gap > 0)
     keys = [
         zero if rows.cell is None else rows.cell,

@@ -28,7 +28,8 @@ _WHOLE = {
 def require_possible(form: Form, choices: Choices, every_row_cut: bool) -> None:
     """Refuse what cannot be combined."""
     if form.operator == "threshold" and form.families[0].location_name == "mu":
-        raise InputError(f"In the {form.families[0].name} family a threshold would only add to mu.")
+        name = form.families[0].name
+        raise InputError(f"In the {name} family a threshold would only add to mu. Leave it out.")
     if choices.mode is not None and form.operator is not None:
         raise InputError(f"With a mode, give a base family such as weibull, not {form}.")
     if choices.group:
@@ -82,7 +83,10 @@ def assumptions(assembly: Assembly, oldest: float) -> Iterator[str]:
         yield f"Part 1 is the one with the smaller {assembly.order}."
     if operator == "defective":
         names = filter(None, (family.shape_name, family.location_name))
-        yield f"The defective units have this {' and '.join(names)}. The others never fail."
+        yield (
+            f"Only the defective units have this {' and '.join(names)}. The others are assumed "
+            "never to fail, however long they run."
+        )
 
 
 def never_reached(fraction: Array) -> Iterator[str]:
@@ -91,7 +95,7 @@ def never_reached(fraction: Array) -> Iterator[str]:
         odds = "over 99%" if chance > 0.99 else f"{chance:.0%}"
         yield (
             f"With probability {odds}, no more than 10% of the units can fail, and B10 is "
-            "infinite. b10_of_defectives is that of the units that can."
+            "infinite. b10_of_defectives is B10 among the units that can fail."
         )
 
 

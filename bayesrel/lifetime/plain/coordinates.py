@@ -12,6 +12,7 @@ from bayesrel.inference.sampling import Tensors
 from bayesrel.inference.symbolic import pt
 from bayesrel.lifetime.definition import HAZARD
 from bayesrel.lifetime.plain.parameters import Parameters
+from bayesrel.priors import Prior
 
 
 def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, Any]:
@@ -23,11 +24,10 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
 
     family, shape, log_jacobian = parameters.family, parameters.shape, pt.constant(np.float64(0))
     values: dict[str, Any] = {}
-    low, high = (np.float64(end) for end in shape.support)
-    value = pt.constant(low)
+    value = pt.constant(np.float64(shape.support[0]))
     if family.shape_name and parameters.free_shape:
         x = values[family.shape_name] = data["shape_centre"] + u[family.shape_name] / 2
-        value = pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)
+        value = _bounded(shape, x)
     sigma = family.sigma({family.shape_name: value})
 
     shift = 0.0  # of the typical failure's log scale from the typical unit's
@@ -45,12 +45,10 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
         origin = 0.0 if parameters.location_name == "intercept" else data["x_mean"]
         shift = ((data["x_failed"] - origin) * coef).sum()
     if parameters.spread is not None:
-        low, high = (np.float64(end) for end in parameters.spread.support)
-        x = values["spread"] = u["spread"] - 1
-        spread = pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)
+        values["spread"] = u["spread"] - 1
         values["effect"], mean, jacobian = coordinates.pooled_effects(
             u["effect"],
-            spread,
+            _bounded(parameters.spread, values["spread"]),
             data["group_of_level"],
             data["level_failures"] / sigma**2,
             data["level_z"] * -sigma,
@@ -85,3 +83,9 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
             values[name] = law.tensor_log_cumulative_hazard(z)
             log_jacobian += law.tensor_log_density(z) - law.tensor_log_survival(z) - values[name]
     return values, log_jacobian
+
+
+def _bounded(prior: Prior, x: Any) -> Any:
+    """A positive parameter from its unbounded value."""
+    low, high = map(np.float64, prior.support)
+    return pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)

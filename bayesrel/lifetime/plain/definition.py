@@ -60,12 +60,8 @@ class OneFamily(LifeDefinition):
         self.given = {name: self.priors[name] for name in self.bound.given}
         if self.family.law is SMALLEST_EXTREME and not self.bound.free_shape:
             self.known_shape = self.bound.shape.support[0]
-        if (
-            self.design
-            and not self.group
-            and len(self.design.first) >= 1000
-            and data.failures >= 500
-        ):
+        cells = len(self.design.first) if self.design else 1
+        if cells >= 1000 and data.failures >= 500 and not self.group:
             self.target_accept = 0.8  # steps are dear, and the posterior is as good as normal
         effects = len(self.design.terms) + len(self.design.labels) if self.design else 0
         self.moments = self.tails = Tails(self.bound, self.rows, effects)
@@ -129,14 +125,14 @@ class OneFamily(LifeDefinition):
             return self._solution[0]
         for terms in self.ladder():
             answer = regression.solve(self.bound, self.design, terms)
-            if terms is self.terms or self._faithful(
-                terms, answer.draw(np.random.default_rng(0), 10)
-            ):
+            if terms is self.terms:
+                break
+            if self._faithful(terms, answer.draw(np.random.default_rng(0), 10)):
                 break
         return answer
 
     def maximum(self) -> Maximum:
-        newton.require_existence(self.bound, self.design, self.tails, self.rows)
+        newton.require_existence(self.bound, self.design, self.tails)
         for terms in self.ladder():
             found = newton.maximise(self.bound, self.design, terms)
             near = found.mode + 2 * np.concatenate([found.root.T[:2], -found.root.T[:2]])
@@ -253,16 +249,16 @@ class OneFamily(LifeDefinition):
     # In words.
 
     def remedy(self, departure: str) -> str:
+        if departure not in _INSTEAD:
+            return super().remedy(departure)
         base = "weibull" if self.name == "exponential" else self.name
         other = {"weibull": "lognormal", "lognormal": "frechet"}.get(self.name, "weibull")
-        choices = _INSTEAD[departure].format(base, other)
-        if self.design is not None:
-            with_design = (
-                f"defective({base})," if departure == misfit.PLATEAU and not self.group else ""
-            )
-            names = f"{self.name},{with_design}{other}"
-            return f'Compare other families, with this design and --families "{names}".'
-        return f'Try: bayesrel compare FILE --families "{self.name},{choices}"'
+        if self.design is None:
+            others = _INSTEAD[departure].format(base, other)
+            return f'Try: bayesrel compare FILE --families "{self.name},{others}"'
+        if departure == misfit.PLATEAU and not self.group:
+            other = f"defective({base}),{other}"
+        return f'Compare other families, with this design and --families "{self.name},{other}".'
 
     def notes(self) -> Iterator[str]:
         yield from super().notes()
@@ -271,15 +267,15 @@ class OneFamily(LifeDefinition):
             yield (
                 "The data allow every unit to fail at the same age, so the prior decides the shape."
             )
-        if design and failures and (empty := design.without_failures(self.cell_failures, True)):
+        if design and failures and (empty := design.without_failures(pooled=True)):
             yield (
-                f"There are no failures at {listing(empty, 6)}: how long life is there rests on "
-                "the other levels."
+                f"There are no failures at {listing(empty, 6)}: the estimate of life there rests "
+                "on the other levels."
             )
         if self.group:
             yield (
-                "Unless a level is named, scale is that of the typical level, and new_scale and "
-                "the other life quantities are predictions for a new level."
+                "Unless a level is named, the life quantities and new_scale are predictions for a "
+                "new level, while scale is the typical level's."
             )
 
     def equations(self) -> list[str]:

@@ -11,7 +11,7 @@ from bayesrel._input import Array, listing
 from bayesrel.inference.laws import Variables
 from bayesrel.inference.maximum import Maximum, absent
 from bayesrel.lifetime.design import Design
-from bayesrel.lifetime.likelihood import Rows, Terms
+from bayesrel.lifetime.likelihood import Terms
 from bayesrel.lifetime.plain.parameters import Parameters
 from bayesrel.lifetime.plain.start import Start
 from bayesrel.lifetime.plain.tails import Tails
@@ -30,9 +30,7 @@ def maximise(parameters: Parameters, design: Design | None, terms: Terms) -> Max
     )
 
 
-def require_existence(
-    parameters: Parameters, design: Design | None, tails: Tails, rows: Rows
-) -> None:
+def require_existence(parameters: Parameters, design: Design | None, tails: Tails) -> None:
     """Refuse data for which the likelihood is known to have no peak."""
     if design is not None and design.groups:
         raise NoAnswerError(
@@ -46,14 +44,9 @@ def require_existence(
             "the data allow every unit to fail at the same age (the failures are tied, or the "
             "only one comes last), so the likelihood rises without limit in the shape"
         )
-    if design is not None and parameters.coefficient_moments[1].all():
-        empty = design.without_failures(
-            np.bincount(rows.cell, rows.count * (rows.upper < np.inf))  # type: ignore[arg-type]
-        )
-        if empty:
-            raise absent(
-                f"there are no failures at {listing(empty, 6)}, so its coefficient is infinite"
-            )
+    none_fixed = parameters.coefficient_moments[1].all()
+    if design is not None and none_fixed and (empty := design.without_failures()):
+        raise absent(f"there are no failures at {listing(empty, 6)}, so a coefficient is infinite")
 
 
 class _Problem:
@@ -116,7 +109,8 @@ class _Problem:
         for _ in range(300):
             # Work in units of sigma, in which the curvature does not depend on the shape.
             unit = np.full(len(point), self.unpack(point[None])[1][0])
-            unit[-1] = 1 if self.parameters.free_shape else unit[-1]
+            if self.parameters.free_shape:
+                unit[-1] = 1
             rows = [
                 self.gradient(point - h) - self.gradient(point + h) for h in np.diag(1e-5 * unit)
             ]

@@ -54,12 +54,7 @@ class Parameters:
     reference_time: float = 1.0
 
     @classmethod
-    def bind(
-        cls,
-        family: Family,
-        given: Mapping[str, Prior],
-        design: Design | None,
-    ) -> Parameters:
+    def bind(cls, family: Family, given: Mapping[str, Prior], design: Design | None) -> Parameters:
         """Check the names in `given` and fill in the defaults."""
         terms = [f"coef[{term}]" for term in design.terms] if design else []
         places = ["scale", "b10", HAZARD]
@@ -73,7 +68,7 @@ class Parameters:
             valid.append("spread")
         priors = {}
         for name, prior in given.items():
-            if groups and len(groups) == 1 and name == f"spread[{groups[0]}]":
+            if len(groups) == 1 and name == f"spread[{groups[0]}]":
                 name = "spread"
             key = name.lower() if percent_of(name) else _input.choose("parameter", name, valid)
             if key in priors:
@@ -83,14 +78,12 @@ class Parameters:
         if len(placed) > 1:
             raise InputError(f"Priors on {listing(placed)} all set the same thing. Keep one.")
         place = placed[0] if placed else HAZARD
-        location = priors.get(
-            place, logistic(2, 1)
-        )  # flat in the hazard, wherever failures are rare
-        location = (
-            _normal(place, location)
-            if place in (HAZARD, "intercept")
-            else location.on("positive", place)
-        )
+        # The default is flat in the cumulative hazard, wherever failures are rare.
+        location = priors.get(place, logistic(2, 1))
+        if place in (HAZARD, "intercept"):
+            location = _normal(place, location)
+        else:
+            location = location.on("positive", place)
         shape = priors.get(family.shape_name, family.shape_prior) if family.shape_name else fixed(1)
         shape = shape.on("positive", family.shape_name or "shape")
         if isinstance(location, Fixed) and (design or isinstance(shape, Fixed)):

@@ -15,9 +15,10 @@ from scipy import special
 from bayesrel._input import Array
 from bayesrel.distributions.standard import SMALLEST_EXTREME
 from bayesrel.lifetime import reduction
+from bayesrel.lifetime.definition import HAZARD
 from bayesrel.lifetime.design import Design
 from bayesrel.lifetime.likelihood import Terms
-from bayesrel.lifetime.plain.parameters import HAZARD, Parameters
+from bayesrel.lifetime.plain.parameters import Parameters
 
 Hints = dict[str, tuple[str | None, Any]]  # each value with its dimension
 
@@ -166,10 +167,8 @@ class Start:
         z = float(self.z(np.array([sigma]))[0])
         found: dict[str, float] = {"shape_centre": float(parameters.shape.to_real(shape))}
         # Follow the data where they say more about the location than its prior does.
-        centre, width = (
-            float(parameters.unbounded(np.array(self.anchor - sigma * z), sigma)),
-            math.inf,
-        )
+        centre = float(parameters.unbounded(np.array(self.anchor - sigma * z), sigma))
+        width = math.inf
         if prior.proper and parameters.free_location:
             low, middle, high = prior.to_real(prior.quantile([0.16, 0.5, 0.84]))
             width = min((high - low) / 2, 5)
@@ -217,12 +216,10 @@ class Start:
             size = len(middle)
             covariance = np.linalg.inv((x.T * weight) @ x + np.eye(size))
             rows, columns = np.tril_indices(size)
+            root = np.linalg.cholesky((covariance + covariance.T) / 2)
             # The diagonal is the prior's share of each coefficient's variance.
             hints |= {
-                "root": (
-                    "root_entry",
-                    np.linalg.cholesky((covariance + covariance.T) / 2)[rows, columns],
-                ),
+                "root": ("root_entry", root[rows, columns]),
                 "root_row": ("root_entry", rows),
                 "root_column": ("root_entry", columns),
                 "coef_trust": ("term", np.clip(1 - 10 * np.diag(covariance), 0, 1)),

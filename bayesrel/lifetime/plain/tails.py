@@ -46,6 +46,11 @@ class Tails(KnownMoments):
         return bool((self.rows.lower > self.rows.entry).any())
 
     @cached_property
+    def _from_new(self) -> float:
+        """The number of units that were watched from new, and survived for some time."""
+        return self._units((self.rows.entry == 0) & (self.rows.lower > 0))
+
+    @cached_property
     def one_age_fits(self) -> bool:
         """Whether the data allow every unit to fail at one and the same age."""
         rows = self.rows
@@ -57,26 +62,24 @@ class Tails(KnownMoments):
     def _k_orders(self) -> tuple[float, float]:
         """(a, b) such that the posterior mean of k**r is finite for -a < r < b."""
         at_zero, at_infinity = self._k_tails
-        rows, spread_out = self.rows, not self.parameters.location.proper
+        rows, parameters = self.rows, self.parameters
         if at_infinity < math.inf:
             if self.one_age_fits:
                 # The density at the tied age grows like k, for each failure there.
                 ties = self._units(rows.lower == rows.upper)
-                pinned = (
-                    self.parameters.location_name == HAZARD or not self.parameters.free_location
-                )
+                pinned = parameters.location_name == HAZARD or not parameters.free_location
                 at_infinity -= ties if pinned else max(ties - 1, 0)
             else:
                 at_infinity = math.inf
         if at_zero < math.inf:
             # As k falls to 0, each failure known to come after some age costs a factor k.
             power = self._units((rows.upper < np.inf) & (rows.lower > 0))
-            if spread_out:
-                from_new = ((rows.entry == 0) & (rows.lower > 0)).any()
-                power = (
-                    power - 1 if from_new else -1 if self.family.law.right_tail == "extreme" else -2
-                )
-            at_zero += power
+            if parameters.location.proper:
+                at_zero += power
+            elif self._from_new:
+                at_zero += power - 1
+            else:
+                at_zero -= 1 if self.family.law.right_tail == "extreme" else 2
         return at_zero, at_infinity
 
     @cached_property
@@ -88,9 +91,8 @@ class Tails(KnownMoments):
             steep = self.family.law.left_tail != "exponential"
             at_infinity += math.inf if steep else self.failures * self.least_k
         if at_zero < math.inf and self.exposed and bounded:
-            from_new = self._units((self.rows.entry == 0) & (self.rows.lower > 0))
             steep = self.family.law.right_tail != "exponential"
-            at_zero += math.inf if steep else from_new * self.least_k
+            at_zero += math.inf if steep else self._from_new * self.least_k
         return at_zero, at_infinity
 
     def require_proper(self) -> None:
@@ -105,25 +107,20 @@ class Tails(KnownMoments):
                         "an improper posterior. Use a proper one, such as between(lo,hi)."
                     )
         if not parameters.location.proper:
-            (at_zero, at_infinity), (prior_zero, prior_infinity) = (
-                self._life_orders,
-                self._life_tails,
-            )
-            from_new = ((self.rows.entry == 0) & (self.rows.lower > 0)).any()
+            at_zero, at_infinity = self._life_orders
             # A density of 1/x needs only some decay, which every positive k provides.
-            if prior_infinity == 0 == prior_zero:
-                at_infinity = self.failures
-                at_zero = from_new if self.family.law.right_tail == "exponential" else self.exposed
+            if self._life_tails == (0, 0):
+                heavy = self.family.law.right_tail == "exponential"
+                at_zero, at_infinity = self._from_new if heavy else self.exposed, self.failures
             if min(at_zero, at_infinity) <= 0:
-                why = (
-                    "there are no failures"
-                    if not self.failures
-                    else "the data set no lower limit to the life"
-                    if self.least_k > 0 and at_zero <= 0
-                    else f"the prior on {shape} allows a spread too wide for these failures"
-                    if parameters.free_shape
-                    else "there are too few failures"
-                )
+                if not self.failures:
+                    why = "there are no failures"
+                elif self.least_k > 0 and at_zero <= 0:
+                    why = "the data set no lower limit to the life"
+                elif parameters.free_shape:
+                    why = f"the prior on {shape} allows a spread too wide for these failures"
+                else:
+                    why = "there are too few failures"
                 raise _improper(f"{parameters.location} on {place}", why)
         if parameters.free_shape and min(self._k_orders) <= 0:
             why = (
@@ -178,9 +175,9 @@ class Tails(KnownMoments):
         if isinstance(parameters.location, Logistic) and self.least_k > 0 and not self.exposed:
             return UNKNOWN
         if parameters.location_name in (HAZARD, "intercept"):
-            return (
-                ALL if self.least_k > 0 else NONE if parameters.location_name == HAZARD else UNKNOWN
-            )
+            if self.least_k > 0:
+                return ALL
+            return NONE if parameters.location_name == HAZARD else UNKNOWN
         if self.least_k == 0 and parameters.z > 0:
             return NONE
         return self._life_orders[0], False

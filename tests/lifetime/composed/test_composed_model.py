@@ -33,6 +33,16 @@ def test_the_circuits_call_for_a_defective_fraction(load):
     assert "∞" not in str(document["checks"])
 
 
+@pytest.mark.parametrize("method", ["exact", "mle"])
+def test_a_b_life_that_is_surely_never_reached_is_said_so_and_is_no_extrapolation(load, method):
+    fit = getattr(br.LifetimeModel(load("ic_lfp1370"), DEFECTIVE), method)()
+    assert check(fit, "extrapolation").status == "pass"
+    assert fit.view(fit.to_dict(confidence=0.9)).sentence.endswith("(B10) is never reached")
+    # 28 of 4,156 units failed, or 0.67%, so the age at which 0.8% have is in doubt.
+    verdicts = {found["name"]: found for found in fit.to_dict(b_lives=0.8)["checks"]}
+    assert verdicts["extrapolation"]["values"]["quantities"] == ["b0.8"]
+
+
 def test_a_fraction_needs_a_plateau(load):
     data = load("ic_lfp1370")
     early = br.LifetimeData(np.minimum(data.time, 20), data.time <= 20, count=data.count)
@@ -166,6 +176,8 @@ def test_a_threshold_with_no_maximum_says_which_way_it_runs():
         (two_modes(), {"family": DEFECTIVE, "priors": {"b10": "fixed(1)"}}, "b10_of_defectives"),
         (two_modes(), {"family": MIXTURE, "priors": {"b10": "fixed(1)"}}, r"as in b10\[1\]"),
         (two_modes(), {"family": THRESHOLD, "priors": {"threshold": "fixed(99)"}}, "beyond the"),
+        (two_modes(), {"family": DEFECTIVE, "priors": {"fraction": "fixed(.1)"}}, "be fixed"),
+        (two_modes(), {"family": MIXTURE, "priors": {"fraction": "fixed(.1)"}}, "be fixed"),
         (br.LifetimeData([9], [0]), {"family": THRESHOLD}, "With no failures"),
         (br.LifetimeData([1, 2], cutoff=[3, 3]), {"family": DEFECTIVE}, "With a cutoff"),
     ],
