@@ -23,14 +23,7 @@ from bayesrel._input import printable
 from bayesrel.cli import commands, output
 from bayesrel.cli.commands import COMMANDS, decisions, forecast
 from bayesrel.cli.commands import study as studies
-from bayesrel.cli.commands.base import (
-    CALIBRATION,
-    QUERY,
-    WORKERS,
-    Outcome,
-    ask,
-    source,
-)
+from bayesrel.cli.commands.base import CALIBRATION, QUERY, WORKERS, Outcome, ask, source
 from bayesrel.cli.options import OPTIONS, PANEL, Given, flag
 
 _COMMON: dict[str, Any] = {"model": None, "method": "exact", "seed": None, "data": {}, "priors": {}}

@@ -18,138 +18,127 @@ class Option(NamedTuple):
     repeats: bool = False
 
 
-_PANELS: dict[str, dict[str, Option]] = {
-    "Model and question": {
-        "example": Option(str, "NAME", "An example in place of FILE; see `bayesrel examples`."),
-        "family": Option(
-            str,
-            "NAME",
-            "weibull (default), lognormal, loglogistic, exponential, frechet, gamma, "
-            'normal, sev or logistic; or "defective(F)", "threshold(F)", "mixture(F,G)", '
-            '"competing(F,G)".',
-        ),
-        "families": Option(
-            str, "A,B", "Default: weibull, lognormal, loglogistic and exponential.", True
-        ),
-        "mode": Option(str, "COL", "The column of failure modes; each gets its own life."),
-        "process": Option(
-            str,
-            "NAME",
-            "power (default), constant or loglinear. Give several to compare them.",
-            True,
-        ),
-        "frailty": Option(bool, "", "Let each system have its own rate of repairs."),
-        "failure_terminated": Option(
-            bool, "", "A system with no end row stopped at its last repair."
-        ),
-        "threshold": Option(float, "VALUE", "The reading at which a unit has failed."),
-        "start": Option(float, "VALUE", "The reading of a new unit. Default: from the data."),
-        "path": Option(str, "NAME", "wiener (default): erratic wear; line: noisy readings.", True),
-        "transform": Option(
-            str, "NAME", 'none (default), log, sqrt, or such as "power(-1.5)".', True
-        ),
-        "prior": Option(str, "NAME=SPEC", 'A prior, such as "shape=between(1,4)".', True),
-        "formula": Option(str, "TEXT", 'Covariates of the log scale, such as "log(kv)".', True),
-        "group": Option(str, "COL", "A column whose levels are partially pooled.", True),
-        "by": Option(str, "COL", "Fit each level of this column on its own, for one table."),
-        "reference_time": Option(float, "T", "The age at which the default prior is stated."),
-        "where": Option(str, "COL=VALUE", "A condition of the unit in question.", True),
-        "at": Option(float, "T", "Report the reliability at this age.", True),
-        "age": Option(float, "A", "Report the remaining life of a unit that works at this age."),
-        "b_life": Option(float, "PERCENT", "Report this B-life besides B10.", True),
-        "horizon": Option(float, "T", "How far ahead to forecast, in units of age.", True),
-        "service_level": Option(float, "P", "The chance that the spares suffice. Default 0.9."),
-        "period": Option(
-            float, "T", "Forecast each period of this length. For a warranty table: 1."
-        ),
-        "shipments": Option(
-            int, "N", "New units at the start of every period, or of each in turn.", True
-        ),
-        "claim_cost": Option(float, "COST", "The cost of each claim."),
-        "planned_cost": Option(float, "COST", "The cost of replacing a unit that works."),
-        "failure_cost": Option(
-            float, "COST", "The whole cost of a failure, the new unit included."
-        ),
-        "trials": Option(int, "N", "The number of tests, passed or failed."),
-        "exposure": Option(float, "T", "The total time on test."),
-        "failures": Option(int, "M", "The number of failures; in a plan, how many to allow.", True),
-        "cycle_length": Option(float, "T", "The length of one trial, for a mean-time bound."),
-        "mission": Option(float, "T", "The time over which the reliability counts."),
-        "structure": Option(str, "TEXT", 'Such as "series(a, parallel(b, c))". Default: series.'),
-        "part": Option(
-            str, "NAME=FIT", "A part's life: a saved fit (.nc), or a study (.toml).", True
-        ),
-        "stress": Option(str, "FIT", "The stress: a saved fit (.nc), or a study (.toml)."),
-        "strength": Option(str, "FIT", "The strength: a saved fit (.nc), or a study (.toml)."),
-        "reliability": Option(float, "R", "The reliability to demonstrate.", True),
-        "mtbf": Option(float, "T", "The mean time between failures to demonstrate.", True),
-        "good": Option(
-            float, "X", "The true reliability or MTBF of a product that ought to pass.", True
-        ),
-        "producer_risk": Option(
-            float, "P", "The highest chance that a --good product fails the test.", True
-        ),
-        "duration": Option(float, "T", "How long each unit runs. Default: the mission.", True),
-        "units": Option(int, "N", "How many units run.", True),
-        "order": Option(int, "R", "Which failure gives the bound. Default: the first.", True),
-        "two_sided": Option(bool, "", "Bound a share of lives on both sides."),
-        "confidence": Option(float, "P", "The confidence of a lower bound. Default 0.9.", True),
-        "ci_prob": Option(float, "P", "The probability of each interval. Default 0.9."),
-        "value": Option(str, "COL", "The column to explain."),
-        "attribute": Option(str, "COL", "An attribute to consider. Default: all.", True),
-        "trace": Option(str, "COL", "Follow the mean across this attribute's levels."),
-        "rule": Option(str, "NAME", "permutation (default) or published."),
-        "search": Option(str, "NAME", "stepwise (default) or exhaustive."),
-        "screen": Option(str, "NAME", "For the published rule: range, mean, sd or cv."),
-        "level": Option(float, "P", "The chance of a false split at each step. Default 0.05."),
-        "bands": Option(int, "N", "How many bands to make of a numeric attribute."),
-    },
-    "Computation": {
-        "method": Option(
-            str, "NAME", "sample (default) or exact; fit, repairs and degradation also have mle."
-        ),
-        "draws": Option(int, "N", "Draws in each chain."),
-        "tune": Option(int, "N", "Tuning steps in each chain."),
-        "chains": Option(int, "N", "The number of chains."),
-        "cores": Option(int, "N", "The cores for the chains. Default: all."),
-        "target_accept": Option(
-            float,
-            "P",
-            "The sampler's acceptance rate. Default 0.9, raised if there are divergences.",
-        ),
-        "seed": Option(int, "N", "Makes the result repeatable. Default: a fresh one, reported."),
-        "replicates": Option(int, "N", "The number of simulations."),
-        "jobs": Option(int, "N", "Run in this many local processes."),
-        "scheduler": Option(str, "ADDRESS", "Run on this Dask scheduler."),
-        "checkpoint": Option(str, "FILE", "Keep finished replicates here, not in the cache."),
-    },
-    "Reading the file": {
-        "column": Option(
-            str,
-            "ROLE=HEADER",
-            "A column's role, as in time=Hours or ignore=Notes. With no header, as in count=, "
-            "no column has that role.",
-            True,
-        ),
-        "sheet": Option(str, "NAME", "The sheet of a workbook."),
-        "encoding": Option(str, "NAME", "The text encoding, such as cp1251."),
-        "separator": Option(str, "CHAR", "The character between columns."),
-        "decimal": Option(str, "MARK", "The decimal mark: point or comma."),
-        "date_order": Option(str, "ORDER", "dmy, mdy or ymd."),
-        "failed_code": Option(str, "CODE", "The status that means failed, or several with commas."),
-        "window_start": Option(str, "WHEN", "When the calendar records begin."),
-        "window_end": Option(str, "WHEN", "When the calendar records end."),
-        "returns_at": Option(
-            str, "WHEN", "When in its period a returned unit failed: within (default) or end."
-        ),
-        "warranty": Option(float, "AGE", "The warranty's length; older units make no claims."),
-    },
-    "Output": {
-        "json": Option(bool, "", "Print JSON in place of tables."),
-        "report": Option(str, "FILE.html", "Write a one-page report."),
-        "table": Option(str, "FILE.csv", "Write the main table, as .csv or .xlsx."),
-        "save": Option(str, "FILE.nc", "Save the fit."),
-    },
+_QUESTION = {
+    "example": Option(str, "NAME", "An example in place of FILE; see `bayesrel examples`."),
+    "family": Option(
+        str,
+        "NAME",
+        "weibull (default), lognormal, loglogistic, exponential, frechet, gamma, "
+        'normal, sev or logistic; or "defective(F)", "threshold(F)", "mixture(F,G)", '
+        '"competing(F,G)".',
+    ),
+    "families": Option(
+        str, "A,B", "Default: weibull, lognormal, loglogistic and exponential.", True
+    ),
+    "mode": Option(str, "COL", "The column of failure modes; each gets its own life."),
+    "process": Option(
+        str, "NAME", "power (default), constant or loglinear. Several are compared.", True
+    ),
+    "frailty": Option(bool, "", "Let each system have its own rate of repairs."),
+    "failure_terminated": Option(bool, "", "A system with no end row stopped at its last repair."),
+    "threshold": Option(float, "VALUE", "The reading at which a unit has failed."),
+    "start": Option(float, "VALUE", "The reading of a new unit. Default: from the data."),
+    "path": Option(str, "NAME", "wiener (default): erratic wear; line: noisy readings.", True),
+    "transform": Option(str, "NAME", 'none (default), log, sqrt, or such as "power(-1.5)".', True),
+    "prior": Option(str, "NAME=SPEC", 'A prior, such as "shape=between(1,4)".', True),
+    "formula": Option(str, "TEXT", 'Covariates of the log scale, such as "log(kv)".', True),
+    "group": Option(str, "COL", "A column whose levels are partially pooled.", True),
+    "by": Option(str, "COL", "Fit each level of this column on its own, for one table."),
+    "reference_time": Option(float, "T", "The age at which the default prior is stated."),
+    "where": Option(str, "COL=VALUE", "A condition of the unit in question.", True),
+    "at": Option(float, "T", "Report the reliability at this age.", True),
+    "age": Option(float, "A", "Report the remaining life of a unit that works at this age."),
+    "b_life": Option(float, "PERCENT", "Report this B-life besides B10.", True),
+    "horizon": Option(float, "T", "How far ahead to forecast, in units of age.", True),
+    "service_level": Option(float, "P", "The chance that the spares suffice. Default 0.9."),
+    "period": Option(float, "T", "Forecast each period of this length. For a warranty table: 1."),
+    "shipments": Option(
+        int, "N", "New units at the start of every period, or of each in turn.", True
+    ),
+    "claim_cost": Option(float, "COST", "The cost of each claim."),
+    "planned_cost": Option(float, "COST", "The cost of replacing a unit that works."),
+    "failure_cost": Option(float, "COST", "The whole cost of a failure, the new unit included."),
+    "trials": Option(int, "N", "The number of tests, passed or failed."),
+    "exposure": Option(float, "T", "The total time on test."),
+    "failures": Option(int, "M", "The number of failures; in a plan, how many to allow.", True),
+    "cycle_length": Option(float, "T", "The length of one trial, for a mean-time bound."),
+    "mission": Option(float, "T", "The time over which the reliability counts."),
+    "structure": Option(str, "TEXT", 'Such as "series(a, parallel(b, c))". Default: series.'),
+    "part": Option(str, "NAME=FIT", "A part's life: a saved fit (.nc), or a study (.toml).", True),
+    "stress": Option(str, "FIT", "The stress: a saved fit (.nc), or a study (.toml)."),
+    "strength": Option(str, "FIT", "The strength: a saved fit (.nc), or a study (.toml)."),
+    "reliability": Option(float, "R", "The reliability to demonstrate.", True),
+    "mtbf": Option(float, "T", "The mean time between failures to demonstrate.", True),
+    "good": Option(
+        float, "X", "The true reliability or MTBF of a product that ought to pass.", True
+    ),
+    "producer_risk": Option(
+        float, "P", "The highest chance that a --good product fails the test.", True
+    ),
+    "duration": Option(float, "T", "How long each unit runs. Default: the mission.", True),
+    "units": Option(int, "N", "How many units run.", True),
+    "order": Option(int, "R", "Which failure gives the bound. Default: the first.", True),
+    "two_sided": Option(bool, "", "Bound a share of lives on both sides."),
+    "confidence": Option(float, "P", "The confidence of a lower bound. Default 0.9.", True),
+    "ci_prob": Option(float, "P", "The probability of each interval. Default 0.9."),
+    "value": Option(str, "COL", "The column to explain."),
+    "attribute": Option(str, "COL", "An attribute to consider. Default: all.", True),
+    "trace": Option(str, "COL", "Follow the mean across this attribute's levels."),
+    "rule": Option(str, "NAME", "permutation (default) or published."),
+    "search": Option(str, "NAME", "stepwise (default) or exhaustive."),
+    "screen": Option(str, "NAME", "For the published rule: range, mean, sd or cv."),
+    "level": Option(float, "P", "The chance of a false split at each step. Default 0.05."),
+    "bands": Option(int, "N", "How many bands to make of a numeric attribute."),
+}
+_COMPUTATION = {
+    "method": Option(
+        str, "NAME", "sample (default) or exact; fit, repairs and degradation also have mle."
+    ),
+    "draws": Option(int, "N", "Draws in each chain."),
+    "tune": Option(int, "N", "Tuning steps in each chain."),
+    "chains": Option(int, "N", "The number of chains."),
+    "cores": Option(int, "N", "The cores for the chains. Default: all."),
+    "target_accept": Option(
+        float, "P", "The sampler's acceptance rate. Default 0.9, raised if there are divergences."
+    ),
+    "seed": Option(int, "N", "Makes the result repeatable. Default: a fresh one, reported."),
+    "replicates": Option(int, "N", "The number of simulations."),
+    "jobs": Option(int, "N", "Run in this many local processes."),
+    "scheduler": Option(str, "ADDRESS", "Run on this Dask scheduler."),
+    "checkpoint": Option(str, "FILE", "Keep finished replicates here, not in the cache."),
+}
+_READING = {
+    "column": Option(
+        str,
+        "ROLE=HEADER",
+        "A column's role, as in time=Hours or ignore=Notes. With no header, as in count=, "
+        "no column has that role.",
+        True,
+    ),
+    "sheet": Option(str, "NAME", "The sheet of a workbook."),
+    "encoding": Option(str, "NAME", "The text encoding, such as cp1251."),
+    "separator": Option(str, "CHAR", "The character between columns."),
+    "decimal": Option(str, "MARK", "The decimal mark: point or comma."),
+    "date_order": Option(str, "ORDER", "dmy, mdy or ymd."),
+    "failed_code": Option(str, "CODE", "The status that means failed, or several with commas."),
+    "window_start": Option(str, "WHEN", "When the calendar records begin."),
+    "window_end": Option(str, "WHEN", "When the calendar records end."),
+    "returns_at": Option(
+        str, "WHEN", "When in its period a returned unit failed: within (default) or end."
+    ),
+    "warranty": Option(float, "AGE", "The warranty's length; older units make no claims."),
+}
+_OUTPUT = {
+    "json": Option(bool, "", "Print JSON in place of tables."),
+    "report": Option(str, "FILE.html", "Write a one-page report."),
+    "table": Option(str, "FILE.csv", "Write the main table, as .csv or .xlsx."),
+    "save": Option(str, "FILE.nc", "Save the fit."),
+}
+_PANELS = {
+    "Model and question": _QUESTION,
+    "Computation": _COMPUTATION,
+    "Reading the file": _READING,
+    "Output": _OUTPUT,
 }
 OPTIONS = {name: option for panel in _PANELS.values() for name, option in panel.items()}
 PANEL = {name: title for title, panel in _PANELS.items() for name in panel}

@@ -1,9 +1,10 @@
-"""The pictures of distribution-free bounds."""
+"""The pictures of distribution-free bounds and of test plans."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
+from bayesrel.inference.plans import Plan
 from bayesrel.reporting import plots
 from bayesrel.reporting.gallery.base import Picture, Query, only, panel, pictures
 from bayesrel.reporting.gallery.posterior import any_posterior
@@ -15,3 +16,9 @@ def _tolerance(fit: TolerancePosterior, document: Query, query: Query) -> Iterat
     caption = "Each step holds up to its failure, and its confidence is for that step alone."
     yield Picture([panel(plots.tolerance, fit, **only(query, "confidence"))], caption, 4)
     yield from any_posterior(fit, document, query)
+
+
+@pictures.register(Plan)
+def _plan(plan: Plan, document: Query, query: Query) -> Iterator[Picture]:
+    height = 5 if "plans" in document else 4
+    yield Picture([panel(plots.operating_characteristic, plan)], height=height)

@@ -1,18 +1,23 @@
-"""The pictures of life fits and forecasts."""
+"""The pictures of life data: a fit, a file's description and a catalogue."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any
 
+from bayesrel.describing import Description
 from bayesrel.distributions.quantities import several
 from bayesrel.inference.posterior import Posterior
+from bayesrel.lifetime.catalogue_result import Catalogue
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.reporting import plots
 from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
 from bayesrel.reporting.gallery.posterior import any_posterior
 from bayesrel.reporting.plots import _stress
+from bayesrel.reporting.plots._canvas import MOST_NAMED, forest_height
+from bayesrel.reporting.plots._catalogue import catalogue
+from bayesrel.reporting.plots._estimate import steps
 
 
 @pictures.register(LifetimePosterior)
@@ -42,3 +47,17 @@ def paper(fit: Any, options: Query) -> Picture:
     return Picture(
         [panel(plots.probability, fit, **options)], caption if fit.model.data.failures else "", 4.6
     )
+
+
+@pictures.register(Description)
+def _description(description: Description, document: Query, query: Query) -> Iterator[Picture]:
+    if description.estimate:
+        yield Picture([panel(steps, description.estimate, document["unit"])], height=4)
+
+
+@pictures.register(Catalogue)
+def _catalogue(result: Catalogue, document: Query, query: Query) -> Iterator[Picture]:
+    levels = len(result.ranked)
+    yield Picture([panel(catalogue, result, most=MOST_NAMED)], height=forest_height(levels))
+    if levels > MOST_NAMED:
+        yield Picture([panel(catalogue, result)], "Every level; only some are named.", 6)

@@ -1,10 +1,11 @@
-"""The pictures that any posterior has."""
+"""The pictures that any posterior has, and those of a user's own PyMC model."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 from bayesrel.demonstration.system_posterior import SystemPosterior
+from bayesrel.inference.own.model import PyMCPosterior
 from bayesrel.inference.posterior import Posterior
 from bayesrel.reporting import plots
 from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
@@ -22,8 +23,7 @@ def any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Pic
         yield Picture([draw], height=forest_height(len(known[column])))
     names = _posterior.with_priors(fit)[:MOST]
     if names:
-        caption = "Where a posterior looks like its prior, the data have said little."
-        yield Picture([panel(plots.prior_posterior, fit, name) for name in names], caption, 2.8)
+        yield _beside_priors(fit, names)
     if fit.method == "sample" and not fit.definition.no_exact:
         names = (names or [name for name in fit if _posterior.varies(fit, name)])[:2]
         caption = "The draws and the exact answer come from code that shares no likelihood."
@@ -33,3 +33,18 @@ def any_posterior(fit: Posterior, document: Query, query: Query) -> Iterator[Pic
         draw = panel(plots.predictive, fit, **only(query, "ci_prob"))
         rows = sum(map(len, known.values())) if isinstance(fit, SystemPosterior) else 0
         yield Picture([draw], caption, max(3.2, forest_height(rows)))
+
+
+@pictures.register(PyMCPosterior)
+def _own(fit: PyMCPosterior, document: Query, query: Query) -> Iterator[Picture]:
+    names = [name for name in list(fit)[: 5 * MOST] if _posterior.varies(fit, name)][:MOST]
+    if names and _posterior.with_priors(fit):
+        yield _beside_priors(fit, names)
+    if names and fit.method == "sample" and not fit.definition.no_exact:
+        caption = "Both come from PyMC's own density, so this tests the sampler alone."
+        yield Picture([panel(plots.agreement, fit, name) for name in names[:2]], caption, 2.8)
+
+
+def _beside_priors(fit: Posterior, names: list[str]) -> Picture:
+    caption = "Where a posterior looks like its prior, the data have said little."
+    return Picture([panel(plots.prior_posterior, fit, name) for name in names], caption, 2.8)
