@@ -16,6 +16,8 @@ from bayesrel.tables.evidence import Records
 from bayesrel.tables.judge import Judge
 from bayesrel.tables.table import Table, flag
 
+_CUTS = "is the age by which a unit had to fail to be recorded"
+
 
 def _of_codes(table: Table) -> list[str]:
     """Doubt a --failed-code beside codes that other tools use for units found failed."""
@@ -67,10 +69,12 @@ def of_exposures(table: Table, records: Records, reserved: Collection[Column]) -
     if not (table.spare() and records.rows.size):
         return []
     judge, exposure = Judge(table, records, reserved), table.roles["exposure"]
-    if hints.totalled(exposure):
-        return []
-    found = list(judge.history("to count only each unit's highest age as its exposure"))
-    return [*found, *judge.counts_and_entries()]
+    suspicion = f"If it {_CUTS}, use `bayesrel fit --family exponential`"
+    found = [judge.doubt(column, suspicion) for column in judge.cutting()]
+    if not hints.totalled(exposure):
+        found += judge.history("to count only each unit's highest age as its exposure")
+        found += judge.counts_and_entries()
+    return found
 
 
 @np.errstate(all="ignore")
@@ -108,6 +112,8 @@ def of_values(table: Table, values: Array, reserved: Collection[Column], remedy:
             what = "counts the units in each row"
         elif column in entering and hints.entry(column):
             what = "is the age at which observation began"
+        elif column in judge.cutting():
+            what = _CUTS
         elif hints.censoring(column) and len(status.codes(column)) == 2:
             what = "marks values that are censored"
         else:

@@ -86,6 +86,18 @@ class Judge:
             return np.unique(values).size > 5 and evidence.chance_below(values, age) < 1e-6
         return evidence.may_be_entry(values, self.records)
 
+    def cutting(self) -> list[Column]:
+        """Return the columns that are named as a cutoff, and that only failures by then have."""
+        age, failed = self.records.age, self.records.failed
+        return [
+            column
+            for column, values in self.numbers.items()
+            if hints.cutoff(column)
+            and not (hints.attribute(column) or self._in_another_unit(column))
+            and not (np.isfinite(values) & (~failed | (values < age))).any()
+            and np.isfinite(values).any()
+        ]
+
     def _in_another_unit(self, column: Column) -> bool:
         own, unit = header.unit(column.header), self.table.unit()
         return hints.measured(column) or bool(own and unit and own != unit)

@@ -322,3 +322,22 @@ def test_judging_never_crashes_or_changes_the_records(headers, rows):
             data = None
     if data is not None and ignoring(data.origin.doubts)["ignore"]:
         assert records(read(text, columns=ignoring(data.origin.doubts))) == records(data)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "doubted"),
+    [
+        ("hours,failures,cutoff / 5.5,1,20 / 8.5,1,20 / 17,1,20", {}, True),
+        ("hours,failures,right truncation / 5.5,1,9 / 8.5,1, / 17,1,30", {}, True),
+        ("hours,failures,cutoff / 5.5,1,20 / 17,1,20", {"columns": {"ignore": "cutoff"}}, False),
+        ("hours,failures,cutoff / 5.5,1,7.5 / 8.5,1,7.5 / 17,1,7.5", {}, False),
+        ("hours,failures,cutoff voltage / 5.5,1,24 / 8.5,1,24 / 17,1,24", {}, False),
+    ],
+)
+def test_a_cutoff_is_doubted_where_every_value_counts_as_complete(text, options, doubted):
+    text = text.replace(" / ", "\n")
+    for data in (
+        br.read_exposures(io.StringIO(text), **options),
+        br.read_fleet(io.StringIO(text), "hours", **options),
+    ):
+        assert any("had to fail" in doubt for doubt in data.origin.doubts) == doubted
