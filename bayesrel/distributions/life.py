@@ -106,7 +106,11 @@ class Life:
             at = low + (high - low) * node
             height = np.exp(at - high + self.log_survival(np.exp(at)))
             total = total + weight * (high - low) * height
-        return np.where(high < np.inf, high + np.log(total), np.inf)
+        # Further out the reliability falls as a power of age, and too slow a fall has no mean.
+        power = np.exp(high + self.log_hazard(np.exp(high)))
+        endless = ~(high < np.inf) | (power <= 1)
+        tail = np.exp(-np.exp(3.5)) / np.where(power > 1, power - 1, np.inf)
+        return np.where(endless, np.inf, high + np.log(total + tail))
 
     def mean(self) -> Array:
         """The mean life."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from bayesrel import InputError
 from bayesrel.distributions import families
@@ -88,6 +88,14 @@ def test_the_mean_is_the_area_under_the_reliability(name):
     else:
         expected = np.inf if name == "defective" else integrate.quad(EXPECTED[name][0], 0, 300)[0]
     assert make(name).mean() == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("shape", [0.3, 0.49, 0.52, 0.6, 2])
+def test_the_mean_of_causes_with_long_tails(shape):
+    # The area under (1 + t**k)**-2 is a beta function, and is infinite up to k = 1/2.
+    cause = FAMILIES["loglogistic"].life(np.zeros(1), shape)
+    expected = special.beta(1 / shape, 2 - 1 / shape) / shape if shape > 0.5 else np.inf
+    assert Competing([cause, cause]).mean() == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_life_below_zero_counts_as_none_in_a_combined_mean():
