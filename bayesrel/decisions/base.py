@@ -17,13 +17,12 @@ from bayesrel.inference import checks, view
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.quantity import Quantity, summary_rows
-from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.result import WORST_FIRST, Check, Result, plain
 from bayesrel.inference.view import Table, View
 from bayesrel.lifetime.definition import LifeDefinition
 
 DRAWS = 8000
 Fit = LifePosterior | tuple[LifePosterior, Where]  # alone, or with its own conditions
-_WORST_FIRST = ("fail", "warn", "pass", "skipped")
 
 
 def require_life(fit: Any, what: str) -> LifePosterior:
@@ -175,7 +174,7 @@ class Joint(Result):
                 if check.name != "extrapolation":
                     by_check.setdefault(check.name, {})[name] = check
         for verdicts in by_check.values():
-            worst = min(verdicts.values(), key=lambda check: _WORST_FIRST.index(check.status))
+            worst = min(verdicts.values(), key=lambda check: WORST_FIRST.index(check.status))
             named = [name for name, check in verdicts.items() if check.status == worst.status]
             if worst.status in ("fail", "warn"):
                 message = " ".join(f"{name}: {verdicts[name].message}" for name in named)

@@ -138,7 +138,7 @@ class Replacement(Result):
             self._sentence(document),
             [self._by_age(document["ci_prob"]), *view.usual_tables(document)],
             {"": definition.equations()},
-            lambda: view.source(definition.origin) | definition.described(),
+            definition.for_a_report,
         )
 
     @property

@@ -249,7 +249,11 @@ class RateGroup(Layout):
 
     def move(self, data: Tensors, u: Tensors) -> Moved:
         shape, y, values, outer = _move_group(data, u, self.shape, self.name, self.location)
-        log = pt.log(_constrain(self.location, y)) if isinstance(self.location, Uniform) else y
+        log = (
+            pt.log(coordinates.constrained(self.location, y))
+            if isinstance(self.location, Uniform)
+            else y
+        )
         log_rate = log if self.name == "group_rate" else pt.log(shape) - log
         levels, inner = _move_log(data, u, shape, pt.exp(log_rate))
         return {**values, **levels}, outer + inner
@@ -272,7 +276,7 @@ def _move_group(
     """The shape, the unconstrained location, both as PyMC's values, and the log Jacobian."""
     z = u.get("group_shape", 0.0)
     x = data["shape_centre"] + data["shape_width"] * z
-    shape, log_slope = _constrain(prior, x), data["log_width"] + data["flare"] * z
+    shape, log_slope = coordinates.constrained(prior, x), data["log_width"] + data["flare"] * z
     y = data["centre"] + data["lean"] * z + pt.exp(log_slope) * u[name]
     if isinstance(location, Gamma) and name == "group_rate":
         total = np.float64(location.shape) + data["exposed"] * shape
@@ -281,12 +285,6 @@ def _move_group(
     # Beyond this the levels are equal to six digits and their density is all rounding error,
     # which can be huge and trap a chain that strays there while tuning.
     return shape, y, {"group_shape": x, name: y}, log_slope + pt.switch(shape > 1e12, -np.inf, 0.0)
-
-
-def _constrain(prior: Prior, value: Any) -> Any:
-    """Undo the transform that PyMC gives a positive variable with this prior."""
-    low, high = (np.float64(end) for end in prior.support)
-    return pt.exp(value) if high == np.inf else low + (high - low) * pt.sigmoid(value)
 
 
 def _along_curve(data: Tensors, u: Any) -> tuple[Any, Any]:

@@ -55,7 +55,9 @@ def hints(layout: Layout, priors: Mapping[str, Prior]) -> Data:
 def move(priors: Mapping[str, Prior], data: Tensors, u: Tensors) -> tuple[Tensors, Any]:
     """The sampler's coordinates, in which the intercept and the effects are close to standard."""
     values = {name: data[f"{name}_centre"] + u[name] / 2 for name in ("sigma", "spread")}
-    sigma, spread = (_constrained(priors[name], values[name]) for name in ("sigma", "spread"))
+    sigma, spread = (
+        coordinates.constrained(priors[name], values[name]) for name in ("sigma", "spread")
+    )
     information, precision = data["level_rows"] / sigma**2, 1 / data["prior_sd"] ** 2
     offset = data["prior_mean"] - data["anchor"]
     effect, _, log_jacobian = coordinates.pooled_effects(
@@ -67,8 +69,3 @@ def move(priors: Mapping[str, Prior], data: Tensors, u: Tensors) -> tuple[Tensor
     mean = variance * (precision * offset - (information * effect).sum())
     values["intercept"] = data["anchor"] + mean + pt.sqrt(variance) * u["intercept"]
     return values | {"effect": effect}, log_jacobian + pt.log(variance) / 2
-
-
-def _constrained(prior: Prior, x: Any) -> Any:
-    low, high = (np.float64(end) for end in prior.support)
-    return pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)

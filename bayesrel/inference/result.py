@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["pass", "warn", "fail", "skipped"]
+WORST_FIRST: tuple[Status, ...] = ("fail", "warn", "pass", "skipped")
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Any
 from bayesrel._errors import BayesrelError
 from bayesrel._input import Origin, listing, percent, plural, quote
 from bayesrel.inference import view
-from bayesrel.inference.result import Check, Result, Rounded, Status, plain
+from bayesrel.inference.result import WORST_FIRST, Check, Result, Rounded, plain
 from bayesrel.inference.view import Document, Table, View
 from bayesrel.lifetime import misfit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_WORST_FIRST: tuple[Status, ...] = ("fail", "warn", "pass", "skipped")
 _SHARED = ("model", "method", "seed", "formula", "group", "mode", "unit", "sampler", "ci_prob")
 _MOST_BESIDE = 4  # quantities that a terminal shows beside the leading one
 
@@ -228,7 +227,7 @@ def _some(levels: Sequence[str], total: int) -> str:
 
 def _gathered(name: str, found: Mapping[str, Document]) -> Check:
     """One check's verdicts on every level."""
-    status = min((check["status"] for check in found.values()), key=_WORST_FIRST.index)
+    status = min((check["status"] for check in found.values()), key=WORST_FIRST.index)
     levels = [level for level, check in found.items() if check["status"] == status]
     said = found[levels[0]]["message"]
     if all(check["message"] == said for check in found.values()):

@@ -201,7 +201,7 @@ class Forecast(Quantity, Result):
             self._sentence(document),
             tables,
             {"": definition.equations()},
-            lambda: view.source(definition.origin) | definition.described(),
+            definition.for_a_report,
             whole=None if self.period else self._unit_table,
         )
 

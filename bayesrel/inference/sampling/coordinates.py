@@ -7,9 +7,20 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from bayesrel.inference.symbolic import pt
+from bayesrel.priors import Prior
 
 _DELAY = 0.3  # shifts the end of a long tail, where the density would otherwise meet a cliff
+
+
+def constrained(prior: Prior, u: Any) -> Any:
+    """A positive parameter from PyMC's unbounded value, which is None if the parameter is fixed."""
+    low, high = map(np.float64, prior.support)
+    if u is None:
+        return low
+    return low + (pt.exp(u) if high == np.inf else (high - low) * pt.sigmoid(u))
 
 
 def log_gamma(u: Any, shape: Any) -> tuple[Any, Any]:

@@ -18,7 +18,7 @@ from bayesrel.inference import checks, view
 from bayesrel.inference.laws import IDENTITY, Measure
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, average
-from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.result import WORST_FIRST, Check, Result, plain
 from bayesrel.inference.studies import candidates, parallel, ranking
 from bayesrel.inference.studies.candidates import Candidate
 from bayesrel.inference.studies.crossvalidation import LeaveOneOut, leave_one_out
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SETTLED = 6  # quantities whose exact average is given too, for the opening sentence
-_SEVERITY = ("skipped", "pass", "warn", "fail")
 
 
 def compare(
@@ -331,7 +330,7 @@ def _unscored(measure: Measure) -> Measure:
 
 
 def _worst(verdicts: Mapping[str, Check]) -> Check:
-    worst = max(verdicts.values(), key=lambda check: _SEVERITY.index(check.status))
+    worst = min(verdicts.values(), key=lambda check: WORST_FIRST.index(check.status))
     names = [name for name, check in verdicts.items() if check.status == worst.status]
     if worst.status == "pass":
         message = f"Passed for {listing(names)}."

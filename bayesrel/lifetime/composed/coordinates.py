@@ -22,6 +22,7 @@ from bayesrel.inference import straightening
 from bayesrel.inference.laws import Variables
 from bayesrel.inference.parameters import Space
 from bayesrel.inference.sampling import Program, Tensors
+from bayesrel.inference.sampling.coordinates import constrained
 from bayesrel.inference.symbolic import pt
 from bayesrel.lifetime import reference
 from bayesrel.lifetime.composed import thresholds
@@ -81,8 +82,12 @@ class Anchored:
         part, priors = self.part, self.space.priors
         name, law = part.key(part.place), part.family.law
         shape = part.key(str(part.family.shape_name))
-        sigma = part.family.sigma({part.family.shape_name: _bounded(priors[shape], u.get(shape))})
-        start = _bounded(priors["threshold"], u.get("threshold")) if "threshold" in priors else 0.0
+        sigma = part.family.sigma(
+            {part.family.shape_name: constrained(priors[shape], u.get(shape))}
+        )
+        start = 0.0
+        if "threshold" in priors:
+            start = constrained(priors["threshold"], u.get("threshold"))
         z = law.tensor_z_at(u[name])
         log_jacobian = u[name] - law.tensor_log_hazard(z)
         if part.place != HAZARD:
@@ -197,11 +202,3 @@ def _anchor(operator: str | None, rows: Rows, index: int) -> float:
     if rows.mode is not None and (own := rows.mode == index).any():
         return reference.failure_age(rows.take(own))
     return reference.failure_age(rows)
-
-
-def _bounded(prior: Prior, u: Any) -> Any:
-    """A positive parameter from its coordinate, which is None if the parameter is fixed."""
-    low, high = map(np.float64, prior.support)
-    if u is None:
-        return low
-    return low + (pt.exp(u) if high == math.inf else (high - low) * pt.sigmoid(u))

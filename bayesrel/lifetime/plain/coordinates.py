@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
 from bayesrel.distributions.standard import SMALLEST_EXTREME
-from bayesrel.inference.sampling import Tensors
+from bayesrel.inference.sampling import Tensors, coordinates
 from bayesrel.inference.symbolic import pt
 from bayesrel.lifetime.definition import HAZARD
 from bayesrel.lifetime.plain.parameters import Parameters
-from bayesrel.priors import Prior
 
 
 def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, Any]:
@@ -20,14 +18,12 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
 
     In these the log-likelihood is close to concave and its parameters close to independent.
     """
-    from bayesrel.inference.sampling import coordinates  # which imports PyTensor
-
     family, shape, log_jacobian = parameters.family, parameters.shape, pt.constant(np.float64(0))
     values: dict[str, Any] = {}
     value = pt.constant(np.float64(shape.support[0]))
     if family.shape_name and parameters.free_shape:
         x = values[family.shape_name] = data["shape_centre"] + u[family.shape_name] / 2
-        value = _bounded(shape, x)
+        value = coordinates.constrained(shape, x)
     sigma = family.sigma({family.shape_name: value})
 
     shift = 0.0  # of the typical failure's log scale from the typical unit's
@@ -48,7 +44,7 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
         values["spread"] = u["spread"] - 1
         values["effect"], mean, jacobian = coordinates.pooled_effects(
             u["effect"],
-            _bounded(parameters.spread, values["spread"]),
+            coordinates.constrained(parameters.spread, values["spread"]),
             data["group_of_level"],
             data["level_failures"] / sigma**2,
             data["level_z"] * -sigma,
@@ -83,9 +79,3 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
             values[name] = law.tensor_log_cumulative_hazard(z)
             log_jacobian += law.tensor_log_density(z) - law.tensor_log_survival(z) - values[name]
     return values, log_jacobian
-
-
-def _bounded(prior: Prior, x: Any) -> Any:
-    """A positive parameter from its unbounded value."""
-    low, high = map(np.float64, prior.support)
-    return pt.exp(x) if high == math.inf else low + (high - low) * pt.sigmoid(x)
