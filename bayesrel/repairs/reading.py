@@ -139,7 +139,7 @@ def _assign(table: Table) -> bool:
     used = {"system", "event", "censored", "count", "lower", "date" if dated else "time", *further}
     table.require_used(used, "dated logs" if dated else "histories by age")
     ages = [table.roles[role] for role in ("time", "lower", *further) if role in table.roles]
-    if not dated and len(units := {header.unit(c.header) for c in ages} - {None}) > 1:
+    if not dated and len(units := {header.scaled_unit(c.header) for c in ages} - {None}) > 1:
         raise table.error(f"the ages are in {listing(sorted(map(str, units)))}. Use one unit.")
     return dated
 

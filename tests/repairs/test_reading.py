@@ -91,6 +91,7 @@ def test_a_test_that_stopped_at_a_failure():
         ("lower,time,count\n0,5,2\n4,9,1", "row 3.*overlaps"),
         ("lower,time,count\n6,5,2", "row 2.*ends before"),
         ("time (h),event,entry (days)\n7,1,0\n9,0,0", "days, hours"),
+        ("time (h),event,entry (1000 h)\n7,1,0\n9,0,0", "1000 hours, hours"),
         (LOG, "no end of observation.*--window-end"),
         ("machine,date\nA,2020-01-11", "no date of installation"),
     ],
