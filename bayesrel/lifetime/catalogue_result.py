@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 from bayesrel._errors import BayesrelError
 from bayesrel._input import Origin, listing, percent, plural, quote
 from bayesrel.inference import view
+from bayesrel.inference.checks import UNLIKELY
 from bayesrel.inference.result import WORST_FIRST, Check, Result, Rounded, plain
 from bayesrel.inference.view import Document, Table, View
-from bayesrel.lifetime import misfit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SHARED = ("model", "method", "seed", "formula", "group", "mode", "unit", "sampler", "ci_prob")
-_MOST_BESIDE = 4  # quantities that a terminal shows beside the leading one
+_MOST_BESIDE = 3  # quantities that a terminal shows beside the leading one
 
 
 @dataclass(frozen=True)
@@ -188,6 +188,8 @@ class Catalogue(Result):
 
     def _brief(self) -> Table:
         (lead, *others), bound = self._names(), self._bound_header()
+        if "scale" in others:  # the rate is only its reciprocal, and the page is narrow
+            others = [name for name in others if name != "rate"]
         others, rows = others[:_MOST_BESIDE], []
         for row, entry in self._rows():
             row += entry.figures.get(lead, [None] * 3)
@@ -240,5 +242,5 @@ def _gathered(name: str, found: Mapping[str, Document]) -> Check:
         verb = {"fail": "Failed", "warn": "Warned", "skipped": "Skipped"}[status]
         message = f"{verb} for {_some(levels, len(found))}. For {levels[0]}: {said}"
     if name == "predictive" and status == "warn" and len(found) >= 20:
-        message += f" Up to {percent(misfit.LIMIT)} of sound fits get this warning by chance."
+        message += f" Up to {percent(UNLIKELY)} of sound fits get this warning by chance."
     return Check(name, status, message, {"levels": levels if status in ("warn", "fail") else []})

@@ -246,7 +246,7 @@ class Table:
         if parts:
             yield f"Read {', '.join(parts)}."
         if further := [column for column in self.unused() if column in kept]:
-            yield f"{_were(further)} also read, to describe each row."
+            yield f"{_were(further)} also read."
         left = [column for column in self.unused() if column not in kept and column.head]
         if self.naming and self.naming in left:
             left.remove(self.naming)

@@ -154,7 +154,7 @@ def test_notes_say_how_the_file_was_read():
     text = "Hours,Censored,Qty,Serial,kv,Site,Lot / 5,0,2,a,20,x,p / 8,1,3,b,30,x,p"
     assert read(text, covariates=["kv"]).notes == (
         'Read time from "Hours", count from "Qty".',
-        'The column "kv" was also read, to describe each row.',
+        'The column "kv" was also read.',
         'The column "Serial" was read as the units\' names, and not used otherwise.',
         'The columns "Site", "Lot" were not used.',
         'In "Censored", "0" means failed and "1" means not failed.',
