@@ -11,9 +11,9 @@ from scipy import special
 
 from bayesrel._input import Array, quote
 from bayesrel.degradation.steps import Motion, Steps
+from bayesrel.inference.checks import UNLIKELY, chance, passed
 from bayesrel.inference.result import Check
 
-_UNLIKELY = 0.01  # over all the tests together
 _MOST_UNITS, _MOST_READINGS = 200, 3000  # that are tested
 _NULL_SAMPLES = 500  # for the mean and deviation of a correlation
 _REPEATS = 10  # simulated back-tests for each posterior draw
@@ -78,13 +78,11 @@ def predictive(course: Course, steps: Steps, m: Motion, forecast: Forecast | Non
     adjusted = {test.name: min(1.0, test.p_value * len(tests)) for test in tests}
     p_value = min(adjusted.values(), default=1.0)
     values = {"p_value": p_value, "tests": adjusted, **values}
-    if p_value > _UNLIKELY:
-        passed = ", ".join(name.replace("_", " ") for name in adjusted)
-        message = f"No misfit was found (p = {p_value:.2f}; tested: {passed}). {record}"
-        return Check("predictive", "pass", message, values)
-    findings = " ".join(test.finding for test in tests if adjusted[test.name] <= _UNLIKELY)
-    size = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
-    message = f"The model does not fit these paths ({size}). {findings} {record}"
+    if p_value > UNLIKELY:
+        tested = ", ".join(name.replace("_", " ") for name in adjusted)
+        return passed("No misfit was found", values, f"Tested: {tested}. {record}")
+    findings = " ".join(test.finding for test in tests if adjusted[test.name] <= UNLIKELY)
+    message = f"The model does not fit these paths ({chance(p_value)}). {findings} {record}"
     return Check("predictive", "warn", message, values)
 
 

@@ -18,13 +18,13 @@ from scipy import special
 
 from bayesrel._input import Array, figure, plural
 from bayesrel.distributions.life import Life, log1mexp
+from bayesrel.inference import checks
 from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.result import Check
 from bayesrel.lifetime import conditions
 from bayesrel.lifetime.design import Design
 from bayesrel.lifetime.likelihood import Rows
 
-LIMIT = 0.01  # the chance of a false alarm that the check allows itself
 _FEWEST = 5  # failures, below which the form of a distribution cannot be tested
 _MOST_FAILED, _MOST_RUNNING = 4_000, 40_000  # rows
 _BANDS = 24
@@ -112,17 +112,16 @@ def verdict(found: Findings, remedy: Callable[[str], str]) -> Check:
     p_value, departure, text = found.worst
     values = {"p_value": p_value, "replicates": 0}
     part = "" if found.share == 1 else f" It used {found.share:.2%} of the units, chosen at random."
-    if p_value <= LIMIT:
-        chance = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    if p_value <= checks.UNLIKELY:
+        chance = checks.chance(p_value)
         message = f"The fit misses the data ({chance}): {text}. {remedy(departure)}{part}"
         return Check("predictive", "warn", message, values | {"departure": departure})
     if found.failures < _FEWEST:
         seen = plural(round(found.failures), "failure")
         message = f"With {seen}, the data cannot show whether the family suits them."
         return Check("predictive", "skipped", message, values)
-    chance = f"p = {p_value:.2f}" if p_value < 0.995 else "no sign of a departure"
-    message = f"The failures by {found.tested} are as the fit expects ({chance}).{part}"
-    return Check("predictive", "pass", message, values)
+    fits = f"The failures by {found.tested} are as the fit expects"
+    return checks.passed(fits, values, part.strip(), text)
 
 
 def _enough(rows: Rows) -> tuple[Rows, float]:

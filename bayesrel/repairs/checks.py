@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array, figure, plural
+from bayesrel.inference.checks import UNLIKELY, chance, passed
 from bayesrel.inference.result import Check
 from bayesrel.repairs.data import RepairData
 from bayesrel.repairs.likelihood import Digest
 from bayesrel.repairs.processes import LOGLINEAR, POWER, Curve, Process
 
-_UNLIKELY = 0.01
 _BETTER = 3.3  # in log-likelihood; by chance once in 100 for one more parameter
 _REPLICATES, _MOST_SYSTEMS = 400, 10_000
 _BANDS = 8
@@ -45,13 +45,13 @@ def predictive(
     totals, ages = _totals_p(some.totals, mean, variance), _ages_p(data, law, form)
     p_value = min(1.0, totals if ages is None else 2 * min(totals, ages))
     values = {"p_value": p_value, "totals_p_value": totals, "ages_p_value": ages}
-    if p_value > _UNLIKELY:
+    if p_value > UNLIKELY:
         what = "The number of repairs on each system agrees"
         if ages is not None:
             what = "The number of repairs on each system, and their spread over age, agree"
-        return Check("predictive", "pass", f"{what} with the model (p = {p_value:.2f}).", values)
+        return passed(f"{what} with the model", values)
     faults = []
-    if totals <= max(_UNLIKELY / 2, p_value):
+    if totals <= max(UNLIKELY / 2, p_value):
         if variance is None and data.systems > 1:
             faults.append(
                 "The systems' numbers of repairs stray further from the fit than chance allows, so "
@@ -59,12 +59,12 @@ def predictive(
             )
         else:
             faults.append("The number of repairs is at odds with the fit. Check the priors.")
-    if ages is not None and ages <= _UNLIKELY / 2:
+    if ages is not None and ages <= UNLIKELY / 2:
         faults.append(
             "The repairs do not follow the fitted curve over age. Look at the mean cumulative "
             "function, and try another --process."
         )
-    return Check("predictive", "warn", f"{' '.join(faults)} (p = {p_value:.2g})", values)
+    return Check("predictive", "warn", f"{' '.join(faults)} ({chance(p_value)})", values)
 
 
 def _totals_p(totals: Array, mean: Array, variance: Array | None) -> float:

@@ -68,6 +68,19 @@ def test_prior_sensitivity_names_a_hazard_in_words(index, words):
     assert f"raise {words} standard deviations" in check.message
 
 
+@pytest.mark.parametrize(
+    ("p_value", "message"),
+    [
+        (1.0, "It fits (no sign of a departure)."),
+        (0.37, "It fits (p = 0.37)."),
+        (0.013, "There is a hint of a misfit, too weak for a warning (p = 0.013): a bend."),
+    ],
+)
+def test_a_narrow_pass_does_not_claim_a_fit(p_value, message):
+    check = checks.passed("It fits", {"p_value": p_value}, departure="a bend")
+    assert (check.status, check.message) == ("pass", message)
+
+
 def test_the_predictive_check_rejects_the_wrong_family():
     worn = br.LifetimeData(stats.weibull_min(5).ppf(np.arange(0.5, 60) / 60))
     found = [

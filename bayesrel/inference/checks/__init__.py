@@ -7,7 +7,10 @@ from bayesrel.inference.checks.arithmetic import (
     quadrature,
 )
 from bayesrel.inference.checks.assumptions import (
+    UNLIKELY,
+    chance,
     extrapolation,
+    passed,
     predictive,
     prior_sensitivity,
     reading,
@@ -15,9 +18,12 @@ from bayesrel.inference.checks.assumptions import (
 
 __all__ = [
     "FALSE_ALARM_RATE",
+    "UNLIKELY",
     "agreement",
+    "chance",
     "convergence",
     "extrapolation",
+    "passed",
     "predictive",
     "prior_sensitivity",
     "quadrature",

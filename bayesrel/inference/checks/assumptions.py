@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from bayesrel.inference.laws import Measure
 from bayesrel.inference.result import Check
 
 _SENSITIVE = 0.2  # posterior standard deviations
-_UNLIKELY = 0.01
+UNLIKELY = 0.01  # the chance of a false alarm that a predictive check allows itself
+_NEAR_MISS = 0.05
 
 
 def prior_sensitivity(
@@ -61,6 +63,23 @@ def _in_words(name: str) -> str:
     return f"the chance of failing from {label}"
 
 
+def chance(p_value: float) -> str:
+    """Write a predictive check's p-value."""
+    if p_value >= 0.995:
+        return "no sign of a departure"
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
+
+
+def passed(fits: str, values: Mapping[str, Any], remark: str = "", departure: str = "") -> Check:
+    """A predictive check that does not warn. If it nearly does, it says that and not `fits`."""
+    p_value = values["p_value"]
+    message = f"{fits} ({chance(p_value)})."
+    if p_value <= _NEAR_MISS:
+        message = f"There is a hint of a misfit, too weak for a warning ({chance(p_value)})"
+        message += f": {departure}." if departure else "."
+    return Check("predictive", "pass", f"{message} {remark}".strip(), values)
+
+
 def predictive(observed: Array, replicated: Array, what: str, remark: str = "") -> Check:
     """Compare counts with their replicates, of shape (replicates, counts), by a chi-square."""
     both = np.stack(np.broadcast_arrays(observed, replicated)).astype(float)
@@ -69,11 +88,10 @@ def predictive(observed: Array, replicated: Array, what: str, remark: str = "") 
     ours, theirs = terms.sum(axis=2)
     p_value = float(((theirs >= ours).sum() + 1) / (len(theirs) + 1))
     values = {"p_value": p_value, "replicates": len(theirs)}
-    if p_value > _UNLIKELY:
-        message = f"Data simulated from the fit reproduce {what} (p = {p_value:.2f}). {remark}"
-        return Check("predictive", "pass", message.strip(), values)
+    if p_value > UNLIKELY:
+        return passed(f"Data simulated from the fit reproduce {what}", values, remark)
     message = (
-        f"Data simulated from the fit do not reproduce {what} (p = {p_value:.3f}). Try another "
+        f"Data simulated from the fit do not reproduce {what} ({chance(p_value)}). Try another "
         f"model, or look for a prior or a subgroup at odds with the rest. {remark}"
     )
     return Check("predictive", "warn", message.strip(), values)
