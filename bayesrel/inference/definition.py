@@ -194,6 +194,8 @@ class Definition:
                 return self.solve()
         except NoAnswerError as error:
             return str(error)
+        except np.linalg.LinAlgError:
+            return "The posterior is too long and thin to integrate. Firmer priors will help."
 
     @property
     def no_exact(self) -> str | None:

@@ -8,11 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
+import bayesrel as br
 from bayesrel import NoAnswerError
 from bayesrel.inference.checks import quadrature
 from bayesrel.inference.exact.general import MOST_PARAMETERS, solve
 from bayesrel.inference.exact.importance import LAW_AIM
-from bayesrel.inference.exact.peak import find
+from bayesrel.inference.exact.peak import Peak, find
+from bayesrel.inference.exact.proposal import Proposal
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import IDENTITY, LOG, Measure
 
@@ -126,6 +128,22 @@ def test_no_polynomial_stands_in_for_a_likelihood_with_a_step():
 def test_an_improper_posterior_gets_no_answer():
     with pytest.raises(NoAnswerError, match="Importance sampling failed"):
         solve(flat(lambda x: -0.5 * (x[:, :2] ** 2).sum(axis=1), 3, work=2**14))
+
+
+def test_a_proposal_follows_points_along_one_distant_line():
+    # Their scatter is singular in floating point, where the other direction is 1e-24 of this one.
+    points = np.outer(np.linspace(-1e12, 1e12, 50), [1, 3])
+    start = Proposal.at([Peak(np.zeros(2), np.eye(2))], freedom=1e30)
+    root = start.refitted(points, np.full(50, 1 / 50), 1).roots[0]
+    assert root[1, 0] / root[0, 0] == pytest.approx(3)
+    assert 0 < root[1, 1] < 1e-5 * root[1, 0]
+
+
+def test_a_singular_matrix_means_that_there_is_no_exact_answer(monkeypatch):
+    model = br.PassFailModel(10, 0)
+    monkeypatch.setattr(type(model.definition), "solve", lambda _: np.linalg.inv([[0.0]]))
+    with pytest.raises(NoAnswerError, match="too long and thin"):
+        model.exact()
 
 
 def test_too_many_parameters():

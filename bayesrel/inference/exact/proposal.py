@@ -111,6 +111,8 @@ class Proposal:
             count = shares**2 / (owned @ weights)
             trust = (count / (count + size + 2))[:, None, None]
             shape = trust * scatter / shares[:, None, None] + (1 - trust) * np.eye(size)
+            # Points along one line, very far out, leave the other directions below rounding.
+            shape += 1e-12 * shape * np.eye(size)
             roots = fitted.roots[alive] @ np.linalg.cholesky(shape)
             fitted = replace(self, shares=shares / shares.sum(), centres=centres, roots=roots)
         return fitted
