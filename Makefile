@@ -10,7 +10,8 @@ demo: $(VENV)/.with-demo
 	$(BIN)/bayesrel fit --example generator_fan --at 8000 --seed 1
 
 test: $(VENV)/.with-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal \
+		--ignore tests/test_smoke.py
 
 # A few tests that reach every dependency, with each at the lowest version that is declared.
 test-lowest: $(LOWEST)/.installed

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import bayesrel as br
 from bayesrel.inference import compat, export
+from bayesrel.inference.exact import importance
 from validation import simulations
 
 FORMAT_1 = Path(__file__).parent / "data" / "format1"
@@ -40,6 +41,8 @@ def log_density(fit):
 @pytest.mark.parametrize("name", MODELS)
 def test_every_kind_of_fit_survives(name, tmp_path, monkeypatch):
     model = MODELS[name]
+    for aim in ("AIM", "LAW_AIM"):  # a rough exact answer is stored just as a good one is
+        monkeypatch.setattr(importance, aim, 0.02)
     fits = [model.sample(100, tune=200, random_seed=0)]
     fits += [] if model.definition.no_exact else [model.exact(200)]
     monkeypatch.setattr("bayesrel.inference.sampling.run", lambda *_: pytest.fail("It sampled."))

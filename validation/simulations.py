@@ -18,14 +18,14 @@ from validation.rows import WORKERS, Row, Table
 
 FAMILIES = ("weibull", "lognormal", "loglogistic", "exponential")
 # For these, each replicate takes seconds.
-SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective", "weibull, modes")
+_SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective", "weibull, modes")
 _WRONG = "wrong on purpose: no truncation term"
 
 
 def tables(quick: bool) -> list[Table]:
     """The calibration of each model, and of a wrong one."""
     usual, few = (20, 20) if quick else (300, 100)
-    sizes = {name: few if name.startswith(SLOW) else usual for name, _ in models()} | {_WRONG: 300}
+    sizes = {name: few if name.startswith(_SLOW) else usual for name, _ in models()} | {_WRONG: 300}
     found = dict(WORKERS.run(_calibrated, sizes.items()))
     results = {name: found[name, size] for name, size in sizes.items()}
     text = (

@@ -14,9 +14,16 @@ MODELS = dict(simulations.models())
 LATE = MODELS["weibull, late entry"]
 
 
-# `make validate` calibrates the slow ones, in its quick form too.
-@pytest.mark.parametrize("name", [name for name in MODELS if not name.startswith(simulations.SLOW)])
-def test_every_model_is_calibrated(name):
+# `make validate` calibrates every model, in its quick form too.
+ONE_OF_EACH_SUBJECT = [
+    *("weibull, late entry", "weibull, inspections", "weibull, formula", "weibull, group"),
+    *("degradation, wiener", "repairs, frailty", "pass/fail, group", "rate", "system"),
+    *("tolerance", "fleet"),
+]
+
+
+@pytest.mark.parametrize("name", ONE_OF_EACH_SUBJECT)
+def test_a_model_is_calibrated(name):
     result = br.calibrate(MODELS[name], 60, draws=250, tune=250, random_seed=0)
     assert result.checks[0].status == "pass", result
     assert min(map(len, result.ranks.values())) >= 54

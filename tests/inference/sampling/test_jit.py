@@ -22,7 +22,9 @@ pm, pt, pytensor = (compat.load(name) for name in ("pymc", "pytensor.tensor", "p
 
 def assert_same_as_pymc(program):
     """`Density` raises an error wherever `sampling.run` would do without the JIT."""
-    ours, graph = Density(program), program.graph()
+    graph = program.graph()
+    with mock.patch.object(Program, "graph", return_value=graph):  # it takes seconds to build
+        ours = Density(program)
     blocks = list(graph.position.values())
     outputs = [graph.log_density, *pt.grad(graph.log_density, blocks), *graph.variables.values()]
     theirs = pytensor.function(blocks, outputs, mode=pytensor.compile.mode.Mode("py", None))
