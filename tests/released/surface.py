@@ -37,6 +37,20 @@ COMMAND_LINES = [
     "plan passfail --reliability 0.9",
     f"calibrate {STUDIES}/passfail.toml --method exact --replicates 20",
     "show tests/data/format1/life_pymc5.nc --at 100",
+    f"describe {FANS}",
+    f"fit {FANS} --method exact --at 1000 --age 5000 --confidence 0.9",
+    'fit --example ic_lfp1370 --family "defective(weibull)" --method exact',
+    "fit models/data/two_modes_masked.csv --mode mode --at 500 --method mle",
+    "fit --example insulating_fluid --by kv --method exact",
+    "forecast models/data/returns.csv --warranty 12 --horizon 6 --claim-cost 180 --method exact",
+    "repairs --example valve_seats --horizon 100 --confidence 0.9 --method exact",
+    "degradation models/data/wear_paths.csv --threshold 6 --at 2000 --method exact",
+    "replace models/data/seals.csv --planned-cost 1 --failure-cost 8 --method exact",
+    "plan life --reliability 0.9 --mission 1000 --duration 1500 --prior shape=fixed(2)",
+    "plan passfail --reliability 0.8 --good 0.9 --producer-risk 0.2",
+    "system --part a=tests/data/format1/life_pymc5.nc --structure copies(2,a) --at 100",
+    "interference --stress tests/data/format1/life_pymc5.nc --strength "
+    "tests/data/format1/causes/modes_sample.nc",
 ]
 
 

@@ -7,7 +7,9 @@ import pytest
 
 from tests.released import surface
 
-RELEASES = [json.loads(path.read_text("utf-8")) for path in Path(__file__).parent.glob("*.json")]
+RELEASES = [
+    json.loads(path.read_text("utf-8")) for path in sorted(Path(__file__).parent.glob("*.json"))
+]
 
 
 def released(part):
@@ -54,6 +56,7 @@ def test_flags_keep_working():
     assert [(name, f) for name, old in released("flags") for f in old if f not in now[name]] == []
 
 
-@pytest.mark.parametrize(("line", "keys"), released("json"), ids=[k for k, _ in released("json")])
-def test_study_files_run_and_json_keeps_its_keys(line, keys):
-    assert set(keys) - set(surface.json_keys(line)) == set()
+@pytest.mark.parametrize("line", dict(released("json")))
+def test_study_files_run_and_json_keeps_its_keys(line):
+    keys = {key for release in RELEASES for key in release["json"].get(line, ())}
+    assert keys - set(surface.json_keys(line)) == set()
