@@ -11,6 +11,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.inference.studies import cluster as clusters
+from bayesrel.inference.studies import parallel
 
 FANS = br.read_lifetimes(br.example("generator_fan"))
 MODEL = br.LifetimeModel(FANS)
@@ -144,3 +145,15 @@ def test_an_absent_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(br.InputError, match="No Dask scheduler answers"):
             br.calibrate(MODEL, scheduler=address)
+
+
+def test_a_worker_that_grows_is_replaced_quietly(recwarn):
+    def task(index):
+        if index > 1:  # loky measures after a worker's first task, and then once a second
+            sys.ballast = b"x" * 400_000_000
+            time.sleep(1.1)
+        return -index
+
+    found = dict(parallel.Workers(2).run(task, range(6)))
+    assert found == {index: -index for index in range(6)}
+    assert not recwarn.list

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -94,6 +95,8 @@ class Workers:
         else:
             from loky import ProcessPoolExecutor  # needs no __main__ guard in the user's script
 
+            # loky replaces a worker whose memory has grown, as by importing PyMC. No task is lost.
+            warnings.filterwarnings("ignore", "A worker .* while some jobs", module="loky")
             threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
             executor = ProcessPoolExecutor(self.jobs, env=threads)
             try:
