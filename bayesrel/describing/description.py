@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -61,6 +61,10 @@ class Description(Result):
     def notes(self) -> tuple[str, ...]:
         """How the file was read, and the limits of the estimate."""
         return (*self._origin.notes, *(self.estimate.remarks if self.estimate else ()))
+
+    def _remarks(self) -> Iterator[str]:
+        yield f"The file holds {self.contents}."
+        yield from super()._remarks()
 
     def summary(self) -> pd.DataFrame:
         """Each column's role."""

@@ -36,6 +36,12 @@ def test_the_command_that_suits(text, command):
     assert list(document["columns"]) == text.split(" / ")[0].split(",")
 
 
+def test_python_and_a_notebook_show_the_counts():
+    found = br.describe(br.example("generator_fan"))
+    for shown in (repr(found), found._repr_html_()):
+        assert "70 units with 12 failures" in shown
+
+
 def test_roles_records_and_doubts():
     found = describe("Hours,State,wt,Maker / 5,Left,2,A / 6,Failed,1,B / 8,Right,9,A")
     assert found.columns == {"Hours": "time", "State": "event", "wt": None, "Maker": None}
