@@ -16,7 +16,8 @@ from bayesrel.inference.exact import conjugate, quadrature
 from bayesrel.inference.exact.answer import Exact, uniforms
 from bayesrel.inference.exact.grid import ByQuadrature
 from bayesrel.inference.laws import SURVIVAL, Formula, Law, Link, Measure, Variables
-from bayesrel.priors._kinds import Beta, Gamma, Piecewise, Power, Prior
+from bayesrel.priors._kinds import Beta, Gamma, Piecewise, Power
+from bayesrel.priors._prior import Prior
 
 
 @dataclass(frozen=True)

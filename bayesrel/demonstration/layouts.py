@@ -17,7 +17,8 @@ from bayesrel.demonstration.hints import scalars
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.sampling import Data, Tensors, coordinates
 from bayesrel.inference.symbolic import pm, pt
-from bayesrel.priors._kinds import Beta, Gamma, LogNormal, Normal, Piecewise, Power, Prior, Uniform
+from bayesrel.priors._kinds import Beta, Gamma, LogNormal, Normal, Piecewise, Power, Uniform
+from bayesrel.priors._prior import Prior
 
 Moved = tuple[Tensors, Any]
 _QUANTILE = "logit_prior_quantile"

@@ -25,7 +25,8 @@ from bayesrel.inference.parameters import Parameter
 from bayesrel.inference.sampling import Tensors
 from bayesrel.inference.symbolic import pm, pt
 from bayesrel.priors import Prior, lognormal, normal
-from bayesrel.priors._kinds import Beta, Domain, Fixed, Gamma, Normal
+from bayesrel.priors._kinds import Beta, Fixed, Gamma, Normal
+from bayesrel.priors._prior import Domain
 
 # The default on the group's mean is normal in the logarithm of the failures that all the levels
 # together should give, centred this far above those seen. Near one failure its density then

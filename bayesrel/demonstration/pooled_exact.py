@@ -15,7 +15,8 @@ from bayesrel.demonstration.exact import Mission, log_choose
 from bayesrel.inference.exact import conjugate, quadrature
 from bayesrel.inference.exact.grid import ByQuadrature, Conditional, GridMixture
 from bayesrel.inference.laws import LOG, LOGIT, RECIPROCAL, Law, Link, Measure, Variables
-from bayesrel.priors._kinds import Beta, Fixed, Prior
+from bayesrel.priors._kinds import Beta, Fixed
+from bayesrel.priors._prior import Prior
 
 _CHUNK = 500_000  # nodes times levels held at a time
 

@@ -13,7 +13,8 @@ from bayesrel._input import Array
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link, Measure, Variables
 from bayesrel.priors import Prior
 from bayesrel.priors._catalogue import PriorLike, parse, parse_all
-from bayesrel.priors._kinds import Domain, Fixed
+from bayesrel.priors._kinds import Fixed
+from bayesrel.priors._prior import Domain
 
 Priors = Mapping[str, PriorLike] | None
 _LINKS: dict[Domain, Link] = {"positive": LOG, "rate": LOG, "probability": LOGIT, "real": IDENTITY}

@@ -23,7 +23,7 @@ from bayesrel.priors._catalogue import (
     piecewise,
     uniform,
 )
-from bayesrel.priors._kinds import Prior
+from bayesrel.priors._prior import Prior
 
 __all__ = [
     "Prior",

@@ -8,7 +8,8 @@ from typing import ClassVar
 
 from scipy import special
 
-from bayesrel.priors._kinds import Beta, Domain, LogNormal, Normal, Power, Prior
+from bayesrel.priors._kinds import Beta, LogNormal, Normal, Power
+from bayesrel.priors._prior import Domain, Prior
 
 
 @dataclass(frozen=True)

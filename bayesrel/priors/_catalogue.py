@@ -13,7 +13,7 @@ from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import positive, probability, quote, real
 from bayesrel.priors import _by_domain, _kinds
-from bayesrel.priors._kinds import Prior
+from bayesrel.priors._prior import Prior
 
 PriorLike = Prior | str
 
