@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 from bayesrel._input import Origin, figure, listing, percent, plural
 
 Document = Mapping[str, Any]  # a result's ``to_dict(...)``
+_ALIKE = 0.05  # the relative gap within which a bound is as good as the classical one
 
 
 class Table(NamedTuple):
@@ -149,12 +151,22 @@ def interval(document: Document, row: Document) -> str:
     return f"{percent(document['ci_prob'])} interval {ends}"
 
 
+def signed_bound(document: Document) -> Document | None:
+    """The one-sided bound to sign: the exact one, where there is one."""
+    return document.get("exact_lower_bound") or document.get("lower_bound")
+
+
+def how_sure(document: Document) -> str:
+    """The words that open a one-sided bound."""
+    kind = "confidence" if document["method"] == "mle" else "probability"
+    return f"with {percent(document['lower_bound']['confidence'])} {kind}"
+
+
 def bounded(document: Document, what: str, is_age: bool = False) -> str:
     """Write the document's one-sided bound on `what`, with the classical one beside it."""
-    bound = document.get("exact_lower_bound") or document["lower_bound"]
-    value = at_least(bound["value"])
-    kind = "confidence" if document["method"] == "mle" else "probability"
-    text = f"with {percent(bound['confidence'])} {kind} {what} is at least "
+    bound = signed_bound(document)
+    assert bound is not None
+    value, text = at_least(bound["value"]), f"{how_sure(document)} {what} is at least "
     text += with_unit(value, document) if is_age else value
     if classical := document.get("classical_lower_bound"):
         text += f" (classical bound {at_least(classical['value'])})"
@@ -174,10 +186,19 @@ def conditions(where: Document) -> str:
 def few_failures(document: Document) -> str:
     """The warning that ends a sentence which rests on two failures or fewer."""
     failures = document["data"].get("failures", 3)
-    if failures > 2 or document["method"] == "mle":
+    if failures > 2 or document["method"] == "mle" or _is_classical(document):
         return ""
     seen = f"only {plural(failures, 'failure')}" if failures else "no failures"
     return f"; with {seen}, the prior decides much of this"
+
+
+def _is_classical(document: Document) -> bool:
+    """Whether the document's bound is about the classical one, and so owes nothing to a prior."""
+    bounds = [signed_bound(document), document.get("classical_lower_bound")]
+    values = [bound["value"] for bound in bounds if bound and bound["value"] is not None]
+    if len(values) == 2 and "reliability" in document["lower_bound"]["quantity"]:
+        values = [-math.log(x) for x in values if x > 0]  # as hazards, since 0.99 is not 0.999
+    return len(values) == 2 and math.isclose(*values, rel_tol=_ALIKE)
 
 
 def source(origin: Origin) -> dict[str, Any]:

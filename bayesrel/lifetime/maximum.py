@@ -130,16 +130,11 @@ class MaximumLikelihood(MaximumFit):
     def _flagged(self, measure: Measure) -> Measure:
         if not isinstance(measure, BLife) or measure.remark:
             return measure
-        age, oldest = self.maximum.estimate(measure).estimate, self.definition.oldest
-        if age <= oldest or (age == np.inf and self._never_reached(measure)):
+        oldest = self.definition.oldest
+        if self.maximum.estimate(measure).estimate <= oldest:
             return measure
         remark = f"the estimate lies beyond the oldest observed age, {oldest:,.6g}"
         return replace(measure, remark=remark)
-
-    def _never_reached(self, measure: BLife) -> bool:
-        """Whether so few units are defective that no end of an interval is finite either."""
-        defective = "fraction" in self.definition.priors
-        return defective and self.interval("fraction", 0.9999)[1] <= measure.percent / 100
 
     def _sentence(self, document: Document) -> str:
         return sentences.opening(self.definition, document)

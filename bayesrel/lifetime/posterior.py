@@ -9,8 +9,7 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel.distributions.posterior import LifePosterior
-from bayesrel.distributions.quantities import BLife, Times, Where, is_many, several, valid_where
-from bayesrel.inference.laws import Measure
+from bayesrel.distributions.quantities import Times, Where, is_many, several, valid_where
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.view import Document
 from bayesrel.lifetime import classical, sentences
@@ -109,14 +108,6 @@ class LifetimePosterior(LifePosterior):
         if question.age is not None:
             found.append(self.remaining_life(question.age, where=question.where))
         return found
-
-    def _flagged(self, measure: Measure) -> Measure:
-        """A B-life that too few defectives leave infinite has no figure to extrapolate."""
-        if isinstance(measure, BLife) and "fraction" in self.priors:
-            most = self.draws.for_checks["fraction"].max()
-            if most <= measure.percent / 100:
-                return measure
-        return super()._flagged(measure)
 
     def _sentence(self, document: Document) -> str:
         return sentences.opening(self.definition, document)

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from bayesrel._errors import InputError
-from bayesrel._input import listing, percent, probability
+from bayesrel._input import listing, probability
 from bayesrel.distributions.posterior import an_age, in_words
 from bayesrel.distributions.quantities import BLife, Reliability, where_field
 from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.view import Document
 from bayesrel.lifetime.definition import LifeDefinition, Question
-
-_ALIKE = 0.05  # the relative gap within which a bound is as good as the classical one
 
 
 def lead(measures: Sequence[Measure], confidence: float | None) -> Measure | None:
@@ -51,19 +48,20 @@ def opening(definition: LifeDefinition, document: Document) -> str:
         answer = f"for a new {listing(new)}, {answer}"
     if where:
         answer = f"at {view.conditions(where)}, {answer}"
-    return answer if _is_classical(measure, document) else answer + view.few_failures(document)
+    return answer + view.few_failures(document)
 
 
 def _answer(measure: Measure, document: Document) -> str:
     name, what, is_age = measure.name, in_words(measure, document), isinstance(measure, BLife)
-    row, bound = document.get("exact_quantities", document["quantities"])[name], _bound(document)
+    row = document.get("exact_quantities", document["quantities"])[name]
+    bound = view.signed_bound(document)
     figure = bound["value"] if bound else row.get("median", row.get("estimate"))
     if figure is None and "fraction" in document["quantities"]:
         share = f"the share of units that can fail is {view.stated(document, 'fraction')}"
-        if bound is None:
-            return f"{share}, so {what} is probably never reached"
-        kind = "confidence" if document["method"] == "mle" else "probability"
-        return f"{share}, so with {percent(bound['confidence'])} {kind} {what} is never reached"
+        never = f"{what} is probably never reached"
+        if bound:
+            never = f"{view.how_sure(document)} {what} is never reached"
+        return f"{share}, so {never}{view.extrapolated(document, name)}"
     if bound:
         return view.bounded(document, what, is_age) + view.extrapolated(document, name)
     if is_age and "remaining_life" in document["quantities"]:
@@ -71,19 +69,6 @@ def _answer(measure: Measure, document: Document) -> str:
         age = an_age(document["age"], document)
         return f"the remaining life of a unit that works at {age} is {left}"
     return f"{what} is {view.stated(document, name, is_age)}"
-
-
-def _bound(document: Document) -> Document | None:
-    return document.get("exact_lower_bound") or document.get("lower_bound")
-
-
-def _is_classical(measure: Measure, document: Document) -> bool:
-    """Whether the sentence's bound is about the classical one, and so owes nothing to a prior."""
-    bounds = [_bound(document), document.get("classical_lower_bound")]
-    values = [bound["value"] for bound in bounds if bound and bound["value"] is not None]
-    if isinstance(measure, Reliability):  # as cumulative hazards, since 0.99 is not 0.999
-        values = [-math.log(value) for value in values if value > 0]
-    return len(values) == 2 and math.isclose(*values, rel_tol=_ALIKE)
 
 
 def effects(definition: LifeDefinition) -> dict[str, str]:

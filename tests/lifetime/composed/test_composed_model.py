@@ -34,13 +34,15 @@ def test_the_circuits_call_for_a_defective_fraction(load):
 
 
 @pytest.mark.parametrize("method", ["exact", "mle"])
-def test_a_b_life_that_is_surely_never_reached_is_said_so_and_is_no_extrapolation(load, method):
+def test_a_b_life_that_is_never_reached_is_said_so_and_is_an_extrapolation(load, method):
+    # That the sound units never fail is the model's word: the test ended at 1,370 hours.
     fit = getattr(br.LifetimeModel(load("ic_lfp1370"), DEFECTIVE), method)()
-    assert check(fit, "extrapolation").status == "pass"
-    assert fit.view(fit.to_dict(confidence=0.9)).sentence.endswith("(B10) is never reached")
-    # 28 of 4,156 units failed, or 0.67%, so the age at which 0.8% have is in doubt.
-    verdicts = {found["name"]: found for found in fit.to_dict(b_lives=0.8)["checks"]}
-    assert verdicts["extrapolation"]["values"]["quantities"] == ["b0.8"]
+    assert check(fit, "extrapolation").status == "warn"
+    sentence = fit.view(fit.to_dict(confidence=0.9)).sentence
+    assert sentence.endswith("(B10) is never reached, an extrapolation")
+    # 28 of 4,156 units failed, or 0.67%, so 0.3% fail within the data and 0.8% beyond them.
+    verdicts = {found["name"]: found for found in fit.to_dict(b_lives=[0.3, 0.8])["checks"]}
+    assert set(verdicts["extrapolation"]["values"]["quantities"]) == {"b10", "b0.8"}
 
 
 def test_a_fraction_needs_a_plateau(load):
