@@ -250,11 +250,9 @@ class RateGroup(Layout):
 
     def move(self, data: Tensors, u: Tensors) -> Moved:
         shape, y, values, outer = _move_group(data, u, self.shape, self.name, self.location)
-        log = (
-            pt.log(coordinates.constrained(self.location, y))
-            if isinstance(self.location, Uniform)
-            else y
-        )
+        log = y
+        if isinstance(self.location, Uniform):
+            log = pt.log(coordinates.constrained(self.location, y))
         log_rate = log if self.name == "group_rate" else pt.log(shape) - log
         levels, inner = _move_log(data, u, shape, pt.exp(log_rate))
         return {**values, **levels}, outer + inner

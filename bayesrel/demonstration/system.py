@@ -68,21 +68,12 @@ class SystemModel(Model[SystemPosterior]):
         failures: int | None = None,
         confidence: float | None = None,
     ) -> None:
-        whole = isinstance(self, WholeSystemModel)
-        if whole and (trials is None or failures is None):
-            raise InputError("For tests of the whole system, give both trials and failures.")
-        if not whole and not (trials is None and failures is None and confidence is None):
+        if not (trials is None and failures is None and confidence is None):
             raise InputError(
                 "Here confidence is for tests of the whole system, so give SystemModel their "
                 "trials and failures too. For a lower bound at some confidence, ask the fit."
             )
-        parts = Components(component_tests(components), priors, structure)
-        if whole:
-            data = tally("trials", trials, failures)
-            level = _input.probability("confidence", 0.9 if confidence is None else confidence)
-            super().__init__(WholeSystem(data, parts, parts.as_prior(level)))
-        else:
-            super().__init__(parts)
+        super().__init__(Components(component_tests(components), priors, structure))
 
     @classmethod
     def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
@@ -110,7 +101,23 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
 
     name = "system"
     fit_type = WholeSystemPosterior  # type: ignore[assignment]
-    __init__ = SystemModel.__init__
+
+    def __init__(
+        self,
+        components: Any,
+        structure: str | None = None,
+        priors: Priors = None,
+        *,
+        trials: int | None = None,
+        failures: int | None = None,
+        confidence: float | None = None,
+    ) -> None:
+        if trials is None or failures is None:
+            raise InputError("For tests of the whole system, give both trials and failures.")
+        parts = Components(component_tests(components), priors, structure)
+        data = tally("trials", trials, failures)
+        level = _input.probability("confidence", 0.9 if confidence is None else confidence)
+        Model.__init__(self, WholeSystem(data, parts, parts.as_prior(level)))
 
     @property
     def parts(self) -> SystemModel:
