@@ -265,3 +265,10 @@ def test_exact_answers_do_not_import_pymc():
         "sys.exit('pymc' in sys.modules or 'pytensor' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(("prior", "blamed"), [("beta(1,1)", False), ("beta(20,1)", True)])
+def test_the_sentence_blames_the_prior_unless_the_bound_is_classical(prior, blamed):
+    # After 40 clean trials, -log R is bounded by log(10) over 40 classically, and over 41 or 60.
+    fit = br.PassFailModel(40, 0, priors=prior).exact()
+    assert ("the prior decides" in fit.view(fit.to_dict()).sentence) == blamed

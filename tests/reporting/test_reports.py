@@ -129,7 +129,7 @@ KINDS = {
     "passfail": (
         lambda: br.PassFailModel(22, 0).exact(),
         {},
-        "With 90% probability the reliability is at least 0.9047 (classical bound 0.9006); with no",
+        "With 90% probability the reliability is at least 0.9047 (classical bound 0.9006).",
     ),
     "nines": (lambda: br.PassFailModel(10**12, 0).exact(), {}, "at least 0.9999999999977 "),
     "rate": (
