@@ -127,6 +127,7 @@ _READING = {
         str, "WHEN", "When in its period a returned unit failed: within (default) or end."
     ),
     "warranty": Option(float, "AGE", "The warranty's length; older units make no claims."),
+    "profile": Option(str, "FILE", "The stresses that every unit bore, from each start age on."),
 }
 _OUTPUT = {
     "json": Option(bool, "", "Print JSON in place of tables."),

@@ -16,6 +16,8 @@ import bayesrel
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen, plural
+from bayesrel.lifetime import steps as stepping
+from bayesrel.lifetime.steps import Steps
 
 _COLUMNS = ("lower", "upper", "entry", "count", "end", "cutoff")
 
@@ -50,6 +52,8 @@ class LifetimeData:
         Columns for formulas and groups, by name.
     names
         A serial number for each row.
+    steps
+        Covariates that change during life. `covariates` gets their values at each row's `time`.
 
     Attributes
     ----------
@@ -58,6 +62,8 @@ class LifetimeData:
         `upper` at most `cutoff`.
     names
         The serial numbers as text, or None.
+    steps
+        The spans of the covariates that change, or None if none does.
 
     Examples
     --------
@@ -73,6 +79,7 @@ class LifetimeData:
     cutoff: Array
     names: Array | None
     covariates: Mapping[str, Array]
+    steps: Steps | None
     origin: Origin
 
     def __init__(
@@ -88,10 +95,11 @@ class LifetimeData:
         upper: ArrayLike | None = None,
         covariates: Mapping[str, Any] | None = None,
         names: ArrayLike | None = None,
+        steps: Steps | Any = None,
         _origin: Origin | None = None,
     ) -> None:
         if hasattr(time, "columns"):
-            arrays = (event, entry, count, end, cutoff, lower, upper, covariates, names)
+            arrays = (event, entry, count, end, cutoff, lower, upper, covariates, names, steps)
             if any(array is not None for array in arrays):
                 raise InputError("Give a DataFrame or arrays, not both.")
             # The reader builds on this module, so it is reached by its lazy public name.
@@ -132,10 +140,13 @@ class LifetimeData:
             )
         given = {} if covariates is None else covariates
         columns = {str(name): _input.attribute(name, given[name], size) for name in given}
+        if steps is not None:
+            steps = stepping.checked(steps, size, origin.name)
+            columns |= stepping.at(steps, np.where(np.isinf(high), low, high))
         self.__setstate__(
             {"lower": low, "upper": high, "entry": start, "count": units, "end": stop}
             | {"cutoff": _cutoffs(cutoff, high, origin), "names": _names(names, size)}
-            | {"covariates": columns, "origin": origin}
+            | {"covariates": columns, "steps": steps, "origin": origin}
         )
 
     @classmethod
@@ -251,7 +262,7 @@ class LifetimeData:
         return f"LifetimeData({plural(self.units, 'unit')}, {plural(self.failures, 'failure')})"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = (*_COLUMNS, "names", "origin")
+        names = (*_COLUMNS, "names", "steps", "origin")
         return {name: getattr(self, name) for name in names} | {"covariates": dict(self.covariates)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -259,13 +270,16 @@ class LifetimeData:
         for array in (*state.values(), *state["covariates"].values()):
             if isinstance(array, np.ndarray):
                 frozen(array)
-        self.__dict__.update(state, covariates=MappingProxyType(state["covariates"]))
+        steps = state.get("steps") and stepping.changing(state["steps"])
+        self.__dict__.update(state, covariates=MappingProxyType(state["covariates"]), steps=steps)
 
 
 def subset(data: LifetimeData, rows: Array, **changed: Any) -> LifetimeData:
     """Some rows of the data, without their names or origin, and with some arguments `changed`."""
     arguments: dict[str, Any] = {name: getattr(data, name)[rows] for name in _COLUMNS}
     arguments["covariates"] = {name: column[rows] for name, column in data.covariates.items()}
+    if data.steps is not None and "steps" not in changed:
+        arguments["steps"] = stepping.take(data.steps, rows)
     return LifetimeData(**(arguments | changed))
 
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, choose, plural, positive
+from bayesrel.lifetime import spans
 from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.steps import Steps
 from bayesrel.lifetime.warranty import within_warranty
 from bayesrel.tables import (
     ReadOptions,
@@ -29,7 +31,7 @@ from bayesrel.tables.evidence import Records
 from bayesrel.tables.headings import CALENDAR
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.options import names_given
-from bayesrel.tables.table import Table, Values
+from bayesrel.tables.table import Table, Values, flag
 
 VOCABULARY = {**ages.VOCABULARY, **CALENDAR, **warranty.VOCABULARY}
 _OUTCOMES = ("time", "event", "censored", "lower", "upper", "failed", "failures", "returns")
@@ -45,6 +47,7 @@ def read_lifetimes(
     mode: str | None = None,
     returns_at: str | None = None,
     warranty: float | None = None,
+    profile: Any = None,
     **options: Unpack[ReadOptions],
 ) -> LifetimeData:
     """Read lifetimes, inspections, calendar records or warranty returns.
@@ -66,6 +69,8 @@ def read_lifetimes(
         the period's "end".
     warranty
         The age past which units are no longer watched.
+    profile
+        A file or DataFrame of `start`, from age 0, and the stresses that every unit bore from then.
     **options
         `columns`, `sheet`, `encoding`, `separator`, `decimal`, `date_order` and `failed_code`,
         for what the file leaves open. See `bayesrel.tables.ReadOptions`.
@@ -87,8 +92,15 @@ def read_lifetimes(
     wanted = names_given("covariates", covariates)
     if mode is not None and wanted is not None:
         wanted = list(dict.fromkeys([*wanted, mode]))
+    steps = None if profile is None else spans.read_profile(profile, wanted, options)
+    if steps and wanted:
+        wanted = [name for name in wanted if name not in steps.values]
     table = open_table(source, VOCABULARY, options, (*ages.FURTHER_NAMES, *(wanted or ())))
-    request = Request(wanted, mode, window_start, window_end, returns_at, warranty)
+    for name in steps.values if steps else ():
+        for column in set(table.alike(name)) - table.ignored:
+            why = f"the profile gives this too. To go by that, give {flag('ignore', column)}."
+            raise table.error(why, column)
+    request = Request(wanted, mode, window_start, window_end, returns_at, warranty, steps)
     return lifetimes_in(table, request)
 
 
@@ -101,6 +113,7 @@ class Request(NamedTuple):
     window_end: Any = None
     returns_at: str | None = None
     warranty: float | None = None
+    profile: Steps | None = None
 
 
 def lifetimes_in(table: Table, request: Request) -> LifetimeData:
@@ -119,6 +132,8 @@ def lifetimes_in(table: Table, request: Request) -> LifetimeData:
         data = _calendar(table, reserved, request)
     else:
         data = _aged(table, reserved, request)
+    if request.profile:
+        data = spans.under_profile(data, request.profile)
     if request.warranty is not None:
         data = within_warranty(data, positive("The warranty", request.warranty))
     found = f"{plural(data.units, 'unit')} and {plural(data.failures, 'failure')}."
@@ -144,6 +159,10 @@ def _covariates(table: Table, request: Request) -> tuple[list[Column], Values]:
 
 def _aged(table: Table, reserved: list[Column], request: Request) -> LifetimeData:
     values, rows = ages.read_ages(table, reserved, dropping=request.covariates is not None)
+    if rows is None and spans.assign_unit(table, values):
+        final = [c.header for c in table.unused() if hints.modes(c)]
+        data = _built(table, request, *ages.occupied(table, values, rows), [])
+        return spans.joined(data, table, [*final, request.mode or ""])
     records = Records.sample(table, values, rows)
     found = doubts.of_lives(table, records, reserved, counted=rows is not None)
     if "system" in table.roles:

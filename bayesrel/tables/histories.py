@@ -133,6 +133,13 @@ def doubt(history: History, otherwise: str) -> str:
     return f"{found}; if the rows are separate lives, give {flag('ignore', unit)}."
 
 
+def codes(column: Column) -> Array:
+    """Number a column's values in order of appearance."""
+    import pandas as pd
+
+    return pd.factorize(column.texts())[0]
+
+
 def systems(table: Table) -> Array:
     """Return the number of each row's system, under ``--column system=``."""
     labels = attributes.group_labels(table, table.roles["system"])

@@ -101,21 +101,27 @@ class Table:
         """List the headers for a message."""
         return listing(quote(column.header, 40) for column in self.columns if column.named)
 
-    def named(self, name: str) -> Column:
-        """Find the column that a user means, whatever its case, spacing or unit."""
+    def alike(self, name: str) -> list[Column]:
+        """Find the columns that a user may mean, whatever their case, spacing or unit."""
         text = " ".join(str(clean(name)).split())
-        for alike in (
+        for fits in (
             lambda found: found == text,
             lambda found: found.casefold() == text.casefold(),
             lambda found: header.key(text) in header.keys(found) - {""},
         ):
-            matches = [column for column in self.columns if alike(column.header)]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                both = listing(quote(column.header) for column in matches)
-                raise self.error(f"{quote(name)} could mean any of {both}. Give the whole header.")
-        raise self.error(f"there is no column {quote(name)}. The columns are {self.headers()}.")
+            if matches := [column for column in self.columns if fits(column.header)]:
+                return matches
+        return []
+
+    def named(self, name: str) -> Column:
+        """Find the one column that a user means."""
+        matches = self.alike(name)
+        if not matches:
+            raise self.error(f"there is no column {quote(name)}. The columns are {self.headers()}.")
+        if len(matches) > 1:
+            both = listing(quote(column.header) for column in matches)
+            raise self.error(f"{quote(name)} could mean any of {both}. Give the whole header.")
+        return matches[0]
 
     def copy(self) -> Table:
         """Return a table on which another reading can be tried."""

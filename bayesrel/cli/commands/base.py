@@ -81,7 +81,7 @@ def lifetimes(given: Given) -> Any:
 
     used = [column for text in given.get("formula", ()) for column in formula.read(text).columns]
     covariates = list(dict.fromkeys([*used, *given.get("group", ())]))
-    window = given.pick(*WINDOW, "mode")
+    window = given.pick(*WINDOW, "mode", "profile")
     return br.read_lifetimes(source(given), covariates=covariates, **window, **reading(given))
 
 

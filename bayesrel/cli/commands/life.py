@@ -27,7 +27,7 @@ from bayesrel.cli.commands.base import (
 )
 from bayesrel.cli.options import Given, flag, split_pairs
 
-LIFE = (*FILE, *WINDOW, "prior", "formula", "group", "mode", "reference_time", "where")
+LIFE = (*FILE, *WINDOW, "profile", "prior", "formula", "group", "mode", "reference_time", "where")
 _USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
 
 
