@@ -50,6 +50,7 @@ def test_every_kind_of_fit_survives(name, tmp_path, monkeypatch):
         br.save(fit, tmp_path / "fit.nc")
         loaded = br.load(tmp_path / "fit.nc")
         assert type(loaded) is type(fit)
+        assert loaded.draws.identity == fit.draws.identity
         xr.testing.assert_allclose(posterior(loaded), posterior(fit))
         assert (repr(loaded.model), loaded.checks) == (repr(model), fit.checks)
         assert (list(loaded), loaded.notes) == (list(fit), fit.notes)
@@ -82,7 +83,11 @@ def test_any_text_survives_and_arviz_opens_the_file(tmp_path):
 @pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.nc")), ids=lambda path: path.stem)
 def test_format_1_keeps_opening(path):
     expected = json.loads((FORMAT_1 / "expected.json").read_text("utf-8"))[path.stem]
-    assert close(br.load(path).to_dict(), expected, 1e-6)
+    loaded = br.load(path)
+    assert close(loaded.to_dict(), expected, 1e-6)
+    with xr.open_datatree(path) as tree:
+        for name, stored in tree["posterior"].data_vars.items():
+            assert_allclose(loaded.draws.by_chain.variables[name], stored, 1e-12)
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,12 +75,14 @@ def sources(fits: Mapping[str, Fit], where: Where) -> dict[str, Source]:
         raise InputError("where needs a formula or a group, and none of these fits has one.")
     shared = {choose("column", column, known): value for column, value in where.items()}
     drawn: dict[int, Variables] = {}
+    alike: Counter[int] = Counter()  # two fits of equal data are still two
     found = {}
     for name, (given, own) in sorted(pairs.items()):
         fit = require_life(given, quote(name))
         if id(fit) not in drawn:
             steady = fit.draws.steady(DRAWS)
-            order = np.random.default_rng([5, len(drawn)]).permutation(DRAWS)
+            order = fit.draws.order(DRAWS, alike[fit.draws.identity])
+            alike[fit.draws.identity] += 1
             drawn[id(fit)] = {key: x[order % len(x)] for key, x in steady.items()}
         conditions = {k: value for k, value in shared.items() if k in _columns(fit)}
         try:

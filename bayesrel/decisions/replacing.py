@@ -159,7 +159,11 @@ class Replacement(Result):
         return 1 - cost / to_failure if to_failure else np.nan
 
     def _quantity(self, name: str, values: Array, remark: str | None) -> Quantity:
-        return from_draws(Measure(name, lambda _: values, IDENTITY, remark=remark), {})
+        return self._in_order(Measure(name, lambda _: values, IDENTITY, remark=remark))
+
+    def _in_order(self, measure: Measure) -> Quantity:
+        order = self.fit.draws.order(len(self._rates))
+        return from_draws(replace(measure, score=lambda v: measure.score(v)[order]), self._draws)
 
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:
@@ -175,7 +179,7 @@ class Replacement(Result):
         if age:
             found.append(self._quantity("saving", to_failure - self._rates, whole_life))
             survive = replace(population.reliability(age), name="reliability")
-            found.append(from_draws(survive, self._draws))
+            found.append(self._in_order(survive))
         return {quantity.name: quantity for quantity in found}
 
     def _by_age(self, ci_prob: float) -> Table:

@@ -63,7 +63,7 @@ class Outlook:
 
         def score(variables: Variables) -> Array:
             life, lived = paths.own_life(variables, unit)
-            rng = np.random.default_rng([self.draws.seed, 3, unit])
+            rng = self.draws.rng("remaining life", unit)
             age = life.age_within(lived, np.inf, uniforms(rng, len(variables["spread"])))
             return np.log(np.maximum(age - lived, 0))
 

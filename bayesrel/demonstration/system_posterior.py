@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from bayesrel import _input
 from bayesrel._input import percent
 from bayesrel.demonstration import estimators
@@ -34,7 +32,7 @@ class SystemPosterior(Posterior):
         parts, measure = self.definition, self._named["reliability"]
 
         def scores() -> Any:
-            rng = np.random.default_rng([self.seed, 2])
+            rng = self.draws.rng("prior")
             return measure.score(parts.complete(parts.draw_prior(rng, _PRIOR_DRAWS), rng))
 
         return Quantity(measure, scores, lambda: parts.untested.system, sampled=False)

@@ -48,7 +48,8 @@ def remaining_life(draws: Draws, population: Population, age: float) -> Quantity
         median = float(np.exp(law.quantile(np.array([0.5]))[0]))
 
     def scores() -> Array:
-        luck = uniforms(np.random.default_rng([draws.seed, 3]), draws.size)
+        # The median tells units of one age at different conditions apart.
+        luck = uniforms(draws.rng("remaining life", age, f"{median:.4g}"), draws.size)
         with np.errstate(all="ignore"):
             life = population.life(draws.variables).age_within(age, np.inf, luck)
             return np.log(np.maximum(life - age, 0))

@@ -12,6 +12,7 @@ import numpy as np
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, frozen, plural
+from bayesrel.inference import streams
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.laws import Law, Measure, Variables, thinned
 from bayesrel.inference.quantity import Quantity
@@ -53,9 +54,22 @@ class Draws:
         return self.shape[0] * self.shape[1]
 
     @cached_property
+    def identity(self) -> int:
+        """A digest of the data, priors and options, which tells this posterior from others."""
+        return streams.identity(self.definition)
+
+    def rng(self, *purpose: Any) -> np.random.Generator:
+        """Random numbers that no other fit, seed or `purpose` shares."""
+        return streams.stream(self.identity, self.seed, self.method, *purpose)
+
+    def order(self, size: int, copy: int = 0) -> Array:
+        """An order for `size` steady draws, in which they are independent of other fits'."""
+        return streams.stream(self.identity, copy).permutation(size)
+
+    @cached_property
     def variables(self) -> Variables:
         """The draws, chain after chain."""
-        rng = np.random.default_rng([self.seed, 1])
+        rng = self.rng("variables")
         if self.chains is None:
             return self._from_exact(rng, self.size)
         found = {k: v.reshape(-1, *v.shape[2:]) for k, v in self.chains.variables.items()}
@@ -68,7 +82,10 @@ class Draws:
         return Chains(variables, self.chains.statistics if self.chains else {})
 
     def steady(self, size: int) -> Variables:
-        """Draws that do not change with the seed: the exact answer's, where there is one."""
+        """Draws that do not change with the seed: the exact answer's, where there is one.
+
+        Every fit makes them from the same random numbers, so pair two fits' only in their `order`.
+        """
         if self.definition.no_exact:
             return thinned(self.variables, size)
         return self._from_exact(np.random.default_rng(0), size)
@@ -121,6 +138,7 @@ def sampled(
     )
     settings = Settings(draws, tune, chains, cores, seed, targets[0], progressbar)
     definition.require_proper()
+    settings = replace(settings, seed=streams.key(streams.identity(definition), seed))
     notes: list[str] = []
     for target in targets:
         result = definition.run_nuts(replace(settings, target_accept=target))

@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel.inference import export, sampling
+from bayesrel._input import Array
+from bayesrel.inference import compat, export, sampling
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.laws import Variables
 from bayesrel.inference.sampling import Chains, Settings
@@ -52,6 +53,7 @@ def edited(original: Definition, to_pymc: Callable[[], Any]) -> Definition:
     vars(copy).update(
         {name: value for name, value in vars(original).items() if name != "_solved"},
         is_edited=True,
+        edits=lambda: _contents(model()),
         run_nuts=run_nuts,
         monitored=lambda variables: [variables[rv.name] for rv in model().free_RVs],
         axes=axes,
@@ -70,6 +72,18 @@ def require_unedited(definition: Definition) -> None:
     """Refuse an edited model, for a method that has its own way to the unedited likelihood."""
     if "is_edited" in vars(definition):
         raise NoAnswerError(_WHY)
+
+
+def _contents(model: Any) -> list[str | Array]:
+    """The operations and numbers of a PyMC model, which tell one edit from another."""
+    found: list[str | Array] = []
+    for x in compat.load("pytensor.graph").ancestors(model.basic_RVs + model.potentials):
+        value = x.get_value() if hasattr(x, "get_value") else getattr(x, "data", None)
+        if isinstance(value, np.ndarray):
+            found.append(value)
+        elif x.owner:
+            found.append(type(getattr(x.owner.op, "scalar_op", x.owner.op)).__name__)
+    return found
 
 
 def _require_no_intervention(original: Definition, model: Any) -> None:

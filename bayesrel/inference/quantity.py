@@ -230,9 +230,10 @@ def average(quantities: Sequence[Quantity], weights: Array) -> Quantity:
     remark = next((measure.remark for measure in measures if measure.remark), None)
 
     def scores() -> Array:
-        rng = np.random.default_rng(0)
-        sizes = zip(quantities, rng.multinomial(4000, weights / weights.sum()), strict=True)
-        return rng.permutation(np.concatenate([rng.choice(q.scores(), n) for q, n in sizes]))
+        each = [quantity.scores() for quantity in quantities]
+        rng = np.random.default_rng(np.argsort(each[0], kind="stable"))  # differs between fits
+        sizes = zip(each, rng.multinomial(4000, weights / weights.sum()), strict=True)
+        return rng.permutation(np.concatenate([rng.choice(x, n) for x, n in sizes]))
 
     blend = Blend([quantity.law for quantity in quantities], weights)
     # An average of draws says little of a mean where the variance is infinite.

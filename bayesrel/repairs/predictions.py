@@ -136,7 +136,7 @@ class Predictions:
             return definition.curve(v).log_added(age, age + horizon)
 
         def counts(v: Variables) -> Array:
-            rng = np.random.default_rng([self.draws.seed, 2])
+            rng = self.draws.rng("repairs")
             return 1.0 * rng.poisson(self._means(definition.curve(v), horizon, rng))
 
         with np.errstate(all="ignore"):
@@ -221,7 +221,7 @@ class Predictions:
 
         def draw(v: Variables) -> Array:
             curve = self.definition.curve(v)
-            rng = np.random.default_rng([self.draws.seed, 3, index])
+            rng = self.draws.rng("frailty", index)
             shape = 1 / curve.variance
             drawn = rng.gamma(shape + total) / (shape + curve.added(entry, end))
             return np.log(np.maximum(drawn, 1e-300))
