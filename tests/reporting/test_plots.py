@@ -257,3 +257,15 @@ def test_every_plot_refuses_what_is_not_its_result(name):
 def test_a_request_that_cannot_be_met_says_why(plot, options, message):
     with pytest.raises(br.InputError, match=message):
         plot(CONJUGATE.exact(), **options)
+
+
+def test_with_two_stresses_every_unit_is_converted_to_the_held_one():
+    v, w = np.repeat([[1.0, 2, 4, 4], [1, 3, 3, 9]], 2, axis=1)
+    data = br.LifetimeData(np.tile([100, 300], 4) / v / w**2, covariates={"v": v, "w": w})
+    fit = br.LifetimeModel(data, "exponential", formula="log(v) + log(w)").mle()
+    for held, colours in [(0.5, 1), (3, 2)]:
+        ax = draw(plots.life_stress, fit, "v", where={"v": 0.3, "w": held})
+        marks = [x.get_xydata() for x in ax.lines if x.get_marker() == "x"]
+        place, ages = np.vstack(marks).T
+        assert len(marks) == colours and "converts" in ax.texts[0].get_text()
+        assert_allclose(np.sort(ages * np.exp(place) * held**2), np.repeat([100, 300], 4), 1e-5)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, label
-from bayesrel.distributions.quantities import Where
+from bayesrel.distributions.quantities import Population, Where
 from bayesrel.lifetime.design import transform
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, RED, canvas
@@ -46,7 +47,7 @@ def life_stress(
         The B-life that gets a band.
     where
         The use conditions, which the axis then reaches. Other columns that it leaves out are held
-        at their median or commonest level. Only units at those conditions are drawn.
+        at their median or commonest level. The fit converts other units' ages to those conditions.
     """
     with np.errstate(all="ignore"):
         curves = Curves(fit, ci_prob, where)
@@ -63,7 +64,8 @@ def life_stress(
         ends = [*tested, float(held[column])]
         grid = np.linspace(min(ends), max(ends), 25)
         grid = np.geomspace(grid[0], grid[-1], 25) if factor.function == "log" else grid
-        lives = [model.population(held | {column: x}).life(curves.variables) for x in grid]
+        populations = [model.population(held | {column: x}) for x in grid]
+        lives = [population.life(curves.variables) for population in populations]
 
         def life(share: float) -> Array:
             y = np.log(-np.log1p(-share / 100))
@@ -81,14 +83,16 @@ def life_stress(
     ax.plot(x, median, "--", color=GREY, label="Median life")
     ax.plot(x, band[0], color=BLUE, label=f"B{percent:g} life")
     ax.fill_between(x, *band[1:], color=BLUE, alpha=0.2, linewidth=0, label=curves.band_name)
-    rows, others = np.ones(len(values), bool), {k: v for k, v in held.items() if k != column}
-    for name, value in others.items():
-        known = design.categories.get(name)
-        if known:
-            rows &= design.codes[name][design.cell] == _input.level_index(name, value, known)
-        else:
-            rows &= design.values[name] == float(value)
-    shown = _records(ax, model.data, place(values), rows, curves.remarks)
+    others = {name: value for name, value in held.items() if name != column}
+    picks = _sample(model.data.event)
+    if len(picks) < len(values):
+        curves.remarks.append("The points are a random sample of the rows.")
+    ages, moved = model.data.time[picks], ~_tested_at(design, others)[picks]
+    if moved.any():
+        with np.errstate(all="ignore"):
+            spots = np.interp(place(values[picks]), x, np.arange(len(x)))
+            ages = np.where(moved, _equivalent(curves, picks, populations, spots), ages)
+    shown = _records(ax, model.data, picks, place(values[picks]), ages, moved)
     if column in asked:
         name = _canvas.literal(f"At {column} = {label(asked[column])}")
         ax.axvline(float(place(ends[2])), color=RED, linestyle=":", label=name)
@@ -107,6 +111,8 @@ def life_stress(
     if others:
         stated = ", ".join(f"{name} = {label(value)}" for name, value in others.items())
         curves.remarks.append(f"Lines and points are for {stated}.")
+    if moved.any():
+        curves.remarks.append("Grey points were tested otherwise; the fit converts their ages.")
     if -1 in use.levels:
         curves.remarks.append("The lines are for a new level of the groups.")
     if use.remark:
@@ -130,20 +136,46 @@ def _round_numbers(low: float, high: float, log: bool) -> list[float]:
     return [x for x in locator.tick_values(low, high) if low <= x <= high]
 
 
-def _records(ax: Axes, data: Any, x: Array, rows: Array, remarks: list[str]) -> list[float]:
-    """Mark each record's age at `x`, and return the ages drawn."""
-    drawn = []
-    for chosen, name, marker in [
+def _tested_at(design: Any, conditions: Mapping[str, Any]) -> Array:
+    rows = np.ones(len(design.cell), bool)
+    for name, value in conditions.items():
+        if known := design.categories.get(name):
+            rows &= design.codes[name][design.cell] == _input.level_index(name, value, known)
+        else:
+            rows &= design.values[name] == float(value)
+    return rows
+
+
+def _sample(failed: Array) -> Array:
+    """The rows to draw. Failures and survivors are thinned apart, or rare failures would go."""
+    rng, kinds = np.random.default_rng(0), (np.flatnonzero(failed), np.flatnonzero(~failed))
+    return np.concatenate([rng.permutation(rows)[: _canvas.MOST_POINTS] for rows in kinds])
+
+
+def _equivalent(curves: Curves, rows: Array, along: Sequence[Population], spots: Array) -> Array:
+    """The ages at which the rows would have fared as badly, each at its spot `along` the line."""
+    model: Any = curves.records
+    first = {name: value[:1] for name, value in curves.variables.items()}
+    centre = model.centre(curves.variables) if curves.bayesian else first
+    hazard = model.lives(centre, model.design.cell[rows]).log_cumulative_hazard(
+        model.data.time[rows]
+    )
+    ages = np.vstack([each.across(centre).log_age_at(hazard) for each in along])
+    below, each = np.minimum(spots.astype(int), len(along) - 2), np.arange(len(rows))
+    return np.exp(ages[below, each] + (spots - below) * np.diff(ages, axis=0)[below, each])
+
+
+def _records(ax: Axes, data: Any, rows: Array, x: Array, ages: Array, moved: Array) -> list[float]:
+    """Mark each of the rows, and return the ages drawn."""
+    style: dict[str, Any] = {"markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.8}
+    usable = (ages > 0) & (ages < np.inf)
+    for kind, name, marker in [
         (data.lower == data.upper, "Failed", "x"),
         (data.event & (data.lower < data.upper), "Found failed", "v"),
-        (~data.event & (data.time > 0), "Still running", "^"),
+        (~data.event, "Still running", "^"),
     ]:
-        picks = np.flatnonzero(chosen & rows)
-        if len(picks) > _canvas.MOST_POINTS:
-            picks = np.random.default_rng(0).choice(picks, _canvas.MOST_POINTS, replace=False)
-            remarks.append("The points are a random sample of the rows.")
-        if len(picks):
-            style: dict[str, Any] = {"markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.8}
-            ax.plot(x[picks], data.time[picks], marker, color=INK, label=name, **style)
-            drawn += data.time[picks].tolist()
-    return drawn
+        for chosen, colour in [(~moved, INK), (moved, GREY)]:
+            if (at := kind[rows] & chosen & usable).any():
+                ax.plot(x[at], ages[at], marker, color=colour, label=name, **style)
+                name = "_once in the legend"
+    return ages[usable].tolist()
