@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import special
 
-from bayesrel import _input
+from bayesrel import _beta, _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array
 from bayesrel.demonstration.data import tally
@@ -119,7 +119,7 @@ def mttf(trials: int, failures: int, cycle_length: float, level: float = _MTTF_L
     if passing < 0.5:
         return length / -math.log(passing)
     # Close to 1, the digits are in the probability of failure.
-    return length / -math.log1p(-special.betainccinv(r + 1, n - r, level))
+    return length / -math.log1p(-_beta.isf(r + 1, n - r, level))
 
 
 def passfail_estimates(
@@ -329,7 +329,7 @@ def _exposure(exposure: float, failures: int) -> tuple[float, int]:
 
 def _shifted(n: int, r: int, level: float) -> float:
     """The reliability at which `r` failures or fewer in `n` trials have probability `level`."""
-    return float(special.betaincinv(n - r, r + 1, level)) if r < n else 0.0
+    return float(_beta.ppf(n - r, r + 1, level)) if r < n else 0.0
 
 
 def _several(name: str, values: Any, check: Callable[[str, Any], _T]) -> list[_T]:

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from bayesrel import _input, _limits
+from bayesrel import _beta, _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import quote
 from bayesrel.demonstration.data import Tally, checked, tally
@@ -61,4 +60,4 @@ def lindstrom_madden(data: Tally, confidence: float) -> float:
         return 0.0
     trials, log_share = data.effort.min(), np.log1p(-data.failures / data.effort).sum()
     passes, failures = trials * np.exp(log_share), -trials * np.expm1(log_share)
-    return float(special.betainccinv(passes, failures + 1, confidence)) if passes else 0.0
+    return float(_beta.isf(passes, failures + 1, confidence)) if passes else 0.0

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 from scipy import special
 
-from bayesrel import _input, _limits
+from bayesrel import _beta, _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure, percent
 from bayesrel.inference import view
@@ -57,7 +57,7 @@ class Trials:
         return special.betainc(self.size - self.allowed, self.allowed + 1, true)
 
     def true_value(self, chance: Array) -> Array:
-        return special.betaincinv(self.size - self.allowed, self.allowed + 1, chance)
+        return _beta.ppf(self.size - self.allowed, self.allowed + 1, chance)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesrel import _beta
 from bayesrel.distributions.quantities import BLife, Reliability
 from bayesrel.inference.laws import Measure
 from bayesrel.lifetime.definition import LifeDefinition
@@ -76,7 +77,7 @@ def _binomial(rows: Rows, start: float, end: float, confidence: float) -> Classi
     if not len(rows.count) or not (passed | failed).all():
         return None
     passes, failures = rows.count @ passed, rows.count @ failed
-    value = special.betaincinv(passes, failures + 1, 1 - confidence) if passes else 0.0
+    value = _beta.ppf(passes, failures + 1, 1 - confidence) if passes else 0.0
     note = (
         f"The classical bound is the binomial one, from {failures:,.0f} failed of "
         f"{passes + failures:,.0f} units. It assumes no distribution."

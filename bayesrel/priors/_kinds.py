@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
+from bayesrel import _beta
 from bayesrel._errors import InputError
 from bayesrel._input import Array
 from bayesrel.priors._custom import custom, refusal
@@ -297,7 +298,7 @@ class Beta(Prior):
         return shape - special.betaln(self.a, self.b)
 
     def _quantile(self, p: Array) -> Array:
-        return special.betaincinv(self.a, self.b, p)
+        return _beta.ppf(self.a, self.b, p)
 
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
         return pm.Beta(name, np.float64(self.a), np.float64(self.b), **kwargs)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel import _input
+from bayesrel import _beta, _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import percent, plural
 from bayesrel.inference import plans
@@ -119,7 +119,7 @@ def solve_tolerance(
         )
     if reliability is None:
         level = _input.probability("confidence", confidence)
-        return float(special.betainccinv(size - outside + 1, outside, level))
+        return float(_beta.isf(size - outside + 1, outside, level))
     target = plans.target_reliability(reliability)
     return float(special.betaincc(size - outside + 1, outside, target))
 

@@ -7,9 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from scipy import special
-
-from bayesrel import _input
+from bayesrel import _beta, _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure, percent, plural
 from bayesrel.inference import view
@@ -109,7 +107,7 @@ class TolerancePosterior(Posterior):
     def _one_sided(self, confidence: float) -> dict[str, Array]:
         data = self.definition.data
         order = spread_orders(data.failures, _LISTED_ORDERS)
-        bound = special.betainccinv(data.units - order + 1, order, confidence)
+        bound = _beta.isf(data.units - order + 1, order, confidence)
         return {"order": order, "time": data.time_of(order), "reliability": bound}
 
     def _two_sided(self, confidence: float) -> dict[str, Array]:
@@ -122,7 +120,7 @@ class TolerancePosterior(Posterior):
             "upper_order": upper,
             "lower": data.time_of(order),
             "upper": data.time_of(upper),
-            "coverage": special.betainccinv(upper - order, 2 * order, confidence),
+            "coverage": _beta.isf(upper - order, 2 * order, confidence),
         }
 
     def _find(self, name: str) -> Measure:

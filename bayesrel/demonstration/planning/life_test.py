@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesrel import _beta
 from bayesrel._input import Array
 from bayesrel.demonstration.planning import mesh
 from bayesrel.priors import Prior
@@ -67,7 +68,7 @@ class LifeTest:
 
     def true_values(self, chance: Array) -> Array:
         """The reliability that passes with each `chance`, by shape."""
-        share = special.betainccinv(self.allowed + 1, self.units - self.allowed, chance)
+        share = _beta.isf(self.allowed + 1, self.units - self.allowed, chance)
         return np.exp(np.log1p(-share) * np.exp(-self.log_stretch))
 
     def true_value(self, chance: Array) -> Array:

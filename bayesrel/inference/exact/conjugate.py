@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayesrel import _beta
 from bayesrel._input import Array
 from bayesrel.inference.laws import IDENTITY, LOGIT, Formula, Link
 
@@ -39,8 +40,8 @@ def logit_beta_quantile(a: Any, b: Any, p: Array) -> Array:
         leading = (log_p + np.log(a) + special.betaln(a, b)) / a
         return np.where(leading < _TINY, leading, np.log(value))
 
-    below = log_tail(a, b, np.log(p), special.betaincinv(a, b, p))
-    return below - log_tail(b, a, np.log1p(-p), special.betainccinv(b, a, p))
+    below = log_tail(a, b, np.log(p), _beta.ppf(a, b, p))
+    return below - log_tail(b, a, np.log1p(-p), _beta.isf(b, a, p))
 
 
 def logit_beta_tails(a: float, b: float, logit_p: Array) -> Array:
