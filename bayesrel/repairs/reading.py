@@ -184,6 +184,7 @@ def _kinds(table: Table) -> Array:
         if table.options.get("failed_code"):
             raise table.lacks("event", "the status that --failed-code refers to")
         return np.full(table.size, Kind.UNSTATED)
+    table.require_calculated(column)
     found = {status.code(cell) for cell in column.distinct(_MOST_CODES)}
     if "censored" in table.roles or (status.is_coded(column) and not _has_own_words(found)):
         return np.where(status.read(table), Kind.REPAIR, Kind.END)  # type: ignore[arg-type]

@@ -16,10 +16,13 @@ from xml.parsers import expat
 
 from bayesrel import _limits
 from bayesrel._errors import InputError
+from bayesrel.tables.column import UNCALCULATED
 from bayesrel.tables.source import Source
 
 Faults = dict[int, dict[int, str]]  # by row and column from 0, the text to show for a cell
-_ERROR, _UNCALCULATED = "#ERROR!", "#UNCALCULATED!"
+Merge = tuple[tuple[int, int], tuple[int, int]]  # the first and last cell, by row and column
+_ERROR = "#ERROR!"
+_SPANS = ("table:number-rows-spanned", "table:number-columns-spanned")
 _ZERO_1900, _ZERO_1904 = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)
 
 # Records of the xls format: the start of a sheet, and a formula or a constant that is an error.
@@ -64,7 +67,9 @@ class Archive:
         self.parts = {part.replace("\\", "/").lower(): part for part in self.zip.namelist()}
         self.spent = self.height = self.width = 0
         self.faults: dict[str, Faults] = {}
+        self.merges: dict[str, list[Merge]] = {}  # the library finds none in an ods file
         self.paths: dict[str, str] = {}
+        self.stale = False  # whether the writer left the formulas for a spreadsheet to calculate
         self.day_zero = _ZERO_1900
         if "xl/workbook.xml" in self.parts:
             self._list_sheets()
@@ -122,6 +127,9 @@ class Archive:
                 targets[facts["Id"]] = target if target.startswith("xl/") else f"xl/{target}"
             elif tag == "workbookPr" and facts.get("date1904") in ("1", "true"):
                 self.day_zero = _ZERO_1904
+            elif tag == "calcPr":
+                on_load = facts.get("fullCalcOnLoad") in ("1", "true")
+                self.stale = on_load or facts.get("calcOnSave") in ("0", "false")
             elif tag == "sheet":
                 link = next((facts[name] for name in facts if name.endswith(":id")), "")
                 self.paths[facts["name"]] = targets.get(link, "")
@@ -132,6 +140,8 @@ class Archive:
     def _inspect_xlsx(self, faults: Faults, path: str) -> None:
         row = column = 0
         kind, waiting = "", False
+        zeros: dict[int, list[int]] = {}
+        computed: set[int] = set()
 
         def visit(tag: str, facts: dict[str, str]) -> None:
             nonlocal row, column, kind, waiting
@@ -148,26 +158,37 @@ class Archive:
                 if kind == "e":
                     faults.setdefault(row - 1, {})[column - 1] = _ERROR
                 elif tag == "f" and kind != "str":
-                    faults.setdefault(row - 1, {})[column - 1] = _UNCALCULATED
+                    faults.setdefault(row - 1, {})[column - 1] = UNCALCULATED
                 elif tag != "f" and column - 1 in faults.get(row - 1, ()):
                     waiting, parser.CharacterDataHandler = True, calculated
 
-        def calculated(_: str) -> None:
+        def calculated(text: str) -> None:
             parser.CharacterDataHandler = None
-            if waiting:
-                del faults[row - 1][column - 1]
+            if not waiting:
+                return
+            del faults[row - 1][column - 1]
+            if self.stale and text == "0":
+                zeros.setdefault(column - 1, []).append(row - 1)
+            else:
+                computed.add(column - 1)
 
         parser = self._walk(path, visit)
         self._run(parser, path)
+        # XlsxWriter stores 0 for each formula, unless its caller supplies the results.
+        for place in zeros.keys() - computed:
+            for number in zeros[place]:
+                faults[number][place] = UNCALCULATED
 
     def _inspect_ods(self) -> None:
         faults: Faults = {}
+        merges: list[Merge] = []
         top = bottom = right = copies = text = 0
 
         def visit(tag: str, facts: dict[str, str]) -> None:
-            nonlocal faults, top, bottom, right, copies
+            nonlocal faults, merges, top, bottom, right, copies
             if tag == "table":
                 faults, bottom = self._begin(facts.get("table:name", "")), 0
+                merges = self.merges.setdefault(facts.get("table:name", ""), [])
             elif tag == "table-row":
                 top, right = bottom, 0
                 bottom += max(1, int(facts.get("table:number-rows-repeated", 1)))
@@ -178,9 +199,15 @@ class Archive:
                     self._reach(bottom, right)
                     copies = (bottom - top) * (right - left)
                     characters(facts.get("office:string-value", ""))
-                if facts.get("calcext:value-type") == "error" and copies:
-                    for row in range(top, bottom):
-                        faults.setdefault(row, {}).update(dict.fromkeys(range(left, right), _ERROR))
+                    down, across = (int(facts.get(name, 1)) - 1 for name in _SPANS)
+                    if down > 0 or across > 0:
+                        merges += [
+                            ((r, left), (r + down, left + across)) for r in range(top, bottom)
+                        ]
+                    if fault := _ods_fault(facts):
+                        cells = dict.fromkeys(range(left, right), fault)
+                        for row in range(top, bottom):
+                            faults.setdefault(row, {}).update(cells)
             elif tag == "null-date" and "table:date-value" in facts:
                 self.day_zero = datetime.date.fromisoformat(facts["table:date-value"][:10])
             elif tag == "s":
@@ -201,6 +228,16 @@ class Archive:
         parser = self._walk("content.xml", visit)
         parser.CharacterDataHandler = characters
         self._run(parser, "content.xml")
+
+
+def _ods_fault(facts: dict[str, str]) -> str:
+    if facts.get("calcext:value-type") == "error":
+        return _ERROR
+    # A spreadsheet saves an empty result with no type, so only a typed one can be missing.
+    typed = facts.get("office:value-type") in ("float", "percentage", "currency")
+    return (
+        UNCALCULATED if typed and "table:formula" in facts and "office:value" not in facts else ""
+    )
 
 
 @lru_cache(maxsize=4096)

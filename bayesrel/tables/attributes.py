@@ -38,6 +38,7 @@ def read_all(
     found = {name: _attribute(table, column, strict) for name, column in columns.items()}
     if strict:
         for name, values in found.items():
+            table.require_calculated(columns[name])
             if name in may_be_empty:
                 continue
             empty = ~np.isfinite(values) if values.dtype.kind == "f" else ~values.astype(bool)
@@ -61,6 +62,7 @@ def serial_numbers(table: Table) -> Array | None:
 
 def group_labels(table: Table, column: Column) -> Array:
     """Read the names of groups. They count as numbers only if that changes none of them."""
+    table.require_calculated(column)
     texts = _texts(table, column)
     table.refuse(~texts.astype(bool), column, _MISSING)
     cells = column.distinct(_limits.GROUP_LEVELS)

@@ -12,6 +12,7 @@ import numpy as np
 from bayesrel._input import Array, label
 
 Cell = str | float  # a float where a workbook or DataFrame holds a number; "" where empty
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose result was never saved
 _HEAD = 500
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\ufeff")) | {0xA0: " ", 0x202F: " "}
 

@@ -103,6 +103,11 @@ def filled(row: Row) -> int:
     return sum(cell != "" for cell in row)
 
 
+def places(row: Row) -> list[int]:
+    """List the cells that look like numbers or dates."""
+    return [i for i, cell in enumerate(row) if is_value(cell)]
+
+
 @dataclass(frozen=True)
 class Heading:
     """Where a table starts.
@@ -140,10 +145,17 @@ def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading |
         known = [j for j, cell in enumerate(row) if isinstance(cell, str) and cell and knows(cell)]
         if not known or (len(known) < 2 and any(map(is_value, row))):
             continue
-        if (len(known), filled(row)) >= rank and (best is None or rows[i] != rows[best]):
-            best, rank = i, (len(known), filled(row))
+        # A record may hold words like "failure", but has its values where its neighbours do.
+        beside = used[max(place - 1, 0) : place] + used[place + 1 : place + 2]
+        if any(places(row) and places(row) == places(rows[k]) for k in beside):
+            continue
         below = [k for k in used[place + 1 : place + 4] if not _is_units(rows[k])][:2]
         valued = [any(is_value(rows[k][j]) for j in known if j < len(rows[k])) for k in below]
+        merit = (len(known), filled(row))
+        if (merit > rank or (merit == rank and any(valued))) and (
+            best is None or rows[i] != rows[best]
+        ):
+            best, rank = i, merit
         # Export details such as "Units, hours" and "Count, 70" end in a gap or a wider row.
         apart = len(below) == 2 and (
             below[1] > below[0] + 1 or filled(rows[below[1]]) > filled(row)
@@ -161,10 +173,10 @@ def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading |
 def _bare_column(rows: Sequence[Row], used: list[int]) -> Heading | None:
     """Recognise a file that is nothing but one column of numbers."""
     used = [i for i in used if list(rows[i]) != ["```"]] or used  # copied from a page
-    places = {j for i in used for j, cell in enumerate(rows[i]) if cell != ""}
-    if len(places) > 1 or not all(_PLAIN.fullmatch(label(rows[i][min(places)])) for i in used):
+    held = {j for i in used for j, cell in enumerate(rows[i]) if cell != ""}
+    if len(held) > 1 or not all(_PLAIN.fullmatch(label(rows[i][min(held)])) for i in used):
         return None
-    headers = ["time" if j in places else "" for j in range(len(rows[used[0]]))]
+    headers = ["time" if j in held else "" for j in range(len(rows[used[0]]))]
     return Heading(headers, used[0], used[0], 0, False, [])
 
 

@@ -64,6 +64,7 @@ def numbers(table: Table, column: Column, *, whole: bool = False) -> Array:
     """Return a column as floats, NaN where missing. `whole` says that it counts something."""
     if len(column.blocks) == 1 and isinstance(column.blocks[0], np.ndarray):
         return column.blocks[0]
+    table.require_calculated(column)
     given = table.options.get("decimal")
     point = 0 if given == "," else read_as(column, ".")
     comma = 0 if given == "." else read_as(column, ",")

@@ -272,6 +272,7 @@ def _listed(table: Table, found: set[str]) -> set[str]:
 
 
 def _refuse_missing(table: Table, column: Column, cells: list[Cell]) -> None:
+    table.require_calculated(column)
     for cell in cells:
         if (word := code(cell)) == "" or (word.startswith("#") and str(cell).isupper()):
             bad = column.convert(lambda cell, word=word: code(cell) == word, bool)  # type: ignore[misc]

@@ -13,12 +13,13 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, listing, plural, printable, quote
 from bayesrel.tables import header
-from bayesrel.tables.column import Column, clean, release
+from bayesrel.tables.column import UNCALCULATED, Column, clean, release
 from bayesrel.tables.header import Heading, Row
 from bayesrel.tables.options import ReadOptions
 
 Vocabulary = Mapping[str, Collection[str]]  # the other names of each role
 Values = dict[str, Array]  # by role
+_NO_RESULT = "a formula without a result. Recalculate the file in a spreadsheet, and save it."
 _MEASURES = ("time", "upper", "lower", "exposure", "ages of failures", "value", "entry")
 
 
@@ -32,6 +33,8 @@ class Table:
         As `Origin.rows`.
     separator
         What parts the fields of a text file, which hints at its decimal mark; else empty.
+    doubts
+        Ways in which the file may mean something else, whichever subject reads it.
     roles
         The columns that have been given a role.
     units
@@ -52,6 +55,7 @@ class Table:
     options: ReadOptions
     separator: str = ""
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     roles: dict[str, Column] = field(default_factory=dict)
     units: dict[Column, str] = field(default_factory=dict)
     ignored: set[Column] = field(default_factory=set)
@@ -132,6 +136,7 @@ class Table:
             self,
             columns=list(twins.values()),
             notes=list(self.notes),
+            doubts=list(self.doubts),
             roles={role: twins[column] for role, column in self.roles.items()},
             units={twins[c]: unit for c, unit in self.units.items() if c in twins},
             ignored={twins[column] for column in self.ignored},
@@ -237,10 +242,23 @@ class Table:
         for values that have no column of their own.
         """
         notes = [*self._uses(set(kept)), *self.notes]
-        doubts = tuple(doubts)
+        doubts = (*self.doubts, *doubts, *self._uncalculated())
         release(self.columns)
         known = {role: column.header for role, column in {**sources, **self.roles}.items()}
         return Origin(self.name, self.rows, known, tuple(notes), doubts, self.unit())
+
+    def require_calculated(self, column: Column) -> None:
+        """Refuse a column of formulas whose results were never saved."""
+        if UNCALCULATED in column.head:
+            self.refuse(column.texts() == UNCALCULATED, column, f"the cell holds {_NO_RESULT}")
+
+    def _uncalculated(self) -> Iterator[str]:
+        for column in self.roles.values():
+            self.require_calculated(column)
+        for column in self.spare():
+            if UNCALCULATED in column.head:
+                clear = f"If the column does not matter, give {flag('ignore', column)}."
+                yield f"{quote(column.header)} holds {_NO_RESULT} {clear}"
 
     def _uses(self, kept: set[Column]) -> Iterator[str]:
         """Say what became of each column, unless its header does."""
@@ -313,10 +331,7 @@ def check_heading(name: str, heading: Heading | None, rows: Sequence[Row]) -> He
         )
     check_shape(name, 0, len(heading.headers))
     check_headers(place, heading.headers)
-
-    def pattern(row: Row) -> list[int]:
-        return [i for i, cell in enumerate(row) if header.is_value(cell)]
-
+    pattern = header.places
     for number, row in enumerate(rows[: heading.row], 1):
         alike = pattern(row) == pattern(below) and header.filled(row) == header.filled(below)
         if alike and (len(pattern(row)) > 1 or pattern(row) == [0]):

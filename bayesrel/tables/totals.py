@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array
+from bayesrel.tables import hints
 from bayesrel.tables.column import Cell, Coded, Column, coded, size_of
 from bayesrel.tables.table import Table
 
@@ -51,22 +52,34 @@ def refuse_sums(table: Table, amounts: Sequence[Array]) -> None:
     last = table.size - 1
     labels = [column for column in table.columns if any(map(_is_word, column.head))]
     for column in labels:
-        for label, rows in _labelled(column).items():
+        for name, rows in _labelled(column).items():
             # "Total loss" may tie with the row above by chance; "North total" would not.
-            least = 1 if str(label).lower().endswith("total") else 2
+            least = 1 if str(name).lower().endswith("total") else 2
             if all(_adds_up(values, index, least) for index in rows for values in amounts):
                 raise error(table, column, rows[0])
-            on_top = rows == [0] and last > 1 and is_label(label)
+            on_top = rows == [0] and last > 1 and is_label(name)
             if on_top and all(_close(values[0], values[1:].sum()) for values in amounts):
                 raise table.error("this looks like a totals row. Remove it.", column, 0)
     if last < 2 or not amounts[0][last] > 0:
         return
-    if all(_close(values[last], values[:last].sum()) for values in amounts):
-        unnamed = any(c.cell(last) == "" and c.cell(last - 1) != "" for c in labels)
-        if unnamed or (last >= 4 and all(values[last] > 0 for values in amounts)):
-            raise error(table, None, last)
-        place = table.places.row(last)
-        table.note(f"The last row ({place}) equals the sum of the others. It was read as data.")
+    if not all(_close(values[last], values[:last].sum()) for values in amounts):
+        return
+    if any(map(_ends_as_a_record, table.columns)):
+        return
+    naming = [c for c in labels if c is table.columns[0] or hints.identity(c)]
+    unnamed = any(c.cell(last) == "" and c.cell(last - 1) != "" for c in naming)
+    if unnamed or (last >= 4 and all(values[last] > 0 for values in amounts)):
+        raise error(table, None, last)
+    place = table.places.row(last)
+    table.note(f"The last row ({place}) equals the sum of the others. It was read as data.")
+
+
+def _ends_as_a_record(column: Column) -> bool:
+    """Say whether the last cell is one that no total has: a word from above, or a mere flag."""
+    cells = column.texts()
+    if _is_word(cells[-1]):
+        return cells[-1] in cells[:-1]
+    return set(cells) <= {"0", "1"} and int(cells[-1]) < (cells[:-1] == "1").sum()
 
 
 def _is_word(cell: Cell) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
@@ -14,8 +14,8 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import choose, listing, quote
 from bayesrel.tables import header
-from bayesrel.tables.archive import Archive, Faults, xls_day_zero, xls_faults
-from bayesrel.tables.column import Cell, coded
+from bayesrel.tables.archive import Archive, Faults, Merge, xls_day_zero, xls_faults
+from bayesrel.tables.column import UNCALCULATED, Cell, coded
 from bayesrel.tables.frame import as_cell
 from bayesrel.tables.options import ReadOptions
 from bayesrel.tables.source import Source
@@ -60,13 +60,15 @@ def read_workbook(source: Source, knows: Callable[[str], bool], options: ReadOpt
         width = len(heading.headers)
         blocks: list[list[Any]] = [[] for _ in range(width)]
         numbers: list[int] = []
-        rows = islice(enumerate(_rows(sheet, faults), 1), heading.first, None)
-        used = ((number, row) for number, row in rows if header.filled(row))
+        merges = sheet.merged_cell_ranges or (archive.merges.get(title, ()) if archive else ())
+        doubts: list[str] = []
+        used = _body(_rows(sheet, faults), heading, merges, doubts)
         while part := list(islice(used, _BLOCK_CELLS // width)):
             numbers += [number for number, _ in part]
             for i, column in enumerate(blocks):
                 column.append(coded([row[i] for _, row in part]))
     table = assemble(name, heading, blocks, np.array(numbers, np.int32), options)
+    table.doubts += doubts
     zero = archive.day_zero if archive else xls_day_zero(source)
     table.day_zero = (zero - datetime.date(1970, 1, 1)).days
     if len(sheets) > 1:
@@ -97,26 +99,50 @@ def _sheet_named(wanted: str, names: list[str]) -> str:
 
 
 def _rows(sheet: Any, faults: Faults) -> Iterator[list[Cell]]:
-    """Yield the rows from row 1. A cell merged downwards gives its value to each of its rows."""
+    """Yield the rows from row 1."""
     if sheet.start is None:
         return
-    (_, left), (bottom, right) = sheet.start, sheet.end
-    merges: dict[int, dict[int, int]] = {}
-    for (top, first), (last, final) in sheet.merged_cell_ranges or ():
-        if first == final and left <= first <= right:
-            merges.setdefault(top, {})[first] = last
-    running: dict[int, tuple[int, Cell]] = {}
+    bottom, right = sheet.end
     width = min(right + 1, _limits.COLUMNS + 1)
     for number, values in enumerate(islice(sheet.iter_rows(), bottom + 1)):
         row: list[Cell] = [""] * (right + 1 - len(values))
         row += [value if type(value) is float else as_cell(value) for value in values]
         for place, text in faults.get(number, {}).items():
-            if place <= right and row[place] == "":
+            if place <= right and (row[place] == "" or text == UNCALCULATED):
                 row[place] = text
-        running = {place: held for place, held in running.items() if held[0] >= number}
-        if header.filled(row) and any(map(header.is_value, row)):
+        yield row[:width]
+
+
+def _body(
+    rows: Iterator[list[Cell]], heading: header.Heading, merges: Iterable[Merge], across: list[str]
+) -> Iterator[tuple[int, list[Cell]]]:
+    """Yield each record with its number. A merged cell fills every headed cell that it covers.
+
+    Values that were spread over several columns are told of in `across`.
+    """
+    starts: dict[int, list[tuple[int, int, int]]] = {}
+    for (top, first), (last, final) in merges:
+        starts.setdefault(top, []).append((first, final, last))
+    running: dict[int, tuple[int, Cell]] = {}
+    for number, row in islice(enumerate(rows), heading.first, None):
+        for first, final, last in starts.get(number, ()):
+            covered = range(first, min(final + 1, len(row)))
+            places = [i for i in covered if heading.headers[i]] or covered[:1]
+            value = row[first] if covered else ""
+            if len(places) > 1 and not header.is_value(value) and header.filled(row) == 1:
+                continue  # a remark across the table
+            if len(places) > 1 and header.is_value(value) and not across:
+                across.append(
+                    f"In row {number + 1}, one merged cell was read as the value of each of "
+                    f"{listing(quote(heading.headers[i]) for i in places)}. If it belongs to one "
+                    "of them, unmerge it."
+                )
+            if covered and first not in places:
+                row[first] = ""
+            running |= dict.fromkeys(places, (last, value))
+        if header.filled(row) or number in starts:
+            running = {place: held for place, held in running.items() if held[0] >= number}
             for place, (_, value) in running.items():
                 row[place] = value
-            for place, last in merges.get(number, {}).items():
-                running[place] = (last, row[place])
-        yield row[:width]
+        if header.filled(row):
+            yield number + 1, row

@@ -146,6 +146,19 @@ def test_refusals_name_the_place_and_cause(content, message):
         read(content)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,event,mode / 100,1,seal / 100,1,rod / 200,0,",
+        "time,event,note / 100,0,ok / 100,1,leak / 200,1,",
+        "time,event / 100,1 / 100,1 / 200,1 / 400,0 / 800,1",
+        "id,time,status / a,50,F / b,50,F / c,100,F / d,200,S / e,400,S",
+    ],
+)
+def test_an_age_may_be_the_sum_of_the_others_by_chance(text):
+    assert read(text.replace(" / ", "\n")).units == text.count(" / ")
+
+
 def test_total_can_be_a_name():
     assert read("time,damage\n5,leak\n5,total loss\n9,leak\n").units == 3
     assert read("time,maker\n5,Shell\n5,Total\n9,Total\n").units == 3

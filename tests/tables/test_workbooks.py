@@ -2,13 +2,15 @@
 
 import datetime
 import io
+import math
+import re
 import zipfile
 from pathlib import Path
 
 import openpyxl
 import pytest
 
-from bayesrel import InputError, _limits, read_lifetimes
+from bayesrel import InputError, _limits, read_lifetimes, read_trials
 
 FANS = [["Hours", "Failed"], [450.5, True], [1150, False]]
 HERE = Path(__file__).parent
@@ -104,6 +106,54 @@ def test_a_formula_gives_its_saved_result():
                 part = part.replace(empty, b"<v>5</v>")
             saved.writestr(name, part)
     assert read_lifetimes(io.BytesIO(stream.getvalue())).time.tolist() == [5]
+
+
+def stored(rows, *results, on_load=True):
+    """A workbook whose formulas have these results, as XlsxWriter writes it."""
+    source, left = zipfile.ZipFile(xlsx(A=rows)), iter(results)
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as saved:
+        for name in source.namelist():
+            part = re.sub(
+                rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(left), source.read(name)
+            )
+            saved.writestr(name, part if on_load else part.replace(b'fullCalcOnLoad="1"', b""))
+    return io.BytesIO(stream.getvalue())
+
+
+def test_a_placeholder_of_zero_is_no_result():
+    with pytest.raises(InputError, match="row 2.*formula without a result"):
+        read_lifetimes(HERE / "uncalculated.xlsx")
+    rows = [["time", "event"], [5, "=A2<7"], [9, "=A3<7"]]
+    assert read_lifetimes(stored(rows, 1, 0)).failures == 1
+    assert read_lifetimes(stored(rows, 0, 0, on_load=False)).failures == 0
+    with pytest.raises(InputError, match='"failures".*formula without a result'):
+        read_trials(stored([["trials", "failures"], [5, "=1+1"]], 0))
+
+
+def test_uncalculated_columns_with_no_role():
+    rows = [["time", "event", "kv"], [5, 1, "=1+1"], [9, 0, "=2+1"]]
+    assert "ignore=kv" in read_lifetimes(stored(rows, 0, 0)).origin.doubts[0]
+    assert not read_lifetimes(stored(rows, 0, 0), columns={"ignore": "kv"}).origin.doubts
+    with pytest.raises(InputError, match='"kv".*formula without a result'):
+        read_lifetimes(stored(rows, 0, 0), covariates=["kv"])
+
+
+def test_merged_cells_in_ods():
+    assert read_lifetimes(HERE / "merged.ods").upper.tolist() == [500, 500, 500, 900, math.inf]
+
+
+def test_a_wide_merge_fills_the_headed_cells_that_it_covers():
+    rows = [["lower", "upper", None, "lot"], [1, 5, None, "a"], [2, None, None, "b"]]
+    data = read_lifetimes(xlsx(lambda s: s.merge_cells("B2:C3"), A=rows))
+    assert (data.upper.tolist(), [*data.covariates], data.origin.doubts) == ([5, 5], ["lot"], ())
+    data = read_lifetimes(xlsx(lambda s: s.merge_cells("A3:B3"), A=rows))
+    assert data.upper.tolist() == [5, 2]
+    assert "row 3, one merged cell" in data.origin.doubts[0]
+
+
+def test_a_merge_among_words():
+    rows = [["lot", "result"], ["a", "pass"], ["b"], ["c", "fail"]]
+    assert read_trials(xlsx(lambda s: s.merge_cells("B2:B3"), A=rows)).effort.tolist() == [3]
 
 
 def test_xls():
