@@ -22,7 +22,14 @@ def ppf(a: Any, b: Any, p: Any) -> Any:
 def isf(a: Any, b: Any, p: Any) -> Any:
     """The value with probability `p` above it."""
     guess = special.betainccinv(a, b, p)  # noqa: TID251
-    return _verified(guess, lambda *x: -special.betaincc(*x), a, b, np.negative(p))
+    return _verified(guess, _minus_upper_tail, a, b, np.negative(p))
+
+
+def _minus_upper_tail(a: Any, b: Any, x: Any) -> Any:
+    found = np.array(special.betainc(a, b, x) - 1)
+    far = found > -1e-3  # elsewhere the difference has enough digits, and is ten times as fast
+    found[far] = -special.betaincc(a[far], b[far], np.asarray(x)[far])
+    return found
 
 
 def _verified(guess: Any, rising: Any, a: Any, b: Any, level: Any) -> Any:

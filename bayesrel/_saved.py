@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import json
 import os
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from bayesrel import _limits
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import Array, printable
 from bayesrel.decisions.replacing import Replacement
-from bayesrel.inference import compat, disk, export
+from bayesrel.inference import compat, disk, export, seal
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, plain
@@ -68,6 +69,7 @@ def save(
     stored, texts = _encode(arrays)
     record = {
         "format": FORMAT,
+        "checksum": "sha256",
         "versions": compat.versions(),
         "kind": model.definition.kind,
         "spec": spec,
@@ -80,8 +82,7 @@ def save(
     groups["model_data"] = xr.Dataset(stored)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {_ATTRIBUTE: json.dumps(record, default=plain)}
-    # A checksum turns damage to the numbers into an error.
-    packing = {"zlib": True, "complevel": 1, "fletcher32": True}
+    packing = {"zlib": True, "complevel": 1, "fletcher32": True}  # a checksum for other readers
     encoding = {
         f"/{name}": {
             key: dict(packing)
@@ -90,8 +91,10 @@ def save(
         }
         for name, group in groups.items()
     }
-    with disk.replacing(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    content = io.BytesIO()  # HDF5 crashes the process if a write of its own fails
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    with disk.replacing(path) as scratch, scratch.open("wb") as file:
+        file.writelines([content.getbuffer(), seal.of(content.getbuffer())])
 
 
 def _encode(arrays: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, list[str]]]:
@@ -128,6 +131,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     if signature != b"\x89HDF":
         raise foreign
     try:
+        sealed = seal.verify(Path(path))
         options: dict[str, Any] = {"phony_dims": "sort", "create_default_indexes": False}
         # xarray would leave a file that it had opened itself locked after an error.
         with (
@@ -142,6 +146,8 @@ def load(path: str | os.PathLike[str]) -> Any:
                     f"{name} has format {record['format']}, from a newer bayesrel; this one reads "
                     f"up to format {FORMAT}. Upgrade bayesrel to open it."
                 )
+            if "checksum" in record and not sealed:
+                raise ValueError("its checksum is gone; another program may have changed it")
             groups = {key: node.to_dataset() for key, node in tree.children.items()}
             if sum(x.size for group in groups.values() for x in group.values()) > _MOST_VALUES:
                 raise InputError(f"{name} holds more than the limit of {_MOST_VALUES:,} values.")

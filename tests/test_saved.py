@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayesrel as br
-from bayesrel.inference import compat, export
+from bayesrel.inference import compat, export, seal
 from bayesrel.inference.exact import importance
 from validation import simulations
 
@@ -91,15 +91,43 @@ def test_format_1_keeps_opening(path):
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
-    def fill_the_disk(tree, path, **options):
-        Path(path).write_bytes(b"half")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "fit.nc").write_bytes(b"old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(br.InputError, match="No space left"):
         br.save(FANS.exact(), tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_no_flipped_bit_reaches_hdf5(tmp_path, monkeypatch):
+    path = tmp_path / "fit.nc"
+    br.save(FANS.exact(10), path)
+    good = path.read_bytes()
+    monkeypatch.setattr(xr, "open_datatree", lambda *_, **__: pytest.fail("It was parsed."))
+    for place in [good.index(b"lognormal(") + 10, *range(4, len(good) - 81, 211), len(good) - 1]:
+        path.write_bytes(good[:place] + bytes([good[place] ^ 4]) + good[place + 1 :])
+        with pytest.raises(br.InputError, match="checksum does not match"):
+            br.load(path)
+
+
+def test_a_file_that_has_lost_its_checksum_is_refused(tmp_path):
+    path = tmp_path / "fit.nc"
+    br.save(FANS.exact(10), path)
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(br.InputError, match="checksum is gone"):
+        br.load(path)
+
+
+def test_a_released_file_with_a_zeroed_heap_is_refused_and_does_not_hang(tmp_path, monkeypatch):
+    content = bytearray(min(FORMAT_1.glob("life*.nc")).read_bytes())
+    start = content.index(b"GCOL") + 16
+    content[start : start + 512] = bytes(512)
+    (tmp_path / "fit.nc").write_bytes(content)
+    monkeypatch.setattr(seal, "PATIENCE", 0.5)
+    with pytest.raises(br.InputError, match="damaged"):
+        br.load(tmp_path / "fit.nc")
 
 
 def test_bad_files_are_named(tmp_path):

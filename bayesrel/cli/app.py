@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import inspect
 import io
 import os
 import re
 import shlex
+import signal
 import sys
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -72,17 +75,21 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
             result, path, command=_typed(sys.argv[1:]), extra=credit | origin, **query
         ),
     }
+    errors = []
     try:
-        output.show(result, document, given.get("json", False))
+        with output.guarded():
+            output.show(result, document, given.get("json", False))
+    except InputError as error:
+        errors.append(str(error))
     finally:  # a reader that closes the pipe early must not cost the files
-        _write_each(writers, given)
+        _write_each(writers, given, errors)
     if any(check["status"] == "fail" for check in document.get("checks", ())):
         raise typer.Exit(3)
 
 
-def _write_each(writers: dict[str, Callable[[str], None]], given: Given) -> None:
+def _write_each(writers: dict[str, Callable[[str], None]], given: Given, errors: list[str]) -> None:
     """Write the files that were asked for. One that fails does not cost the others."""
-    errors, written = [], []
+    written = []
     for key, write in writers.items():
         if key in given:
             try:
@@ -90,6 +97,9 @@ def _write_each(writers: dict[str, Callable[[str], None]], given: Given) -> None
                 written.append(f"{printable(given[key])} was written.")
             except BayesrelError as error:
                 errors.append(str(error))
+            except Exception as error:  # such as a lack of memory
+                reason = f"{type(error).__name__}: {error}".removesuffix(": ")
+                errors.append(printable(f"Cannot write {given[key]} ({reason})."))
     if errors:
         raise InputError(" ".join([*errors, *written]))
 
@@ -274,15 +284,34 @@ def build() -> typer.Typer:
     return app
 
 
+@contextlib.contextmanager
+def _unwinding() -> Iterator[None]:
+    """Let a signal to end unwind the stack, which stops workers and removes scratch files."""
+
+    def stop(number: int, _: Any) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
+        sys.exit(128 + number)
+
+    ends = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in ends:
+                if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores one
+                    stack.callback(signal.signal, number, signal.signal(number, stop))
+        yield
+
+
 def main() -> None:
     """Run the command line."""
+    sys.stdout, sys.stderr = (x or io.StringIO() for x in (sys.stdout, sys.stderr))  # if closed
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_console.ERRORS)
     try:
         # On Windows, Typer would expand the ~ of a formula and the * of an interaction.
-        build()(prog_name="bayesrel", windows_expand_args=False)
+        with _unwinding(), output.guarded():
+            build()(prog_name="bayesrel", windows_expand_args=False)
     except (BayesrelError, MemoryError) as error:
         text = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
-        print("Error:", *map(printable, text.splitlines()), file=sys.stderr)
+        output.complain(" ".join(["Error:", *map(printable, text.splitlines())]))
         sys.exit(2)

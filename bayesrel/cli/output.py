@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
+import os
 import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from bayesrel._console import encodable
 from bayesrel._errors import InputError
@@ -31,7 +33,39 @@ def show(result: Any, document: Mapping[str, Any], as_json: bool) -> None:
         for check in document.get("checks", ()):
             if check["status"] in ("warn", "fail"):
                 word = "Warning" if check["status"] == "warn" else "Failed"
-                print(printable(f"{word}, {check['name']}: {check['message']}"), file=sys.stderr)
+                complain(printable(f"{word}, {check['name']}: {check['message']}"))
+
+
+def complain(text: str) -> None:
+    """Write a line to standard error, if that can be written."""
+    try:
+        print(text, file=sys.stderr, flush=True)
+    except OSError:
+        _give_up(sys.stderr)
+
+
+@contextlib.contextmanager
+def guarded() -> Iterator[None]:
+    """Turn a standard output that cannot be written, as on a full disk, into our own error."""
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader has seen enough
+        _give_up(sys.stdout)
+        sys.exit(1)
+    except OSError as error:
+        if error.filename is not None:
+            raise InputError(printable(f"Cannot use {error.filename}: {error.strerror}.")) from None
+        _give_up(sys.stdout)
+        raise InputError(f"Cannot write the output: {error.strerror or error}.") from None
+
+
+def _give_up(stream: TextIO) -> None:
+    """Discard what a stream still holds, which Python would try to write again as it exits."""
+    with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def write_table(result: Any, document: Mapping[str, Any], path: str) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
+import io
 import math
 import numbers
 import re
@@ -82,7 +84,15 @@ def _write_workbook(path: Path, cells: list[list[Cell]]) -> None:
             cell.number_format = "@"  # so that it stays text when it is edited
         return cell
 
-    for row in cells:
-        sheet.append([typed(value) for value in row])
-    with path.open("wb") as file:
-        book.save(file)
+    content = io.BytesIO()
+    try:
+        for row in cells:
+            sheet.append([typed(value) for value in row])
+        sheet.close()
+    except OSError:  # openpyxl's scratch file; left open, it would fail again when collected
+        for close in (sheet.close, lambda: sheet._writer.close()):  # noqa: SLF001
+            with contextlib.suppress(Exception):
+                close()
+        raise
+    book.save(content)
+    path.write_bytes(content.getbuffer())

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import os
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
@@ -98,11 +101,25 @@ class Workers:
             # loky replaces a worker whose memory has grown, as by importing PyMC. No task is lost.
             warnings.filterwarnings("ignore", "A worker .* while some jobs", module="loky")
             threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-            executor = ProcessPoolExecutor(self.jobs, env=threads)
+            executor = ProcessPoolExecutor(
+                self.jobs, env=threads, initializer=_end_with, initargs=(os.getpid(),)
+            )
             try:
                 yield _Pool(executor)
             finally:
                 executor.shutdown(kill_workers=True)
+
+
+def _end_with(parent: int) -> None:
+    """End this worker when its parent ends, even if that was killed and could not say so."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_GLANCE)
+        os._exit(1)
+
+    if os.name == "posix":  # Windows does not give an orphan another parent
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _failed(future: Future[Any]) -> bool:
