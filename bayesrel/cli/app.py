@@ -58,6 +58,8 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
 
         credit = {"Example data": EXAMPLES[source(given).stem]}
         notes.append(f"Example data: {credit['Example data']}")
+    if "save" in given:
+        notes += _saved_without(getattr(result, "fit", result))
     origin: dict[str, Any] = {}
     if study or "report" in given:
         origin = {"data_sha256": _hash(source(given))} if {"data", "example"} & set(given) else {}
@@ -85,6 +87,13 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
         _write_each(writers, given, errors)
     if any(check["status"] == "fail" for check in document.get("checks", ())):
         raise typer.Exit(3)
+
+
+def _saved_without(fit: Any) -> list[str]:
+    from bayesrel.inference import export, posterior
+
+    note = export.left_out(fit.draws) if isinstance(fit, posterior.Posterior) else None
+    return [f"In the saved fit, {note}"] if note else []
 
 
 def _write_each(writers: dict[str, Callable[[str], None]], given: Given, errors: list[str]) -> None:

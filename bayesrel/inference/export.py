@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
@@ -44,7 +45,7 @@ def stored(draws: Draws) -> dict[str, Any]:
         groups["sample_stats"] = _by_draw(draws, chains.statistics, {})
     rows = definition.observed()
     groups["observed_data"] = xr.Dataset({k: ("row", np.array(x)) for k, x in rows.items()})
-    if _unit_rows(draws, _SMALL_LOG_LIKELIHOOD) is not None:
+    if _is_small(draws):
         with contextlib.suppress(NoAnswerError):
             groups["log_likelihood"] = log_likelihood(draws).to_dataset()
     return groups
@@ -66,9 +67,52 @@ def tree(draws: Draws) -> Any:
         if data.sizes.get("row", rows.sizes["row"]) == rows.sizes["row"]:
             data = data.assign_coords({k: x for k, x in rows.items() if k not in data.variables})
         groups["observed_data"] = data
+        if "log_likelihood" in groups:
+            values = groups["log_likelihood"]["observed"].to_numpy()
+            groups["log_likelihood"] = _by_draw(draws, *_by_variable(definition, values, observed))
     found = xr.DataTree.from_dict(groups)
     found.attrs = {"model": definition.name, "method": draws.method}
+    if note := left_out(draws):
+        found.attrs["note"] = note
     return found
+
+
+def left_out(draws: Draws) -> str | None:
+    """A note, if the log-likelihood is too large to go with the draws."""
+    if "count" not in draws.definition.observed() or _is_small(draws):
+        return None
+    return (
+        f"ArviZ's group log_likelihood is left out, since draws times units pass "
+        f"{_SMALL_LOG_LIKELIHOOD:,}. Take fewer draws, call the fit's log_likelihood(), or use "
+        "compare, which needs no such array."
+    )
+
+
+def _is_small(draws: Draws) -> bool:
+    return _unit_rows(draws, _SMALL_LOG_LIKELIHOOD) is not None
+
+
+def _by_variable(
+    definition: Definition, values: Array, observed: Labelled
+) -> tuple[dict[str, Array], dict[str, Axes]]:
+    """The log-likelihood under the observed variables' names and axes, where ArviZ looks for it.
+
+    In our own models a unit's term covers all its variables, and takes the name of the first.
+    """
+    names = list(observed)[: None if isinstance(definition, FromPyMC) else 1]
+    every, units = [observed[name] for name in names], values.shape[2]
+    for records in ([False] * len(every), [np.ndim(x) > 1 for _, x in every]):
+        # A record, such as a pair of ages, has one term for all of its last axis.
+        shapes = [
+            np.shape(x)[: np.ndim(x) - cut] for (_, x), cut in zip(every, records, strict=True)
+        ]
+        ends = np.cumsum([math.prod(shape) for shape in shapes])
+        if ends[-1] == units and any(shapes):
+            parts = zip(names, np.split(values, ends[:-1], axis=2), shapes, strict=True)
+            arrays = {name: x.reshape(values.shape[:2] + shape) for name, x, shape in parts}
+            return arrays, {name: observed[name][0][: x.ndim - 2] for name, x in arrays.items()}
+    name = names[0] if len(names) == 1 else "observed"
+    return {name: values}, {name: [("unit", range(units))]}
 
 
 def axes_of(model: Any, name: str, shape: Sequence[int]) -> Axes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._input import listing
 from bayesrel.inference import checks, compat, export, view
+from bayesrel.inference import predictive as replicating
 from bayesrel.inference.checks import fit as fit_checks
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.draws import Draws
@@ -118,9 +120,21 @@ class Posterior(Result):
         """
         return export.tree(self.draws)
 
-    def to_arviz(self) -> Any:
-        """A copy of `idata`, as whatever type the installed ArviZ's own functions take."""
-        return compat.to_arviz(export.tree(self.draws))
+    def to_arviz(self, predictive: str | None = None) -> Any:
+        """A copy of `idata`, as whatever type the installed ArviZ's own functions take.
+
+        Parameters
+        ----------
+        predictive
+            Adds replicates, with one age for each life: ``"observed"`` as the data were seen, for
+            ``loo_pit``; or ``"uncensored"``, for ``plot_ppc_censored``.
+        """
+        tree = export.tree(self.draws)
+        if note := export.left_out(self.draws):
+            warnings.warn(note, stacklevel=2)
+        if predictive is not None:
+            tree = replicating.add(tree, self.draws, self.model.to_pymc(), predictive)
+        return compat.to_arviz(tree)
 
     # For the rest of the package.
 

@@ -99,3 +99,58 @@ def test_an_edited_model_has_no_maximum_likelihood_fit():
 
     with pytest.raises(br.NoAnswerError, match="overrides to_pymc"):
         Edited(br.LifetimeData([3, 5, 8])).mle()
+
+
+def test_loo_finds_each_observed_variable_by_name():
+    y, z = np.array([[0.1, -0.4, 1.2], [0.3, 0.8, -1.0]]), np.array([2.0, 3.0])
+    with pm.Model(coords={"side": ["a", "b"]}) as model:
+        mu = pm.Normal("mu")
+        pm.Normal("y", mu, observed=y)
+        pm.Normal("z", mu, 2, observed=z, dims="side")
+    data = br.PyMCModel(model).exact(400).to_arviz()
+    terms, mu = data["log_likelihood"], data["posterior"]["mu"].values[0]
+    assert terms["z"].dims == ("chain", "draw", "side")
+    np.testing.assert_allclose(terms["z"][0], stats.norm.logpdf(z, mu[:, None], 2))
+    np.testing.assert_allclose(terms["y"][0], stats.norm.logpdf(y, mu[:, None, None]))
+    assert az.loo(data, var_name="y").n_data_points == 6
+    repairs = br.RepairModel(br.read_repairs(br.example("valve_seats"))).exact(400).to_arviz()
+    assert az.loo(repairs, var_name="repairs").n_data_points == 41
+
+
+AGES, FAILED = np.array([100.0, 300, 450, 700, 900, 1200, 1200]), np.arange(7) < 5
+CENSORED = br.LifetimeModel(br.LifetimeData(AGES, FAILED), "exponential", {"rate": "gamma(8,8000)"})
+
+
+def test_loo_pit_of_censored_lives_is_the_closed_form():
+    import arviz_stats
+
+    found = arviz_stats.loo_pit(CENSORED.exact(2000).to_arviz("observed"))["observed"].values
+    # Without a unit the rate is gamma, so its life is Lomax.
+    right = stats.lomax.cdf(AGES, 8 + 5 - FAILED, scale=8000 + AGES.sum() - AGES)
+    error = 4 * np.sqrt(0.25 / 1500)
+    np.testing.assert_allclose(found[FAILED], right[FAILED], atol=error)
+    assert (found[~FAILED] > right[~FAILED] - error).all()
+
+
+def test_uncensored_replicates_suit_a_kaplan_meier_curve():
+    import arviz_stats
+
+    data = CENSORED.exact(1000).to_arviz("uncensored")
+    lives, right = data["posterior_predictive"]["observed"], stats.lomax.sf(1500, 13, scale=12850)
+    assert float((lives > 1500).mean()) == pytest.approx(right, abs=4 * np.sqrt(0.25 / 2000))
+    tree = data.to_datatree() if az.__version__ < "1" else data
+    ages, survival = arviz_stats.survival.kaplan_meier(tree, "observed")["observed"].values
+    assert (ages[-1], survival[-1]) == pytest.approx((1200, 2 / 7))
+    if az.__version__ >= "1":
+        az.plot_ppc_censored(data, num_samples=3, extrapolation_factor=None)
+    late = br.LifetimeModel(br.LifetimeData(AGES, entry=AGES / 2)).exact()
+    with pytest.raises(br.InputError, match="no truncation"):
+        late.to_arviz("uncensored")
+
+
+def test_a_log_likelihood_that_is_left_out_is_noted():
+    fit = br.PassFailModel(2000, 1).exact()
+    assert "log_likelihood" not in fit.idata and "is left out" in fit.idata.attrs["note"]
+    with pytest.warns(UserWarning, match="log_likelihood is left out"):
+        fit.to_arviz()
+    assert "note" not in fit.model.exact(100).idata.attrs
