@@ -5,11 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from bayesrel._input import Origin
+from bayesrel._input import Array, Origin
 from bayesrel.inference.definition import Definition
 
 _DECIMAL = re.compile(r"\d+\.\d+(?:e[-+]?\d+)?")
@@ -23,12 +24,27 @@ def key(*parts: Any) -> int:
             text = json.dumps(part, sort_keys=True, default=str)
             digest.update(_DECIMAL.sub(lambda x: f"{float(x[0]):.10g}", text).encode())
         elif part.dtype.kind in "fiub":
-            numbers = np.where(part == part, part + 0.0, np.nan).astype("<f8").ravel()
-            digest.update(((numbers.view("<u8") + 2**11) >> 12).astype("<u8").tobytes())
+            digest.update(_bits(part).astype("<u8").tobytes())
         else:
             digest.update(ascii([*map(str, part.ravel().tolist())]).encode())
         digest.update(b"\0")
     return int.from_bytes(digest.digest()[:8], "little") >> 1
+
+
+def _bits(numbers: Array) -> Array:
+    numbers = np.where(numbers == numbers, numbers + 0.0, np.nan).astype("<f8").ravel()
+    return (numbers.view("<u8") + 2**11) >> 12
+
+
+def _as_a_set(count: Array, columns: Iterable[Array]) -> int:
+    """A digest of counted rows that is the same in any order, and if a row is split in two."""
+    rows = np.zeros(len(count), np.uint64)
+    for column in columns:
+        rows += _bits(column)
+        for _ in range(2):
+            rows *= np.uint64(0x9E3779B97F4A7C15)
+            rows ^= rows >> np.uint64(32)
+    return int(rows @ count.astype(np.uint64))
 
 
 def stream(*parts: Any) -> np.random.Generator:
@@ -45,4 +61,8 @@ def identity(definition: Definition) -> int:
     reading = Origin().stored()
     spec = {name: x for name, x in spec.items() if name not in reading}
     edits = vars(definition).get("edits", tuple)()
-    return key(definition.name, spec, *(np.asarray(arrays[k]) for k in sorted(arrays)), *edits)
+    data: list[Any] = [np.asarray(arrays[name]) for name in sorted(arrays)]
+    if spec.pop("covariates", None) is not None:  # these include columns that the model ignores
+        rows = dict(definition.observed())
+        data = [_as_a_set(rows.pop("count"), [*rows.values(), *definition.kinds()])]
+    return key(definition.name, spec, *data, *edits)

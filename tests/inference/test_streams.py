@@ -103,3 +103,15 @@ def test_a_key_ignores_the_last_digit_and_no_more(eighths):
     for wrap in (lambda y: np.array([y]), lambda y: {"prior": f"normal({y},1)"}):
         assert streams.key(wrap(x)) == streams.key(wrap(float(np.nextafter(x, 0))))
         assert streams.key(wrap(x)) != streams.key(wrap(x * (1 + 1e-8)))
+
+
+def test_a_fit_is_told_by_the_columns_that_it_uses_in_any_order():
+    def identity(rows, formula=None, **covariates):
+        data = br.LifetimeData(AGES[rows], covariates={k: x[rows] for k, x in covariates.items()})
+        return br.LifetimeModel(data, formula=formula).exact().draws.identity
+
+    rows, x = np.arange(8), np.arange(8.0) % 2
+    assert identity(rows) == identity(rows[::-1], x=x)
+    assert (
+        identity(rows, "x", x=x) == identity(rows[::-1], "x", x=x) != identity(rows, "x", x=1 - x)
+    )
