@@ -42,6 +42,8 @@ class Origin:
         The age past which units were no longer watched, if one was given.
     in_periods
         Whether the ages count the periods of a table of returns.
+    layout
+        What a row of the file is, as ``--layout`` takes it.
     """
 
     name: str = ""
@@ -52,18 +54,20 @@ class Origin:
     unit: str = ""
     warranty: float | None = None
     in_periods: bool = False
+    layout: str = ""
 
     def stored(self) -> dict[str, Any]:
         """What a saved fit keeps of it."""
         doubts = None if self.doubts is None else list(self.doubts)
-        returns = {"warranty": self.warranty, "in_periods": self.in_periods}
+        returns = {"warranty": self.warranty, "in_periods": self.in_periods, "layout": self.layout}
         return {"notes": list(self.notes), "doubts": doubts, "unit": self.unit, **returns}
 
     @classmethod
     def restored(cls, spec: Mapping[str, Any]) -> Origin:
         """The inverse of `stored`. Fits of the first release hold only the notes."""
         doubts = None if spec.get("doubts") is None else tuple(spec["doubts"])
-        later = {key: spec[key] for key in ("unit", "warranty", "in_periods") if key in spec}
+        keys = ("unit", "warranty", "in_periods", "layout")
+        later = {key: spec[key] for key in keys if key in spec}
         return cls(notes=tuple(spec["notes"]), doubts=doubts, **later)
 
     def row(self, index: int) -> str:

@@ -115,6 +115,14 @@ _READING = {
         "no column has that role.",
         True,
     ),
+    "layout": Option(
+        str,
+        "KIND",
+        "What a row is: unit, span, event, snapshot, reading, count, wide-row or wide-column.",
+    ),
+    "register": Option(
+        str, "FILE", "A file or sheet that lists every unit, or each period's sales."
+    ),
     "sheet": Option(str, "NAME", "The sheet of a workbook."),
     "encoding": Option(str, "NAME", "The text encoding, such as cp1251."),
     "separator": Option(str, "CHAR", "The character between columns."),

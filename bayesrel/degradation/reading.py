@@ -11,17 +11,18 @@ from scipy import special
 
 from bayesrel._input import Array, quote
 from bayesrel.degradation.data import DegradationData
-from bayesrel.tables import ReadOptions, dates, header, headings, hints, status, totals
+from bayesrel.tables import ReadOptions, header, headings, hints, layout, status, timelines, totals
 from bayesrel.tables.column import Column
 from bayesrel.tables.numerals import is_number, numbers, read_as
 from bayesrel.tables.opening import open_table
+from bayesrel.tables.options import LAYOUTS
 from bayesrel.tables.table import Table, flag
 
 _THINGS = header.names(
     """sample, part, piece, test unit, component, cell, battery, laser, led, bearing, tool, wheel,
     pad, tyre, tire, pipe, coupon, panel, resistor, module, sensor, path"""
 )
-_VOCABULARY = {
+VOCABULARY = {
     "unit": headings.SERIAL
     | {f"{thing}{end}" for thing in _THINGS for end in ("", " id", " no", " number", " name")},
     "time": headings.TIME
@@ -30,6 +31,7 @@ _VOCABULARY = {
         """cycle, cycle number, month, day, elapsed time, inspection time, inspection age,
         reading time, measurement time, exposure time, aging time, ageing time, odometer"""
     ),
+    "installed": (),
     "value": header.names(
         """values, y, reading, readings, measurement, measured, measured value, response, wear,
         degradation, damage, wear depth, crack length, crack size"""
@@ -57,36 +59,38 @@ def read_degradation(source: Any, **options: Unpack[ReadOptions]) -> Degradation
     >>> data.notes[0]
     'Read time from "Hours", unit from "Pad", value from "Thickness (mm)".'
     """
-    table = open_table(source, _VOCABULARY, options)
+    return readings_in(open_table(source, VOCABULARY, options))
+
+
+def readings_in(table: Table) -> DegradationData:
+    """Read readings from a table that is open."""
     totals.refuse_labelled_end(table)
-    time = _ages(table)
+    found = layout.settle(table, "degradation", ["reading"], LAYOUTS)
+    if found.why or not table.candidates("unit", VOCABULARY["unit"]):
+        table.offer("unit", found.unit)
+    time = _ages(table, found.clock)
     unit = _units(table, time)
-    column = table.assign("value", _VOCABULARY["value"]) or _unnamed_value(table, unit)
+    column = table.assign("value", VOCABULARY["value"]) or _unnamed_value(table, unit)
     value = numbers(table, column)
     ages = table.roles["time"]
-    age_unit = header.plain_unit(f"{ages.header} ({table.units.get(ages, '')})")
+    age_unit = table.known_unit or header.plain_unit(f"{ages.header} ({table.units.get(ages, '')})")
     with np.errstate(all="ignore"):
         doubts = list(_doubts(table, unit, time, value))
     origin = replace(table.origin([], {}, doubts), unit=age_unit)
     return DegradationData(unit, time, value, _origin=origin)
 
 
-def _ages(table: Table) -> Array:
-    column = table.assign("time", _VOCABULARY["time"])
-    dated = [c for c in ([column] if column else table.spare()) if dates.holds_dates(c)]
-    if dated:
-        raise table.error(
-            "these are dates, but a path needs each unit's age. Add a column of the days or hours "
-            "since that unit was new.",
-            dated[0],
-        )
+def _ages(table: Table, clock: Column | None) -> Array:
+    column = table.assign("time", VOCABULARY["time"]) or clock
     if column is None:
-        raise table.lacks("time", "the age at each reading")
-    return numbers(table, column)
+        raise table.lacks("time", "the age at each reading (nor is there a date)")
+    table.roles["time"] = column
+    table.roles["time"] = timelines.ages(table, column, table.assign("unit", VOCABULARY["unit"]))
+    return numbers(table, table.roles["time"])
 
 
 def _units(table: Table, time: Array) -> Array:
-    column = table.assign("unit", _VOCABULARY["unit"])
+    column = table.assign("unit", VOCABULARY["unit"])
     if column is not None:
         return column.texts()
     if "unit" not in table.given and np.unique(time).size < time.size:

@@ -9,24 +9,26 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import Array, figure, plural, quote
+from bayesrel.demonstration import doubts
 from bayesrel.demonstration.data import Tally, tally
 from bayesrel.tables import (
     ReadOptions,
     attributes,
-    doubts,
     header,
     headings,
     hints,
-    histories,
+    layout,
     sides,
     status,
+    timelines,
     totals,
 )
 from bayesrel.tables.column import Column
 from bayesrel.tables.evidence import Records
 from bayesrel.tables.numerals import is_number, numbers, unit_counts
 from bayesrel.tables.opening import open_table
-from bayesrel.tables.table import Table, flag
+from bayesrel.tables.paths import Paths
+from bayesrel.tables.table import Layout, Table, flag
 
 _COUNTS = headings.COUNT | {"count"}
 _TRIALS = {
@@ -95,9 +97,7 @@ def exposures_in(table: Table, group: str | None = None) -> Tally:
     """Read failures and exposures from a table that is open."""
     column = None if group is None else table.named(str(group))
     reserved = [column] if column else []
-    exposure = table.assign("exposure", headings.EXPOSURE, reserved)
-    if exposure is None:
-        raise table.lacks("exposure", "the exposure")
+    exposure = _exposure(table, reserved)
     if "exposure" not in table.given and "exposure" not in header.keys(exposure.header):
         for other in table.matching({"entry", *headings.ENTRY, *_COUNTS}):
             role = "count" if header.keys(other.header) & _COUNTS else "entry"
@@ -127,6 +127,45 @@ def exposures_in(table: Table, group: str | None = None) -> Tally:
         if len(pairs) > len(set(system.texts())):
             raise table.error("all the rows of a system must be in one group.", column)
     return _tally(table, "exposure", _spent(table, age), failures, column, group, found)
+
+
+def _exposure(table: Table, reserved: list[Column]) -> Column:
+    """Find the exposure. If it is an age, a unit's rows must not all be added up."""
+    totalled = [c for c in table.matching(headings.EXPOSURE) if hints.totalled(c)]
+    table.offer(
+        "exposure", totalled[0] if len(totalled) == 1 and not table.only("exposure") else None
+    )
+    exposure = table.assign("exposure", headings.EXPOSURE, reserved) or table.only("stop")
+    if exposure is None:
+        raise table.lacks("exposure", "the exposure")
+    table.roles["exposure"], asked = exposure, table.options.get("layout")
+    summed = hints.totalled(exposure) and "system" not in table.roles
+    found = Layout("count") if summed and not asked else layout.decide(table)
+    if (
+        found.cells
+        or found.kind == "unit"
+        or (found.kind == "count" and (asked or not found.value))
+    ):
+        layout.fixed(table, "rate", "unit" if found.kind == "unit" else "count")
+        return exposure
+    if "system" in table.roles or (asked == "event" and found.unit):
+        table.offer("system", found.unit)
+        table.offer("entry", found.value if found.kind == "span" else None)
+        table.layout = found._replace(kind="span" if found.kind == "span" else "event")
+        if found.kind != "snapshot":
+            return exposure
+        del table.roles["system"]
+    # A few exposures may rise within a unit by chance.
+    sure = found.kind == "span" or (found.kind == "snapshot" and (asked or table.size >= 30))
+    sure = (sure and found.evidence == "firm") or "system" in table.given
+    table.layout = found if sure else found._replace(evidence="faint")
+    found = layout.settle(table, "rate", ["unit", found.kind] if sure else ["unit"])
+    if found.kind == "snapshot":
+        columns = timelines.last_sights(table, found, reserved)
+        table.roles |= {"exposure": columns.pop("time"), **columns}
+    elif found.kind == "span":
+        table.offer("entry", found.value)
+    return table.roles["exposure"]
 
 
 def _failed(table: Table, column: Column, role: str) -> Array:
@@ -170,7 +209,10 @@ def _spent(table: Table, age: Array) -> Array:
     if "count" in table.roles:
         raise table.error("a history has one unit for each system.", table.roles["count"])
     table.note(f"Each {quote(table.roles['system'].header)} was exposed up to its highest age.")
-    return histories.exposures(table, age, entry)
+    table.refuse(np.isnan(age), table.roles["exposure"], timelines.MISSING)
+    paths = Paths(timelines.units(table, table.roles["system"]), age)
+    shares = (paths.clock[paths.last] - paths.least(entry)) / paths.sizes
+    return paths.unsorted(shares[paths.unit])
 
 
 def read_components(source: Any, **options: Unpack[ReadOptions]) -> Tally:
@@ -221,6 +263,7 @@ def _is_worded(table: Table, role: str) -> bool:
 def _trial_tally(table: Table, column: Column | None, group: str | None) -> Tally:
     trials, failures = _trials(table, column)
     totals.refuse_sums(table, [trials, failures])
+    layout.fixed(table, "passfail", "count", "unit")
     found = []
     if len(table.roles.keys() & {"trials", "failures", "successes"}) < 2 and (trials == 1).all():
         found = doubts.of_results(table, failures > 0, [column] if column else [])

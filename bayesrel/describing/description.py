@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _STEPS_SHOWN, _STEPS_KEPT = 15, 1_000
+_GUESSES = {
+    "--where": "--where gives the mildest conditions in the file. Put in those of use.",
+    "--threshold": "--threshold is only the worst reading. Put in the value that means failure.",
+    "--window-start": "--window-start is the day before the first event. Put in the true start.",
+    "--window-end": "--window-end is the day of the last event. Put in the true end.",
+    "--failure-terminated": "If the watch went on after the last repair, give --window-end.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +48,8 @@ class Description(Result):
         For life data, the units with each kind of record.
     estimate
         For life data, the reliability by age with no model.
+    guessed
+        The options in `command` whose values only the user knows, and which stand in for those.
     """
 
     kind: str
@@ -51,6 +60,7 @@ class Description(Result):
     _origin: Origin
     records: Mapping[str, int] = field(default_factory=dict)
     estimate: Estimate | None = None
+    guessed: tuple[str, ...] = ()
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -60,7 +70,8 @@ class Description(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """How the file was read, and the limits of the estimate."""
-        return (*self._origin.notes, *(self.estimate.remarks if self.estimate else ()))
+        guesses = (_GUESSES[option] for option in self.guessed)
+        return (*guesses, *self._origin.notes, *(self.estimate.remarks if self.estimate else ()))
 
     def _remarks(self) -> Iterator[str]:
         yield f"The file holds {self.contents}."
@@ -77,6 +88,7 @@ class Description(Result):
         """The description in strict JSON's types. A long estimate keeps 1,000 of its steps."""
         document: dict[str, Any] = {
             "kind": self.kind,
+            "layout": self._origin.layout,
             "suggested_command": self.command,
             "columns": self.columns,
             "data": self.data,
@@ -107,6 +119,8 @@ class Description(Result):
             rows = [[step[key] for key in keys] for step in steps]
             tables.append(Table(header, rows, f"{method} estimate"))
         sentence = f"the file holds {self.contents}; `{self.command}` suits it"
+        if self.guessed:
+            sentence += f", once you have checked {' and '.join(self.guessed)}"
         return View("Description of a file", sentence, tables, data=lambda: source(self._origin))
 
 

@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import figure, plural, printable, quote
+from bayesrel._input import Origin, figure, plural, quote
+from bayesrel.degradation import reading as wear
 from bayesrel.demonstration import reading as tests
+from bayesrel.describing import command
 from bayesrel.describing.description import Description
 from bayesrel.describing.estimate import estimate
 from bayesrel.lifetime import reading as lives
 from bayesrel.lifetime.data import LifetimeData
-from bayesrel.tables import ReadOptions, ages, calendars, header, headings, hints, histories
-from bayesrel.tables.evidence import Records
+from bayesrel.lifetime.files import ages, calendars, returns
+from bayesrel.repairs import histories
+from bayesrel.repairs import reading as repairs
+from bayesrel.tables import ReadOptions, dates, header, headings, hints, layout, register
 from bayesrel.tables.numerals import is_number
 from bayesrel.tables.opening import open_table
-from bayesrel.tables.table import Table, flag
+from bayesrel.tables.paths import Paths
+from bayesrel.tables.survey import Survey
+from bayesrel.tables.table import Layout, Table, flag
 
+_READERS = (lives, tests, repairs, wear)
 _VOCABULARY = {
-    role: {*lives.VOCABULARY.get(role, ()), *tests.VOCABULARY.get(role, ())}
-    for role in (*lives.VOCABULARY, *tests.VOCABULARY)
+    role: {name for reader in _READERS for name in reader.VOCABULARY.get(role, ())}
+    for each in _READERS
+    for role in each.VOCABULARY
 }
 _TRIAL_ROLES = {"trials", "successes", "result", "component"}
 
@@ -53,20 +60,62 @@ def describe(
     """
     table = open_table(source, _VOCABULARY, options, ages.FURTHER_NAMES)
     request = lives.Request(None, None, window_start, window_end, returns_at, warranty)
+    found = _described(table.copy(), request)
+    given = {name: value for name, value in request._asdict().items() if value is not None}
+    line = command.line(found.command, source, options, given)
+    roles = {column.header: found.columns.get(column.header) for column in table.columns}
+    return replace(found, command=line, columns=roles)
+
+
+def _described(table: Table, request: lives.Request) -> Description:
+    """Read a table as the command that suits it will. `command` holds only that one's own words."""
     if "exposure" in table.roles or (table.matching({"exposure"}) and "time" not in table.roles):
         return _exposures(table)
     if table.roles.keys() & _TRIAL_ROLES:
         return _trials(table)
-    if found := _history(table.copy()):
-        return found
+    warranty = request.returns_at or (table.register and table.register.unit is None)
+    if warranty or returns.read(table.copy(), []):
+        return _lifetimes(table, request)
+    found = layout.decide(trial := _with_register(table))
+    if found.evidence == "split":
+        raise layout.refusal(table, found, "fit", "unit")
+    if found.kind == "reading" or table.roles.keys() & {"unit", "value"}:
+        return _readings(table, found)
+    if _is_history(trial, found) and request.warranty is None:
+        try:
+            return _repairs(table, found, request)
+        except InputError:
+            if found.evidence != "faint" or found.unit is None:
+                raise
     try:
         return _lifetimes(table.copy(), request)
     except InputError:
         if table.roles or any(option is not None for option in request):
             raise
-        if found := _other(table):
-            return found
+        if other := _other(table):
+            return other
         raise
+
+
+def _with_register(table: Table) -> Table:
+    trial = table.copy()
+    if trial.register:
+        register.roles(trial)
+    return trial
+
+
+def _is_history(table: Table, found: Layout) -> bool:
+    """Say whether systems go on after a failure."""
+    if found.kind == "span" and found.unit:
+        survey = Survey(table)
+        clock, unit = survey.clock(found.clock), found.unit.codes
+        if clock is None:
+            return False
+        paths = Paths(unit, clock)
+        return bool((survey.failed[paths.order] & ~paths.last).any())
+    if found.kind == "count":
+        return bool(found.value or found.cells or table.options.get("layout"))
+    return found.kind == "event" and not (table.register and not found.why)
 
 
 def _other(table: Table) -> Description | None:
@@ -76,7 +125,11 @@ def _other(table: Table) -> Description | None:
     if table.matching({"lower", "shipped", "x", "xl", "stop"}) or calendars.is_calendar(table):
         return None
     # Beside a number of failures and a name, an age is the exposure of that row.
-    summed = not aged or any(map(hints.identity, table.spare())) or any(map(hints.totalled, aged))
+    summed = (
+        not aged
+        or any(map(hints.identity, table.spare()))
+        or any(map(hints.totalled, table.spare()))
+    )
     if failures and summed and table.matching(headings.EXPOSURE):
         return _exposures(table)
     if aged:
@@ -95,34 +148,38 @@ def _may_hold_ages(table: Table) -> bool:
 
 
 def _roles(table: Table) -> dict[str, str | None]:
-    roles = {column: role for role, column in table.roles.items()}
-    return {column.header: roles.get(column) for column in table.columns}
-
-
-def _command(name: str, *options: str) -> str:
-    return " ".join(["bayesrel", name, "FILE", *options])
-
-
-def _argument(text: str) -> str:
-    return printable(text) if re.fullmatch(r"\w+", text) else quote(text)
+    return {**table.former, **{column.header: role for role, column in table.roles.items()}}
 
 
 def _lifetimes(table: Table, request: lives.Request) -> Description:
-    data = lives.lifetimes_in(table, request)
+    data = lives.lifetimes_in(whole := table.copy(), request)
     contents = f"{plural(data.units, 'unit')} with {plural(data.failures, 'failure')}"
     contents += f", seen up to age {figure(data.time.max())} {data.origin.unit}".rstrip()
-    modes = [column.header for column in table.spare() if hints.modes(column)]
-    options = [f"--mode {_argument(name)}" for name in modes[:1]]
-    kind, command = "lifetimes", _command("fit", *options)
-    if "shipped" in table.roles:
-        kind, command = "warranty", _command("forecast", "--horizon 1")
+    kind, words, guessed = "lifetimes", ["fit"], ()
+    if "shipped" in whole.roles:
+        kind, words = "warranty", ["forecast", "--horizon", "1" if data.origin.in_periods else "30"]
+    else:
+        spare = [column for column in whole.unused() if column not in table.ignored]
+        options, used = command.explanation([c for c in spare if c.header in data.covariates], data)
+        words += options
+        guessed = ("--where",) if "--where" in options else ()  # type: ignore[assignment]
+        if data.failures == data.units and not whole.status and not table.register:
+            # A fit drops the other columns, and so asks first whether any is a status.
+            try:
+                lives.lifetimes_in(table.copy(), request._replace(covariates=used))
+            except InputError as error:
+                if "--column event=." not in str(error):
+                    raise
+                words += ["--column", "event="]
+                doubts = data.origin.doubts or (f"Every unit was counted as failed: {error}",)
+                object.__setattr__(data, "origin", replace(data.origin, doubts=doubts))
     found, notes = estimate(data), data.notes[:-1]  # the last note only gives the totals
     if found is None:
         notes += ("With both a cutoff and censoring or late entry, an estimate needs a model.",)
     totals = {"rows": table.size, "units": data.units, "failures": data.failures}
-    origin = replace(data.origin, notes=notes)
+    origin, line = replace(data.origin, notes=notes), command.words(*words)
     return Description(
-        kind, contents, command, _roles(table), totals, origin, _records(data), found
+        kind, contents, line, _roles(whole), totals, origin, _records(data), found, guessed
     )
 
 
@@ -141,42 +198,59 @@ def _records(data: LifetimeData) -> dict[str, int]:
     return {kind: int(data.count[rows].sum()) for kind, rows in kinds.items() if rows.any()}
 
 
-def _history(table: Table) -> Description | None:
-    """Describe repairs or readings, if the rows are those of a few units over time."""
-    try:
-        values, rows = ages.read_ages(table, [], dropping=False)
-    except InputError:
-        return None  # the reader of life data will say why, unless it is another kind
-    records = Records.sample(table, values, rows)
-    found = histories.find(table, records) if rows is None and records.rows.size else None
-    if found is None or any(map(hints.returning, table.spare())):
-        return None
-    units = len(set(found.unit.texts()))
-    if found.readings:
-        kind, named = "degradation", {"unit": found.unit, "value": found.readings}
-        totals = {"rows": table.size, "units": units}
-        contents = f"{plural(table.size, 'reading')} of {plural(units, 'unit')}"
-    else:
-        failed = values["event"] if "event" in values else np.ones(table.size)
-        repairs = int(np.nansum(failed * values.get("count", 1)))
-        kind, named = "repairs", {"system": found.unit}
-        totals = {"rows": table.size, "systems": units, "repairs": repairs}
-        contents = f"a history of {plural(repairs, 'repair')} on {plural(units, 'system')}"
-        if lower := table.only("lower"):
-            named["lower"] = lower
-    table.roles.update(named)
-    options = [flag(role, c) for role, c in named.items() if role not in header.keys(c.header)]
-    doubts = []
-    if options:
-        doubts.append(
-            f"{quote(found.unit.header)} was taken to name units that have several rows each. If "
-            f"the rows are separate lives, give {flag('ignore', found.unit)}."
-        )
-    if found.readings:
-        options.append("--threshold VALUE")
-        table.notes = [note for note in table.notes if note != ages.NO_STATUS]
-    origin = table.origin([], {}, doubts)
-    return Description(kind, contents, _command(kind, *options), _roles(table), totals, origin)
+def _repairs(table: Table, found: Layout, request: lives.Request) -> Description:
+    """Describe a history. What it leaves open about the watch is taken from its own events."""
+    start, end, words = request.window_start, request.window_end, ["repairs"]
+    survey = Survey(table)
+    dated = found.kind == "event" and found.clock and dates.holds_dates(found.clock)
+    days = survey.clock(survey.date) if dated or (table.register and survey.date) else None
+    guesses = {}
+    if days is not None and np.isfinite(days).any():
+        guesses["--window-start"] = dates.written(np.floor(np.nanmin(days)) - 1)
+        guesses["--window-end"] = dates.written(np.ceil(np.nanmax(days)))
+    guesses["--failure-terminated"] = ""
+    taken: dict[str, str] = {}
+    while True:
+        window = taken.get("--window-start", start), taken.get("--window-end", end)
+        try:
+            data = repairs.repairs_in(
+                read := table.copy(), *window, "--failure-terminated" in taken
+            )
+            break
+        except histories.UnknownWatch as error:
+            option = next((o for o in error.remedies if o in guesses and o not in taken), None)
+            if option is None:
+                raise
+            taken[option] = guesses[option]
+    words += [word for pair in taken.items() for word in pair if word]
+    contents = f"a history of {plural(data.repairs, 'repair')} on {plural(data.systems, 'system')}"
+    totals = {"rows": table.size, "systems": data.systems, "repairs": data.repairs}
+    origin = _hedged(replace(data.origin, notes=data.notes[:-1]), found)
+    line, roles = command.words(*words), _roles(read)
+    return Description("repairs", contents, line, roles, totals, origin, guessed=tuple(taken))
+
+
+def _readings(table: Table, found: Layout) -> Description:
+    data = wear.readings_in(read := table.copy())
+    size, units = data.value.size, len(set(data.unit.tolist()))
+    contents = f"{plural(size, 'reading')} of {plural(units, 'unit')}"
+    totals = {"rows": table.size, "units": units, "readings": size}
+    rising = Paths(np.unique(data.unit, return_inverse=True)[1], data.time).drift(data.value) >= 0
+    worst = data.value.max() if rising else data.value.min()
+    line = command.words("degradation", "--threshold", f"{worst:.10g}")
+    known = found.unit is None or header.key(found.unit.header) in wear.VOCABULARY["unit"]
+    origin = data.origin if known else _hedged(data.origin, found)
+    return Description(
+        "degradation", contents, line, _roles(read), totals, origin, guessed=("--threshold",)
+    )
+
+
+def _hedged(origin: Origin, found: Layout) -> Origin:
+    """Add a doubt if the signs of the layout are faint."""
+    if found.evidence != "faint" or (found.unit is None and not found.cells):
+        return origin
+    doubt = f"{found.why}. If the rows are separate lives, give --layout unit."
+    return replace(origin, doubts=(*(origin.doubts or ()), doubt))
 
 
 def _exposures(table: Table) -> Description:
@@ -186,7 +260,7 @@ def _exposures(table: Table) -> Description:
     totals = {"rows": table.size, "failures": failures, "exposure": exposure}
     origin = replace(tally.origin, notes=tally.origin.notes[:-1])
     contents = f"{contents} {origin.unit}".rstrip()
-    return Description("exposures", contents, _command("rate"), _roles(table), totals, origin)
+    return Description("exposures", contents, "rate", _roles(table), totals, origin)
 
 
 def _trials(table: Table) -> Description:
@@ -195,12 +269,12 @@ def _trials(table: Table) -> Description:
     failures, trials = int(tally.failures.sum()), int(tally.effort.sum())
     contents = f"{plural(failures, 'failure')} in {plural(trials, 'trial')}"
     totals = {"rows": table.size, "trials": trials, "failures": failures}
-    kind, command = "trials", _command("passfail")
+    kind, line = "trials", "passfail"
     if parts:
-        kind, command = "components", _command("system")
+        kind, line = "components", "system"
         contents += f" of {plural(len(tally.levels), 'component')}"
     origin = replace(tally.origin, notes=tally.origin.notes[:-1])
-    return Description(kind, contents, command, _roles(table), totals, origin)
+    return Description(kind, contents, line, _roles(table), totals, origin)
 
 
 def _values(table: Table) -> Description | None:
@@ -216,6 +290,6 @@ def _values(table: Table) -> Description | None:
         f"If {quote(value.header)} is an age, give {flag('time', value)}."
     )
     contents = f"{plural(table.size, 'row')} of values and attributes"
-    command = _command("classify", f"--value {_argument(value.header)}")
+    line = command.words("classify", "--value", value.header)
     origin = replace(table.origin([], {}, [doubt]), notes=tuple(table.notes))
-    return Description("values", contents, command, _roles(table), {"rows": table.size}, origin)
+    return Description("values", contents, line, _roles(table), {"rows": table.size}, origin)

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, Unpack
 
-from bayesrel._input import plural
+import numpy as np
+
+from bayesrel._input import Array, plural, quote
 from bayesrel.fleet.data import FleetData
-from bayesrel.tables import ReadOptions, doubts, status, totals
+from bayesrel.tables import ReadOptions, hints, layout, status, totals
 from bayesrel.tables.attributes import chosen, read_all
 from bayesrel.tables.column import Column
+from bayesrel.tables.evidence import Records
+from bayesrel.tables.judge import CUTS, Judge
 from bayesrel.tables.numerals import numbers
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.options import names_given
-from bayesrel.tables.table import Table
+from bayesrel.tables.table import Table, flag
 
 _VOCABULARY = {**status.VOCABULARY, "entry": ("entry age",), "count": ("qty",)}
 _REMEDY = "Use `bayesrel fit --group COLUMN`, which allows for that"
@@ -46,6 +51,7 @@ def read_fleet(
     name, wanted = str(value), names_given("attributes", attributes)
     table = open_table(source, _VOCABULARY, options, [name, *(wanted or ())])
     totals.refuse_labelled_end(table)
+    layout.fixed(table, "classify", "unit")
     column = table.roles["value"] = table.named(name)
     reserved = [table.named(other) for other in wanted or ()]
     if column in reserved:
@@ -55,7 +61,7 @@ def read_fleet(
     _require_complete(table, reserved)
     kept = {key: found for key, found in chosen(table, wanted).items() if wanted or found.head}
     further = read_all(table, kept, strict=wanted is not None)
-    found = doubts.of_values(table, values, reserved, "use `bayesrel fit --group COLUMN`")
+    found = _doubts(table, values, reserved)
     origin = table.origin(kept.values(), {name: column}, found)
     notes = (*origin.notes, f"The data hold {plural(table.size, 'row')}.")
     return FleetData(values, further, name=name, _origin=replace(origin, notes=notes))
@@ -85,3 +91,33 @@ def _require_complete(table: Table, reserved: list[Column]) -> None:
                 f"the row {what}. {_REMEDY}. If the column is an attribute, give --column {role}=."
             )
             table.refuse(numbers(table, column) != plain, column, why)
+
+
+@np.errstate(all="ignore")
+def _doubts(table: Table, values: Array, reserved: Collection[Column]) -> list[str]:
+    """Judge the attributes of complete observations, of which each row must be one."""
+    records = Records.sample(table, {"time": values})
+    if not (table.spare() and records.rows.size):
+        return []
+    judge, found = Judge(table, records, reserved), []
+    counting = judge.counting() if judge.lacks("count") else []
+    entering = judge.entering() if judge.lacks("entry") else []
+    for column in list(judge.left):
+        # Any column may be an attribute here, so content alone must be plain to count.
+        cells = judge.numbers.get(column, np.zeros(1))
+        if column in counting and (hints.counts(column) or (cells == 1).mean() >= 0.75):
+            what = "counts the units in each row"
+        elif column in entering and hints.entry(column):
+            what = "is the age at which observation began"
+        elif column in judge.cutting():
+            what = CUTS
+        elif hints.censoring(column) and len(status.codes(column)) == 2:
+            what = "marks values that are censored"
+        else:
+            continue
+        found.append(
+            f"Each row was read as one complete value. If {quote(column.header)} {what}, use "
+            f"`bayesrel fit --group COLUMN`; "
+            f"if not, give {flag('ignore', column)}."
+        )
+    return found

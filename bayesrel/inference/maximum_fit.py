@@ -111,6 +111,8 @@ class MaximumFit(Result):
         }
         if definition.origin.unit:
             found["unit"] = definition.origin.unit
+        if definition.origin.layout:
+            found["layout"] = definition.origin.layout
         found |= {"ci_prob": ci_prob, "quantities": rows, "log_likelihood": self.log_likelihood}
         found |= {"checks": self._verdicts(measures), "notes": [*self.notes, *_explain_nulls(rows)]}
         return plain(found)

@@ -169,6 +169,8 @@ class Posterior(Result):
         }
         if definition.origin.unit:
             found["unit"] = definition.origin.unit
+        if definition.origin.layout:
+            found["layout"] = definition.origin.layout
         if self.method == "sample":
             found["sampler"] = self.draws.run
         found |= {"ci_prob": ci_prob, "quantities": rows}

@@ -13,27 +13,27 @@ from bayesrel._errors import InputError
 from bayesrel._input import Array, choose, plural, positive
 from bayesrel.lifetime import spans
 from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.files import ages, calendars, claims, doubts, logs, plausibility, returns
 from bayesrel.lifetime.steps import Steps
 from bayesrel.lifetime.warranty import within_warranty
 from bayesrel.tables import (
     ReadOptions,
-    ages,
     attributes,
-    calendars,
-    doubts,
     hints,
-    histories,
+    layout,
+    register,
+    status,
+    timelines,
     totals,
-    warranty,
 )
 from bayesrel.tables.column import Column
 from bayesrel.tables.evidence import Records
 from bayesrel.tables.headings import CALENDAR
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.options import names_given
-from bayesrel.tables.table import Table, Values, flag
+from bayesrel.tables.table import Layout, Table, Values, flag
 
-VOCABULARY = {**ages.VOCABULARY, **CALENDAR, **warranty.VOCABULARY}
+VOCABULARY = {**ages.VOCABULARY, **CALENDAR, **returns.VOCABULARY, **claims.VOCABULARY}
 _OUTCOMES = ("time", "event", "censored", "lower", "upper", "failed", "failures", "returns")
 _TAKEN_OUT = "\0"  # no header holds this
 
@@ -72,8 +72,8 @@ def read_lifetimes(
     profile
         A file or DataFrame of `start`, from age 0, and the stresses that every unit bore from then.
     **options
-        `columns`, `sheet`, `encoding`, `separator`, `decimal`, `date_order` and `failed_code`,
-        for what the file leaves open. See `bayesrel.tables.ReadOptions`.
+        `columns`, `layout`, `register` and others, for what the file leaves open. See
+        `bayesrel.tables.ReadOptions`.
 
     Returns
     -------
@@ -122,22 +122,28 @@ def lifetimes_in(table: Table, request: Request) -> LifetimeData:
     reserved = [table.named(name) for name in request.covariates or ()]
     windowed = request.window_start is not None or request.window_end is not None
     at_end = choose("--returns-at", request.returns_at or "within", ["within", "end"]) == "end"
-    if not windowed and (returns := warranty.read(table, reserved)):
-        values, rows = warranty.as_ages(table, returns, at_end)
-        unsettled = [] if request.returns_at else warranty.doubts(table)
+    sales = table.register and table.register.unit is None
+    if sales and request.window_start is not None:
+        raise table.error("claims must be complete from the first sale. Leave out --window-start.")
+    found = claims.read(table, request.window_end) if sales else None
+    found = found or (None if windowed else returns.read(table, reserved))
+    if isinstance(found, returns.Returns):
+        values, rows = returns.as_ages(table, found, at_end)
+        unsettled = [] if request.returns_at else returns.doubts(table)
         data = _built(table, request, values, rows, unsettled, in_periods=True)
     elif at_end:
         raise table.error("--returns-at is for tables of returns by shipment, and this is not one.")
-    elif windowed or calendars.is_calendar(table):
-        data = _calendar(table, reserved, request)
+    elif found:
+        layout.fixed(table, "fit", "event")
+        data = _built(table, request, *found, [])
     else:
-        data = _aged(table, reserved, request)
+        data = _lives(table, reserved, request)
     if request.profile:
         data = spans.under_profile(data, request.profile)
     if request.warranty is not None:
         data = within_warranty(data, positive("The warranty", request.warranty))
-    found = f"{plural(data.units, 'unit')} and {plural(data.failures, 'failure')}."
-    origin = replace(data.origin, notes=(*data.notes, f"The data hold {found}"))
+    held = f"{plural(data.units, 'unit')} and {plural(data.failures, 'failure')}."
+    origin = replace(data.origin, notes=(*data.notes, f"The data hold {held}"))
     object.__setattr__(data, "origin", origin)
     return data
 
@@ -157,17 +163,88 @@ def _covariates(table: Table, request: Request) -> tuple[list[Column], Values]:
     return list(kept.values()), attributes.read_all(table, kept, strict, modes)
 
 
-def _aged(table: Table, reserved: list[Column], request: Request) -> LifetimeData:
+def _lives(table: Table, reserved: list[Column], request: Request) -> LifetimeData:
+    """Read a table with a row, or several, for each unit."""
+    window = {"--window-start": request.window_start, "--window-end": request.window_end}
+    if table.register and table.options.get("layout") in (None, "event"):
+        columns = register.roles(table)
+        table.layout = layout.decide(table)
+        if table.layout.kind == "event" and columns.keys() & {"installed", "end"}:
+            return _registered(table, reserved, request, columns, window)
+    if table.register and table.register.absent.size:
+        raise table.register.table.error(
+            "the unit has no row in the log, so its age is unknown. Give the register a column "
+            "named installed if the log has dates, or one named end if it has ages.",
+            index=int(table.register.absent[0]),
+        )
+    found = _settled(table, reserved)
+    if found.kind == "snapshot":
+        table.roles.pop("system", None)
+        table.roles |= timelines.last_sights(table, found, reserved)
+        table.offer("serial", found.unit)
+        if found.status:
+            table.offer(status.role(table, found.status), found.status)
+    elif found.kind == "span" and "system" not in table.roles:
+        table.offer("serial", found.unit)
+        if found.value:
+            table.offer("entry", found.value)
+            table.offer("time", found.clock)
+    if any(bound is not None for bound in window.values()) or calendars.is_calendar(table):
+        values, bounds = calendars.read_calendar(table, reserved, window)
+        return _calendar(table, reserved, request, values, bounds)
+    return _aged(table, reserved, request, found)
+
+
+def _settled(table: Table, reserved: list[Column]) -> Layout:
+    """Decide what a row is. Naming the system asks for one life from each system's rows."""
+    found, takes = table.layout or layout.decide(table), ["unit", "span", "snapshot"]
+    if table.register and found.kind == "event" and found.unit and not found.why:
+        found = Layout("unit")  # the register only adds attributes
+    if "system" in table.roles:
+        found = found._replace(kind="snapshot") if found.kind == "reading" else found
+        takes.append("event")
+    weak = found.evidence == "faint" and found.unit in reserved
+    table.layout = Layout("unit") if weak and not hints.identity(found.unit) else found  # type: ignore[arg-type]
+    if found.kind == "snapshot" and found.evidence == "faint":
+        takes.remove("snapshot")
+    counted = found.kind == "count" and found.unit is None and not found.cells
+    return layout.settle(table, "fit", [*takes, "count"] if counted else takes)
+
+
+def _registered(
+    table: Table,
+    reserved: list[Column],
+    request: Request,
+    columns: dict[str, Column],
+    window: dict[str, Any],
+) -> LifetimeData:
+    if not columns.keys() & {"date", "time"}:
+        raise table.lacks("time", "the age at each event (nor is there a date)")
+    values, bounds = logs.registered(table, columns, window)
+    if "date" in columns:
+        return _calendar(table, reserved, request, values, bounds)
+    if bounds:
+        raise table.error("a window needs dates, and this log goes by age.")
+    return _built(table, request, values, None, [])
+
+
+def _aged(table: Table, reserved: list[Column], request: Request, found: Layout) -> LifetimeData:
+    if found.kind == "count" and not table.options.get("layout"):
+        table.layout = Layout("unit")  # until the columns that count have been found
     values, rows = ages.read_ages(table, reserved, dropping=request.covariates is not None)
-    if rows is None and spans.assign_unit(table, values):
+    if found.kind == "span" and "system" not in table.roles:
+        if rows is not None or not values.keys() >= {"entry", "time"}:
+            raise table.lacks("entry", "the age at which each span starts")
         final = [c.header for c in table.unused() if hints.modes(c)]
         data = _built(table, request, *ages.occupied(table, values, rows), [])
         return spans.joined(data, table, [*final, request.mode or ""])
     records = Records.sample(table, values, rows)
-    found = doubts.of_lives(table, records, reserved, counted=rows is not None)
+    doubted = doubts.of_lives(table, records, reserved, counted=rows is not None)
     if "system" in table.roles:
-        values, rows = histories.first_failures(table, values, rows)
-    return _built(table, request, *ages.occupied(table, values, rows), found)
+        values, rows = logs.first_failures(table, values, rows)
+    elif rows is None and found.kind != "snapshot" and not (doubted or table.doubts):
+        doubted += plausibility.doubts(table, values, reserved)
+    return _built(table, request, *ages.occupied(table, values, rows), doubted)
 
 
 def _built(
@@ -193,20 +270,26 @@ def _built(
     try:
         return LifetimeData(**values, covariates=further, names=names, _origin=origin)
     except InputError as error:
-        if not found:
+        if not origin.doubts:
             raise
-        raise InputError(f"{error} The file may have been misread: {found[0]}") from None
+        raise InputError(f"{error} The file may have been misread: {origin.doubts[0]}") from None
 
 
-def _calendar(table: Table, reserved: list[Column], request: Request) -> LifetimeData:
-    window = {"--window-start": request.window_start, "--window-end": request.window_end}
-    values, bounds = calendars.read_calendar(table, reserved, window)
+def _calendar(
+    table: Table, reserved: list[Column], request: Request, values: Values, bounds: dict[str, float]
+) -> LifetimeData:
     seen = np.fmin(values["failed"], values.get("removed", math.nan))
+    ends = table.roles.get("failed") or table.roles["removed"]
     stop, windowed = bounds.get("--window-end"), "--window-end" in bounds
     if stop is None:
+        why = "the unit is still running, so say when the records end with --window-end."
+        table.refuse(~np.isfinite(seen), ends, why)
         stop = np.nextafter(seen.max(), math.inf)
     lives = {"time": np.fmin(seen, stop) - values["installed"], "event": values["failed"] <= stop}
-    found = doubts.of_lives(table, Records.sample(table, lives), reserved)
+    found = [] if table.register else doubts.of_lives(table, Records.sample(table, lives), reserved)
+    found += plausibility.doubts(
+        table, lives | {k: values[k] for k in values.keys() & {"count"}}, reserved
+    )
     del lives, seen
     kept, further = _covariates(table, request)
     if "removed" in values:  # as a covariate, the mark follows its row through the window
@@ -215,7 +298,6 @@ def _calendar(table: Table, reserved: list[Column], request: Request) -> Lifetim
         )
     names = attributes.serial_numbers(table)
     values, rows = ages.occupied(table, values, None)
-    ends = table.roles.get("failed") or table.roles["removed"]
     origin = table.origin(kept, {"failed": ends}, found)
     if rows is not None:
         further = {name: column[rows] for name, column in further.items()}

@@ -14,30 +14,13 @@ from bayesrel._input import Array, Origin, figure, listing, plural, quote
 from bayesrel.lifetime import steps
 from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.steps import Steps
-from bayesrel.tables import ReadOptions, attributes, header, hints, histories
+from bayesrel.tables import ReadOptions, attributes, header
 from bayesrel.tables.numerals import numbers
 from bayesrel.tables.opening import open_table
-from bayesrel.tables.table import Table, Values, flag
+from bayesrel.tables.table import Table, flag
 
 _PROFILE = {"start": header.names("from, begin, start time, start age, step start")}
 _PROFILE_ENDS = header.names("stop, end, to, until")
-
-
-def assign_unit(table: Table, values: Values) -> bool:
-    """Recognise start and stop rows by a unit that has several of them."""
-    if not values.keys() >= {"entry", "time"} or "system" in table.given:
-        return False
-    named = [table.roles["serial"]] if "serial" in table.roles else []
-    for column in named or filter(hints.identity, table.spare()):
-        unit = histories.codes(column)
-        order = np.lexsort((values["entry"], unit))
-        same = np.diff(unit[order]) == 0
-        start, stop = values["entry"][order][1:][same], values["time"][order][:-1][same]
-        plain = header.key(table.roles["time"].header) == "stop" and start.any()
-        if same.any() and (plain or np.isclose(start, stop, atol=0).mean() >= 0.5):
-            table.roles["serial"] = column
-            return True
-    return False
 
 
 def joined(spans: LifetimeData, table: Table, final: Collection[str]) -> LifetimeData:
@@ -57,7 +40,7 @@ def joined(spans: LifetimeData, table: Table, final: Collection[str]) -> Lifetim
     lasting = (spans.time > spans.entry)[order]
     used = lasting | (np.roll(opens, -1) & (np.bincount(unit, lasting) == 0)[unit])
     values = {name: x[order[used]] for name, x in spans.covariates.items() if name not in final}
-    note = f"Each row is a span of a unit's life: {plural(len(spans), 'span')} were joined."
+    note = f"{plural(len(spans), 'span')} were joined."
     return subset(
         spans,
         last,

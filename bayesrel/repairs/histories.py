@@ -36,6 +36,12 @@ MEANINGS = {
 }
 
 
+class UnknownWatch(InputError):
+    """It is not known when a system was watched. Any of the options in `remedies` would say."""
+
+    remedies: tuple[str, ...] = ()
+
+
 @dataclass
 class Log:
     """Rows as read: each one's system and kind, and the columns by role."""
@@ -82,12 +88,17 @@ class Log:
                 self.origin.refuse(bad, source, why)
         return found
 
-    def refuse_systems(self, bad: Array, why: str) -> None:
+    def refuse_systems(self, bad: Array, why: str, *remedies: str) -> None:
         """Refuse the first of some systems, at its last row."""
         if bad.any():
             row = int(np.flatnonzero(self.system == bad.argmax())[-1])
             more = f" ({plural(bad.sum() - 1, 'more system')} like it.)" if bad.sum() > 1 else ""
-            raise InputError(f"{self.origin.at(row)}: {self.name(row)} {why}{more}")
+            message = f"{self.origin.at(row)}: {self.name(row)} {why}{more}"
+            if not remedies:
+                raise InputError(message)
+            error = UnknownWatch(message)
+            error.remedies = remedies
+            raise error
 
 
 def assemble(log: Log, start: float, stop: float, failure_terminated: bool) -> RepairData:
@@ -166,6 +177,7 @@ def _beginnings(log: Log, start: float) -> tuple[Array, Array]:
         np.isnan(birth),
         "has no date of installation, from which its age counts. Give it in a column named "
         "installed; or, if no system has one, say when the records begin with --window-start.",
+        "--window-start",
     )
     return birth, np.fmax(birth, start)
 
@@ -198,6 +210,7 @@ def _ends(
         "has no end of observation, and the time since its last repair counts too. "
         f"{'Say when the records end with --window-end' if dated else remedy}; or, if the watch "
         "did stop at the last repair, give --failure-terminated.",
+        "--window-end" if dated else "--failure-terminated",
     )
     return end, running
 

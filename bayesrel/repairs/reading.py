@@ -11,26 +11,39 @@ from bayesrel._input import Array, label, listing, quote
 from bayesrel.repairs import doubts, histories
 from bayesrel.repairs.data import RepairData
 from bayesrel.repairs.histories import Kind, Log
-from bayesrel.tables import ReadOptions, dates, header, headings, hints, status, totals
-from bayesrel.tables.column import Cell, clean
+from bayesrel.tables import (
+    ReadOptions,
+    dates,
+    header,
+    headings,
+    hints,
+    layout,
+    register,
+    status,
+    survey,
+    timelines,
+    totals,
+    wide,
+)
+from bayesrel.tables.column import Cell, Column
 from bayesrel.tables.header import names
 from bayesrel.tables.numerals import numbers
 from bayesrel.tables.opening import open_table
-from bayesrel.tables.table import Table
+from bayesrel.tables.paths import Paths
+from bayesrel.tables.table import Layout, Table
 
-_COUNTS = names("repairs, failures, number of repairs, number of failures, replacements, events")
-_VOCABULARY = {
+VOCABULARY = {
     "system": headings.SERIAL,
     "time": headings.TIME
     | names(
         """repair time, repair age, age at repair, system age, cumulative time, cumulative hours,
         cumulative test time, odometer, hour meter, meter reading, upper, interval end, to"""
     ),
-    "event": (status.EVENT | status.EITHER | names("repair, repaired, action, record type")),
+    "event": (status.EVENT | status.EITHER | headings.HAPPENING),
     "censored": status.CENSORED,
     "entry": headings.ENTRY,
-    "end": headings.END | names("current age, end time, observed until, total hours"),
-    "count": headings.COUNT | _COUNTS,
+    "end": headings.WATCHED_UNTIL,
+    "count": headings.COUNT | headings.REPAIRS,
     "lower": headings.INSPECTION["lower"] | {"from"},
     "date": headings.CALENDAR["failed"] - {"failure"}
     | names(
@@ -53,7 +66,6 @@ _WORDS = {
     Kind.START: names("start, install, installed, installation, commissioned, new"),
 }
 _MOST_CODES = 200
-_MANY_ROWS = 100_000
 
 
 def read_repairs(
@@ -87,9 +99,27 @@ def read_repairs(
     >>> read_repairs(io.StringIO("Engine,Hours,Event\\nA,310,repair\\nA,900,end\\nB,750,end"))
     RepairData(2 systems, 1 repair)
     """
-    table = open_table(source, _VOCABULARY, options)
+    table = open_table(source, VOCABULARY, options)
+    return repairs_in(table, window_start, window_end, failure_terminated)
+
+
+def repairs_in(
+    table: Table, window_start: Any, window_end: Any, failure_terminated: bool
+) -> RepairData:
+    """Read repair histories from a table that is open."""
     totals.refuse_labelled_end(table)
+    if table.register:
+        if table.register.unit is None:
+            raise table.register.table.error("repairs need a register that names each system.")
+        table.offer("system", table.register.unit)
+        table.roles |= register.roles(table)
+    shape = _settled(table)
     dated = _assign(table)
+    kind = _kinds(table)
+    if table.register:
+        clock = table.roles["date" if dated else "time"]
+        table.refuse(clock.codes < 0, clock, "the value is missing. Fill it in.")
+        kind = np.append(kind, np.full(register.add_absent(table).sum(), Kind.BLANK))
     system, labels = _systems(table)
     window = {"--window-start": window_start, "--window-end": window_end}
     axis = ("date", "installed", "removed") if dated else ("time", "entry", "end")
@@ -97,7 +127,8 @@ def read_repairs(
     values, bounds = dates.calendar(table, columns, window)
     if "count" in table.roles:
         values["count"] = numbers(table, table.roles["count"], whole=True)
-    kind = _kinds(table)
+    if shape.kind == "span":
+        kind = _join_spans(table, system, kind, values)
     repair = np.isin(kind, (Kind.REPAIR, Kind.UNSTATED))
     found = doubts.of_histories(table, system, repair, values[axis[0]])
     start, stop = (bounds.get(option, math.nan) for option in window)
@@ -105,13 +136,82 @@ def read_repairs(
     return histories.assemble(log, start, stop, failure_terminated)
 
 
+def _settled(table: Table) -> Layout:
+    """Decide what a row is, and give its roles to the columns that showed it."""
+    found = table.layout = table.layout or layout.decide(table)
+    if found.cells and found.kind == "unit":  # they rise and fall, so they are no ages since new
+        found = table.layout = wide.stack(table, found)
+        assert found.clock is not None
+        unit, gaps = timelines.units(table, found.unit), numbers(table, found.clock)
+        table.refuse(gaps < 0, found.clock, "a time between repairs cannot be negative.")
+        paths = Paths(unit, np.arange(unit.size))
+        total = np.cumsum(gaps := gaps[paths.order])
+        table.use_up("time", found.clock)
+        ages = paths.unsorted(total - (total - gaps)[paths.first][paths.unit])
+        table.layout = found._replace(kind="event", clock=table.add("time", ages))
+        table.note("The numbers in a row were read as times between repairs, and added up.")
+    elif found.kind == "count" and not (found.value or found.cells or table.options.get("layout")):
+        table.layout = found._replace(kind="unit")
+    found = layout.settle(table, "repairs", ["event", "span", "count"], ["unit", "snapshot"])
+    table.offer("system", found.unit)
+    if (
+        found.kind == "count"
+        and found.clock
+        and not table.matching({"lower", *VOCABULARY["lower"]})
+    ):
+        if "lower" not in table.roles and not table.candidates(
+            "installed", VOCABULARY["installed"]
+        ):
+            others = [c for c in table.spare() if c is not found.clock and survey.is_whole(c)]
+            sole = others[0] if len(others) == 1 and not found.status else None
+            table.offer("count", found.value or sole)
+            if found.value:  # its running total adds nothing
+                table.ignored |= {
+                    c for c in others if c is not found.value and _only_rises(c, found)
+                }
+            if not found.status or found.status is found.value:
+                table.roles |= timelines.intervals(table, found.clock, found.unit)
+    elif found.kind == "span":
+        table.offer("entry", found.value)
+    named = any(table.candidates(role, VOCABULARY[role]) for role in ("time", "date"))
+    if found.clock and (not named or (dates.holds_dates(found.clock) and found.why)):
+        table.offer("date" if dates.holds_dates(found.clock) else "time", found.clock)
+    if "date" in table.roles:
+        table.offer("installed", survey.Survey(table).installed)
+    return found
+
+
+def _only_rises(column: Column, found: Layout) -> bool:
+    values = survey.numbers(column)
+    unit = found.unit.codes if found.unit else np.zeros(column.size, int)
+    return values is not None and bool(
+        (Paths(unit, np.arange(unit.size)).changes(values) >= 0).all()
+    )
+
+
+def _join_spans(table: Table, system: Array, kind: Array, values: dict[str, Array]) -> Array:
+    """Watch each system from its first start to its last stop. Return what each stop records."""
+    if not values.keys() >= {"entry", "time"}:
+        raise table.lacks("entry", "the age at which each span starts")
+    for role in ("entry", "time"):
+        table.refuse(np.isnan(values[role]), table.roles[role], "the value is missing. Fill it in.")
+    paths, column = Paths(system, values["time"], values["entry"]), table.roles["entry"]
+    start = values["entry"][paths.order]
+    apart = ~np.isclose(start, paths.previous(start), rtol=1e-9, atol=0)
+    why = "each span of a system must start where the one before it stopped."
+    table.refuse(paths.unsorted(apart), column, why)
+    values["entry"] = paths.unsorted(start[paths.first][paths.unit])
+    values.setdefault("end", paths.unsorted(paths.clock[paths.last][paths.unit]))
+    return np.where((kind == Kind.END) & ~paths.unsorted(paths.last), Kind.OTHER, kind)
+
+
 def _assign(table: Table) -> bool:
     """Give the columns their roles, and say whether the log goes by dates."""
-    table.assign("system", _VOCABULARY["system"])
+    table.assign("system", VOCABULARY["system"])
     if "date" not in table.roles:
-        time = table.assign("time", _VOCABULARY["time"])
+        time = table.assign("time", VOCABULARY["time"])
         if time is None:
-            table.assign("date", _VOCABULARY["date"])
+            table.assign("date", VOCABULARY["date"])
         elif dates.holds_dates(time):
             table.roles["date"] = table.roles.pop("time")
     if not table.roles.keys() & {"time", "date"}:
@@ -119,23 +219,23 @@ def _assign(table: Table) -> bool:
     dated = "date" in table.roles
     further = ("installed", "removed") if dated else ("entry", "end")
     for role in (*further, "lower"):
-        table.assign(role, _VOCABULARY[role])
+        table.assign(role, VOCABULARY[role])
     # "Failures" counts repairs if it holds more than flags, or stands beside intervals.
     counting = [
         column
-        for column in table.matching(_COUNTS)
+        for column in table.matching(headings.REPAIRS)
         if all(map(str.isdigit, found := status.codes(column)))
         and ("lower" in table.roles or found - {"0", "1"})
     ]
     if not table.given.keys() & {"event", "censored"}:
-        table.assign("event", _VOCABULARY["event"], counting)
+        table.assign("event", VOCABULARY["event"], counting)
         if "event" not in table.roles:
-            table.assign("censored", _VOCABULARY["censored"])
+            table.assign("censored", VOCABULARY["censored"])
     if not any(role in table.roles or role in table.given for role in ("event", "censored")):
         telling = [c for c in table.spare() if _tells_repairs(status.codes(c))]
         if len(telling) == 1:
             table.roles["event"] = telling[0]
-    table.assign("count", _VOCABULARY["count"], [c for c in table.spare() if hints.measured(c)])
+    table.assign("count", VOCABULARY["count"], [c for c in table.spare() if hints.measured(c)])
     used = {"system", "event", "censored", "count", "lower", "date" if dated else "time", *further}
     table.require_used(used, "dated logs" if dated else "histories by age")
     ages = [table.roles[role] for role in ("time", "lower", *further) if role in table.roles]
@@ -155,26 +255,14 @@ def _systems(table: Table) -> tuple[Array, Array]:
     if column is None:
         table.note("No column names the system, so all the rows belong to one.")
         return np.zeros(table.size, int), np.array(["1"], dtype=object)
-    seen: dict[str, int] = {}
-
-    def code(cell: Cell) -> int:
-        return seen.setdefault(label(clean(cell)), len(seen))
-
-    if table.size < _MANY_ROWS:
-        codes = column.convert(code, int)
-    else:  # `convert` would meet each name again in every block
-        import pandas as pd
-
-        places, distinct = pd.factorize(column.texts())
-        codes = np.array([*map(code, distinct)])[places]
-    if "" in seen:
-        table.refuse(codes == seen[""], column, "the system is missing. Name it in every row.")
-    spellings: dict[str, str] = {}
-    for name in seen:
+    table.refuse(column.codes < 0, column, "the system is missing. Name it in every row.")
+    first = np.unique(column.codes, return_index=True)[1]
+    found, spellings = column.take(first).texts(), dict[str, str]()
+    for name, row in zip(found, first.tolist(), strict=True):
         if (other := spellings.setdefault(name.casefold(), name)) != name:
             why = f"{quote(name)} and {quote(other)} differ only in case. Spell a system one way."
-            raise table.error(why, column, int((codes == seen[name]).argmax()))
-    return codes, np.array(list(seen), dtype=object)
+            raise table.error(why, column, row)
+    return column.codes, found
 
 
 def _kinds(table: Table) -> Array:

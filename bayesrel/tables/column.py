@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel._input import Array, label
+from bayesrel._input import Array, Origin, label
 
 Cell = str | float  # a float where a workbook or DataFrame holds a number; "" where empty
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose result was never saved
@@ -58,11 +59,19 @@ def size_of(block: Any) -> int:
 
 
 class Column:
-    """One column under its header. A column without a header is called "column 3"."""
+    """One column under its header. A column without a header is called "column 3".
+
+    `places` names its cells, if they came from another file than the rest of the table.
+    """
 
     def __init__(self, header: str, position: int, blocks: Iterable[Any]) -> None:
         self.named = bool(header)
         self.header = header or f"column {position + 1}"
+        self.places: Origin | None = None
+        self._hold(blocks)
+
+    def _hold(self, blocks: Iterable[Any]) -> None:
+        self.__dict__.pop("codes", None)
         self.blocks = [coded(b) if isinstance(b, Sequence) else b for b in blocks]
         self.size = sum(map(size_of, self.blocks))
         # The first filled cells are enough to tell what kind of column this is.
@@ -102,21 +111,47 @@ class Column:
         arrow: list[Any] = self.blocks
         return np.concatenate([np.array(block.to_pylist(), "O") for block in arrow])
 
+    @cached_property
+    def codes(self) -> Array:
+        """A number for each distinct cell, from 0 in order of appearance; -1 where it is empty."""
+        if any(isinstance(block, Coded | np.ndarray) for block in self.blocks):
+            seen = {"": -1}
+            found = self.convert(lambda cell: seen.setdefault(label(cell), len(seen) - 1), int)
+            return found if found.max() < 0 else _in_order(found)
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        encoded = pa.chunked_array(self.blocks).dictionary_encode().combine_chunks()
+        written = np.from_dlpack(pc.binary_length(encoded.dictionary)) > 0
+        return np.where(written, np.cumsum(written) - 1, -1)[np.from_dlpack(encoded.indices)]
+
     def take(self, rows: Array) -> Column:
         """Return the cells in `rows` as a column of their own."""
-        rows, places = np.unique(rows, return_inverse=True)
-        cells: list[Cell] = []
-        start = 0
+        rows, order = np.unique(rows, return_inverse=True)
+        seen: dict[Cell, int] = {}
+        codes, start = [np.empty(0, int)], 0
         for block in self.blocks:
             inside = rows[(rows >= start) & (rows < start + size_of(block))] - start
             start += size_of(block)
+            if isinstance(block, np.ndarray) and len(self.blocks) == 1:
+                return Column(self.header, 0, [block[inside][order]])
             if isinstance(block, Coded):
-                cells += [block.values[code] for code in block.codes[inside].tolist()]
+                cells = [block.values[code] for code in block.codes[inside].tolist()]
             elif isinstance(block, np.ndarray):
-                cells += ["" if value != value else value for value in block[inside].tolist()]
+                cells = ["" if value != value else value for value in block[inside].tolist()]
             else:
-                cells += [clean(block[row].as_py()) for row in inside.tolist()]
-        return Column(self.header, 0, [[cells[place] for place in places.tolist()]])
+                cells = [clean(block[row].as_py()) for row in inside.tolist()]
+            codes.append(np.array([seen.setdefault(cell, len(seen)) for cell in cells], int))
+        return Column(self.header, 0, [Coded(list(seen), np.concatenate(codes)[order])])
+
+    def keep(self, rows: Array) -> None:
+        """Keep only the cells in `rows`, in that order."""
+        self._hold(self.take(rows).blocks)
+        self.places = self.places and self.places.take(rows)
+
+    def extend(self, blocks: Iterable[Any]) -> None:
+        """Add cells at the end."""
+        self._hold([*self.blocks, *blocks])
 
     def distinct(self, most: int) -> list[Cell]:
         """Return the distinct cells, stopping once there are more than `most`."""
@@ -128,11 +163,19 @@ class Column:
         return list(found)
 
 
+def _in_order(codes: Array) -> Array:
+    """Renumber the codes from 0 by their first rows, but leave -1."""
+    found, first, index = np.unique(codes, True, True)
+    first[found < 0] = -1
+    return (np.argsort(np.argsort(first)) - (found[0] < 0))[index]
+
+
 def release(columns: Sequence[Column]) -> None:
     """Drop the cells, and hand a large file's text back to the system before the data are built."""
     bulk = any(not isinstance(b, Coded | np.ndarray) for c in columns for b in c.blocks[:1])
     for column in columns:
         column.blocks.clear()
+        column.__dict__.pop("codes", None)
     if bulk:
         import pyarrow as pa
 

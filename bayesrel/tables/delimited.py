@@ -19,7 +19,7 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, plural, quote
 from bayesrel.tables import header
-from bayesrel.tables.column import clean, coded
+from bayesrel.tables.column import Column, clean, coded
 from bayesrel.tables.header import Heading, Row
 from bayesrel.tables.options import ReadOptions
 from bayesrel.tables.source import Source, survey
@@ -31,6 +31,8 @@ _HEAD_CHARACTERS = 2_000_000
 # Columns lined up by eye. Between wide gaps a field may hold single blanks.
 _BLANKS, _GAPS = " \t", "\t "
 _RUNS = {_BLANKS: re.compile(r"[ \t]+"), _GAPS: re.compile(r"[ \t]{2,}|\t")}
+_AGE = r"(?!0\d)\d+(?:\.\d+)?"
+_PASTED = re.compile(rf"{_AGE}([,;] ?|[ \t]){_AGE}(?:\1{_AGE}){{2,}}")
 
 
 def read_delimited(source: Source, knows: Callable[[str], bool], options: ReadOptions) -> Table:
@@ -39,6 +41,10 @@ def read_delimited(source: Source, knows: Callable[[str], bool], options: ReadOp
     check_shape(name, found.lines - 2, 0)
     with source.text(found.encoding) as text:
         lines = _head(name, text)
+    if knows("age") and (pasted := _PASTED.fullmatch("".join(lines).strip())):
+        note = "The file is one line of numbers, which were read as ages."
+        ages = Column("time", 0, [pasted[0].split(pasted[1])])
+        return Table(name, [ages], None, options, separator=",", notes=[note])
     separator, rows, guess = _dialect(lines, knows, options.get("separator"))
     heading = check_heading(name, guess, rows)
     check_shape(name, found.lines - 2, len(heading.headers))

@@ -48,6 +48,11 @@ FOUND_FAILED = names(
     defects, dead"""
 )
 END = names("end age, end of observation")
+WATCHED_UNTIL = END | names(
+    "end, current age, current hours, end time, observed until, total hours, age now, hours now"
+)
+REPAIRS = names("repairs, failures, number of repairs, number of failures, replacements, events")
+HAPPENING = names("repair, repaired, action, record type")
 COUNT = names(
     """counts, qty, quantity, n, number, num, freq, frequency, weights, units, n units, num units,
     unit count, number of units, no of units, number of items, number in state, number in group,
@@ -68,7 +73,7 @@ CALENDAR = {
         """install, installation, install date, installed date, installation date, date installed,
         installed on, installed at, install time, installation time, date of installation,
         commissioned, commissioning date, commission date, in service date, date in service,
-        start date, date started"""
+        start date, date started, sale date, date sold, date of sale, purchase date"""
     ),
     "failed": names(
         """failure, fail date, failed date, failure date, date failed, failed on, failed at,

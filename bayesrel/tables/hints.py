@@ -1,6 +1,6 @@
 """What the words of a header suggest about a column that has no role.
 
-A hint never gives a role. It only sets how much the column's content must show before `doubts`
+A hint never gives a role. It only sets how much the column's content must show before a reader
 speaks up.
 """
 
@@ -43,9 +43,25 @@ inspecting = Hint(r"inspected examined checked tested sampled surveyed sample_si
 failing = Hint(r"fail\w* crack\w* defect\w* dead broken leak\w* bad rejects? rejected")
 timing = Hint("last first date age time when at on")
 returning = Hint(r"return\w* claims?")
+shipping = Hint(r"ship\w* sold sales? produc\w+ built deliver\w+ volume manufactured")
+period = Hint("period date month week quarter year cohort lot batch")
+ageing = Hint(
+    r"""\w*times? ages? li[fv]e\w* hours? hrs days? weeks? months? years? minutes seconds k?cycles?
+    km miles mileage odometer meter duration ttf"""
+)
+living = Hint(r"li[fv]e\w* ttf tbf between to_fail\w* surviv\w+")
+downtime = Hint(r"down\w* outage labou?r cost price spent wait\w* ttr mttr to_repair")
+beginning = Hint(r"install\w* commission\w* in_service sold sales? purchas\w+ deliver\w+ acquired")
+repairing = Hint(r"repair\w* replace\w+ breakdowns?")
+reading = Hint(r"values? readings? measure\w* wear degradation crack_(length|size|depth)")
+heat = Hint(r"temp\w* celsius kelvin deg_?[ck]")
+stress = Hint(
+    r"""temp\w* celsius kelvin deg_?[ck] volt\w* k_?v stress strain load pressure psi m_?pa
+    humid\w* rh"""
+)
 _conditions = Hint(
-    r"""temp\w* celsius kelvin fahrenheit deg\w* volt\w* kv current amps? stress strain load
-    pressure psi mpa bar humid\w* rh speed rpm torque force power vibration depth length width
+    r"""temp\w* celsius kelvin fahrenheit deg\w* volt\w* k_?v current amps? stress strain load
+    pressure psi m_?pa bar humid\w* rh speed rpm torque force power vibration depth length width
     height thick\w* diameter mass capacity percent\w* pct ratio rate dose concentration \w*charge
     cost price hardness altitude latitude longitude rating score year lot batch site plant line
     location region country city zone maker manufacturer supplier vendor brand model version rev

@@ -111,6 +111,8 @@ def unit_counts(table: Table, role: str) -> Array:
 def read_as(column: Column, mark: str) -> Array | int:
     """Return the values, or the index of the first cell that is not a number."""
     result, start = np.empty(column.size), 0
+    if column.size and number(column.take(np.zeros(1, int)).cell(0), mark) is None:
+        return 0
     for block in column.blocks:
         values = _cast(block, mark)
         if values is None:

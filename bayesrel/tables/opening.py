@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from bayesrel import _limits
 from bayesrel._errors import InputError
-from bayesrel.tables import header
+from bayesrel.tables import header, register
 from bayesrel.tables.delimited import read_delimited
 from bayesrel.tables.frame import read_frame
-from bayesrel.tables.options import checked
+from bayesrel.tables.options import ReadOptions, checked
 from bayesrel.tables.source import opened
 from bayesrel.tables.table import Table, Vocabulary
 
@@ -29,23 +29,36 @@ def open_table(
     known = {name for role, names in vocabulary.items() for name in (role, *names)}
     chosen = "\n".join((options["columns"] or {}).values()).splitlines()
     known |= {header.key(name) for name in (*further, *chosen)} - {""}
-
-    def knows(text: str) -> bool:
-        return not known.isdisjoint(header.keys(text))
-
-    if hasattr(source, "columns"):
-        table = read_frame(source, options)
-    else:
-        with opened(source, _limits.FILE_BYTES) as file:
-            if file.start(8).startswith(_COMPRESSED):
-                raise InputError(f"{file.name}: the file is compressed. Unpack it first.")
-            if file.start(8).startswith(_WORKBOOKS):
-                from bayesrel.tables.workbook import read_workbook
-
-                table = read_workbook(file, knows, options)
-            elif "sheet" in options:
-                raise InputError(f"{file.name}: this is text, with no sheets. Leave out --sheet.")
-            else:
-                table = read_delimited(file, knows, options)
+    table, listed = _read(source, _knowing(known), options)
+    if listed is None and "register" in options:
+        shared = {k: v for k, v in options.items() if k in ("encoding", "decimal", "date_order")}
+        listed = _read(options["register"], _LISTS, checked(shared, ()))[0]
+    if listed is not None:
+        register.join(table, listed)
     table.assign_given()
     return table
+
+
+def _knowing(names: Collection[str]) -> Callable[[str], bool]:
+    return lambda text: any(key in names for key in header.keys(text))
+
+
+_LISTS = _knowing(register.NAMES)
+
+
+def _read(
+    source: Any, knows: Callable[[str], bool], options: ReadOptions
+) -> tuple[Table, Table | None]:
+    """Return the table, and its register if that is a sheet of the same workbook."""
+    if hasattr(source, "columns"):
+        return read_frame(source, options), None
+    with opened(source, _limits.FILE_BYTES) as file:
+        if file.start(8).startswith(_COMPRESSED):
+            raise InputError(f"{file.name}: the file is compressed. Unpack it first.")
+        if file.start(8).startswith(_WORKBOOKS):
+            from bayesrel.tables.workbook import read_workbook
+
+            return read_workbook(file, knows, _LISTS, options)
+        if "sheet" in options:
+            raise InputError(f"{file.name}: this is text, with no sheets. Leave out --sheet.")
+        return read_delimited(file, knows, options), None

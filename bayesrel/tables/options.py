@@ -10,6 +10,16 @@ from bayesrel._errors import InputError
 from bayesrel._input import choose, label, quote
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
+LAYOUTS = {  # what each row is
+    "unit": "one unit's life",
+    "span": "a span of a unit's life",
+    "event": "an event in a system's history",
+    "snapshot": "a snapshot of a unit",
+    "reading": "a reading",
+    "count": "a count for a period or a group",
+    "wide-row": "one system's whole record",
+    "wide-column": "a line across systems, which have a column each",
+}
 
 
 class ReadOptions(TypedDict, total=False):
@@ -33,6 +43,12 @@ class ReadOptions(TypedDict, total=False):
         ``"dmy"``, ``"mdy"`` or ``"ymd"``.
     failed_code
         The status that means failed, or several with commas between. All others mean running.
+    layout
+        What a row is: ``"unit"``, ``"span"``, ``"event"``, ``"snapshot"``, ``"reading"``,
+        ``"count"``, ``"wide-row"`` or ``"wide-column"``.
+    register
+        A table with a row for each unit, or for each period of sales: a path, a DataFrame, or
+        another sheet of the same workbook.
     """
 
     columns: Mapping[str, Any] | None
@@ -42,6 +58,8 @@ class ReadOptions(TypedDict, total=False):
     decimal: str | None
     date_order: str | None
     failed_code: str | None
+    layout: str | None
+    register: Any
 
 
 def checked(given: Mapping[str, Any], roles: Iterable[str]) -> ReadOptions:
@@ -69,6 +87,8 @@ def checked(given: Mapping[str, Any], roles: Iterable[str]) -> ReadOptions:
             raise InputError(f"--decimal must be point or comma, not {quote(text)}.")
     if "date_order" in options:
         options["date_order"] = choose("date order", options["date_order"], ["dmy", "mdy", "ymd"])
+    if "layout" in options:
+        options["layout"] = choose("layout", options["layout"], LAYOUTS)
     if "failed_code" in options:
         options["failed_code"] = label(options["failed_code"])
     if "encoding" in options:

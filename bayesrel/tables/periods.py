@@ -12,7 +12,8 @@ import numpy as np
 
 from bayesrel._input import Array, label
 from bayesrel.tables import dates, header
-from bayesrel.tables.column import Cell
+from bayesrel.tables.column import Cell, Column
+from bayesrel.tables.table import Table
 
 MONTH_NAMES = "months of no year"  # the unit of periods such as "Jan" and "Feb"
 _NUMBERED = re.compile(r"(?:([a-z]+) ?)?(\d{1,4})(?: ?([a-z]+))?")
@@ -43,6 +44,15 @@ def read(cells: Sequence[Cell], order: str | None = None) -> Periods | None:
         index = np.array([dates.MONTHS[text] for text in texts], float)
         return Periods(index, MONTH_NAMES, True)
     return _dated(texts, order)
+
+
+def of_column(table: Table, column: Column) -> Periods | None:
+    """Put a column's cells on one axis, reading each distinct one once."""
+    found, first, index = np.unique(column.codes, True, True)
+    if found[0] < 0:
+        return None
+    axis = read(column.take(first).texts().tolist(), table.options.get("date_order"))
+    return axis and axis._replace(place=axis.place[index])
 
 
 def _month(text: str) -> int | None:

@@ -39,7 +39,7 @@ HEADERS = frozenset({*VOCABULARY, *EVENT, *EITHER, *CENSORED})
 
 _FAILED = names("f, fail, failed, failure, fails, dead, died, death, broken, event, uncensored")
 _IN_SERVICE = names("running, still running, operating, operational, in service, in use, active")
-_RUNNING = _IN_SERVICE | names(
+RUNNING = _IN_SERVICE | names(
     """s, c, rc, susp, suspended, suspension, censored, censor, right censored, run, runout,
     run out, working, alive, survived, survivor, survival, ok, good, not failed, unfailed,
     no failure, pass, passed, p, success, successful"""
@@ -83,7 +83,7 @@ def _is_flag(found: set[str]) -> bool:
 
 
 def _is_worded(found: set[str]) -> bool:
-    return found <= _FAILED | _RUNNING | (_WITHDRAWN if found & _FAILED else frozenset())
+    return found <= _FAILED | RUNNING | (_WITHDRAWN if found & _FAILED else frozenset())
 
 
 def is_worded(column: Column) -> bool:
@@ -140,7 +140,7 @@ def _is_status(column: Column) -> bool:
         return True
     if found == {"f", "c"}:
         return not re.search("unit|scale|temp|deg|grade|class", key)
-    known = found <= _FAILED | _RUNNING | _SIDES and not re.search("trun", key)
+    known = found <= _FAILED | RUNNING | _SIDES and not re.search("trun", key)
     beside = bool(found & {"left", "right"}) and bool(found & (_FAILED | {"censored", "exact"}))
     return tells_failures(column) or (known and (beside or sides.are_named(column, found, True)))
 
@@ -152,7 +152,14 @@ def is_coded(column: Column) -> bool:
 
 def looks_like_status(column: Column) -> bool:
     """Say whether any of a column's codes is one that a status has."""
-    return bool(codes(column) & (_FAILED | _RUNNING | _YES | _NO | {"2", "interval"}))
+    return bool(codes(column) & (_FAILED | RUNNING | _YES | _NO | {"2", "interval"}))
+
+
+def role(table: Table, column: Column) -> str:
+    """Say whether 1 in a status column marks an "event" or a "censored" unit."""
+    named = not header.keys(column.header).isdisjoint({"censored", *CENSORED})
+    given = table.roles.get("censored") is column
+    return "censored" if given or (named and table.roles.get("event") is not column) else "event"
 
 
 def is_named(table: Table) -> bool:
@@ -195,8 +202,8 @@ def assign_by_content(
         elif found and (
             _is_flag(found)
             or found == {"1", "2"}
-            or any(len(word) > 3 for word in found & (_FAILED | _RUNNING))
-            or found <= _RUNNING | _FAILED
+            or any(len(word) > 3 for word in found & (_FAILED | RUNNING))
+            or found <= RUNNING | _FAILED
             or hinted
             or (dropping and len(column.distinct(2)) == 2 < column.size)
             or (found in ({"x"}, {"+"}, {"1"}) and "" in column.distinct(2))
@@ -260,7 +267,7 @@ def _meaning(word: str, listed: set[str]) -> str:
         return _BETWEEN
     if word in listed | _FAILED | sides.EXACT:
         return "failed"
-    return "not failed" if listed or word in sides.RIGHT | _RUNNING | _WITHDRAWN else ""
+    return "not failed" if listed or word in sides.RIGHT | RUNNING | _WITHDRAWN else ""
 
 
 def _listed(table: Table, found: set[str]) -> set[str]:
@@ -277,6 +284,8 @@ def _refuse_missing(table: Table, column: Column, cells: list[Cell]) -> None:
         if (word := code(cell)) == "" or (word.startswith("#") and str(cell).isupper()):
             bad = column.convert(lambda cell, word=word: code(cell) == word, bool)  # type: ignore[misc]
             why = "the status is missing. Fill it in; a unit that has not failed needs one too."
+            if word == "" and {*map(code, cells)}.isdisjoint(RUNNING | _NO):
+                why += " If only failures are marked, list their codes in --failed-code."
             table.refuse(bad, column, why)
 
 
@@ -290,8 +299,10 @@ def failed(table: Table, column: Column, role: str) -> Array:
             f"another with --column {role}=HEADER.",
             column,
         )
-    _refuse_missing(table, column, cells)
     found = set(spelt.values())
+    # Where only failures are marked, and the user has listed the marks, a blank is no failure.
+    only_marks = _listed(table, found) and (found - _listed(table, found)).isdisjoint(RUNNING | _NO)
+    _refuse_missing(table, column, [c for c in cells if spelt[c] or not only_marks])
     yes = _failed_codes(table, column, role, found)
     said = [
         f"{listing(sorted({quote(label(c)) for c in cells if (spelt[c] in yes) == side}))} "
@@ -310,7 +321,7 @@ def _failed_codes(table: Table, column: Column, role: str, found: set[str]) -> C
     if given := table.options.get("failed_code"):
         chosen = _listed(table, found)
         no_failures = len(found) == 1 and (
-            found <= _RUNNING or all(map(str.isdigit, found | chosen))
+            found <= RUNNING or all(map(str.isdigit, found | chosen))
         )
         if chosen.isdisjoint(found) and not no_failures:
             why = f"no row has the --failed-code {quote(given)}. The codes are {shown}."
@@ -325,7 +336,7 @@ def _failed_codes(table: Table, column: Column, role: str, found: set[str]) -> C
         legend = re.search(
             r"\b(1|yes|true) ?[=:] ?([a-z]+)|\b(0) ?[=:] ?([a-z]+)", column.header.lower()
         )
-        if legend and (word := legend[2] or legend[4]) in _FAILED | _RUNNING:
+        if legend and (word := legend[2] or legend[4]) in _FAILED | RUNNING:
             return _YES if (word in _FAILED) == bool(legend[1]) else _NO
         if role == "censored":
             return _NO
@@ -333,8 +344,8 @@ def _failed_codes(table: Table, column: Column, role: str, found: set[str]) -> C
             return _YES
     elif _is_worded(found):
         return _FAILED
-    elif found & (_FAILED | _RUNNING):
-        known = _FAILED | _RUNNING
+    elif found & (_FAILED | RUNNING):
+        known = _FAILED | RUNNING
     elif found & {"0", "true", "false", "yes", "no"}:
         known = _YES | _NO
     if not known or found <= set(known):

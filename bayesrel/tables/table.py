@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,60 @@ from bayesrel._input import Array, Origin, listing, plural, printable, quote
 from bayesrel.tables import header
 from bayesrel.tables.column import UNCALCULATED, Column, clean, release
 from bayesrel.tables.header import Heading, Row
-from bayesrel.tables.options import ReadOptions
+from bayesrel.tables.options import LAYOUTS, ReadOptions
 
 Vocabulary = Mapping[str, Collection[str]]  # the other names of each role
 Values = dict[str, Array]  # by role
 _NO_RESULT = "a formula without a result. Recalculate the file in a spreadsheet, and save it."
 _MEASURES = ("time", "upper", "lower", "exposure", "ages of failures", "value", "entry")
+
+
+class Layout(NamedTuple):
+    """What a row is, and the columns that show it.
+
+    Attributes
+    ----------
+    kind
+        A key of `LAYOUTS`. Of a wide table, it says what each of the `cells` is.
+    unit, clock, status
+        The columns that name the unit, give its age or the date, and say whether it failed.
+    value
+        The readings, the counts, or the starts of the spans.
+    evidence
+        "firm"; "split", if separate lives explain the rows as well; or "faint".
+    why
+        The evidence, in words.
+    wide
+        "wide-row" or "wide-column", or empty.
+    """
+
+    kind: str
+    unit: Column | None = None
+    clock: Column | None = None
+    status: Column | None = None
+    value: Column | None = None
+    evidence: str = "firm"
+    why: str = ""
+    cells: tuple[Column, ...] = ()
+    wide: str = ""
+
+    @property
+    def name(self) -> str:
+        """The layout as ``--layout`` takes it."""
+        return self.wide or self.kind
+
+
+class Register(NamedTuple):
+    """A register that was joined to a log.
+
+    `unit` is the log's column of names, or None if the register only counts units by period.
+    `absent` are its rows with no event, and `brought` its column for each of the log's.
+    """
+
+    table: Table
+    unit: Column | None
+    absent: Array
+    brought: Mapping[Column, Column] = {}
 
 
 @dataclass(eq=False)
@@ -47,6 +95,8 @@ class Table:
         The unit of the ages, where it follows from the values and not from a header.
     day_zero
         Days from 1970 to the date that a spreadsheet writes as 0.
+    former
+        The role of each header whose column was made into others.
     """
 
     name: str
@@ -62,6 +112,9 @@ class Table:
     naming: Column | None = None
     known_unit: str = ""
     day_zero: int = -25569
+    layout: Layout | None = None
+    register: Register | None = None
+    former: dict[str, str] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -85,16 +138,17 @@ class Table:
 
     def error(self, why: str, column: Column | None = None, index: int | None = None) -> InputError:
         """Make an error that names the file, and the row and column where there is one."""
+        places = (column and column.places) or self.places
         place = [
-            self.name,
-            "" if index is None else self.places.row(index),
+            places.name,
+            "" if index is None else places.row(index),
             "" if column is None else f"column {quote(column.header)}",
         ]
         return InputError(f"{', '.join(filter(None, place)) or 'The table'}: {why}")
 
     def refuse(self, bad: Array, column: Column, why: str) -> None:
         """Refuse the first row where `bad` is true."""
-        self.places.refuse(bad, column.header, why)
+        (column.places or self.places).refuse(bad, column.header, why)
 
     def note(self, text: str) -> None:
         """Record, once, something about how the file was read."""
@@ -132,15 +186,53 @@ class Table:
         twins = {column: copy.copy(column) for column in self.columns}
         for twin in twins.values():
             twin.blocks = list(twin.blocks)
+
+        def moved(item: Any) -> Any:
+            if isinstance(item, Mapping):
+                return {moved(key): value for key, value in item.items()}
+            if isinstance(item, Layout | Register):
+                return type(item)(*map(moved, item))
+            if isinstance(item, tuple):
+                return tuple(map(moved, item))
+            return twins.get(item, item) if isinstance(item, Column) else item
+
         return replace(
             self,
+            layout=moved(self.layout),
+            register=moved(self.register),
+            former=dict(self.former),
             columns=list(twins.values()),
             notes=list(self.notes),
             doubts=list(self.doubts),
             roles={role: twins[column] for role, column in self.roles.items()},
-            units={twins[c]: unit for c, unit in self.units.items() if c in twins},
+            units=moved(self.units),
             ignored={twins[column] for column in self.ignored},
         )
+
+    def keep(self, rows: Array) -> None:
+        """Keep only some rows, in the order given. They may repeat."""
+        self.rows = self.places.take(rows).rows
+        for column in self.columns:
+            column.keep(rows)
+
+    def add(self, name: str, block: Any) -> Column:
+        """Add a column that was made from others."""
+        while any(column.header == name for column in self.columns):
+            name += "'"
+        self.columns.append(Column(name, 0, [block]))
+        return self.columns[-1]
+
+    def use_up(self, role: str, *columns: Column) -> None:
+        """Take out columns that were made into others."""
+        self.former |= dict.fromkeys((column.header for column in columns), role)
+        self.columns = [column for column in self.columns if column not in columns]
+        self.roles = {name: c for name, c in self.roles.items() if c not in columns}
+        self.ignored -= set(columns)
+
+    def offer(self, role: str, column: Column | None) -> None:
+        """Give a spare column a role, unless the role is taken or the user has spoken of it."""
+        if column in self.spare() and role not in self.given and column is not None:
+            self.roles.setdefault(role, column)
 
     def unit(self) -> str:
         """Return the unit that the headers state for the ages or the exposure, if they do."""
@@ -241,11 +333,12 @@ class Table:
         `kept` are the further columns in use. `sources` are the columns that errors should name
         for values that have no column of their own.
         """
-        notes = [*self._uses(set(kept)), *self.notes]
+        layout = self.layout.name if self.layout else "unit"
+        notes = [*self._uses(set(kept)), f"Each row is {LAYOUTS[layout]}.", *self.notes]
         doubts = (*self.doubts, *doubts, *self._uncalculated())
         release(self.columns)
         known = {role: column.header for role, column in {**sources, **self.roles}.items()}
-        return Origin(self.name, self.rows, known, tuple(notes), doubts, self.unit())
+        return Origin(self.name, self.rows, known, tuple(notes), doubts, self.unit(), layout=layout)
 
     def require_calculated(self, column: Column) -> None:
         """Refuse a column of formulas whose results were never saved."""
@@ -327,7 +420,8 @@ def check_heading(name: str, heading: Heading | None, rows: Sequence[Row]) -> He
     chart = worded and len(cells) > 3 and not header.is_value(cells[0])
     if not heading.known and not chart and any(map(header.is_value, cells)):
         raise InputError(
-            f"{place}: there is no header above the values. Add a row of column names."
+            f"{place}: there is no header above the values. Add a row of column names; "
+            "or, if these are all ages, write one to a row."
         )
     check_shape(name, 0, len(heading.headers))
     check_headers(place, heading.headers)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import choose, listing, quote
-from bayesrel.tables import header
+from bayesrel.tables import header, register
 from bayesrel.tables.archive import Archive, Faults, Merge, xls_day_zero, xls_faults
 from bayesrel.tables.column import UNCALCULATED, Cell, coded
 from bayesrel.tables.frame import as_cell
@@ -22,58 +22,99 @@ from bayesrel.tables.source import Source
 from bayesrel.tables.table import Table, assemble, check_heading
 
 _BLOCK_CELLS = 200_000
+Knows = Callable[[str], bool]
 
 
-def read_workbook(source: Source, knows: Callable[[str], bool], options: ReadOptions) -> Table:
-    """Read the sheet that was asked for, or the only one that holds a table we know."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+def read_workbook(
+    source: Source, knows: Knows, lists: Knows, options: ReadOptions
+) -> tuple[Table, Table | None]:
+    """Read the sheet that was asked for, or the only one that holds a table we know.
 
+    Also returns the sheet that is its register, whose headers `lists` knows, if there is one.
+    """
     with _reporting_damage(source.name):
-        archive = Archive(source) if source.start(2) == b"PK" else None
-        source.stream.seek(0)
-        book = CalamineWorkbook.from_filelike(source.stream)
-        sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        names = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
-        if (wanted := options.get("sheet")) is not None:
-            names = [_sheet_named(str(wanted), [sheet.name for sheet in sheets])]
-        found = []
-        for title in names:
-            place = [sheet.name for sheet in sheets].index(title)
-            faults = archive.inspect(title) if archive else xls_faults(source, place)
-            sheet = book.get_sheet_by_name(title)
-            head = list(islice(_rows(sheet, faults), header.HEAD_ROWS))
-            if heading := header.find_heading(head, knows):
-                merit = (heading.sure, heading.known > 0)
-                found.append((merit, title, sheet, faults, head, heading))
+        book = _Book(source, options)
+        names, wanted, listed = book.visible, options.get("sheet"), options.get("register")
+        own = isinstance(listed, str) and listed.casefold() in map(str.casefold, book.titles)
+        if own:
+            listed = choose("sheet", listed, book.titles)
+            names = [title for title in names if title != listed]
+        if wanted is not None:
+            names = [_sheet_named(str(wanted), book.titles)]
+        found = {title: heading for title in names if (heading := book.heading(title, knows))}
         if not found:
             raise InputError(f"{source.name}: the {'sheet' if wanted else 'workbook'} is empty.")
-        top = max(entry[0] for entry in found)
-        best = [entry for entry in found if entry[0] == top]
+        if len(found) == 2 and listed is None and (pair := _pair(book, [*found], knows, lists)):
+            return pair
+        merits = {title: (heading.sure, heading.known > 0) for title, heading in found.items()}
+        best = [title for title in found if merits[title] == max(merits.values())]
         if len(best) > 1:
             raise InputError(
                 f"{source.name}: the data could be on any of the sheets "
-                f"{listing(quote(entry[1]) for entry in best)}. Choose one with --sheet."
+                f"{listing(map(quote, best))}. Choose one with --sheet, and name any that lists "
+                "the units with --register."
             )
-        _, title, sheet, faults, head, heading = best[0]
-        name = source.name if len(sheets) == 1 else f"{source.name}, sheet {quote(title)}"
-        check_heading(name, heading, head)
-        width = len(heading.headers)
-        blocks: list[list[Any]] = [[] for _ in range(width)]
+        return book.table(best[0], knows), book.table(str(listed), lists) if own else None
+
+
+def _pair(book: _Book, titles: list[str], knows: Knows, lists: Knows) -> tuple[Table, Table] | None:
+    """Recognise two sheets as a log and its register, if they are that in just one order."""
+    pairs = []
+    for log, listed in (titles, titles[::-1]):
+        if (heading := book.heading(listed, lists)) and heading.known:
+            with suppress(InputError):  # a sheet of remarks need not be a table
+                pairs.append((book.table(log, knows), book.table(listed, lists)))
+    pairs = [pair for pair in pairs if register.belongs(*pair)]
+    return pairs[0] if len(pairs) == 1 else None
+
+
+class _Book:
+    """An open workbook, whose sheets are loaded when they are first needed."""
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+        self.source, self.options = source, options
+        self.archive = Archive(source) if source.start(2) == b"PK" else None
+        source.stream.seek(0)
+        self.book = CalamineWorkbook.from_filelike(source.stream)
+        sheets = [s for s in self.book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        self.titles = [sheet.name for sheet in sheets]
+        self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
+        self.loaded: dict[str, tuple[Any, Faults]] = {}
+
+    def rows(self, title: str) -> Iterator[list[Cell]]:
+        if title not in self.loaded:
+            archive, place = self.archive, self.titles.index(title)
+            faults = archive.inspect(title) if archive else xls_faults(self.source, place)
+            self.loaded[title] = self.book.get_sheet_by_name(title), faults
+        return _rows(*self.loaded[title])
+
+    def heading(self, title: str, knows: Knows) -> header.Heading | None:
+        return header.find_heading(list(islice(self.rows(title), header.HEAD_ROWS)), knows)
+
+    def table(self, title: str, knows: Knows) -> Table:
+        archive, several = self.archive, len(self.titles) > 1
+        name = f"{self.source.name}, sheet {quote(title)}" if several else self.source.name
+        head = list(islice(self.rows(title), header.HEAD_ROWS))
+        heading = check_heading(name, header.find_heading(head, knows), head)
+        merges = self.loaded[title][0].merged_cell_ranges
+        merges = merges or (archive.merges.get(title, ()) if archive else ())
+        blocks: list[list[Any]] = [[] for _ in heading.headers]
         numbers: list[int] = []
-        merges = sheet.merged_cell_ranges or (archive.merges.get(title, ()) if archive else ())
         doubts: list[str] = []
-        used = _body(_rows(sheet, faults), heading, merges, doubts)
-        while part := list(islice(used, _BLOCK_CELLS // width)):
+        used = _body(self.rows(title), heading, merges, doubts)
+        while part := list(islice(used, _BLOCK_CELLS // len(blocks))):
             numbers += [number for number, _ in part]
             for i, column in enumerate(blocks):
                 column.append(coded([row[i] for _, row in part]))
-    table = assemble(name, heading, blocks, np.array(numbers, np.int32), options)
-    table.doubts += doubts
-    zero = archive.day_zero if archive else xls_day_zero(source)
-    table.day_zero = (zero - datetime.date(1970, 1, 1)).days
-    if len(sheets) > 1:
-        table.note(f"The sheet is {quote(title)}, one of {len(sheets)}.")
-    return table
+        table = assemble(name, heading, blocks, np.array(numbers, np.int32), self.options)
+        table.doubts += doubts
+        zero = archive.day_zero if archive else xls_day_zero(self.source)
+        table.day_zero = (zero - datetime.date(1970, 1, 1)).days
+        if several:
+            table.note(f"The sheet is {quote(title)}, one of {len(self.titles)}.")
+        return table
 
 
 @contextmanager

@@ -35,7 +35,7 @@ def test_only_the_ages_give_the_unit_of_time():
         ("unit,time,value\na,1,1\n,2,2\n", "row 3.*name is missing"),
         ("unit,time,value\na,1,1\na,-2,2\n", "row 3.*negative"),
         ("unit,time,value\na,1,1\na,2,worn\n", "row 3.*not a number"),
-        ("unit,Date,value\na,2024-01-05,1\na,2024-02-05,2\n", "these are dates"),
+        ("unit,Date,value\na,2024-01-05,1\na,,2\n", "row 3.*missing"),
         ("time,value\n1,1\n2,2\n1,1.5\n", "no column gives the unit"),
         ("hours,A1,A2\n1,1,2\n2,2,3\n", "each column is a unit"),
         ("unit,time,depth,width\na,1,1,2\na,2,2,3\n", "--column value=depth"),

@@ -21,7 +21,6 @@ EXPECTED = {entry["file"]: entry for entry in json.loads((FILES / "expected.json
 SETTLED = {
     "count_ignored.csv": {"columns": {"count": "n_events"}},
     "entry_taken_as_age.csv": {"columns": {"lower": "L", "upper": "U", "entry": "T"}},
-    "repeated_unit.csv": {"columns": {"system": "id"}},
     "warranty_table.csv": {"returns_at": "end"},
 }
 
@@ -46,6 +45,12 @@ def ignoring(doubts):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_each_kind_of_file_is_read_rightly_or_doubted(name):
+    if name == "repeated_unit.csv":
+        with pytest.raises(InputError, match="--column system=id"):
+            br.read_lifetimes(FILES / name)
+        data = br.read_lifetimes(FILES / name, columns={"system": "id"})
+        assert data.units == EXPECTED[name]["weibull_mle"]["units"]
+        return
     data = br.read_lifetimes(FILES / name, covariates=[])
     assert bool(data.origin.doubts) == (name in SETTLED)
     for role, header in SETTLED.get(name, {}).get("columns", {}).items():
@@ -77,8 +82,6 @@ def test_each_kind_of_file_is_read_rightly_or_doubted(name):
         ("hours,zq / 5,80 / 31,80 / 70,80 / 44,80", "cutoff=zq"),
         ("time,zq / 10,20 / 20,30.5 / 30,", "lower=time --column upper=zq"),
         ("time,event,zq / 5,1,a / 9,1,a / 12,0,a / 7,1,b / 11,0,b / 8,0,c", "system=zq"),
-        ("time,Engine no / 5,1 / 9,1 / 7,2 / 11,2", '"system=Engine no"'),
-        ("serial,time,status / a,5,ok / a,9,ok / a,12,failed / b,5,ok", "system=serial"),
         ("time,units,zq / 10,30,0 / 20,40,3 / 30,35,8", "inspected=units --column failures=zq"),
         ("time,ya,yb / 1,500,2 / 2,500,5 / 1,650,3", "shipped=ya --column returns=yb"),
         ("L,R,T / 40,48,5 / 22,30,11 / 55,63,9", "lower=L --column upper=R"),
@@ -130,13 +133,13 @@ def test_the_examples_draw_none_whatever_their_covariates_are_called(name):
 
 def test_a_covariate_is_not_suspected_of_counting_but_a_group_may_be_a_history():
     assert read("time,event,wt / 5,1,3 / 9,0,20", covariates=["wt"]).origin.doubts == ()
-    data = br.read_lifetimes(FILES / "repeated_unit.csv", covariates=["id"])
-    assert "bayesrel repairs FILE" in data.origin.doubts[0]
+    with pytest.raises(InputError, match="bayesrel repairs FILE"):
+        br.read_lifetimes(FILES / "repeated_unit.csv", covariates=["id"])
 
 
 def test_an_error_that_a_misreading_may_explain_says_so():
     with pytest.raises(InputError, match="age zero.*bayesrel degradation FILE"):
-        read("unit,time,value / a,0,0 / a,5,0.2 / a,9,0.5 / b,0,0 / b,5,0.3 / b,9,0.7")
+        read("zq,time,value / a,0,0 / a,5,0.2 / a,9,0.5 / b,0,0 / b,5,0.3 / b,9,0.7")
 
 
 def test_a_large_file_is_judged_too():
@@ -239,7 +242,7 @@ def test_further_layouts(text, options, expected):
         ("time,event / 5,Interval / 8,Right", {"failed_code": "interval"}, "row 2.*two ages"),
         ("lower,upper,event / 2,5,Left", {}, "row 2.*one age"),
         ("time,n,failures / 5,9,1 / 8,9,2 / 9,9,4", {"failed_code": "1"}, "numbers of failures"),
-        ("time,n,failures / 5,9,1 / 8,9,2 / 9,9,4", {}, "inspected=n(?!.*failed-code)"),
+        ("time,n,failures / 5,9,1 / 8,7,2 / 9,4,4", {}, "inspected=n(?!.*failed-code)"),
         ("time,inspected,failed / 5,9,1 / 8,8,2 / 9,6,4", {}, "survivors of the row above"),
         ("time,inspected,failed / 5,2,3", {}, "row 2.*more units failed"),
         ("time,event,at risk / 5,1,9 / 8,1,7", {}, "^(?!.*count=at).*suspensions"),
@@ -300,7 +303,10 @@ def test_the_unit(header, unit):
 
 
 def test_plain_headers_need_no_note():
-    assert read("time,event / 5,1 / 8,0").notes == ("The data hold 2 units and 1 failure.",)
+    assert read("time,event / 5,1 / 8,0").notes == (
+        "Each row is one unit's life.",
+        "The data hold 2 units and 1 failure.",
+    )
 
 
 CELLS = st.sampled_from(["", "0", "1", "2", "7", "40", "2.5", "-1", "inf", "1e300", "a", "Left"])

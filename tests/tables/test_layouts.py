@@ -157,6 +157,7 @@ def test_notes_say_how_the_file_was_read():
         'The column "kv" was also read.',
         'The column "Serial" was read as the units\' names, and not used otherwise.',
         'The columns "Site", "Lot" were not used.',
+        "Each row is a count for a period or a group.",
         'In "Censored", "0" means failed and "1" means not failed.',
         "The data hold 5 units and 2 failures.",
     )

@@ -264,7 +264,7 @@ def test_a_study_in_any_encoding(encoding):
 
 @pytest.mark.parametrize("name", sorted(set(EXAMPLES) - {"pumps", "turbine_part_cracks"}))
 def test_examples_read_as_pandas_reads_them(name):
-    frame, data = pd.read_csv(example(name)), read_lifetimes(example(name))
+    frame, data = pd.read_csv(example(name)), read_lifetimes(example(name), layout="unit")
     assert data.time.tolist() == frame["time"].tolist()
     assert data.event.tolist() == frame["event"].tolist()
 

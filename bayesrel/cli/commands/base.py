@@ -12,7 +12,16 @@ from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import choose, positive, probability
 from bayesrel.cli.options import Given, flag, split_pairs
 
-READING = ("sheet", "encoding", "separator", "decimal", "date_order", "failed_code")
+READING = (
+    "sheet",
+    "encoding",
+    "separator",
+    "decimal",
+    "date_order",
+    "failed_code",
+    "layout",
+    "register",
+)
 OUTPUT = ("json", "report")
 FILE = ("data", "example", "column", *READING)
 RECORDED = ("window_start", "window_end")

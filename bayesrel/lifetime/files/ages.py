@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesrel._input import Array, plural, quote
-from bayesrel.tables import bounds, dates, dialects, header, hints, sides, status, totals
+from bayesrel.lifetime.files import bounds, dialects
+from bayesrel.tables import dates, header, hints, sides, status, survey, totals
 from bayesrel.tables.column import Column
 from bayesrel.tables.headings import (
     COUNT,
@@ -24,7 +25,7 @@ from bayesrel.tables.headings import (
 )
 from bayesrel.tables.judge import AT_RISK
 from bayesrel.tables.numerals import counts, is_number, numbers, unit_counts
-from bayesrel.tables.table import Table, Values, flag
+from bayesrel.tables.table import Layout, Table, Values, flag
 
 VOCABULARY = {
     "time": TIME,
@@ -87,6 +88,9 @@ def read_ages(table: Table, reserved: list[Column], dropping: bool) -> tuple[Val
         totals.refuse_sums(table, [values["time"]])
     rows = layout(table, values)
     bounds.check_cutoff(table, values)
+    plain = table.layout is not None and table.layout.name == "unit"
+    if plain and (layout in (_inspected_once, _counted) or "count" in table.roles):
+        table.layout = Layout("count")
     return values, rows
 
 
@@ -107,6 +111,8 @@ def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], A
 
     That function completes the values. If rows become several records, it returns their rows.
     """
+    if dialects.assign_interval_codes(table):
+        return dialects.interval_codes
     if dialects.assign_short_names(table):
         return dialects.surpyval
     inspected = all(table.candidates(role, names) for role, names in INSPECTION.items())
@@ -127,6 +133,10 @@ def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], A
         if not table.given.keys() & INSPECTION.keys() and bounds.assign_pair(table):
             status.assign(table, reserved)
             return bounds.inspections
+        # Beside a status, the one column that speaks of age can only be the age.
+        found = survey.Survey(table)
+        table.offer("time", found.age if found.status and found.age not in reserved else None)
+    if "time" not in table.roles:
         raise table.lacks(
             "time", "the age (nor are there lower and upper, or installed and failed)"
         )
@@ -154,6 +164,10 @@ def _assign_inspected(table: Table, reserved: list[Column]) -> bool:
         spare = [c for c in spare if not (hints.timing(c) or header.unit(c.header))]
         sizes = [c for c in spare if hints.inspecting(c) and not hints.failing(c)]
         failures = [c for c in spare if hints.failing(c)]
+        if not sizes and any(status.codes(c) - {"0", "1"} for c in failures):
+            named = [c for c in failures if header.key(c.header) in FOUND_FAILED]
+            sizes = table.candidates("count", COUNT, reserved) if named else []
+            sizes = [] if table.options.get("failed_code") else sizes
         if table.given.keys() & {"inspected", "failures", "count"}:
             return False
         others = [c for c in table.matching(status.HEADERS) if c not in failures]
@@ -292,13 +306,23 @@ def _inspected_once(table: Table, values: Values) -> Array:
     size, failed = (counts(table, column) for column in columns)
     table.refuse(failed > size, columns[1], "more units failed than were inspected.")
     table.refuse(np.isnan(values["time"]), table.roles["time"], "the value is missing.")
-    dwindling = size.size > 2 and failed[:-1].any() and (size[1:] == (size - failed)[:-1]).all()
+    # Under a vague header, a number that only falls may be of the units at risk, less withdrawals.
+    left = (size - failed)[:-1]
+    falling = size[1:] == left if hints.inspecting(columns[0]) else size[1:] <= left
+    dwindling = size.size > 2 and failed[:-1].any() and falling.all()
     if dwindling and "inspected" not in table.given:
         raise table.error(
             "each row has the survivors of the row above. If the same units were inspected "
             "again, give columns lower, upper and count; if each row has other units, give "
             f"{flag('inspected', columns[0])}.",
             columns[0],
+        )
+    growing = size.size > 2 and not np.ptp(size) and (np.diff(failed) >= 0).all()
+    if growing and "inspected" not in table.given and not hints.inspecting(columns[0]):
+        table.doubts.append(
+            f"Each row was read as other units. If {quote(columns[1].header)} is a running total "
+            "for the same units, give columns lower, upper and count; if not, give "
+            f"{flag('inspected', columns[0])}."
         )
     units = np.column_stack([failed, size - failed])
     rows, side = np.nonzero(units)

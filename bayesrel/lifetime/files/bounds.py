@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel._input import plural, quote
 from bayesrel.tables import header, hints, sides, status
 from bayesrel.tables.column import Column
-from bayesrel.tables.headings import CUTOFF
+from bayesrel.tables.headings import COUNT, CUTOFF
 from bayesrel.tables.numerals import is_number, numbers
 from bayesrel.tables.table import Table, Values
 
@@ -26,6 +26,12 @@ def assign_pair(table: Table) -> bool:
             match = re.fullmatch(pattern, header.key(column.header))
             if match and {*match.groups()} <= {None, "time", "age", *header.UNITS}:
                 found[role] = column
+    start, end = table.only("start", "start time"), table.only("end", "end time")
+    if len(found) < 2 and start and end and not status.is_named(table):
+        # As in Minitab, where * is an open end. Without one they might be calendar times.
+        cells = [*start.distinct(1000), *end.distinct(1000)]
+        if "*" in cells or table.candidates("count", COUNT):
+            found = {"lower": start, "upper": end}
     if len(found) < 2 and any(status.codes(c) & sides.INTERVAL - {"i"} for c in table.spare()):
         ages = [c for c in table.spare() if c.head and all(map(is_number, c.head))]
         ages = [c for c in ages if not (hints.counts(c) or hints.attribute(c))]

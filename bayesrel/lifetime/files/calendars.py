@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.tables import ages, dates, header, status
+from bayesrel.lifetime.files import ages
+from bayesrel.tables import dates, header, hints, status
 from bayesrel.tables.column import Column
 from bayesrel.tables.headings import CALENDAR, INSPECTION, TIME
 from bayesrel.tables.numerals import unit_counts
+from bayesrel.tables.survey import Survey
 from bayesrel.tables.table import Table, flag
 
 _REMOVAL = re.compile("remov|retire|decommission|withdrawn")
@@ -25,7 +27,7 @@ def is_calendar(table: Table) -> bool:
         return True
     if table.roles.keys() & {"time", "lower", "upper"}:
         return False
-    if not (table.candidates("installed", CALENDAR["installed"]) or _dated(table, "start")):
+    if not (table.candidates("installed", CALENDAR["installed"]) or _dated(table, "start", "sold")):
         return False
     aged = table.candidates("time", TIME) or table.candidates("lower", INSPECTION["lower"])
     flags = table.matching(status.HEADERS)
@@ -51,12 +53,6 @@ def read_calendar(
     columns = {role: table.roles[role] for role in CALENDAR if role in table.roles}
     values, bounds = dates.calendar(table, columns, window)
     _apply_status(table, values)
-    if "--window-end" not in bounds:
-        table.refuse(
-            ~np.isfinite(np.fmin(values["failed"], values.get("removed", math.nan))),
-            columns.get("failed") or columns["removed"],
-            "the unit is still running, so say when the records end with --window-end.",
-        )
     if "count" in table.roles:
         values["count"] = unit_counts(table, "count")
     return values, bounds
@@ -64,13 +60,15 @@ def read_calendar(
 
 def taken_out(table: Table, windowed: bool) -> Array:
     """Return true for each row whose end date, if it has one, is a removal and not a last sight."""
+    if table.register:
+        return np.ones(table.size, bool)
     key = header.key(table.roles["removed"].header)
     sighting = key == "last seen" or (not windowed and not _REMOVAL.search(key))
     return status.withdrawn(table) if sighting else ~status.in_service(table)
 
 
 def _assign(table: Table, reserved: list[Column]) -> None:
-    if not table.assign("installed", {*CALENDAR["installed"], *_dated(table, "start")}):
+    if not table.assign("installed", {*CALENDAR["installed"], *_dated(table, "start", "sold")}):
         raise table.lacks("installed", "the time of installation, which a window needs")
     removed = table.assign("removed", {*CALENDAR["removed"], *_dated(table, "end", "stop")})
     # "Failed" may head dates or a status. Bare 0 and 1 are a status only beside an end date.
@@ -79,6 +77,9 @@ def _assign(table: Table, reserved: list[Column]) -> None:
             table.roles.setdefault("event", column)
     table.assign("failed", CALENDAR["failed"], reserved)
     status.assign(table, reserved)
+    if not (removed or "failed" in table.roles) and (when := Survey(table).date):
+        said = hints.failing(when) or hints.repairing(when) or hints.returning(when)
+        table.offer("failed", when if said else None)
     if "failed" not in table.roles:
         if removed:
             status.assign_by_content(table, reserved)

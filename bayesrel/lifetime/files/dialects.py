@@ -6,14 +6,15 @@ import math
 
 import numpy as np
 
-from bayesrel._input import Array
-from bayesrel.tables import bounds, header, status, totals
+from bayesrel._input import Array, quote
+from bayesrel.lifetime.files import bounds
+from bayesrel.tables import header, sides, status, totals
 from bayesrel.tables.headings import TIME
 from bayesrel.tables.numerals import numbers
 from bayesrel.tables.table import Table, Values
 
 # Short names that mean something only beside one another.
-NAMES = ("e", "x", "c", "xl", "xr", "start", "stop")
+NAMES = ("e", "x", "c", "xl", "xr", "start", "stop", "time1", "time2")
 _SURVIVOR_COUNTS = header.names("number of right censored, number of suspensions")
 _FAILURE_AGES = header.names("time to failure, failure time, failure times, failure age")
 _SURVIVOR_AGES = header.names(
@@ -52,6 +53,32 @@ def assign_short_names(table: Table) -> bool:
             give(censored="c")
             return not table.options.get("failed_code")
     return False
+
+
+def assign_interval_codes(table: Table) -> bool:
+    """Recognise R's two ages beside a status in which 3 means between them."""
+    first, second = table.only("time1", "time 1", "time"), table.only("time2", "time 2")
+    codes = table.only("status", "event")
+    if not (first and second and codes) or table.given.keys() - {"ignore", "count", "serial"}:
+        return False
+    found = {status.code(cell) for cell in codes.distinct(4)}
+    if table.options.get("failed_code") or not {"3"} <= found <= {"0", "1", "2", "3"}:
+        return False
+    table.roles.update(lower=first, upper=second, event=codes)
+    return True
+
+
+def interval_codes(table: Table, values: Values) -> None:
+    """The second age counts only where the status is 3."""
+    column = table.roles["event"]
+    code = numbers(table, column)
+    values["upper"] = np.where(code == 3, values["upper"], math.nan)
+    side = np.select([code == 2, code == 3], ["left", "interval"], "")
+    sides.bound(table, values, sides.Sided(column, code != 0, side))
+    table.note(
+        f"In {quote(column.header)}, as in R's Surv, 0 means running, 1 failed, 2 found failed, "
+        "and 3 failed between the two ages."
+    )
 
 
 def assign_lists(table: Table) -> bool:

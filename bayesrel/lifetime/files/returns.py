@@ -15,7 +15,7 @@ from bayesrel.tables.column import Column
 from bayesrel.tables.evidence import Records, are_shipments
 from bayesrel.tables.headings import TIME
 from bayesrel.tables.numerals import is_number, numbers
-from bayesrel.tables.table import Table, Values
+from bayesrel.tables.table import Layout, Table, Values
 
 VOCABULARY = {
     "shipped": header.names("sold, sales, units shipped, units sold, quantity shipped"),
@@ -23,9 +23,7 @@ VOCABULARY = {
     "period": header.names("month, ship month, ship date, ship period, shipment"),
     "returned": (),
 }
-_shipping = hints.Hint(r"ship\w* sold sales? produc\w+ built deliver\w+ volume manufactured")
 _failing = hints.Hint(r"fail\w* events repairs replace\w+")
-_timing = hints.Hint("period date month week quarter year cohort lot batch")
 _ageing = hints.Hint("lag age service mis elapsed since after")
 
 
@@ -45,6 +43,8 @@ class Returns(NamedTuple):
 def read(table: Table, reserved: list[Column]) -> Returns | None:
     """Read a table of returns by shipment. None if it is some other table."""
     asked = bool(table.roles.keys() & VOCABULARY.keys())
+    if table.options.get("layout") not in (None, "count") or table.register:
+        return None
     if not asked and (table.given.keys() - {"time", "ignore"} or "failed_code" in table.options):
         return None
     found = _chart(table, reserved) or _long_form(table, reserved, asked)
@@ -55,7 +55,7 @@ def read(table: Table, reserved: list[Column]) -> Returns | None:
 
 
 def _counts_units(column: Column) -> bool:
-    return all(map(is_number, column.head)) and not _timing(column)
+    return all(map(is_number, column.head)) and not hints.period(column)
 
 
 def _whole(table: Table, column: Column) -> Array:
@@ -71,15 +71,19 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
     ]
     rest = [c for c in table.spare() if c not in columns and c not in reserved]
     rest = [c for c in rest if c.head and not totals.is_label(c.header.split()[0])]
-    if len(columns) < 2 or "returns" in table.roles or status.is_named(table):
+    if not columns or "returns" in table.roles or status.is_named(table):
         return None
-    sizes = [c for c in rest if _counts_units(c) and _shipping(c)]
+    sizes = [c for c in rest if _counts_units(c) and hints.shipping(c)]
+    if len(columns) < 2 and not (sizes or "shipped" in table.roles):
+        return None
+    if len(columns) < 2 and any(map(hints.returning, rest)):
+        return None
     if not sizes and not table.candidates("time", TIME):
         sizes = [c for c in rest if _counts_units(c)][-1:]
     size = table.roles.get("shipped") or (sizes[0] if sizes else None)
     # Beside a column of ages, headers such as P1 and P2 are more likely attributes.
     across = periods.read([column.header for column in columns], table.options.get("date_order"))
-    aged = [c for c in table.matching({"time", *TIME}) if not _timing(c)]
+    aged = [c for c in table.matching({"time", *TIME}) if not hints.period(c)]
     if size is None or (aged and "shipped" not in table.roles and not (across and across.dated)):
         return None
     start = table.roles.get("period") or next((c for c in rest if c is not size), None)
@@ -200,7 +204,7 @@ def _assign_long(table: Table, reserved: list[Column], asked: bool) -> bool:
     counts = [c for c in spare if _counts_units(c) and not _ageing(c)]
     several = [c for c in counts if _failing(c) and status.codes(c) - {"0", "1"}]
     found = {
-        "shipped": [c for c in counts if _shipping(c) and not hints.returning(c)],
+        "shipped": [c for c in counts if hints.shipping(c) and not hints.returning(c)],
         "returns": [c for c in counts if hints.returning(c)] or several,
         "returned": [c for c in spare if (hints.returning(c) or _failing(c)) and c not in counts],
         "time": [c for c in spare if _ageing(c)] or table.matching({"time", *TIME}),
@@ -218,7 +222,7 @@ def _assign_long(table: Table, reserved: list[Column], asked: bool) -> bool:
     others = [column for column in spare if column not in roles.values()]
     if "shipped" not in roles or not (asked or _is_long_form(table, roles)):
         return False
-    starts = [c for c in others if _shipping(c) or _timing(c)]
+    starts = [c for c in others if hints.shipping(c) or hints.period(c)]
     if starts and "period" not in table.given:
         roles["period"] = starts[0]
     if not roles.keys() & {"time", "returned"}:
@@ -319,7 +323,7 @@ def doubts(table: Table) -> list[str]:
 
 def as_ages(table: Table, found: Returns, at_end: bool) -> tuple[Values, Array]:
     """Return the records, the returns before the rest of each shipment, and the row of each."""
-    table.known_unit = found.unit
+    table.known_unit, table.layout = found.unit, Layout("count")
     left = found.shipped - np.bincount(found.shipment, found.returns, found.shipped.size)
     over = np.zeros(table.size, bool)
     over[found.first_row] = left < 0

@@ -1,0 +1,195 @@
+"""Join a list of claims to a register of the units that were sold in each period."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel._input import Array, figure, plural, quote
+from bayesrel.lifetime.files import ages
+from bayesrel.lifetime.files.returns import Returns
+from bayesrel.tables import dates, header, hints, periods, register
+from bayesrel.tables.column import Coded, Column
+from bayesrel.tables.numerals import counts
+from bayesrel.tables.table import Table, Values
+
+VOCABULARY = {"sold": (), "reported": ()}
+_reporting = hints.Hint(r"report\w* received entered logged")
+_LATE = 0.9  # the share of claims that should have come in by the end of the window
+
+
+class _Sales(NamedTuple):
+    table: Table
+    period: Column
+    axis: periods.Periods
+    shipped: Array
+
+
+def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array]:
+    """Return a chart's cells if the claims give periods, or else the records and their rows.
+
+    The table gains a row for each period of the register, so that survivors have one.
+    """
+    sales = _sales(table)
+    sold, failed = _assign(table)
+    count = counts(table, table.roles["count"]) if "count" in table.roles else np.ones(table.size)
+    for column in (sold, failed):
+        table.refuse(column.codes < 0, column, "the value is missing. Fill it in.")
+    if dates.holds_dates(sold) and dates.holds_dates(failed):
+        return _by_date(table, sales, count, window_end)
+    texts = [*sales.period.texts(), *sold.texts(), *failed.texts()]
+    axis = periods.read([*texts, *([] if window_end is None else [str(window_end)])])
+    if axis is None or axis.unit == periods.MONTH_NAMES:
+        why = "write these, the sales and any --window-end alike: as dates, or as 2024-01."
+        raise table.error(why, failed)
+    starts, begun, ended, stop = np.split(
+        axis.place, np.cumsum([sales.shipped.size, *[table.size] * 2])
+    )
+    shipment = _shipments(table, starts, starts + 1, begun)
+    table.refuse(ended < begun, failed, "the failure is before the sale.")
+    last = stop[0] if stop.size else ended.max()
+    inside, own = np.flatnonzero(ended <= last), int((ended == begun).any())
+    if inside.size < table.size:
+        table.note(f"{plural(table.size - inside.size, 'later claim')} counted as running.")
+    if not stop.size:
+        table.note(
+            "Without --window-end, the records are taken to end with the last claim's period."
+        )
+    if own:
+        table.note("Some units failed in their period of sale, so it counts as every unit's first.")
+    age, first = (ended - begun + own)[inside], _append(table, sales)
+    watched = last - starts + own
+    return Returns(
+        inside, shipment[inside], age, count[inside], first, sales.shipped, watched, axis.unit
+    )
+
+
+def _sales(table: Table) -> _Sales:
+    assert table.register is not None
+    listed = table.register.table
+    size = register.shipped(listed)
+    others = sorted((c for c in listed.columns if c is not size), key=lambda c: not hints.period(c))
+    axis = periods.of_column(listed, others[0]) if others else None
+    if size is None or axis is None:
+        raise listed.error("a register of sales needs a period in each row, such as 2024-01.")
+    first = np.unique(axis.place, return_index=True)[1]
+    again = ~np.isin(np.arange(listed.size), first)
+    listed.refuse(again, others[0], "the period is in the register twice. Add up its rows.")
+    return _Sales(listed, others[0], axis, counts(listed, size))
+
+
+def _assign(table: Table) -> tuple[Column, Column]:
+    timed = [
+        c for c in table.spare() if c.head and (dates.holds_dates(c) or periods.read(c.head[:9]))
+    ]
+    timed = [c for c in timed if not (hints.downtime(c) or hints.counts(c) or hints.identity(c))]
+    table.offer("sold", table.roles.pop("installed", None))
+    for role, hinted in (
+        ("sold", lambda c: hints.shipping(c) or hints.beginning(c)),
+        ("failed", hints.failing),
+        ("failed", lambda c: hints.repairing(c) or hints.returning(c)),
+        ("failed", lambda c: header.key(c.header) == "date"),
+        ("reported", _reporting),
+    ):
+        found = [column for column in timed if column in table.spare() and hinted(column)]
+        table.offer(role, found[0] if len(found) == 1 else None)
+    for role, what in (("sold", "each claim's date of sale"), ("failed", "its date of failure")):
+        if role not in table.roles:
+            raise table.lacks(role, what)
+    ages.assign_count(table, [])
+    table.require_used({*VOCABULARY, "failed", "count", "serial"}, "lists of claims")
+    if name := next(filter(hints.identity, table.spare()), None):
+        repeats = table.size - 1 - name.codes.max() - (name.codes < 0).sum()
+        if repeats and name.codes.max() > table.size / 2:
+            table.doubts.append(
+                f"{quote(name.header)} repeats in {plural(repeats, 'claim')}, and each was read as "
+                "another unit's failure. Keep only each unit's first claim."
+            )
+    return table.roles["sold"], table.roles["failed"]
+
+
+def _shipments(table: Table, starts: Array, ends: Array, sold: Array) -> Array:
+    """Return the register's row for each claim."""
+    order = np.argsort(starts)
+    found = order[np.maximum(np.searchsorted(starts[order], sold, side="right") - 1, 0)]
+    outside = (sold < starts[found]) | (sold >= ends[found])
+    table.refuse(outside, table.roles["sold"], "the register has no sales in that period.")
+    return found
+
+
+def _append(table: Table, sales: _Sales) -> Array:
+    """Add the register's rows to the table, and its numbers as the column that was shipped."""
+    claims, size = table.size, sales.shipped.size
+    register.append(table, np.arange(size))
+    cells = Coded(
+        ["", *sales.shipped.tolist()], np.append(np.zeros(claims, int), 1 + np.arange(size))
+    )
+    table.roles["shipped"] = table.add("shipped", cells)
+    table.note(f"The units sold were taken from {sales.table.name or 'the register'}.")
+    return claims + np.arange(size)
+
+
+def _days(sales: _Sales) -> tuple[Array, Array]:
+    """Return the first day of each period of sales, and the day after its last."""
+    texts, (place, unit, dated) = sales.period.texts().tolist(), sales.axis
+    if not dated or unit == periods.MONTH_NAMES:
+        raise sales.table.error("write the periods with their year, as in 2024-01.", sales.period)
+    if unit == "weeks":
+        return np.round(7 * place), np.round(7 * place) + 7
+    length = 3 if unit == "quarters" else 1
+    since_1970 = place if dates.is_date(texts[0]) else length * (place - 1) - 12 * 1970
+    months = since_1970.astype(int).astype("datetime64[M]")
+    first, after = ((months + n).astype("datetime64[D]").astype(float) for n in (0, length))
+    return first, after
+
+
+def _by_date(table: Table, sales: _Sales, count: Array, window_end: Any) -> tuple[Values, Array]:
+    columns: dict[str, Column] = {
+        r: table.roles[r] for r in ("sold", "failed", "reported") if r in table.roles
+    }
+    days, bounds = dates.calendar(table, columns, {"--window-end": window_end})
+    if not bounds:
+        raise table.error("say when the records of claims end with --window-end.")
+    sold, failed, stop = days["sold"], days["failed"], bounds["--window-end"]
+    table.refuse(failed < sold, columns["failed"], "the failure is before the sale.")
+    first, after = _days(sales)
+    shipment, inside = _shipments(table, first, after, sold), np.flatnonzero(failed <= stop)
+    if inside.size < table.size:
+        table.note(f"{plural(table.size - inside.size, 'later claim')} counted as running.")
+    left = sales.shipped - np.bincount(shipment[inside], count[inside], first.size)
+    sales.table.refuse(left < 0, sales.period, "there are more claims than units were sold.")
+    if "reported" in days:
+        table.doubts += _delays(columns["reported"], days["reported"], failed, stop)
+    # A period that is still open has made all its sales by the end of the records.
+    length = np.maximum(np.minimum(after, math.floor(stop) + 1) - first, 0).astype(int)
+    if not length.all():
+        table.note(f"Left out: {plural((length == 0).sum(), 'period')} of sales after the window.")
+    period = np.repeat(np.arange(first.size), length)
+    day = np.arange(period.size) - (np.cumsum(length) - length)[period]
+    units = np.subtract(*(np.round(left[period] * (day + n) / length[period]) for n in (1, 0)))
+    table.note("Units with no claim count as running, and as sold evenly through their period.")
+    age, running = (failed - sold)[inside], (stop - first[period] - day)[units > 0]
+    if (age == 0).any():
+        table.note("A failure on the day of sale counts as one within the first day.")
+    values = {
+        "lower": np.append(age, running),
+        "upper": np.append(np.where(age == 0, 1, age), np.full(running.size, math.inf)),
+        "count": np.append(count[inside], units[units > 0]),
+        "end": np.append(np.maximum(stop - sold[inside], 1), running),
+    }
+    return values, np.append(inside, _append(table, sales)[period[units > 0]])
+
+
+def _delays(column: Column, reported: Array, failed: Array, stop: float) -> list[str]:
+    """Recent failures that have not been reported yet would pass for survivors."""
+    known = np.isfinite(reported)
+    delay = float(np.quantile((reported - failed)[known], _LATE)) if known.any() else 0.0
+    if delay < 1 or stop <= (safe := math.floor(reported[known].max() - delay)):
+        return []
+    return [
+        f"By {quote(column.header)}, one claim in ten took over {figure(delay)} days to come in. "
+        "Recent failures are then missing, which flatters the product. To leave that time out, "
+        f"give --window-end {dates.written(safe)}."
+    ]
