@@ -7,10 +7,13 @@ import dataclasses
 import importlib
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
+
+_PYTENSOR = threading.RLock()
 
 
 def load(module: str) -> Any:
@@ -40,6 +43,17 @@ def _scratch_for_arviz() -> Iterator[None]:
             yield
         finally:
             platformdirs.user_cache_dir = usual
+
+
+@contextlib.contextmanager
+def interpreting() -> Iterator[None]:
+    """Have PyTensor call NumPy, in inner graphs too, so that it needs no C compiler.
+
+    One thread enters at a time: the settings are global, and a function keeps its values in itself.
+    """
+    mode = load("pytensor.compile.mode").Mode(linker="py", optimizer=None)
+    with _PYTENSOR, load("pytensor").config.change_flags(mode=mode, cxx=""):
+        yield
 
 
 def array_stats() -> Any:

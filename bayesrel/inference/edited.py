@@ -40,8 +40,8 @@ def edited(original: Definition, to_pymc: Callable[[], Any]) -> Definition:
         return chains
 
     def axes() -> dict[str, export.Axes]:
-        declared: dict[str, export.Axes] = {
-            name: [(dim, list(model().coords[dim])) for dim in dims]
+        declared = {
+            name: export.axes_of(model(), name, [len(model().coords[dim]) for dim in dims])
             for name, dims in model().named_vars_to_dims.items()
             if all(model().coords.get(dim) is not None for dim in dims)
         }

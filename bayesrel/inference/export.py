@@ -121,8 +121,13 @@ def axes_of(model: Any, name: str, shape: Sequence[int]) -> Axes:
     axes = []
     for i, (dim, size) in enumerate(zip(dims, shape, strict=False)):
         labels = model.coords.get(dim)
-        axes.append((dim or f"{name}_dim_{i}", range(size) if labels is None else list(labels)))
+        axes.append((dim or f"{name}_dim_{i}", range(size) if labels is None else _labels(labels)))
     return axes
+
+
+def _labels(given: Sequence[Any]) -> list[Any]:
+    """A MultiIndex has a tuple for each label, which no netCDF file can hold."""
+    return [",".join(map(str, x)) if isinstance(x, tuple) else x for x in given]
 
 
 def observed_in(model: Any) -> Labelled:

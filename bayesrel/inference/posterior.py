@@ -59,7 +59,10 @@ class Posterior(Result):
         self.draws = Draws(self.definition, method, seed, dict(run), chains, tuple(remarks))
         self._made: dict[str, Quantity] = {}
         with np.errstate(all="ignore"):
-            self._checks = tuple(verdicts) or (*fit_checks.run(self.draws), self._beyond_the_data())
+            self._checks = tuple(verdicts) or (
+                *fit_checks.run(self.draws),
+                *fit_checks.guarded("extrapolation", lambda: [self._beyond_the_data()]),
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = self.model, self.method, self.seed, self.draws.run, self.draws.chains

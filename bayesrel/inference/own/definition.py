@@ -91,6 +91,10 @@ class Own(Definition):
         found = (measure for name in self.priors for measure in self.elements(name))
         return [replace(measure, link=replace(measure.link)) for measure in found]
 
+    def also_calibrated(self) -> Sequence[Measure]:
+        """The quantities that the user named."""
+        return self.quantities() if self.shown else ()
+
     def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
         draws, shapes = len(next(iter(variables.values()))), self.outline.shapes
         absent = [name for name in shapes if name not in variables]
@@ -116,6 +120,8 @@ class Own(Definition):
         left_out = [name for name in self.outline.shapes if name not in self._summarised]
         if left_out and self.shown is None:
             yield f"Too long for the summary: {listing(left_out)}. Index the fit for an element."
+        if latent := self.outline.latent:
+            yield f"Taken as latent effects, and so no part of the prior: {listing(latent)}."
         if why := self.outline.not_generative:
             yield f"There is no marginal likelihood, comparison or calibration, since {why}."
 
@@ -138,7 +144,18 @@ class Own(Definition):
                 "The posterior may then be improper too, which no check can show. Use a proper one."
             )
             yield Check("propriety", "warn", message)
+        if atoms := self.outline.with_atoms:
+            message = (
+                f"The prior on {listing(atoms)} gives single values a probability of their own. "
+                "Neither NUTS nor the exact answer can reach those, so this posterior leaves them "
+                "out. Use pm.Truncated, or clip a plain variable in a pm.Deterministic."
+            )
+            yield Check("point_mass", "fail", message)
         yield replicates.check(self.graph, self.graph.points(draws))
+
+    def replicated(self, draws: Variables) -> replicates.Counts:
+        """What the predictive check compares."""
+        return replicates.counts(self.graph, self.graph.points(draws))
 
     # Sampling, and the answer that it is checked against.
 
@@ -179,7 +196,7 @@ class Own(Definition):
         return [self.graph.points(variables)]
 
     def log_prior(self, variables: Variables) -> Array:
-        return self.graph.log_prior(self.graph.points(variables), *self.data)[0]
+        return self.graph.log_stated_prior(self.graph.points(variables), *self.data)[0]
 
     def prior_of(self, name: str) -> Law | None:
         """The law of a quantity's score under the priors, if they can be drawn from."""
@@ -251,8 +268,8 @@ class Own(Definition):
     def _require_generative(self, consequence: str) -> None:
         if why := self.outline.not_generative:
             raise NoAnswerError(
-                f"The model {consequence}, since {why}. State the data as an observed variable: "
-                "pm.Censored and bayesrel.lifetime.observe take censored ones."
+                f"The model {consequence}, since {why}. State censored data with pm.Censored or "
+                "bayesrel.lifetime.observe, and a restricted prior with pm.Truncated."
             )
 
     def state(self) -> State:
@@ -260,7 +277,7 @@ class Own(Definition):
         probe = self.graph.start + np.random.default_rng(0).normal(size=(3, len(self.graph.start)))
         arrays = {f"data_{i}": x for i, x in enumerate(self.data)}
         arrays["density"] = self.target().log_density(probe)
-        return {"equations": self.equations()}, arrays
+        return {"equations": self.equations(), "shown": self.shown}, arrays
 
 
 def chosen(graph: Graph, quantities: Any) -> list[str] | None:

@@ -12,7 +12,8 @@ from bayesrel._errors import InputError
 from bayesrel._input import Array, printable, quote
 from bayesrel.inference import compat, export
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link
-from bayesrel.inference.own.evaluation import interpreted
+from bayesrel.inference.own import structure
+from bayesrel.inference.own.evaluation import lowered
 from bayesrel.inference.sampling.plain import require_continuous
 from bayesrel.inference.symbolic import pm, pt
 from bayesrel.priors import Prior
@@ -59,6 +60,10 @@ class Outline(NamedTuple):
         `axes` has the observed variables' too.
     not_generative
         Why the density is not that of the model's own random draws, if it is not.
+    latent, with_atoms
+        The parameters that are latent effects; and those whose prior has a point mass.
+    inputs
+        The values of each `pm.Data`.
     """
 
     priors: dict[str, Prior]
@@ -68,6 +73,9 @@ class Outline(NamedTuple):
     observed: list[Observed]
     equations: list[str]
     not_generative: str | None
+    latent: list[str]
+    with_atoms: list[str]
+    inputs: dict[str, Array]
 
     def link(self, name: str) -> Link:
         """The scale that suits a variable."""
@@ -91,25 +99,37 @@ def observed_in(model: Any) -> list[Any]:
     return list(dict.fromkeys(model.observed_RVs))
 
 
-def of(model: Any, shapes: dict[str, tuple[int, ...]], data: Sequence[Array]) -> Outline:
+def inputs_of(model: Any) -> dict[str, Array]:
+    """The values of each `pm.Data`."""
+    return {x.name: np.array(x.get_value()) for x in model.data_vars if hasattr(x, "get_value")}
+
+
+def of(
+    model: Any, shapes: dict[str, tuple[int, ...]], data: Sequence[Array], latent: list[str]
+) -> Outline:
     """The outline of a model, given its variables' shapes and its observed values."""
-    transforms = pm.distributions.transforms
-    kinds = {type(transforms.log): "positive", type(transforms.logodds): "probability"}
+    kinds = {"log": "positive", "logodds": "probability"}
+    transforms = {
+        rv.name: getattr(model.rvs_to_transforms[rv], "name", "") for rv in model.free_RVs
+    }
     observed = [
         Observed(rv.name, x, getattr(rv.tag, "observed", None), getattr(rv.tag, "row", None))
         for rv, x in zip(observed_in(model), data, strict=True)
     ]
     named = model.free_RVs + model.deterministics + model.potentials + observed_in(model)
-    improper = _improper(model)
+    improper, atoms = _improper(model), structure.with_atoms(model)
     every = shapes | {seen.name: seen.values.shape for seen in observed}
     return Outline(
         {rv.name: (Improper if rv in improper else Stated)(_law(rv)) for rv in model.free_RVs},
-        {rv.name: kinds.get(type(model.rvs_to_transforms[rv]), "real") for rv in model.free_RVs},
+        {name: kinds.get(transform, "real") for name, transform in transforms.items()},
         shapes,
         {name: export.axes_of(model, name, shape) for name, shape in every.items()},
         observed,
         [f"{printable(variable.name)} ~ {_law(variable)}" for variable in named],
-        _not_generative(model),
+        structure.not_generative(model, atoms),
+        latent,
+        atoms,
+        inputs_of(model),
     )
 
 
@@ -135,7 +155,7 @@ def _argument(tensor: Any) -> str:
         return tensor.name
     if nearest := [x.name for x in graph.ancestors([tensor], named) if x in named]:
         return f"f({', '.join(sorted(nearest))})"
-    values = np.ravel(tensor.eval(mode=interpreted()))
+    values = np.ravel(tensor.eval())
     text = ", ".join(f"{x:g}" for x in values[:_MOST_WRITTEN])
     return "data" if len(values) > _MOST_WRITTEN else text if len(values) == 1 else f"[{text}]"
 
@@ -148,26 +168,9 @@ def _improper(model: Any) -> list[Any]:
         if any(parent in found for parent in ancestors([rv])):
             continue
         try:
-            pm.draw(rv, random_seed=0, mode=interpreted())
+            pm.draw(lowered([rv]), random_seed=0)
         except (NotImplementedError, InputError):
             found.append(rv)
         except ValueError:  # a parent was drawn outside this one's range
             continue
     return found
-
-
-def _not_generative(model: Any) -> str | None:
-    if model.potentials:
-        return (
-            f"the potential {quote(model.potentials[0].name)} may be prior or likelihood, and "
-            "cannot be drawn from"
-        )
-    transforms = pm.distributions.transforms
-    for rv in model.free_RVs:
-        given = model.rvs_to_transforms[rv]
-        # PyMC chains a transform that the user gives to the one that the distribution needs.
-        if isinstance(
-            given, transforms.Ordered | pm.logprob.transforms.ChainedTransform | transforms.Chain
-        ):
-            return f"the transform of {quote(rv.name)} restricts it, which its prior draws ignore"
-    return None

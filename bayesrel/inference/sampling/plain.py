@@ -40,6 +40,13 @@ def run_any(model: Any, settings: Settings) -> Chains:
 
 def run(program: Program, settings: Settings) -> Chains:
     """Sample a program in its own coordinates."""
+    with compat.interpreting():
+        compiled, names = _prepared(program)
+    return _sample(compiled, settings, names)
+
+
+def _prepared(program: Program) -> tuple[Any, dict[str, str]]:
+    """The compiled model with the program's data, and its variables' names there."""
     graph, lengths = program.graph(), program.lengths
     # nutpie can change the data of a compiled model, but not the shapes of its variables.
     fixed = {dim for name in graph.variables for dim in graph.dims(name)}
@@ -56,7 +63,7 @@ def run(program: Program, settings: Settings) -> Chains:
     for name, variable in data.items():
         with contextlib.suppress(KeyError):  # the model does not use it
             compiled = compiled.with_data(**{name: variable.get_value()})
-    return _sample(compiled, settings, names)
+    return compiled, names
 
 
 def _flat_model(graph: Graph, names: Mapping[str, str]) -> Any:
@@ -80,7 +87,7 @@ def _flat_model(graph: Graph, names: Mapping[str, str]) -> Any:
 def _compile(model: Any) -> Any:
     pytensor = compat.load("pytensor")
     try:
-        with warnings.catch_warnings():
+        with compat.interpreting(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Numba will use object mode|Cannot cache compiled")
             return compat.load("nutpie").compile_pymc_model(model)
     except (NotImplementedError, pytensor.gradient.NullTypeGradError) as error:

@@ -155,6 +155,11 @@ class _Replicate:
                 places[probe.name] = [min(int(share * RANKS), RANKS - 1), share]
             else:
                 places[probe.name] = _place(true[0], probe.score(fit.variables), rng)
+        # These may be constant or discrete, which only a rank among draws allows for.
+        for other in getattr(model, "also_calibrated", tuple)():
+            if other.name not in places:
+                true = np.ravel(other.score(truth))
+                places[other.name] = _place(true[0], other.score(fit.variables), rng)
         if "count" in model.observed():
             true, drawn = (_total(model, v) for v in (truth, thinned(fit.variables, RANKS - 1)))
             places["log_likelihood"] = _place(true[0], drawn, rng)
@@ -269,7 +274,9 @@ class Calibration(Result):
             "Calibration tests the inference on data from the model itself. It does not show that "
             "the model suits your data.",
             *(
-                f"{plural(count, 'simulated data set')} left out, which does not bias ranks: {why}"
+                f"{plural(count, 'simulated data set')} left out"
+                + ("" if why.startswith("PyMC could not draw") else ", which does not bias ranks")
+                + f": {why}"
                 for why, count in self._refused.most_common(3)
             ),
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,12 +10,19 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import listing
+from bayesrel._input import Array, listing
+from bayesrel.inference import export
+from bayesrel.inference.definition import Definition
 from bayesrel.inference.model import Model
+from bayesrel.inference.own.definition import Own
+from bayesrel.inference.own.graph import Graph
+from bayesrel.inference.own.outline import inputs_of
 from bayesrel.inference.posterior import Posterior
 
 Candidate = Posterior | Model[Any]
 _MOST = 100
+# The data that say how the observations were made, as our own stories name them.
+_SCHEME = ("entry_age", "cutoff", "weight", "effort", "entry", "end", "span")
 
 
 def model_of(item: Candidate) -> Model[Any]:
@@ -61,15 +69,75 @@ def _names(models: Sequence[Model[Any]]) -> list[str]:
 
 def require_same_data(models: Mapping[str, Model[Any]]) -> None:
     """Refuse models whose likelihoods are not of the same observations."""
-    (first, ours), *others = ((name, model.definition.observed()) for name, model in models.items())
-    for name, observed in [(first, ours), *others]:
-        if "count" not in observed:
-            raise NoAnswerError(f"A {models[name].name} model has no likelihood to compare.")
+    for model in models.values():
+        if "count" not in model.definition.observed():
+            raise NoAnswerError(f"A {model.name} model has no likelihood to compare.")
+    (first, ours), *others = ((name, model.definition) for name, model in models.items())
     for name, theirs in others:
-        if ours.keys() != theirs.keys() or not all(
-            np.array_equal(ours[key], theirs[key]) for key in ours
-        ):
+        if not _same_data(ours, theirs):
             raise InputError(
                 f"{_input.quote(first)} and {_input.quote(name)} are fits of different data, so "
                 "they cannot be compared. Fit both to the same rows, in the same order and unit."
             )
+
+
+def _same_data(one: Definition, other: Definition) -> bool:
+    tables, own = (one.observed(), other.observed()), [isinstance(x, Own) for x in (one, other)]
+    exported = all(own) and all("observed" in _as_in_pymc(x) for x in (one, other))
+    if tables[0].keys() == tables[1].keys() and not exported:
+        return _equal(*tables)
+    # A model from `to_pymc` has lost its table, but has the original's variables.
+    return any(own) and _equal(_as_in_pymc(one), _as_in_pymc(other))
+
+
+def _as_in_pymc(definition: Definition) -> dict[str, Array]:
+    """The observed variables, with the data that say how they were observed."""
+    if isinstance(definition, Own):
+        observed, inputs = definition.observed_variables(), definition.outline.inputs
+    else:
+        model = definition.program().to_pymc()
+        observed, inputs = export.observed_in(model), inputs_of(model)
+    found = {name: values for name, (_, values) in observed.items()}
+    return found | {name: inputs[name] for name in _SCHEME if name in inputs}
+
+
+def _equal(one: Mapping[str, Array], other: Mapping[str, Array]) -> bool:
+    return one.keys() == other.keys() and all(np.array_equal(one[k], other[k]) for k in one)
+
+
+def footing(models: Mapping[str, Model[Any]]) -> tuple[bool, dict[str, float]]:
+    """Whether the models can be cross-validated; if not, what to add to their log evidence.
+
+    A story may divide the data into other units than its model's likelihood does, and differ from
+    it by a constant, such as the number of orders in which the failures could have come.
+    """
+    definitions = {name: model.definition for name, model in models.items()}
+    units = {float(x.observed()["count"].sum()) for x in definitions.values()}
+    possible = len(units) == 1 and all(
+        min(units) >= x.fewest_to_cross_validate for x in definitions.values()
+    )
+    ours = next((x for x in definitions.values() if not isinstance(x, Own)), None)
+    exported = [
+        name
+        for name, x in definitions.items()
+        if ours and x.observed().keys() != ours.observed().keys()
+    ]
+    if ours is None or not exported:
+        return possible, {}
+    twin = Own(Graph(ours.program().to_pymc()), "", None)
+    with contextlib.suppress(KeyError), np.errstate(all="ignore"):
+        point = twin.target().variables(twin.graph.start[None])
+        if possible and np.allclose(twin.total(point), ours.total(point), rtol=1e-7):
+            return True, {}
+    if (
+        ours.no_exact
+        or twin.no_exact
+        or None in (ours.answer.log_evidence, twin.answer.log_evidence)
+    ):
+        raise NoAnswerError(
+            f"The {ours.name} model and its PyMC form divide the data into different units, and "
+            "have no marginal likelihoods to go by. Use PyMCModel(model.to_pymc()) for both."
+        )
+    evidence = next(m for m in models.values() if m.definition is ours).exact()
+    constant = (evidence.log_marginal_likelihood or 0.0) - (twin.answer.log_evidence or 0.0)
+    return False, dict.fromkeys(exported, constant)

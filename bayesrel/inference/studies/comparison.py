@@ -70,9 +70,8 @@ def compare(
     named = candidates.named(fits)
     models = {name: candidates.model_of(item) for name, item in named.items()}
     candidates.require_same_data(models)
-    units = next(iter(models.values())).definition.observed()["count"].sum()
-    few = any(units < model.definition.fewest_to_cross_validate for model in models.values())
     method = _input.choose("method of comparison", method, ["sample", "exact"])
+    enough, constants = candidates.footing(models)
     workers, seed = parallel.Workers(jobs, scheduler), _input.seed(random_seed)
     options: dict[str, Any] = {"random_seed": seed} | ({} if draws is None else {"draws": draws})
     if method == "sample":
@@ -80,10 +79,10 @@ def compare(
         options |= {"cores": workers.cores, "progressbar": False}
     found = {}
     with parallel.progress("Models", 0, len(named), progressbar) as advance:
-        for (name, _), answer in workers.run(_Assess(method, options, few), named.items()):
+        for (name, _), answer in workers.run(_Assess(method, options, not enough), named.items()):
             found[name] = answer
             advance()
-    return Comparison({name: found[name] for name in named})
+    return Comparison({name: found[name] for name in named}, constants)
 
 
 @dataclass(frozen=True)
@@ -129,9 +128,15 @@ class Comparison(Result):
         The name of the simplest model among those that cannot be told from the best.
     """
 
-    def __init__(self, found: Mapping[str, tuple[Posterior, LeaveOneOut | None]]) -> None:
+    def __init__(
+        self,
+        found: Mapping[str, tuple[Posterior, LeaveOneOut | None]],
+        constants: Mapping[str, float] | None = None,
+    ) -> None:
         self._loo = {name: loo for name, (_, loo) in found.items() if loo is not None}
-        self.ranking = ranking.rank({name: fit for name, (fit, _) in found.items()}, self._loo)
+        self.ranking = ranking.rank(
+            {name: fit for name, (fit, _) in found.items()}, self._loo, constants or {}
+        )
         self.fits = {row.name: found[row.name][0] for row in self.ranking}
         self.weights = {row.name: row.weight for row in self.ranking}
         self._verdict = Verdict(self.ranking)

@@ -30,12 +30,14 @@ class Row(NamedTuple):
     parameters: int = 0
 
 
-def rank(fits: Mapping[str, Posterior], loos: Mapping[str, LeaveOneOut]) -> list[Row]:
+def rank(
+    fits: Mapping[str, Posterior], loos: Mapping[str, LeaveOneOut], constants: Mapping[str, float]
+) -> list[Row]:
     """The models, best first: by elpd or, without `loos`, by their marginal likelihoods."""
     rows = [
         Row(
             name,
-            log_marginal_likelihood=_finite(fit.log_marginal_likelihood),
+            log_marginal_likelihood=_finite(fit.log_marginal_likelihood) + constants.get(name, 0.0),
             parameters=_size(fit),
         )
         for name, fit in fits.items()
@@ -44,9 +46,13 @@ def rank(fits: Mapping[str, Posterior], loos: Mapping[str, LeaveOneOut]) -> list
         rows.sort(key=lambda row: -row.log_marginal_likelihood)
         weights = special.softmax([row.log_marginal_likelihood for row in rows])
         return [row._replace(weight=float(w)) for row, w in zip(rows, weights, strict=True)]
-    count = next(iter(fits.values())).definition.observed()["count"]
-    rows.sort(key=lambda row: -loos[row.name].elpd @ count)
-    points = np.array([loos[row.name].elpd for row in rows])
+    counts = {name: fit.definition.observed()["count"] for name, fit in fits.items()}
+    count, each = next(iter(counts.values())), {name: loo.elpd for name, loo in loos.items()}
+    if not all(np.array_equal(count, other) for other in counts.values()):
+        each = {name: np.repeat(x, counts[name].astype(int)) for name, x in each.items()}
+        count = np.ones(int(count.sum()))
+    rows.sort(key=lambda row: -each[row.name] @ count)
+    points = np.array([each[row.name] for row in rows])
     totals = points @ count
     points -= totals[:, None] / count.sum()
     errors = np.sqrt(points**2 @ count)

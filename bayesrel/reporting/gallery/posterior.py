@@ -43,6 +43,10 @@ def _own(fit: PyMCPosterior, document: Query, query: Query) -> Iterator[Picture]
     if names and fit.method == "sample" and not fit.definition.no_exact:
         caption = "Both come from PyMC's own density, so this tests the sampler alone."
         yield Picture([panel(plots.agreement, fit, name) for name in names[:2]], caption, 2.8)
+    if any(check.name == "predictive" and check.values for check in fit.checks):
+        caption = "The data should look like data simulated from the fit."
+        draw = panel(plots.predictive, fit, **only(query, "ci_prob"))
+        yield Picture([draw], caption, forest_height(24))
 
 
 def _beside_priors(fit: Posterior, names: list[str]) -> Picture:

@@ -15,6 +15,7 @@ from bayesrel.demonstration.posterior import TallyPosterior
 from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.fleet.posterior import FleetPosterior
 from bayesrel.inference.laws import thinned
+from bayesrel.inference.own.model import PyMCPosterior
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.reporting.plots import _canvas
@@ -130,6 +131,25 @@ def _by_residual(fit: Any, tail: float, ax: Axes | None) -> Axes:
     ax = _in_order(observed, replicated, tail, "Rows", "Log residual, in sigmas", ax)
     if len(observed) < len(fit.definition.data):
         _canvas.remark(ax, [f"For {len(observed):,} rows chosen at random."])
+    return ax
+
+
+@replay.register(PyMCPosterior)
+def _by_range(fit: PyMCPosterior, tail: float, ax: Axes | None) -> Axes:
+    table, labels, remark = fit.definition.replicated(fit.draws.for_checks)
+    used = table.any(axis=0)
+    table, labels = table[:, used], np.array(labels)[used].tolist()
+    rows = np.quantile(table[1:], [0.5, tail, 1 - tail], 0, method="inverted_cdf").T
+    ax = canvas(ax, "Predictive check", "Observations", height=_canvas.forest_height(len(rows)))
+    _canvas.forest(ax, labels, rows, f"Replicates: median and {_input.percent(1 - 2 * tail)}")
+    ax.plot(table[0], range(len(rows)), "x", color=INK, markersize=8, label="Observed")
+    _canvas.whole_ticks(ax.xaxis)
+    _canvas.legend(ax, "above", 2)
+    how = (
+        "Each band starts where the one above ends. A number in brackets is a group of "
+        "observations that the model expects to be alike, from low to high."
+    )
+    _canvas.remark(ax, [how, remark])
     return ax
 
 
