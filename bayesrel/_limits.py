@@ -13,6 +13,7 @@ COUNT = 10**15  # whole numbers stay exact in floating point
 GROUP_LEVELS = 5_000
 COEFFICIENTS = 500
 MODES = 30
+NESTED_FAMILIES = 6  # pairs of brackets in a family
 SPANS = 2_000_000  # of changing covariates, over all rows
 SPANS_OF_A_UNIT = 1_000
 PERIODS = 400  # of a forecast

@@ -12,8 +12,8 @@ import numpy as np
 
 import bayesrel as br
 from bayesrel.inference.model import Model
-from bayesrel.lifetime.definition import Choices
-from bayesrel.lifetime.plain.definition import OneFamily
+from bayesrel.lifetime.choices import Choices
+from bayesrel.lifetime.definition import LifeDefinition
 from validation.rows import WORKERS, Row, Table
 
 FAMILIES = ("weibull", "lognormal", "loglogistic", "exponential")
@@ -104,7 +104,7 @@ def _models() -> Iterator[tuple[str, Any]]:
     yield "fleet", br.FleetModel(br.FleetData(end, columns))
 
 
-class _WithoutTruncation(OneFamily):
+class _WithoutTruncation(LifeDefinition):
     """A wrong likelihood, which takes units that entered late as watched from new."""
 
     def with_data(self, data: br.LifetimeData) -> Self:

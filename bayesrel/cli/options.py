@@ -25,7 +25,7 @@ _QUESTION = {
         "NAME",
         "weibull (default), lognormal, loglogistic, exponential, frechet, gamma, "
         'normal, sev or logistic; or "defective(F)", "threshold(F)", "mixture(F,G)", '
-        '"competing(F,G)".',
+        '"competing(F,G)", which may nest.',
     ),
     "families": Option(
         str, "A,B", "Default: weibull, lognormal, loglogistic and exponential.", True
@@ -42,10 +42,12 @@ _QUESTION = {
     "transform": Option(str, "NAME", 'none (default), log, sqrt, or such as "power(-1.5)".', True),
     "prior": Option(str, "NAME=SPEC", 'A prior, such as "shape=between(1,4)".', True),
     "formula": Option(str, "TEXT", 'Covariates of the log scale, such as "log(kv)".', True),
+    "shape_formula": Option(str, "TEXT", "Covariates of the log shape.", True),
     "group": Option(str, "COL", "A column whose levels are partially pooled.", True),
     "by": Option(str, "COL", "Fit each level of this column on its own, for one table."),
     "reference_time": Option(float, "T", "The age at which the default prior is stated."),
     "where": Option(str, "COL=VALUE", "A condition of the unit in question.", True),
+    "versus": Option(str, "COL=VALUE", "A condition to compare --where with.", True),
     "at": Option(float, "T", "Report the reliability at this age.", True),
     "age": Option(float, "A", "Report the remaining life of a unit that works at this age."),
     "b_life": Option(float, "PERCENT", "Report this B-life besides B10.", True),

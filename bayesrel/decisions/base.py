@@ -95,8 +95,8 @@ def sources(fits: Mapping[str, Fit], where: Where) -> dict[str, Source]:
 
 def _columns(fit: Any) -> Iterable[str]:
     definition = getattr(fit, "definition", None)
-    if isinstance(definition, LifeDefinition) and definition.design:
-        return definition.design.values
+    if isinstance(definition, LifeDefinition) and definition.predictor:
+        return definition.predictor.values
     return ()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel._input import Array, figure, plural
 from bayesrel.lifetime import positions
 from bayesrel.lifetime.data import LifetimeData
-from bayesrel.lifetime.likelihood import Rows
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
 LEVEL = 0.9
 

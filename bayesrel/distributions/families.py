@@ -17,7 +17,7 @@ from bayesrel.distributions import standard
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.standard import Standard
 from bayesrel.inference.sampling.special import log_gamma_at, log_gamma_tails
-from bayesrel.inference.symbolic import pt
+from bayesrel.inference.symbolic import exp, pt
 from bayesrel.priors import Prior, lognormal
 
 _LARGEST_GAMMA_SHAPE = 1e9
@@ -211,6 +211,10 @@ class Family:
         """One member of the family. `shape` is the value of the parameter `shape_name`."""
         return LogLocationScale(self.law, location, self._sigma(shape))
 
+    def stretched(self, location: Any, shape: Any, log_factor: Any) -> tuple[Any, Any]:
+        """The location and shape of lives that are all longer by a factor."""
+        return location + log_factor, shape
+
     def location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Array:
         """The location that gives this cumulative hazard by `age`."""
         return np.log(age) - self.life(0.0, shape).log_age_at(log_cumulative_hazard)
@@ -246,6 +250,9 @@ class PlainAxisFamily(Family):
 
     def shape_for(self, mean: float, variation: float) -> float:
         return mean * variation
+
+    def stretched(self, location: Any, shape: Any, log_factor: Any) -> tuple[Any, Any]:
+        return location * exp(log_factor), shape * exp(log_factor)
 
     def location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Array:
         return age - shape * self.law.z_at(log_cumulative_hazard)

@@ -42,6 +42,18 @@ class BLife(Measure):
 class KnownMoments:
     """Which posterior moments are finite. Draws cannot tell, so by default none is claimed."""
 
+    def shape(self) -> Moments:
+        return ALL
+
+    def log_life(self) -> Moments:
+        return ALL
+
+    def scale(self) -> Moments:
+        return UNKNOWN
+
+    def rate(self) -> Moments:
+        return UNKNOWN
+
     def b_life(self, percent: float) -> Moments:
         return UNKNOWN
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, Origin
-from bayesrel.inference import sampling, straightening, view
+from bayesrel.inference import sampling, view, whitening
 from bayesrel.inference.exact import general, peak
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
@@ -146,13 +146,13 @@ class Definition:
         ours = type(self).__module__.startswith("bayesrel.")
         author = type(self) if ours else (_THIS_PROCESS, id(type(self)), type(self))
         key = repr((author, self.priors, self.options, [*data]))
-        return Program(key, data, tell, straightening.unchanged, labels=labels or {})
+        return Program(key, data, tell, whitening.unchanged, labels=labels or {})
 
     def tuned(self) -> Program:
         """The program to sample: the same posterior, in coordinates that suit NUTS."""
         top = peak.find(self.target())
         names = [prior.free_name(name) for name, prior in self.space.free.items()]
-        return straightening.straightened(self.program(), names, top.mode, top.root)
+        return whitening.whitened(self.program(), names, top.mode, top.root)
 
     def run_nuts(self, settings: Settings) -> Chains:
         """One run of the sampler."""

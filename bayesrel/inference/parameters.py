@@ -43,8 +43,9 @@ def bind(parameters: Sequence[Parameter], priors: Priors) -> dict[str, Prior]:
         name = _input.choose("parameter", typed, valid)
         if given.setdefault(name, prior) is not prior:
             raise InputError(f"There are two priors on {name}. Keep one.")
+    shared = {stem: prior for stem, prior in given.items() if stem not in stems}
     return {
-        name: (given.get(name) or given.get(stems[name]) or parse(default)).on(domain, name)
+        name: (given.get(name) or shared.get(stems[name]) or parse(default)).on(domain, name)
         for name, domain, default in parameters
     }
 

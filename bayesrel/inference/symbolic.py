@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from bayesrel.inference import compat
 
 
@@ -19,3 +21,13 @@ class _OnFirstUse:
 
 pm: Any = _OnFirstUse("pymc")
 pt: Any = _OnFirstUse("pytensor.tensor")
+
+
+def is_tensor(value: object) -> bool:
+    """Whether a value belongs to PyTensor. Asking does not import it."""
+    return hasattr(value, "owner")
+
+
+def exp(value: Any) -> Any:
+    """The exponential of an array or of a tensor."""
+    return pt.exp(value) if is_tensor(value) else np.exp(value)

@@ -6,4 +6,4 @@ from .maximum import MaximumLikelihood as MaximumLikelihood
 from .model import LifetimeModel as LifetimeModel
 from .observing import observe as observe
 from .posterior import LifetimePosterior as LifetimePosterior
-from .replicates import simulate as simulate
+from .simulation import simulate as simulate

@@ -14,11 +14,11 @@ from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import quote
 from bayesrel.distributions.quantities import Times, Where, several
 from bayesrel.inference.studies import parallel
-from bayesrel.lifetime import formula as formulas
 from bayesrel.lifetime.catalogue_result import Catalogue, Entry
 from bayesrel.lifetime.data import LifetimeData, require_data_or_frame, subset
 from bayesrel.lifetime.model import LifetimeModel
 from bayesrel.lifetime.reading import read_lifetimes
+from bayesrel.modelling import formula as formulas
 from bayesrel.priors._catalogue import PriorLike
 
 
@@ -32,10 +32,12 @@ def fit_by(
     group: str | Sequence[str] | None = None,
     reference_time: float | None = None,
     mode: str | None = None,
+    shape_formula: str | None = None,
     at: Times = (),
     b_lives: Times = (),
     where: Where = None,
     age: float | None = None,
+    versus: Where = None,
     confidence: float | None = None,
     ci_prob: float = 0.9,
     method: str = "sample",
@@ -60,9 +62,9 @@ def fit_by(
         `LifetimeData` with `by` among its covariates, or a DataFrame.
     by
         The column whose levels are fitted apart.
-    family, priors, formula, group, reference_time, mode
+    family, priors, formula, group, reference_time, mode, shape_formula
         As for `LifetimeModel`.
-    at, b_lives, where, age, confidence, ci_prob
+    at, b_lives, where, age, versus, confidence, ci_prob
         As for `LifetimePosterior.to_dict`.
     method
         ``sample``, ``exact`` (much the fastest) or ``mle``.
@@ -87,7 +89,7 @@ def fit_by(
     ['seal', 'pump']
     """
     groups = () if group is None else tuple(map(str, several(group)))
-    used = [*(formulas.read(formula).columns if formula else ()), *groups]
+    used = [*formulas.read(formula).columns, *formulas.read(shape_formula).columns, *groups]
     require_data_or_frame(data)
     if not isinstance(data, LifetimeData):
         data = read_lifetimes(data, covariates=list(dict.fromkeys([by, *used])), mode=mode)
@@ -106,10 +108,16 @@ def fit_by(
     sampler |= {"cores": cores or workers.cores, "random_seed": _input.seed(random_seed)}
     task = _Task(
         {"family": family, "priors": priors, "formula": formula, "group": groups}
-        | {"reference_time": reference_time, "mode": mode},
+        | {"reference_time": reference_time, "mode": mode, "shape_formula": shape_formula},
         method,
         {name: value for name, value in sampler.items() if value is not None},
-        {"at": several(at), "b_lives": several(b_lives), "where": where, "age": age},
+        {
+            "at": several(at),
+            "b_lives": several(b_lives),
+            "where": where,
+            "age": age,
+            "versus": versus,
+        },
         ci_prob,
         confidence,
     )

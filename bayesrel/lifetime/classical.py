@@ -12,7 +12,7 @@ from bayesrel import _beta
 from bayesrel.distributions.quantities import BLife, Reliability
 from bayesrel.inference.laws import Measure
 from bayesrel.lifetime.definition import LifeDefinition
-from bayesrel.lifetime.likelihood import Rows
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
 
 class Classical(NamedTuple):

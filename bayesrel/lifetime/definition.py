@@ -1,220 +1,322 @@
-"""What every model of life data shares. A kind of model adds its parameters and its `life`."""
+"""A life model: its parts, observed as lifetimes. The rest is what it shows, checks and stores."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, Origin, listing, plural
-from bayesrel.distributions.families import Family
+from bayesrel._input import Array, Origin, figure
 from bayesrel.distributions.life import Life
-from bayesrel.distributions.quantities import KnownMoments, Population, Times, Where, several
-from bayesrel.inference import offers
-from bayesrel.inference.definition import Definition, State
-from bayesrel.inference.laws import Measure, Variables
+from bayesrel.distributions.quantities import KnownMoments, Population, Times, Where
+from bayesrel.distributions.standard import SMALLEST_EXTREME
+from bayesrel.inference.definition import State
+from bayesrel.inference.laws import Measure, Variables, thinned
 from bayesrel.inference.maximum import Maximum
 from bayesrel.inference.parameters import Priors
 from bayesrel.inference.result import Check
-from bayesrel.lifetime import conditions, misfit, records, replicates
-from bayesrel.lifetime import formula as formulas
+from bayesrel.inference.whitening import Step
+from bayesrel.lifetime import choices as chosen
+from bayesrel.lifetime import coordinates, maxima, misfit, modes, quantities, thresholds, wording
+from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.data import LifetimeData, subset
-from bayesrel.lifetime.design import PLAIN, Condition, Design
-from bayesrel.lifetime.likelihood import Rows
+from bayesrel.lifetime.quantities import Question
+from bayesrel.lifetime.steps import Steps
+from bayesrel.modelling import identification, pooling
+from bayesrel.modelling.assembled import Assembled
+from bayesrel.modelling.parts import form as forms
+from bayesrel.modelling.parts.family import HAZARD, FamilyPart
+from bayesrel.modelling.parts.several import Pair
+from bayesrel.modelling.parts.wrappers import Defective, Threshold
+from bayesrel.modelling.predictor import PLAIN, Condition
+from bayesrel.modelling.schemes.lifetimes import reference
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
+from bayesrel.modelling.schemes.lifetimes.scheme import Lifetimes
+from bayesrel.modelling.schemes.lifetimes.watching import MOST_UNITS
+from bayesrel.modelling.versus import compared
+from bayesrel.priors import Prior, fixed
+from bayesrel.priors._catalogue import parse_all
+from bayesrel.priors._kinds import Fixed
 
-HAZARD = "log_cumulative_hazard"
 _COLUMNS = ("lower", "upper", "entry", "count", "end")
-_MERGE_UP_TO = 100_000  # rows; beyond this, sorting the rows costs more than it saves
 
 
-@dataclass(frozen=True)
-class Choices:
-    """A life model's arguments, but for its data and priors."""
-
-    family: str
-    formula: str | None = None
-    group: tuple[str, ...] = ()
-    reference_time: float | None = None
-    mode: str | None = None
-    modes: tuple[str, ...] = ()  # their names, once they are known
-
-
-class Question:
-    """What a summary is asked for; see `LifetimePosterior.summary`."""
-
-    def __init__(
-        self, at: Times = (), b_lives: Times = (), where: Where = None, age: float | None = None
-    ) -> None:
-        self.at, self.b_lives, self.where, self.age = several(at), several(b_lives), where, age
-        self.about_a_unit = bool(self.at or self.b_lives or where or age is not None)
-
-
-class LifeDefinition(Definition):
+class LifeDefinition(Assembled):
     """Each unit has a life, is seen only if it outlives its entry, and is censored as recorded.
 
     Attributes
     ----------
     family
         The family, or the first of several; it rules the probability paper.
-    given
-        The priors that are the user's own.
     """
 
     kind, title = "lifetime", "Life data analysis"
     data: LifetimeData
-    family: Family
-    given: Mapping[str, Any]
-    reference_time: float
-    states_hazard: bool  # whether any prior is stated at the reference time
-    moments = KnownMoments()
-    modes: tuple[str, ...] = ()
-    positive = True  # whether B-lives are kept above zero
-    known_shape: float | None = None  # of a Weibull
+    scheme: Lifetimes
 
     def __init__(self, data: LifetimeData, choices: Choices, priors: Priors = None) -> None:
-        self.data, self.origin, self.choices = data, data.origin, choices
-        parsed = formulas.read("1" if choices.formula is None else choices.formula)
-        self.formula, self.group = parsed.text if parsed.factors else None, choices.group
-        self.design = Design(data, parsed, self.group) if self.formula or self.group else None
+        self.form = forms.parse(choices.family)
+        self.data, self.origin, self.name = data, data.origin, str(self.form)
         self.oldest = float(data.time.max())
         if self.oldest == 0:
             raise InputError("Every age is zero, so there is nothing to fit.")
-        self.truncated = bool(data.cutoff.min() < np.inf)
-        if self.design is not None and (doubts := self.design.doubts):
+        self.recorded = (
+            None if choices.mode is None else modes.read(data, choices.mode, choices.modes)
+        )
+        self.modes = self.recorded.names if self.recorded else ()
+        predictor = chosen.predictor_of(data, choices)
+        rows = Rows.of(data, predictor.of_rows if predictor else None)
+        self.rows = rows = rows._replace(mode=self.recorded.code if self.recorded else None)
+        priors = parse_all(priors)
+        build = partial(chosen.build, self.form, self.modes, predictor, rows)
+        age = partial(chosen.reference_time, choices.reference_time, rows, priors)
+        super().__init__(build, Lifetimes(rows, data.end), priors, age)
+
+        self.choices = replace(choices, family=self.name, modes=self.modes, **self._settled())
+        self.formula, self.family = self.choices.formula, self.assembly.families[0].family
+        self.states_hazard = any(part.place == HAZARD for part in self.assembly.families)
+        self.moments = self.shortcut.tails if self.shortcut else KnownMoments()
+        if predictor is not None and (doubts := predictor.doubts):
             self.origin = replace(self.origin, doubts=(*(self.origin.doubts or ()), *doubts))
+        self._require_possible()
 
-    # What a kind of life model supplies.
+    def _settled(self) -> dict[str, Any]:
+        """The choices that these data have settled, and that replicates of them must keep."""
+        found: dict[str, Any] = {"reference_time": self.reference_time, "formula": None}
+        found["shape_formula"] = None
+        if predictor := self.predictor:
+            designs = {"formula": predictor.design, "shape_formula": predictor.shape_design}
+            found |= {name: x.formula.text for name, x in designs.items() if x.terms}
+            if predictor.spans is not None:
+                found["means"] = tuple(tuple(x.means.tolist()) for x in designs.values())
+        return found
 
-    def life(self, variables: Variables, condition: Condition) -> Life:
-        """The life of a unit under `condition`, whose arrays may have a row for each of many."""
-        raise NotImplementedError
-
-    def asked(self, question: Question) -> list[Measure]:
-        """The quantities of a summary."""
-        raise NotImplementedError
-
-    def maximum(self) -> Maximum:
-        """The peak of the likelihood."""
-        raise NotImplementedError
-
-    def assumptions(self) -> Iterable[str]:
-        """What the form assumes, however it is fitted."""
-        return ()
-
-    def remarks(self, draws: Variables) -> Iterable[str]:
-        """Notes that depend on the posterior."""
-        return ()
-
-    def components(self, life: Life) -> Mapping[str, Life]:
-        """The parts of a whole `life` that a plot shows beside it."""
-        return {}
-
-    def likelihood_lines(self) -> list[str]:
-        """The equations below the priors."""
-        raise NotImplementedError
-
-    def centre(self, draws: Variables) -> Variables:
-        """One central value of each variable, as a single draw."""
-        return {name: np.median(value, axis=0, keepdims=True) for name, value in draws.items()}
-
-    # The data, in the forms that the computations need.
-
-    @cached_property
-    def rows(self) -> Rows:
-        return Rows.of(self.data, self.design.cell if self.design else None)
-
-    @cached_property
-    def fitted_rows(self) -> Rows:
-        """Merged where that is cheap, so that counted and expanded rows give identical draws."""
-        return self.rows.merged() if len(self.data) <= _MERGE_UP_TO else self.rows
-
-    def lives(self, variables: Variables, cells: Any) -> Life:
-        """The life in each draw (by row) and each of `cells` (by column, if there are any)."""
-        condition = self.design.conditions(cells) if self.design else PLAIN
-        return self.life({name: x[:, None] for name, x in variables.items()}, condition)
+    def _require_possible(self) -> None:
+        if (part := quantities.defective(self.part)) and self.data.cutoff.max() < np.inf:
+            raise NoAnswerError(
+                "With a cutoff only the failed units are known, so nothing shows the defective "
+                f"fraction. Fit {part.base}: it is the life of the units that can fail."
+            )
+        for each in self._thresholds:
+            if any(inner.place == HAZARD for inner in each.families):
+                latest = thresholds.latest(each, self.priors[each.parameter])
+                thresholds.require_before(self.reference_time, latest)
 
     @property
-    def typical(self) -> Condition:
-        """The mean of the covariates, at a typical level."""
-        return self.design.typical if self.design else PLAIN
+    def _thresholds(self) -> list[Threshold]:
+        return [part for part in self.part.walk() if isinstance(part, Threshold)]
 
-    def condition(self, where: Where) -> Condition:
-        """The unit that `where` describes."""
-        if self.design is not None:
-            return self.design.condition(where)
-        if where:
-            raise InputError("where needs a formula or a group; this model has no covariates.")
-        return PLAIN
+    @property
+    def known_shape(self) -> float | None:
+        """That of a Weibull, if it is fixed."""
+        weibull = self.part is self.assembly.families[0] and self.family.has_z
+        shape = self.priors.get("shape", fixed(1))
+        known = weibull and self.family.law is SMALLEST_EXTREME and isinstance(shape, Fixed)
+        return shape.support[0] if known else None
+
+    # Quantities.
 
     def population(self, where: Where = None) -> Population:
         """The life of units under those conditions."""
         return self.population_at(self.condition(where))
 
     def population_at(self, condition: Condition) -> Population:
+        positive = self.family.location_name == "scale" or bool(self.part.inner)
+        life = partial(self.life, condition=condition)
         return Population(
-            lambda v: self.life(v, condition),
-            self.oldest,
-            condition.remark,
-            self.moments,
-            self.positive,
-            condition.level,
+            life, self.oldest, condition.remark, self.moments, positive, condition.level
         )
 
-    # Quantities, checks and words.
+    def question(
+        self,
+        at: Times = (),
+        b_lives: Times = (),
+        where: Where = None,
+        age: float | None = None,
+        versus: Where = None,
+    ) -> Question:
+        """What is asked, with any conditions that `versus` implies."""
+        pair = compared(self.predictor, where, versus)
+        return Question(at, b_lives, pair.where if pair and versus else where, age, pair)
 
     def quantities(self) -> Sequence[Measure]:
-        return self.asked(Question())
+        return self.asked(self.question())
 
     def vet(self, **query: Any) -> None:
-        self.asked(Question(**query))
+        self.asked(self.question(**query))
+
+    def asked(self, question: Question) -> list[Measure]:
+        """The parameters and, where the conditions are known, the life quantities."""
+        predictor, known, pair = self.predictor, self.moments, question.pair
+        ratio = [quantities.life_ratio(self.part, pair, self.population_at)] if pair else []
+        if predictor and predictor.columns and not question.about_a_unit:
+            found = self.estimates(None) + pooling.effects(predictor) + ratio
+            return [quantities.with_moments(measure, known) for measure in found]
+        condition = self.condition(question.where)
+        found = self.estimates(condition, lambda part: quantities.scales(part, condition, known))
+        found = [quantities.with_moments(measure, known) for measure in found]
+        unit, whole = self.population_at(condition), self.part
+        if isinstance(whole, FamilyPart) and "rate" in whole.places:
+            found.append(quantities.rate(whole, condition, known))
+        found += unit.b_lives(question.b_lives)
+        if quantities.defective(whole):
+            found += quantities.of_defectives(quantities.can_fail(whole, unit), question)
+        else:
+            found.append(unit.mean_life())
+        found += unit.reliabilities(question.at, question.age or 0.0)
+        found += [*ratio, *quantities.of_modes(unit, self.modes, question)]
+        if predictor and len(self.assembly.families) == 1:
+            found += quantities.level_scales(self.assembly.families[0], predictor, condition, known)
+        elif predictor:
+            found += pooling.effects(predictor)
+        return found
+
+    def life_ratio(self, where: Where, versus: Where) -> Measure:
+        """Life at `where` over life at `versus`."""
+        pair = compared(self.predictor, where, versus)
+        if pair is None:
+            raise InputError('State what to compare with, as in versus={"design": "A"}.')
+        return quantities.life_ratio(self.part, pair, self.population_at)
+
+    def components(self, life: Any) -> Mapping[str, Life]:
+        """The parts of a whole `life` that a plot shows beside it."""
+        whole = self.part
+        if isinstance(whole, Defective):
+            return {"The defective units": life.base}
+        if len(whole.inner) < 2:
+            return {}
+        noun = whole.noun if isinstance(whole, Pair) else ""
+        return dict(zip(self.modes or (f"{noun} 1", f"{noun} 2"), life.parts, strict=True))
+
+    # What helps the fit along.
+
+    def require_proper(self) -> None:
+        super().require_proper()
+        for part in self._thresholds:
+            thresholds.require_proper(self.rows, part, self.priors)
+
+    @property
+    def one_peak(self) -> bool:  # type: ignore[override]
+        """Whether each family has three failures of its own for each of its parameters."""
+        if self.form.inner or self.rows.cutoff is not None:
+            return False
+        fewest = self.recorded.failures.min() if self.recorded else self.data.failures
+        return bool(fewest >= 3 * len(self.space.free) / len(self.assembly.families))
+
+    def steps(self) -> Sequence[Step]:
+        return coordinates.steps(self.part, self.space, self.scheme.merged.rows)
+
+    def starts(self, twin: Assembled) -> Variables | None:
+        if isinstance(self.part, Pair) and len(self.assembly.families) == 2:
+            return maxima.splits(twin.assembly, self.scheme.merged.rows)
+        return None
+
+    def maximum_given(self, held: Mapping[str, Prior]) -> Maximum:
+        climb = super().maximum_given
+        try:
+            return climb(held)
+        except NoAnswerError as error:
+            if "threshold" not in self.space.free:
+                raise
+
+            def profile(threshold: float) -> float:
+                return climb({**held, "threshold": fixed(threshold)}).value
+
+            raise maxima.no_threshold(self.rows, profile) or error from None
+
+    # Checks.
+
+    def probes(self) -> Sequence[Measure]:
+        found = list(super().probes())
+        if not self.shortcut:
+            typical = self.population_at(self.typical)
+            return [*found, typical.reliability(reference.failure_age(self.rows))]
+        if self.predictor is None and len(self.free) == 2:
+            found += [m for m in self.quantities() if m.name in {"scale", "b10"} - {*self.free}]
+        return found
+
+    def centre(self, draws: Variables) -> Variables:
+        """One central draw: the medians, or the likeliest where they may fall between two peaks."""
+        if not self.form.inner:
+            return {name: np.median(x, axis=0, keepdims=True) for name, x in draws.items()}
+        few = thinned(draws, 300)
+        best = np.nanargmax(self.total(few))
+        return {name: x[[best]] for name, x in few.items()}
 
     def misfits(self, draws: Variables) -> misfit.Findings:
         """The failures that were seen against those that the fit expects."""
-        centre = self.centre(draws)
-        return misfit.examine(
-            self.rows,
-            self.design,
-            lambda cells: self.lives(centre, cells),
-            lambda v: self.life(v, self.typical),
-            centre,
-            draws,
-        )
+        centre, typical = self.centre(draws), partial(self.life, condition=self.typical)
+        lives = partial(self.lives, centre)
+        return misfit.examine(self.rows, self.predictor, lives, typical, centre, draws)
 
-    def checks(self, draws: Variables) -> Iterable[Check]:
-        yield misfit.verdict(self.misfits(draws), self.remedy)
-        if self.design is not None and self.data.failures:
-            yield from conditions.identification(self.design)
+    def checks(self, draws: Variables) -> Iterator[Check]:
+        remedy = partial(wording.remedy, assembly=self.assembly, own_priors=bool(self.given))
+        yield misfit.verdict(self.misfits(draws), remedy)
+        yield from identification.joined(self._identification(draws))
 
-    def remedy(self, departure: str) -> str:
-        """What to try when the failures depart from the fit in that way."""
-        if departure == misfit.CONDITION:
-            return "Try another formula, or fit the conditions apart, and compare."
-        if departure != misfit.PRIOR:
-            return "Try other families, and compare them."
-        if self.given:
-            return (
-                "Either the priors or the family are at fault. Check the priors and their units, "
-                "then compare other families."
+    def _identification(self, draws: Variables) -> Iterator[Check]:
+        predictor, cut = self.predictor, self.rows.cutoff is not None
+        if predictor is not None:
+            yield from identification.slopes(predictor)
+            shape = self.assembly.families[0].key(str(self.family.shape_name))
+            if predictor.spans is not None and shape in self.space.free:
+                yield from identification.one_stair(predictor, self.data.time)
+        if self.shortcut:
+            return
+        few, scheme = {k: x[:, None] for k, x in thinned(draws, 400).items()}, self.search.scheme
+        assert isinstance(scheme, Lifetimes)
+        rows = scheme.rows if len(scheme.count) < 5000 else scheme.some(2000).rows
+        units = predictor.conditions(rows.cell) if predictor else PLAIN
+        for part, delay in self.part.delays(few):
+            if isinstance(part, Defective) and part.parameter in self.space.free:
+                life = part.base.life(few, units._replace(delay=delay))
+                seen = np.exp(life.log_cdf(np.maximum(rows.time - delay, 0)))
+                yield wording.plateau(part.shown(part.stem), seen.max(axis=1))
+                cut = False
+        if cut and (last := self.data.cutoff.max()) < np.inf:
+            seen = np.exp(self.life(few, units).log_cdf(last))
+            yield wording.beyond_the_cutoff(seen.max(axis=1))
+        if self.choices.shape_formula or any(form.inner for form in self.form.inner):
+            yield from identification.narrowed(self.defaults(), draws)
+
+    # In words.
+
+    def assumptions(self) -> Iterable[str]:
+        found = [*(self.recorded.notes if self.recorded else ()), *super().assumptions()]
+        if self.modes:
+            found.append(
+                "share[MODE] is a mode's share of the failures by the age in brackets, or else by "
+                f"the oldest, {figure(self.oldest)}. b10_without[MODE] is B10 once that mode is "
+                "designed out."
             )
-        return "Try other families. If none fits, the default priors may not suit these data."
+        if self.predictor and self.predictor.spans is not None and self.data.entry.any():
+            found.append("Before a unit was watched, it is taken to have borne its first stresses.")
+        return found
+
+    def remarks(self, draws: Variables) -> Iterator[str]:
+        """Notes that depend on the posterior."""
+        if any(part.parameter in self.defaults() for part in self._thresholds):
+            yield wording.THRESHOLD_PRIOR
+        if part := quantities.defective(self.part):
+            yield from wording.never_reached(draws[part.parameter])
+        if not (life := self.life(draws, self.typical)).positive:
+            yield from wording.negative_lives(np.exp(life.log_cdf(0.0)))
 
     def notes(self) -> Iterator[str]:
-        yield from self.data.notes
-        yield from self.assumptions()
-        failures, design = self.data.failures, self.design
-        if failures == 0:
-            yield "With no failures the data only rule out short lives: the prior decides the rest."
-        elif failures <= 2:
-            yield f"With only {plural(failures, 'failure')}, the prior decides much of the answer."
-        if design and failures and (empty := design.without_failures()):
+        yield from (*self.data.notes, *self.assumptions())
+        yield from wording.few_failures(self.data.failures, self.predictor)
+        tails = self.shortcut.tails if self.shortcut and self.predictor is None else None
+        if tails and self.data.failures > 2 and tails.parameters.free_shape and tails.one_age_fits:
+            yield wording.ONE_AGE
+        if self.group:
+            place = self.family.location_name
             yield (
-                f"There are no failures at {listing(empty, 6)}: the data only rule out short lives "
-                "there, and the prior decides the rest."
+                f"Unless a level is named, the life quantities and new_{place} are predictions for "
+                f"a new level, while {place} is the typical level's."
             )
 
     def equations(self) -> list[str]:
@@ -223,68 +325,30 @@ class LifeDefinition(Definition):
             lines.append(f"{HAZARD} = log(-log R({self.reference_time:.15g}))")
         return lines + self.likelihood_lines()
 
-    @property
-    def how_recorded(self) -> str:
-        """The end of the last equation."""
-        by_cutoff = " and failure by the cutoff" if self.truncated else ""
-        return f"given survival to entry{by_cutoff}, censored as recorded"
+    def likelihood_lines(self) -> list[str]:
+        """The equations below the priors."""
+        return wording.equations(self.assembly, self.rows.cutoff is not None)
 
     def facts(self) -> dict[str, float]:
         return {"units": self.data.units, "failures": self.data.failures}
 
     def described(self) -> dict[str, Any]:
-        data, facts = self.data, {}
-        interval = data.event & (data.lower < data.upper)
-        for name, rows, ages, what in [
-            ("Failed at a known age", data.lower == data.upper, data.time, "age"),
-            ("Failed before first sight", interval & (data.lower == 0), data.time, "seen at age"),
-            ("Failed within an interval", interval & (data.lower > 0), data.time, "seen at age"),
-            ("Working when last seen", ~data.event, data.time, "age"),
-            ("Entered late", data.entry > 0, data.entry, "at age"),
-            ("Recorded only if failed", data.cutoff < np.inf, data.cutoff, "by age"),
-        ]:
-            if rows.any():
-                facts[name] = f"{data.count[rows].sum():,.0f} ({what} {_input.span(ages[rows])})"
-        if data.covariates:
-            facts["Other columns"] = listing(data.covariates)
-        return facts
+        return wording.described(self.data)
 
     def settings(self) -> dict[str, Any]:
         found: dict[str, Any] = {"formula": self.formula, "group": list(self.group)}
-        found["mode"] = self.choices.mode
+        found |= {"shape_formula": self.choices.shape_formula, "mode": self.choices.mode}
         if self.states_hazard:
             found["reference_time"] = self.reference_time
         return {name: value for name, value in found.items() if value}
 
-    def groupings(self) -> offers.Groupings:
-        return self.design.groups if self.design else {}
-
-    def levels(self, column: str, draws: Variables) -> offers.Levels:
-        return offers.effects(self.groupings(), column, draws, "Life")
-
     # Comparison, calibration and storage.
 
-    def observed(self) -> Mapping[str, Array]:
-        return self.rows.columns()
-
-    def kinds(self) -> Sequence[Array]:
-        return [column for column in self.rows._replace(count=None) if column is not None]  # type: ignore[arg-type]
-
-    def pointwise(self, variables: Variables, rows: Any) -> Array:
-        return records.log_likelihood(
-            lambda cell: self.lives(variables, cell), self.rows.take(rows)
-        )
-
     def with_data(self, data: LifetimeData) -> Self:
-        return type(self)(data, self._settled_choices, self.priors)
-
-    @property
-    def _settled_choices(self) -> Choices:
-        """The arguments, with the reference time that these data gave."""
-        return replace(self.choices, reference_time=self.reference_time)
+        return type(self)(data, self.choices, self.priors)
 
     def without(self, row: int) -> Self | None:
-        if self.design is not None:  # the priors are stated at the mean of the covariates
+        if self.predictor is not None:  # the priors are stated at the mean of the covariates
             return None
         count = self.data.count - (np.arange(len(self.data)) == row)
         keep = np.flatnonzero(count)
@@ -292,49 +356,51 @@ class LifeDefinition(Definition):
             return None
         return self.with_data(subset(self.data, keep, count=count[keep]))
 
-    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        if self.data.units > replicates.MOST_UNITS:
-            raise InputError(f"Calibration is limited to {replicates.MOST_UNITS:,} units.")
-        truth = self.complete(self.draw_prior(rng), rng)
-        return self.with_data(self.simulate(self.data, truth, rng)), truth
-
     def simulate(self, data: Any, p: Any, rng: np.random.Generator) -> Any:
-        columns, row, _ = self.simulated_records(p, rng)
-        return subset(data, row, **columns)
-
-    def simulated_records(self, p: Variables, rng: np.random.Generator) -> tuple[Any, Array, Array]:
-        """New columns, with each unit's row in the data and the cause of its failure."""
-        rows, scheme = replicates.by_unit(self.data, self.rows)
-        drawn = replicates.records(self.lives(p, rows.cell), scheme, rng)
-        lower, upper, cause = map(np.ravel, drawn)
-        if replicates.rounded_off(lower, upper, scheme.entry):
-            raise NoAnswerError("the priors gave a life too short or too long for floating point.")
-        end = np.where(scheme.cutoff < np.inf, np.nan, scheme.end)
-        return {"lower": lower, "upper": upper, "count": rows.count, "end": end}, scheme.row, cause
+        if data.units > MOST_UNITS:
+            raise InputError(f"Calibration is limited to {MOST_UNITS:,} units.")
+        columns, row, cause = self.scheme.simulate(partial(self.lives, p), rng)
+        if self.recorded is None:
+            return subset(data, row, **columns)
+        covariates = {name: x[row] for name, x in data.covariates.items()}
+        covariates[self.recorded.column] = self.recorded.written(cause, rng)
+        return subset(data, row, **columns, covariates=covariates)
 
     def state(self) -> State:
-        data = self.data
+        data, later = self.data, Choices("")
         spec = {
-            **asdict(replace(self._settled_choices, formula=self.formula)),
+            **asdict(self.choices),
             "priors": {name: str(prior) for name, prior in self.priors.items()},
             "given": list(self.given),
             "covariates": list(data.covariates),
             **data.origin.stored(),
         }
+        for name in ("shape_formula", "means"):  # so that what 0.2.0 could fit, it can still open
+            if spec[name] == getattr(later, name):
+                del spec[name]
         arrays = {name: getattr(data, name) for name in _COLUMNS}
-        if self.truncated:
+        if self.rows.cutoff is not None:
             arrays["cutoff"] = data.cutoff
         if data.names is not None:
             arrays["names"] = data.names
+        if data.steps is not None:
+            spec["steps"] = list(data.steps.values)
+            arrays |= {"step_row": data.steps.row, "step_start": data.steps.start}
+            arrays |= {f"step_{i}": x for i, x in enumerate(data.steps.values.values())}
         return spec, arrays | {f"covariate_{i}": x for i, x in enumerate(data.covariates.values())}
 
     @classmethod
     def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        def named(key: str, stem: str) -> dict[str, Array]:
+            return {name: arrays[f"{stem}_{i}"] for i, name in enumerate(spec[key])}
+
+        steps = None
+        if "steps" in spec:
+            steps = Steps(arrays["step_row"], arrays["step_start"], named("steps", "step"))
         data = LifetimeData(
             **{name: arrays.get(name) for name in (*_COLUMNS, "cutoff", "names")},
-            covariates={
-                name: arrays[f"covariate_{i}"] for i, name in enumerate(spec["covariates"])
-            },
+            covariates=named("covariates", "covariate"),
+            steps=steps,
             _origin=Origin.restored(spec),
         )
         choices = Choices(
@@ -344,6 +410,8 @@ class LifeDefinition(Definition):
             spec["reference_time"],
             spec.get("mode"),
             tuple(spec.get("modes", ())),
+            spec.get("shape_formula"),
+            tuple(map(tuple, spec.get("means", Choices.means))),
         )
         found = cls(data, choices, spec["priors"])
         found.given = {name: found.priors.get(name) for name in spec["given"]}

@@ -21,7 +21,7 @@ from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import Check, Result, plain
 from bayesrel.inference.view import Document, Table, View
 from bayesrel.lifetime.at_risk import AtRisk, Running, Shipments
-from bayesrel.lifetime.definition import Question
+from bayesrel.lifetime.quantities import Question
 
 if TYPE_CHECKING:
     import pandas as pd

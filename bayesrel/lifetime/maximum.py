@@ -24,7 +24,8 @@ from bayesrel.inference.maximum import Estimate, Maximum
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.view import Document, View
 from bayesrel.lifetime import classical, sentences
-from bayesrel.lifetime.definition import LifeDefinition, Question
+from bayesrel.lifetime.definition import LifeDefinition
+from bayesrel.lifetime.quantities import Question
 from bayesrel.priors._kinds import Fixed
 
 if TYPE_CHECKING:
@@ -73,9 +74,12 @@ class MaximumLikelihood(MaximumFit):
         b_lives: Times = (),
         where: Where = None,
         age: float | None = None,
+        versus: Where = None,
     ) -> pd.DataFrame:
         """Estimates, standard errors and likelihood-ratio intervals, asked as of a posterior."""
-        return self.frame(self._asked(Question(at, b_lives, where, age)), ci_prob)
+        return self.frame(
+            self._asked(self.definition.question(at, b_lives, where, age, versus)), ci_prob
+        )
 
     def to_dict(
         self,
@@ -86,12 +90,14 @@ class MaximumLikelihood(MaximumFit):
         where: Where = None,
         age: float | None = None,
         confidence: float | None = None,
+        versus: Where = None,
     ) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it."""
-        question = Question(at, b_lives, where, age)
+        question = self.definition.question(at, b_lives, where, age, versus)
         measures = self._asked(question)
         main = sentences.lead(measures, confidence)
-        result = self.document(measures, ci_prob) | sentences.asked_as(question, main)
+        result = self.document(measures, ci_prob)
+        sentences.repeat(result, self.definition, question, main, None)
         result.pop("reference_time", None)  # which only a prior needs
         if main and confidence is not None:
             result |= self.bounds_on(main, confidence)

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,9 +21,9 @@ from bayesrel.distributions.life import Life, log1mexp
 from bayesrel.inference import checks
 from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.result import Check
-from bayesrel.lifetime import conditions
-from bayesrel.lifetime.design import Design
-from bayesrel.lifetime.likelihood import Rows
+from bayesrel.modelling import conditions
+from bayesrel.modelling.predictor import Predictor
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
 _FEWEST = 5  # failures, below which the form of a distribution cannot be tested
 _MOST_FAILED, _MOST_RUNNING = 4_000, 40_000  # rows
@@ -69,7 +69,7 @@ class _Spent(NamedTuple):
 
 def examine(
     rows: Rows,
-    design: Design | None,
+    predictor: Predictor | None,
     lives: Callable[[Array | None], Life],
     typical: Callable[[Variables], Life],
     centre: Variables,
@@ -77,6 +77,7 @@ def examine(
 ) -> Findings:
     """Test a fit whose central value is `centre`, which gives the `lives` of any cells."""
     rows, share = _enough(rows)
+    rows, cell = _by_span(rows, predictor)
     spent = _spent(lives(rows.cell), rows)
     edges = _edges(spent)
     ages = np.ravel(typical(centre).age_at(np.log(edges[1:])))
@@ -90,9 +91,9 @@ def examine(
     clearest = min(by_age)
     tests = [(clearest._replace(p_value=clearest.p_value * min(len(by_age), 2)), counts)]
     columns = []
-    if design is not None and failures >= _FEWEST:
-        for column in conditions.classes(design):
-            code = column.code[rows.cell]
+    if predictor is not None and failures >= _FEWEST:
+        for column in conditions.classes(predictor):
+            code = column.code[cell]
             table = _table(spent, edges, code, len(column.labels))
             found = Counts(
                 column.name,
@@ -145,6 +146,27 @@ def _enough(rows: Rows) -> tuple[Rows, float]:
         kept = np.flatnonzero(rng.uniform(size=len(chance)) < chance)
         rows = rows._replace(count=rows.count / chance).take(kept)
     return rows, share
+
+
+def _by_span(rows: Rows, predictor: Predictor | None) -> tuple[Rows, Any]:
+    """Rows in which the covariates are constant, with their cells.
+
+    A unit's last stress depends on how long it lived, so classing whole lives would mislead.
+    """
+    if predictor is None or predictor.spans is None:
+        return rows, rows.cell
+    _, cell, spans = predictor.cells_of(rows.cell)
+    assert spans is not None
+    rows = rows.take(spans.unit)
+    last = rows.lower <= spans.stop
+    watched = (spans.start == 0) | (spans.start < rows.lower)
+    watched &= last | (spans.stop > rows.entry)
+    rows = rows._replace(
+        lower=np.minimum(rows.lower, spans.stop),
+        upper=np.where(last, rows.upper, np.inf),
+        entry=np.maximum(rows.entry, spans.start),
+    )
+    return rows.take(watched), cell[watched]
 
 
 def _spent(life: Life, rows: Rows) -> _Spent:

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from bayesrel.distributions.quantities import several
 from bayesrel.inference.model import Model
-from bayesrel.lifetime.composed import structure
-from bayesrel.lifetime.composed.definition import Composed
+from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.data import LifetimeData, require_data_or_frame
-from bayesrel.lifetime.definition import Choices, LifeDefinition
+from bayesrel.lifetime.definition import LifeDefinition
 from bayesrel.lifetime.maximum import MaximumLikelihood
-from bayesrel.lifetime.plain.definition import OneFamily
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.lifetime.reading import read_lifetimes
 from bayesrel.priors._catalogue import PriorLike
@@ -30,7 +27,7 @@ class LifetimeModel(Model[LifetimePosterior]):
         ``weibull``, ``loglogistic``, ``frechet`` or ``gamma`` (with `shape` and `scale`);
         ``lognormal`` (`sigma`, and `scale`, the median); ``exponential`` (`scale`); ``normal``,
         ``sev`` or ``logistic`` (`mu` and `sigma`). Or, made from those, ``defective(F)``,
-        ``threshold(F)``, ``mixture(F,G)`` or ``competing(F,G)``.
+        ``threshold(F)``, ``mixture(F,G)`` or ``competing(F,G)``, which may nest.
     priors
         By parameter. One of ``scale``, ``mu``, ``rate`` or a B-life such as ``b10`` replaces the
         default on ``log_cumulative_hazard``. Also ``coef[TERM]``, ``intercept``, ``spread``,
@@ -45,11 +42,13 @@ class LifetimeModel(Model[LifetimePosterior]):
         each weighted by its time under observation.
     mode
         The column that holds each failure's mode, empty where that is unknown. Every mode then
-        has its own life from `family`.
+        has its own life from `family`, and its own coefficients.
+    shape_formula
+        Covariates that act on the logarithm of `shape` or `sigma`, through ``shape_coef[TERM]``.
 
     Attributes
     ----------
-    data, formula, group, reference_time, mode
+    data, formula, group, reference_time, mode, shape_formula
         As they were understood.
 
     Examples
@@ -72,25 +71,26 @@ class LifetimeModel(Model[LifetimePosterior]):
         group: str | Sequence[str] | None = None,
         reference_time: float | None = None,
         mode: str | None = None,
+        shape_formula: str | None = None,
     ) -> None:
         require_data_or_frame(data)
         if not isinstance(data, LifetimeData):
             data = read_lifetimes(data, mode=mode)
         groups = () if group is None else tuple(map(str, several(group)))
-        kind = _kind(family, mode, truncated=data.cutoff.min() < math.inf)
-        self._hold(kind(data, Choices(family, formula, groups, reference_time, mode), priors))
+        choices = Choices(family, formula, groups, reference_time, mode, (), shape_formula)
+        self._hold(LifeDefinition(data, choices, priors))
 
     def _hold(self, definition: LifeDefinition) -> None:
         Model.__init__(self, definition)
         self.data, self.formula, self.group = definition.data, definition.formula, definition.group
         self.reference_time, self.mode = definition.reference_time, definition.choices.mode
+        self.shape_formula = definition.choices.shape_formula
 
     @classmethod
     def restored(cls, spec: dict[str, Any], arrays: dict[str, Any]) -> Self:
         """The model of a saved fit."""
         model = object.__new__(cls)
-        kind = _kind(spec["family"], spec.get("mode"), truncated="cutoff" in arrays)
-        model._hold(kind.restore(spec, arrays))
+        model._hold(LifeDefinition.restore(spec, arrays))
         return model
 
     def mle(self) -> MaximumLikelihood:
@@ -102,10 +102,3 @@ class LifetimeModel(Model[LifetimePosterior]):
             If the likelihood has no maximum, as with no failures or only tied ones.
         """
         return MaximumLikelihood(self)
-
-
-def _kind(family: str, mode: str | None, truncated: bool) -> type[LifeDefinition]:
-    """The tuned definition where it applies, and otherwise the general one."""
-    form = structure.parse(family)
-    plain = form.operator is None and form.families[0].has_z and mode is None and not truncated
-    return OneFamily if plain else Composed

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel._input import Array, figure, plural
-from bayesrel.lifetime.likelihood import Rows
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
 _ENOUGH_AT_RISK = 10
 _MOST_AGES = 2_000  # that Turnbull's estimate takes as they are

@@ -13,8 +13,9 @@ from bayesrel.distributions.quantities import Times, Where, is_many, several, va
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.view import Document
 from bayesrel.lifetime import classical, sentences
-from bayesrel.lifetime.definition import LifeDefinition, Question
+from bayesrel.lifetime.definition import LifeDefinition
 from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.lifetime.quantities import Question
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +43,10 @@ class LifetimePosterior(LifePosterior):
         found = [Forecast(self, time, **options) for time in several(horizon)]
         return found if is_many(horizon) else found[0]
 
+    def life_ratio(self, where: Where = None, *, versus: Where = None) -> Quantity:
+        """Life at `where` over life at `versus`, such as an acceleration factor."""
+        return self.quantity(self.definition.life_ratio(where, versus))
+
     def summary(
         self,
         ci_prob: float = 0.9,
@@ -50,13 +55,18 @@ class LifetimePosterior(LifePosterior):
         b_lives: Times = (),
         where: Where = None,
         age: float | None = None,
+        versus: Where = None,
     ) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of the parameters and life quantities.
 
         `at` adds the reliability at those ages, and `b_lives` those percentages besides B10. `age`
         adds the remaining life of a unit that works at that age, and `at` then counts from it.
+        `versus` changes some of the conditions, and adds ``life_ratio``: life at `where` over life
+        there.
         """
-        return summary_frame(self._asked(Question(at, b_lives, where, age)), ci_prob)
+        return summary_frame(
+            self._asked(self.definition.question(at, b_lives, where, age, versus)), ci_prob
+        )
 
     def to_dict(
         self,
@@ -67,18 +77,21 @@ class LifetimePosterior(LifePosterior):
         where: Where = None,
         age: float | None = None,
         confidence: float | None = None,
+        versus: Where = None,
     ) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it; see `summary`.
 
         `confidence` adds a one-sided lower bound on the first reliability asked for, or else on
         B10, with the classical one where there is one.
         """
-        question = Question(at, b_lives, where, age)
+        question = self.definition.question(at, b_lives, where, age, versus)
         named = {quantity.name: quantity for quantity in self._asked(question)}
         main = sentences.lead([quantity.measure for quantity in named.values()], confidence)
         lead = [main.name, "fraction"] if main else list(sentences.effects(self.definition))
-        result = self.document([*named.values()], ci_prob, [named[k] for k in lead if k in named])
-        result |= sentences.asked_as(question, main)
+        exact = [named[name] for name in (*lead, "life_ratio") if name in named]
+        result = self.document([*named.values()], ci_prob, exact)
+        better = named["life_ratio"].settled.prob_above(1) if question.pair else None
+        sentences.repeat(result, self.definition, question, main, better)
         if main and confidence is not None:
             result |= self.bounds_on(named[main.name], confidence)
             classical.add(result, self.definition, main, confidence)
@@ -89,12 +102,12 @@ class LifetimePosterior(LifePosterior):
     def compared(self, *, at: Times = (), where: Where = None) -> list[Quantity]:
         """What a comparison sets side by side. Other models may use other columns of `where`."""
         definition, data, conditions = self.definition, self.definition.data, {}
-        named = definition.design.named if definition.design else {}
+        named = definition.predictor.named if definition.predictor else {}
         used = {column: name for name, column in named.items()}
         for name, value in valid_where(where).items():
             if (column := _input.choose("column", name, data.covariates)) in used:
                 conditions[used[column]] = value
-        if definition.formula and not where:
+        if definition.predictor and definition.predictor.columns and not where:
             return []
         unit, ages = definition.population(conditions), several(at)
         if ages:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel._input import listing, probability
@@ -11,7 +12,9 @@ from bayesrel.distributions.quantities import BLife, Reliability, where_field
 from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.view import Document
-from bayesrel.lifetime.definition import LifeDefinition, Question
+from bayesrel.lifetime.definition import LifeDefinition
+from bayesrel.lifetime.quantities import Question, ratio_percent
+from bayesrel.modelling import versus
 
 
 def lead(measures: Sequence[Measure], confidence: float | None) -> Measure | None:
@@ -26,29 +29,45 @@ def lead(measures: Sequence[Measure], confidence: float | None) -> Measure | Non
     return found[0] if found else None
 
 
-def asked_as(question: Question, measure: Measure | None) -> dict[str, object]:
-    """The JSON fields that repeat a question."""
-    found: dict[str, object] = {"opening_quantity": measure.name} if measure else {}
-    found |= where_field(question.where)
+def repeat(
+    document: dict[str, Any],
+    definition: LifeDefinition,
+    question: Question,
+    measure: Measure | None,
+    prob_better: float | None,
+) -> None:
+    """Add the JSON fields that repeat a question, whose answer is `measure`."""
+    document |= where_field(question.where)
+    if measure:
+        document["opening_quantity"] = measure.name
     if question.age is not None:
-        found["age"] = question.age
-    return found
+        document["age"] = question.age
+    if question.pair:
+        document |= question.pair.fields(prob_better)
+        if percent := ratio_percent(definition.part):
+            document["notes"].append(
+                f"Conditions do not stretch all lives alike, so life_ratio compares B{percent:g}."
+            )
 
 
 def opening(definition: LifeDefinition, document: Document) -> str:
     """The answer, with the conditions that it holds for."""
     name, where = document.get("opening_quantity"), document.get("where", {})
-    if name is None:
-        return _clearest_effect(definition, document) + view.few_failures(document)
-    measure = definition.population(where or None).find(name)
-    assert measure is not None
-    answer = _answer(measure, document)
-    stated = {column.casefold() for column in where}
-    if new := [column for column in definition.group if column.casefold() not in stated]:
-        answer = f"for a new {listing(new)}, {answer}"
-    if where:
-        answer = f"at {view.conditions(where)}, {answer}"
-    return answer + view.few_failures(document)
+    answers = []
+    if "versus" in document:
+        claim = "a unit at {one} lasts {ratio} times as long as one at {other}"
+        answers.append(versus.sentence(document, "life_ratio", claim))
+    if name is None and not answers:
+        answers.append(_clearest_effect(definition, document))
+    if name and not (answers and name == "b10" and "lower_bound" not in document):
+        measure = definition.population(where or None).find(name)
+        assert measure is not None
+        answer = _answer(measure, document)
+        stated = {column.casefold() for column in where}
+        if new := [column for column in definition.group if column.casefold() not in stated]:
+            answer = f"for a new {listing(new)}, {answer}"
+        answers.insert(0, f"at {view.conditions(where)}, {answer}" if where else answer)
+    return "; ".join(answers) + view.few_failures(document)
 
 
 def _answer(measure: Measure, document: Document) -> str:
@@ -73,10 +92,12 @@ def _answer(measure: Measure, document: Document) -> str:
 
 def effects(definition: LifeDefinition) -> dict[str, str]:
     """Each coefficient's name in a summary, with its term."""
-    terms = definition.design.terms if definition.design else ()
-    named = {f"coef[{term}]": term for term in terms}
-    modes = definition.modes
-    return {f"{k}[{m}]": f"{t} in mode {m}" for k, t in named.items() for m in modes} or named
+    found: dict[str, str] = {}
+    for part in definition.assembly.families:
+        own = part.coef if part.coef.keys else part.shape_coef
+        mode = f" in mode {part.setting.mode}" if part.setting.mode else ""
+        found |= {name: term + mode for name, term in zip(own.names, own.terms, strict=True)}
+    return found
 
 
 def _clearest_effect(definition: LifeDefinition, document: Document) -> str:
@@ -89,5 +110,7 @@ def _clearest_effect(definition: LifeDefinition, document: Document) -> str:
 
     best = max(terms, key=clarity)
     among = f", the clearest of {len(terms):,}," if len(terms) > 1 else ""
-    on = "log life" if definition.family.location_name == "scale" else "life"
+    on = "log life" if definition.assembly.families[0].on_log_life else "life"
+    if best.startswith("shape_coef"):
+        on = f"log {definition.family.shape_name}"
     return f"the effect of {terms[best]} on {on}{among} is {view.stated(document, best)}"

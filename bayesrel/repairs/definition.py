@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin, figure
-from bayesrel.inference import straightening
+from bayesrel.inference import whitening
 from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact import general, peak
 from bayesrel.inference.exact.answer import Exact
@@ -289,7 +289,7 @@ class Repairs(Definition):
         top = peak.find(self.target())
         names = [prior.free_name(name) for name, prior in self.space.free.items()]
         program = self.program_on({**self._ages(), **story.sums(self.digest)})
-        return straightening.straightened(program, names, top.mode, top.root)
+        return whitening.whitened(program, names, top.mode, top.root)
 
     def program_on(self, data: Data, labels: Mapping[str, Any] | None = None) -> Program:
         # The ages among the options are data to the story, so other files can share its code.

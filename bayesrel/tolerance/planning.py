@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from bayesrel import _beta, _input
+from bayesrel import _plans as plans
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import percent, plural
-from bayesrel.inference import plans
-from bayesrel.inference.plans import Case, Plan, Trials
+from bayesrel._plans import Case, Plan, Trials
 
 _NO_ASSURANCE = "A distribution-free plan has no prior, so it has no assurance."
 

@@ -133,7 +133,7 @@ def test_a_fixed_coefficient_is_a_known_acceleration_factor():
         ({"formula": "typo"}, 'index 3, column "typo": "4 kV" is text'),
         ({"formula": "site", "group": "site"}, "used twice among the groups and factors: site"),
         ({"formula": "load", "priors": {"coef[site]": "normal(0,1)"}}, r"Choose.*coef\[load\]"),
-        ({"formula": "load", "priors": {"coef[load]": "uniform(0,1)"}}, "must be normal"),
+        ({"formula": "load", "priors": {"coef[load]": "gamma(1,1)"}}, "any real number"),
         ({"group": "site", "priors": {"spread": "fixed(1)"}}, "cannot be fixed"),
     ],
 )

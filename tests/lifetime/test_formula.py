@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesrel as br
-from bayesrel.lifetime import formula
+from bayesrel.modelling import formula
 
 PIECES = ["x", "y", "g", "`a b`", "log", "C", "arrhenius", "(", ")", "+", ":", "*", " ", "1", "~"]
 CODE = ["-", ".", ",", "'", "{", "}", "[", "`", "__import__", "\n", "|", "**"]
@@ -36,13 +36,13 @@ def test_only_our_own_names_and_signs_reach_formulaic(text):
 @given(formulas)
 def test_a_valid_formula_gives_a_design_that_where_reproduces_or_our_own_error(text):
     try:
-        design = br.LifetimeModel(DATA, formula=text).definition.design
+        predictor = br.LifetimeModel(DATA, formula=text).definition.predictor
     except br.InputError as error:
-        assert re.search("Unknown column|collinear|is text|limit", str(error))
+        assert re.search("Unknown column|collinear|is text|limit|by itself", str(error))
     else:
-        row = design.condition({name: COLUMNS[name][7] for name in design.values}).row
-        assert row == pytest.approx(design.matrix[design.cell[7]] - design.means)
-        assert len(set(design.terms)) == len(row)
+        row = predictor.condition({name: COLUMNS[name][7] for name in predictor.values}).row
+        assert row == pytest.approx(predictor.conditions(predictor.cell).row[7])
+        assert len(set(predictor.design.terms)) == len(row)
 
 
 @pytest.mark.parametrize(

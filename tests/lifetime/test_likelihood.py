@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from bayesrel.distributions.families import FAMILIES
-from bayesrel.lifetime import records
-from bayesrel.lifetime.likelihood import Rows, Terms, log_interval
+from bayesrel.modelling.schemes.lifetimes import likelihood as records
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
+from bayesrel.modelling.schemes.lifetimes.terms import Terms, log_interval
 
 
 def rows_of(data):

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import isotonic_regression
 
 from bayesrel import LifetimeData
-from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.positions import kaplan_meier, positions, turnbull
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
 INF = np.inf
 INSPECTED = {

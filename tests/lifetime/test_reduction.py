@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bayesrel import LifetimeData, LifetimeModel
-from bayesrel.lifetime import reduction
-from bayesrel.lifetime.likelihood import Points
+from bayesrel.modelling.schemes.lifetimes import reduction
+from bayesrel.modelling.schemes.lifetimes.terms import Points
 
 QUANTILES = [0.05, 0.5, 0.95]
 
@@ -32,11 +32,11 @@ def fleet(size, intervals=False):
 @pytest.mark.parametrize(("size", "intervals"), [(150_000, False), (20_000, True)])
 def test_the_nodes_give_scipys_likelihood_of_all_rows(family, size, intervals, law, by_row):
     model = LifetimeModel(fleet(size, intervals), family)
-    fit, terms = model.exact(10), model.definition._solution[1]
+    fit, terms = model.exact(10), model.definition.shortcut._solution[1]
     assert terms.size < size / 8
     mu, sigma = (
         fit.draws.variables["log_scale"][:2, None],
-        model.definition._sigmas(fit.draws.variables)[:2],
+        model.definition.shortcut._sigmas(fit.draws.variables)[:2],
     )
     expected = by_row(law(family, np.exp(mu), sigma[:, None]), model.data).sum(axis=1)
     assert terms.log_likelihood(model.definition.family.law, mu, sigma) == pytest.approx(
@@ -69,7 +69,7 @@ def test_a_wrong_reduction_is_noticed_at_run_time(spoil):
     data = fleet(2000)
     good = LifetimeModel(data)
     expected, best = good.exact()["scale"].quantile(QUANTILES), good.mle()["scale"]
-    assert good.definition._solution[1].size < 50
+    assert good.definition.shortcut._solution[1].size < 50
     spoil()
     model = LifetimeModel(data)
     assert model.exact()["scale"].quantile(QUANTILES) == pytest.approx(expected, rel=1e-6)
@@ -82,6 +82,6 @@ def test_a_regression_checks_its_reduction_at_the_draws(spoil):
     best = LifetimeModel(data, formula="log(load)").mle()["intercept"]
     spoil()
     model = LifetimeModel(data, formula="log(load)")
-    assert next(model.definition.ladder()).size < 200
+    assert next(model.definition.shortcut.ladder()).size < 200
     fit = model.sample(200, tune=200, chains=2, random_seed=1)
     assert fit["intercept"].median == pytest.approx(best.estimate, abs=best.se / 2)

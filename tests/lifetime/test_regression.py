@@ -10,8 +10,8 @@ import pytest
 import bayesrel as br
 from bayesrel import LifetimeData, LifetimeModel
 from bayesrel.inference import compat
-from bayesrel.lifetime.observing import Recording
-from bayesrel.lifetime.plain import coordinates
+from bayesrel.modelling.schemes.lifetimes.scheme import Lifetimes
+from bayesrel.modelling.shortcuts import coordinates
 
 DATA = Path(__file__).parents[1] / "data"
 CASES = json.loads((DATA / "regression.json").read_text("utf-8"))
@@ -49,17 +49,18 @@ def test_agreement_catches_a_dropped_term(options, fault, late, monkeypatch):
     priors = {"shape": "lognormal(0.5,0.8)", "scale": "lognormal(4,2)"}
     model = LifetimeModel(late, priors=priors, **options)
     assert status(model.sample(random_seed=1), "agreement") == "pass"
-    definition, right, move = model.definition, model.definition._program, coordinates.move
+    shortcut = model.definition.shortcut
+    right, move = shortcut.program, coordinates.move
 
-    def spoilt(recording, hints):
+    def spoilt(scheme, hints):
         if fault == "truncation":
-            rows = definition.fitted_rows
-            return right(Recording(rows._replace(entry=0 * rows.entry)), hints)
-        program = right(recording, hints)
-        unpaid = lambda data, u: (move(definition.bound, data, u)[0], 0.0)  # noqa: E731
+            rows = model.definition.scheme.merged.rows
+            return right(Lifetimes(rows._replace(entry=0 * rows.entry)), hints)
+        program = right(scheme, hints)
+        unpaid = lambda data, u: (move(shortcut.bound, data, u)[0], 0.0)  # noqa: E731
         return replace(program, key=f"{program.key} no Jacobian", coordinates=unpaid)
 
-    monkeypatch.setattr(definition, "_program", spoilt)
+    monkeypatch.setattr(shortcut, "program", spoilt)
     assert status(model.sample(random_seed=1), "agreement") == "fail"
 
 
@@ -113,7 +114,7 @@ def test_a_wide_design_is_told_without_its_zeros():
     life = 100 * np.exp(rng.normal(0, 0.5, 24)[lot]) / load * rng.weibull(2, 144)
     data = LifetimeData(life, covariates={"lot": lot, "load": load})
     model = LifetimeModel(data, formula="C(lot) + load")
-    assert model.definition.design.entries == 2
+    assert model.definition.predictor.design.entries == 2
     fit, best = model.sample(300, tune=300, chains=2, random_seed=1), model.mle()
     for name in ("coef[load]", "coef[lot=1]", "coef[lot=23]"):
         assert fit[name].median == pytest.approx(best[name].estimate, abs=best[name].se)

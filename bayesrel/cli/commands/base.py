@@ -30,7 +30,17 @@ SAMPLER = ("draws", "tune", "chains", "target_accept")
 FITTING = ("method", *SAMPLER, "cores", "seed", "ci_prob", "save", *OUTPUT)
 WORKERS = ("jobs", "scheduler")
 CALIBRATION = ("replicates", "method", *SAMPLER, "seed", "ci_prob", "checkpoint", *WORKERS)
-QUERY = ("ci_prob", "confidence", "at", "b_life", "where", "age", "horizon", "service_level")
+QUERY = (
+    "ci_prob",
+    "confidence",
+    "at",
+    "b_life",
+    "where",
+    "versus",
+    "age",
+    "horizon",
+    "service_level",
+)
 _BARE_PRIOR = re.compile(r"[^=\[]*(\([^\]]*)?")
 
 
@@ -84,12 +94,18 @@ def prior_sets(given: Given, takes: Callable[[str], bool]) -> Iterator[dict[str,
         yield dict(zip(choices, texts, strict=True))
 
 
+def used_columns(given: Given) -> list[str]:
+    """The covariates in the formulas and groups."""
+    from bayesrel.modelling import formula
+
+    texts = [*given.get("formula", ()), *given.get("shape_formula", ())]
+    used = [column for text in texts for column in formula.read(text).columns]
+    return list(dict.fromkeys([*used, *given.get("group", ())]))
+
+
 def lifetimes(given: Given) -> Any:
     """Life data, with just the covariates that the model uses."""
-    from bayesrel.lifetime import formula
-
-    used = [column for text in given.get("formula", ()) for column in formula.read(text).columns]
-    covariates = list(dict.fromkeys([*used, *given.get("group", ())]))
+    covariates = used_columns(given)
     window = given.pick(*WINDOW, "mode", "profile")
     return br.read_lifetimes(source(given), covariates=covariates, **window, **reading(given))
 
@@ -107,6 +123,7 @@ def query_of(given: Given) -> dict[str, Any]:
     for horizon in given.get("horizon", ()):
         positive("--horizon", horizon)
     lists = {"at": given.get("at"), "b_lives": given.get("b_life"), "where": given.pairs("where")}
+    lists["versus"] = given.pairs("versus")
     return query | {name: value for name, value in lists.items() if value}
 
 
@@ -120,7 +137,7 @@ def fitted(build: Callable[[Given], Any], given: Given, mle: bool = True) -> Any
     method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle"])
     query, model = query_of(given), build(given)
     model.definition.vet(
-        **{k: v for k, v in query.items() if k in ("at", "b_lives", "where", "age")}
+        **{k: v for k, v in query.items() if k in ("at", "b_lives", "where", "age", "versus")}
     )
     seed = given.pick(random_seed="seed")
     if method == "sample":

@@ -27,18 +27,31 @@ from bayesrel.cli.commands.base import (
 )
 from bayesrel.cli.options import Given, flag, split_pairs
 
-LIFE = (*FILE, *WINDOW, "profile", "prior", "formula", "group", "mode", "reference_time", "where")
+LIFE = (
+    *FILE,
+    *WINDOW,
+    "profile",
+    "prior",
+    "formula",
+    "shape_formula",
+    "group",
+    "mode",
+    "reference_time",
+    "where",
+)
 _USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
 
 
 def _choices(given: Given) -> dict[str, Any]:
     """The arguments of a life model, but for its data."""
-    from bayesrel.lifetime.composed import structure
+    from bayesrel.modelling.parts import form as forms
 
-    form, chosen = structure.parse(given.get("family", "weibull")), priors(given)
+    form, chosen = forms.parse(given.get("family", "weibull")), priors(given)
     if isinstance(chosen, str):  # a prior without a name suits only a family of one parameter
         chosen = {"scale": chosen} if str(form) == "exponential" else given.pairs("prior")
-    options = given.pick("formula", "reference_time", "mode") | {"group": given.get("group")}
+    options = given.pick("formula", "shape_formula", "reference_time", "mode") | {
+        "group": given.get("group")
+    }
     return {"family": str(form), "priors": chosen, **options}
 
 
@@ -75,24 +88,26 @@ def _fit_by(given: Given) -> Outcome:
 
 def candidates(given: Given) -> Iterator[Any]:
     """Every family with every formula and, where a prior's name repeats, with each such prior."""
-    from bayesrel.lifetime.composed import structure
+    from bayesrel.modelling.parts import form as forms
 
-    names = [name for text in given.get("families", _USUAL) for name in structure.split(text)]
-    forms = list(dict.fromkeys(map(structure.parse, names)))
+    names = [name for text in given.get("families", _USUAL) for name in forms.split(text)]
+    listed = list(dict.fromkeys(map(forms.parse, names)))
     named = dict(split_pairs("prior", given.get("prior", ())))
-    if unused := [name for name in named if not any(form.takes(name) for form in forms)]:
+    if unused := [name for name in named if not any(form.takes(name) for form in listed)]:
         raise InputError(f"None of these families has the parameter {listing(unused)}.")
     data = lifetimes(given)
     options = given.pick("reference_time", "mode") | {"group": given.get("group")}
-    for form, formula in itertools.product(forms, given.get("formula", [None])):
+    formulas = given.get("formula", [None]), given.get("shape_formula", [None])
+    for form, formula, shape_formula in itertools.product(listed, *formulas):
+        options |= {"formula": formula, "shape_formula": shape_formula}
         for chosen in prior_sets(given, form.takes):
-            yield br.LifetimeModel(data, str(form), chosen, formula=formula, **options)
+            yield br.LifetimeModel(data, str(form), chosen, **options)
 
 
 COMMANDS = {
     "fit": Command(
         "Fit a life distribution to failures and survivors.",
-        (*LIFE, *FITTING, "family", "at", "b_life", "age", "confidence", "by", *WORKERS),
+        (*LIFE, *FITTING, "family", "versus", "at", "b_life", "age", "confidence", "by", *WORKERS),
         _fit,
         life,
     ),

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 from bayesrel import _input
+from bayesrel import _plans as plans
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import figure, percent, plural
+from bayesrel._plans import Case, Plan
 from bayesrel.demonstration.planning import risks
-from bayesrel.inference import plans
-from bayesrel.inference.plans import Case, Plan
 from bayesrel.inference.result import Check
 from bayesrel.priors import Prior, parse
 

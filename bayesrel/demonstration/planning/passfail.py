@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from bayesrel import _input
+from bayesrel import _plans as plans
 from bayesrel._input import plural
+from bayesrel._plans import Case, Trials
 from bayesrel.demonstration.planning import base, risks
-from bayesrel.inference import plans
-from bayesrel.inference.plans import Case, Trials
 from bayesrel.priors import Prior
 from bayesrel.priors._kinds import Beta, Piecewise
 

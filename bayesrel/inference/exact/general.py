@@ -33,11 +33,7 @@ def solve(target: Target, peak: Peak | None = None) -> Exact:
     NoAnswerError
         If there is no answer that can be trusted. The message says why.
     """
-    if target.size > MOST_PARAMETERS:
-        raise NoAnswerError(
-            f"The model has {target.size} parameters, and importance sampling stops at "
-            f"{MOST_PARAMETERS}."
-        )
+    require_few(target.size)
     peak = peak or find(target)
     if target.size <= 2 and not peak.rivals:
         costly = target.work >= _COSTLY and peak.interior
@@ -49,6 +45,14 @@ def solve(target: Target, peak: Peak | None = None) -> Exact:
         if answer.error <= answer.tolerance:
             return answer
     return importance.integrate(target, peak)
+
+
+def require_few(size: int) -> None:
+    """Refuse more parameters than importance sampling can take."""
+    if size > MOST_PARAMETERS:
+        raise NoAnswerError(
+            f"The model has {size} parameters, and importance sampling stops at {MOST_PARAMETERS}."
+        )
 
 
 def _points(size: int, x: Array, y: Array) -> Array:

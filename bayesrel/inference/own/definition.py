@@ -14,7 +14,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, listing
-from bayesrel.inference import export, straightening
+from bayesrel.inference import export, whitening
 from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
@@ -168,7 +168,7 @@ class Own(Definition):
             pm.Potential("density", graph.log_density(position, list(data.values())))
 
         data = {f"data_{i}": (f"axis_{i}", x.ravel()) for i, x in enumerate(self.data)}
-        return Program(graph.token, data, story, straightening.unchanged)
+        return Program(graph.token, data, story, whitening.unchanged)
 
     def run_nuts(self, settings: Settings) -> Chains:
         chains = plain.run(self.program(), settings)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bayesrel.inference.plans import Plan
+from bayesrel._plans import Plan
 from bayesrel.reporting import plots
 from bayesrel.reporting.gallery.base import Picture, Query, only, panel, pictures
 from bayesrel.reporting.gallery.posterior import any_posterior

@@ -25,14 +25,14 @@ from bayesrel.reporting.plots._estimate import steps
 def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
     options = only(query, "ci_prob", "where")
     yield paper(fit, options)
-    for column in list(_stress.stresses(fit.definition.design))[:MOST]:
+    for column in list(_stress.stresses(fit.definition.predictor))[:MOST]:
         yield Picture([panel(plots.life_stress, fit, column, **options)], height=4.2)
     furthest = max(several(query.get("at", ())), default=0) + (query.get("age") or 0)
     until = furthest if furthest > fit.definition.oldest else None
     curves = [
         panel(plot, fit, until=until, **options) for plot in (plots.reliability, plots.hazard)
     ]
-    if fit.definition.design is None:
+    if fit.definition.predictor is None:
         yield Picture(curves, height=3.4)
     else:
         yield from (Picture([curve], height=3.6) for curve in curves)

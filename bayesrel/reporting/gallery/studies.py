@@ -19,7 +19,7 @@ def _comparison(result: Comparison, document: Query, query: Query) -> Iterator[P
     for name in list(document["quantities"])[:MOST]:
         yield Picture([panel(plots.comparison, result, name, **query)], height=height)
     fits = [fit for fit in result.fits.values() if isinstance(fit, LifetimePosterior)]
-    if fits and not any(fit.definition.design for fit in fits):
+    if fits and not any(fit.definition.predictor for fit in fits):
         draws = [panel(plots.probability, fit, **only(query, "ci_prob")) for fit in fits[:MOST]]
         yield Picture(draws, "The models on their own probability paper, best first.", 3.6)
 

@@ -15,10 +15,10 @@ from bayesrel.distributions.life import Life
 from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.distributions.quantities import Where
 from bayesrel.lifetime.definition import LifeDefinition
-from bayesrel.lifetime.design import Condition
-from bayesrel.lifetime.likelihood import Rows
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.positions import Positions, positions
+from bayesrel.modelling.predictor import Condition
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
 from bayesrel.reporting.plots._canvas import COLOURS, require, with_unit
 
 LifeFit = LifePosterior | MaximumLikelihood
@@ -54,7 +54,7 @@ class Curves:
         definition = fit.definition
         self.records = definition if isinstance(definition, LifeDefinition) else None
         self.family = self.records.family if self.records else WEIBULL
-        self.design = self.records.design if self.records else None
+        self.predictor = self.records.predictor if self.records else None
         self.oldest, self.unit = definition.oldest, definition.origin.unit
         self.bayesian = isinstance(fit, LifePosterior)
         self.variables = (
@@ -128,25 +128,27 @@ class Curves:
         Otherwise there is one curve. If `pooled` it has every record, with its age converted to
         the curve's conditions.
         """
-        records, design = self.records, self.design
-        if records is None or design is None:
+        records, predictor = self.records, self.predictor
+        if records is None or predictor is None:
             life = self.fit.population(self.where).across(self.variables)
             return [Series("", life, records.rows if records else None)]
-        asked = records.condition(self.where) if self.where or not records.formula else None
+        asked = records.condition(self.where) if self.where or not predictor.columns else None
         if asked and asked.remark:
             self.remarks.append(f"Extrapolation: {asked.remark}.")
         name = ", ".join(f"{k} = {label(v)}" for k, v in (self.where or {}).items())
-        if not design.groups and len(design.first) < len(COLOURS):
-            found = [self._cell(records, cell) for cell in range(len(design.first))]
-            if asked and not (design.matrix - design.means == asked.row).all(axis=1).any():
+        if not predictor.groups and predictor.spans is None and len(predictor.first) < len(COLOURS):
+            found = [self._cell(records, cell) for cell in range(len(predictor.first))]
+            cells = predictor.conditions(slice(None))
+            rows = np.hstack([cells.row, cells.shape_row])
+            if asked and not (rows == np.append(asked.row, asked.shape_row)).all(axis=1).any():
                 found.append(Series(name, self._life(records, asked), None))
             return found
         new = asked is not None and not pooled
-        condition = asked or design.typical._replace(levels=(-1,) * len(design.groups))
+        condition = asked or predictor.typical._replace(levels=(-1,) * len(predictor.groups))
         parts = [name] if name else []
         if asked is None:
             parts.append("the mean of the covariates")
-        for group, level in zip(design.groups, condition.levels, strict=True):
+        for group, level in zip(predictor.groups, condition.levels, strict=True):
             if level < 0:
                 parts.append(f"a {'new' if new else 'typical'} level of {group}")
         if not new:
@@ -162,11 +164,11 @@ class Curves:
         return records.population_at(condition).across(self.variables)
 
     def _cell(self, records: LifeDefinition, cell: int) -> Series:
-        design: Any = self.design
-        row = design.first[cell]
-        name = ", ".join(f"{name} = {label(x[row])}" for name, x in design.values.items())
+        predictor: Any = self.predictor
+        row = predictor.first[cell]
+        name = ", ".join(f"{name} = {label(x[row])}" for name, x in predictor.values.items())
         life = records.lives(self.variables, [cell])
-        return Series(name, life, records.rows.take(design.cell == cell))
+        return Series(name, life, records.rows.take(predictor.cell == cell))
 
     def _converted(self, records: LifeDefinition, condition: Condition) -> Rows:
         """The records at the ages by which a unit under `condition` would have fared as badly."""

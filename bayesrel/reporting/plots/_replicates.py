@@ -76,7 +76,7 @@ def _by_band(fit: LifetimePosterior, tail: float, ax: Axes | None) -> Axes:
         return ax
     along = by
     if by == "age":
-        along = "Age at failure" + (", for the typical unit" if fit.definition.design else "")
+        along = "Age at failure" + (", for the typical unit" if fit.definition.predictor else "")
     ax = canvas(ax, "Predictive check", along, "Failures")
     at, name = np.arange(len(labels)), f"{_input.percent(1 - 2 * tail)} range by chance"
     ax.set_xticks(

@@ -11,7 +11,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, label
 from bayesrel.distributions.quantities import Population, Where
-from bayesrel.lifetime.design import transform
+from bayesrel.modelling.design import transform
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, RED, canvas
 from bayesrel.reporting.plots._curves import Curves, LifeFit
@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def stresses(design: Any) -> dict[str, Any]:
+def stresses(predictor: Any) -> dict[str, Any]:
     """The formula's numeric columns, each with the factor that sets its axis."""
-    factors = design.formula.factors if design else ()
-    return {f.column: f for f in factors if f.column not in design.categories}
+    factors = predictor.factors if predictor else ()
+    return {f.column: f for f in factors if f.column not in predictor.categories}
 
 
 def life_stress(
@@ -51,16 +51,16 @@ def life_stress(
     """
     with np.errstate(all="ignore"):
         curves = Curves(fit, ci_prob, where)
-        model, design, factors = curves.records, curves.design, stresses(curves.design)
-        if model is None or design is None or not factors:
+        model, predictor, factors = curves.records, curves.predictor, stresses(curves.predictor)
+        if model is None or predictor is None or not factors:
             raise InputError("This plot needs a formula with a numeric column, such as log(kv).")
         column = _input.choose("numeric column", column or next(iter(factors)), factors)
-        factor, values = factors[column], design.values[column]
-        asked = {_input.choose("column", k, design.values): v for k, v in (where or {}).items()}
-        held = {name: _usual(design, name) for name in design.formula.columns} | asked
+        factor, values = factors[column], model.data.covariates[predictor.named[column]]
+        asked = {_input.choose("column", k, predictor.values): v for k, v in (where or {}).items()}
+        held = {name: _usual(predictor, name) for name in predictor.columns} | asked
         use = model.condition(held)
         model.population_at(use).b_life(percent)  # which refuses a percent out of range
-        tested = [values.min(), values.max()]
+        tested = [predictor.tested(column).min(), predictor.tested(column).max()]
         ends = [*tested, float(held[column])]
         grid = np.linspace(min(ends), max(ends), 25)
         grid = np.geomspace(grid[0], grid[-1], 25) if factor.function == "log" else grid
@@ -87,7 +87,7 @@ def life_stress(
     picks = _sample(model.data.event)
     if len(picks) < len(values):
         curves.remarks.append("The points are a random sample of the rows.")
-    ages, moved = model.data.time[picks], ~_tested_at(design, others)[picks]
+    ages, moved = model.data.time[picks], ~_tested_at(predictor, others, model.data)[picks]
     if moved.any():
         with np.errstate(all="ignore"):
             spots = np.interp(place(values[picks]), x, np.arange(len(x)))
@@ -111,7 +111,9 @@ def life_stress(
     if others:
         stated = ", ".join(f"{name} = {label(value)}" for name, value in others.items())
         curves.remarks.append(f"Lines and points are for {stated}.")
-    if moved.any():
+    if predictor.spans is not None:
+        curves.remarks.append("Each unit is at its last stress, with its equivalent age there.")
+    elif moved.any():
         curves.remarks.append("Grey points were tested otherwise; the fit converts their ages.")
     if -1 in use.levels:
         curves.remarks.append("The lines are for a new level of the groups.")
@@ -122,10 +124,12 @@ def life_stress(
     return ax
 
 
-def _usual(design: Any, name: str) -> Any:
-    if name in design.categories:
-        return design.categories[name][np.bincount(design.codes[name][design.cell]).argmax()]
-    return float(np.quantile(design.values[name], 0.5, method="inverted_cdf"))
+def _usual(predictor: Any, name: str) -> Any:
+    if name in predictor.categories:
+        return predictor.categories[name][
+            np.bincount(predictor.codes[name][predictor.cell]).argmax()
+        ]
+    return float(np.quantile(predictor.values[name], 0.5, method="inverted_cdf"))
 
 
 def _round_numbers(low: float, high: float, log: bool) -> list[float]:
@@ -136,13 +140,17 @@ def _round_numbers(low: float, high: float, log: bool) -> list[float]:
     return [x for x in locator.tick_values(low, high) if low <= x <= high]
 
 
-def _tested_at(design: Any, conditions: Mapping[str, Any]) -> Array:
-    rows = np.ones(len(design.cell), bool)
+def _tested_at(predictor: Any, conditions: Mapping[str, Any], data: Any) -> Array:
+    if (
+        predictor.spans is not None
+    ):  # a unit is drawn at its last stress, as if it had known no other
+        return np.zeros(len(data), bool)
+    rows = np.ones(len(predictor.cell), bool)
     for name, value in conditions.items():
-        if known := design.categories.get(name):
-            rows &= design.codes[name][design.cell] == _input.level_index(name, value, known)
+        if known := predictor.categories.get(name):
+            rows &= predictor.codes[name][predictor.cell] == _input.level_index(name, value, known)
         else:
-            rows &= design.values[name] == float(value)
+            rows &= predictor.values[name] == float(value)
     return rows
 
 
@@ -157,7 +165,7 @@ def _equivalent(curves: Curves, rows: Array, along: Sequence[Population], spots:
     model: Any = curves.records
     first = {name: value[:1] for name, value in curves.variables.items()}
     centre = model.centre(curves.variables) if curves.bayesian else first
-    hazard = model.lives(centre, model.design.cell[rows]).log_cumulative_hazard(
+    hazard = model.lives(centre, model.predictor.of_rows[rows]).log_cumulative_hazard(
         model.data.time[rows]
     )
     ages = np.vstack([each.across(centre).log_age_at(hazard) for each in along])

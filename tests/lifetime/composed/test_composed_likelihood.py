@@ -5,7 +5,6 @@ import pytest
 from scipy import integrate, stats
 
 import bayesrel as br
-from bayesrel.lifetime.composed import coordinates
 
 INF = np.inf
 # Every kind of record, with and without late entry and a recorded mode.
@@ -152,6 +151,8 @@ def test_numpy_and_pymc_agree_with_scipy(name):
         ("competing(weibull,loglogistic)", {"scale": "lognormal(2,1)", "shape": "uniform(1,4)"}),
         ("threshold(weibull)", {"threshold": "uniform(1,5)"}),
         ("threshold(frechet)", {"threshold": "lognormal(1,1)", "scale": "lognormal(2,1)"}),
+        ("defective(threshold(weibull))", {"threshold": "uniform(1,5)"}),
+        ("competing(defective(weibull),lognormal)", {}),
     ],
 )
 def test_the_samplers_coordinates_invert_and_have_the_right_jacobian(family, priors):
@@ -159,17 +160,17 @@ def test_the_samplers_coordinates_invert_and_have_the_right_jacobian(family, pri
 
     definition = br.LifetimeModel(DATA, family, priors).definition
     space, size = definition.space, len(definition.space.free)
-    steps = coordinates.steps(definition.assembly, space, definition.rows)
+    steps = definition.steps()
     points = -0.5 + 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     u = dict(zip(space.free, points.T, strict=True))
     with np.errstate(all="ignore"):
         for step in steps:
-            step.easier(u, definition.complete(space.variables(points)))
+            step.forward(u, definition.complete(space.variables(points)))
     easy = np.column_stack(list(u.values()))
     slopes = (easy[1 : size + 1] - easy[size + 1 :]) / 2e-5
 
-    hints = {"reference_time": np.float64(definition.reference_time), "first_failure": 3.0}
-    hints |= {x.hint: np.float64(x.age) for x in steps if isinstance(x, coordinates.Anchored)}
+    hints = {"reference_time": np.float64(definition.reference_time)}
+    hints |= {name: np.float64(x) for step in steps for name, x in step.hints.items()}
     inputs = [pt.dscalar() for _ in space.free]
     back = dict(zip(space.free, inputs, strict=True))
     log_jacobian = sum(step.back(back, hints) for step in reversed(steps))

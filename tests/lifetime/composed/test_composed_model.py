@@ -141,7 +141,7 @@ def test_many_rows_are_reduced_to_few_with_the_same_likelihood():
         draws = definition.answer.draw(np.random.default_rng(1), 5)
         full = definition.pointwise(draws, slice(None)) @ data.count
         assert definition.total(draws) == pytest.approx(full, abs=2e-3)
-    assert len(definition.search.rows.count) < 1000
+    assert len(definition.search.scheme.count) < 1000
 
 
 @pytest.mark.parametrize("family", [THRESHOLD, "threshold(lognormal)", "threshold(gamma)"])
@@ -168,13 +168,12 @@ def test_a_threshold_with_no_maximum_says_which_way_it_runs():
         (two_modes(("a", "a")), {"mode": "mode"}, "only one failure mode"),
         (two_modes(("Seal", "seal")), {"mode": "mode"}, "Spell them alike"),
         (br.LifetimeData(range(1, 32), covariates={"m": range(31)}), {"mode": "m"}, "limit is 30"),
-        (two_modes(), {"family": DEFECTIVE, "mode": "mode"}, "give a base family"),
-        (two_modes(), {"family": f"defective({THRESHOLD})"}, "nested too deeply"),
+        (two_modes(), {"family": f"defective({DEFECTIVE})"}, "tell the two fractions"),
+        (two_modes(), {"family": f"threshold(mixture({THRESHOLD},gamma))"}, "within a threshold"),
+        (two_modes(), {"family": "defective(" * 7 + "weibull" + ")" * 7}, "nested too deeply"),
         (two_modes(), {"family": "mixture(weibull)"}, "Write it as in"),
         (two_modes(), {"family": "defective(weibul)"}, "Unknown family"),
         (two_modes(), {"family": "cured(weibull)"}, "Choose from: defective"),
-        (two_modes(), {"family": DEFECTIVE, "group": "mode"}, "A group needs"),
-        (two_modes(), {"family": MIXTURE, "formula": "C(mode)"}, "A formula works with"),
         (two_modes(), {"family": DEFECTIVE, "priors": {"b10": "fixed(1)"}}, "b10_of_defectives"),
         (two_modes(), {"family": MIXTURE, "priors": {"b10": "fixed(1)"}}, r"as in b10\[1\]"),
         (two_modes(), {"family": THRESHOLD, "priors": {"threshold": "fixed(99)"}}, "beyond the"),

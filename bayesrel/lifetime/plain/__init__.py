@@ -1,1 +1,0 @@
-"""One log-location-scale family, with its tuned coordinates, reduced data and closed forms."""

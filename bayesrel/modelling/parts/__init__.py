@@ -1,0 +1,1 @@
+"""Parts of a model. Each has parameters, and the life that they give a unit. Parts nest."""

@@ -1,0 +1,1 @@
+"""The ways in which lives are observed. Every likelihood of an assembled model is written here."""

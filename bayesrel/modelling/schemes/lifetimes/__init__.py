@@ -1,0 +1,1 @@
+"""Lifetimes, censored and truncated in any way."""
