@@ -58,7 +58,7 @@ class Defective(Wrapper):
 
     def assumptions(self) -> Iterator[str]:
         if self.setting.label:
-            yield f"Only a share of the units, {self.stem}, can ever fail in the way it belongs to."
+            yield f"{self.shown(self.stem)} is the share of units that can ever fail in that way."
             return
         family = self.families[0].family
         names = " and ".join(filter(None, (family.shape_name, family.location_name)))
