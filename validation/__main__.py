@@ -69,19 +69,23 @@ def _cells(row: Row) -> list[str]:
     sampled = "–" if row.sampled is None else f"{row.sampled:.5g} ± {row.error:.2g}"
     tolerance = None if row.printed is None and row.correct is None else row.tolerance
     figures = [text(row.printed), text(row.correct), text(row.exact), sampled, text(tolerance, 2)]
+    if row.target is not None:
+        figures[1] = "{:g} to {:g}".format(*row.target)
+        figures[3] = f"{row.samples:,} samples"
     return [row.item, *figures, row.verdict]
 
 
 def write(parts: dict[str, list[Table]], path: Path, quick: bool) -> int:
     """Write the report, and return the number of misses."""
-    match, misprint, unreproduced, checked, reported, miss = _count(
+    match, misprint, unreproduced, checked, reported, short, miss = _count(
         t for tables in parts.values() for t in tables
     )
     page = Page(
         f"Validation of bayesrel {br.__version__}{' (quick form)' if quick else ''}",
         f"{match:,} figures match their source, {misprint:,} are misprinted there, and "
         f"{unreproduced:,} are not reproduced. {checked:,} that no source prints agree with an "
-        f"independent value, {reported:,} are measurements, and {miss:,} miss.",
+        f"independent value or meet a target, {reported:,} are measurements, {short:,} are known "
+        f"shortfalls, and {miss:,} miss.",
         verdict="fail" if miss else "pass",
     )
     page.table(["Part", *VERDICTS], [[title, *_count(tables)] for title, tables in parts.items()])
@@ -89,7 +93,8 @@ def write(parts: dict[str, list[Table]], path: Path, quick: bool) -> int:
         "Printed is the source's figure. Correct is an independent value, given where the source "
         "misprints or omits one. Exact is what bayesrel computes, and must be within the tolerance "
         f"of those. Sampled comes with its Monte Carlo error, and must be within {SAMPLING_LIMIT} "
-        "such errors of exact. To reproduce this page, run: make validate"
+        "such errors of exact. A measured share has a target under Correct, and misses it if chance "
+        "would explain the gap less than once in 1,000. To reproduce this page, run: make validate"
     )
     for title, tables in parts.items():
         page.section(title)

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from scipy import special
+
 from bayesrel.inference.studies.parallel import Workers
 
 WORKERS = Workers(min(os.cpu_count() or 1, 8))
 PUBLISHED = Path(__file__).parent / "published"
-VERDICTS = ("match", "misprint", "not reproduced", "checked", "reported", "miss")
+VERDICTS = ("match", "misprint", "not reproduced", "checked", "reported", "known shortfall", "miss")
 SAMPLING_LIMIT = 4.5  # Monte Carlo errors; about 1 false alarm in 150,000 rows
+_BY_CHANCE = 1e-3  # that a share which is just on its target is judged to miss it
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ class Row:
     misprint
         Whether a printed figure that differs from ours is shown to be a misprint. It is not where
         the source keeps its inputs to itself, or where we evaluated the source's formula.
+    target, samples
+        For a share that was measured on so many samples, the range that it was meant to lie in.
+    known
+        Whether it is known to fall short of that, as the manual says.
     """
 
     item: str
@@ -46,6 +54,22 @@ class Row:
     sampled: float | None = None
     error: float = 0.0
     misprint: bool = True
+    target: tuple[float, float] | None = None
+    samples: int = 0
+    known: bool = False
+
+    @classmethod
+    def share(
+        cls,
+        item: str,
+        value: float,
+        samples: int,
+        at_least: float = 0.0,
+        at_most: float = 1.0,
+        known: bool = False,
+    ) -> Row:
+        """A measured coverage, power or rate of false alarms, with its target."""
+        return cls(item, None, value, 0, target=(at_least, at_most), samples=samples, known=known)
 
     @property
     def verdict(self) -> str:
@@ -54,6 +78,10 @@ class Row:
         ``checked`` agrees with an independent or sampled value, where nothing is printed;
         ``reported`` has nothing to meet.
         """
+        if self.target is not None:
+            if _reaches(self.exact, self.samples, *self.target):
+                return "checked"
+            return "known shortfall" if self.known else "miss"
         if self.sampled is not None and not _near(
             self.sampled, self.exact, SAMPLING_LIMIT * self.error
         ):
@@ -81,6 +109,15 @@ class Table:
     rows: Sequence[Row]
     figures: Sequence[Callable[[Any], Any]] = ()
     whole_figures: Sequence[Any] = ()
+
+
+def _reaches(share: float, samples: int, low: float, high: float) -> bool:
+    """Whether chance alone can have taken a share this far outside its target."""
+    if math.isnan(share):
+        return False
+    count = round(share * samples)
+    few, many = special.bdtr(count, samples, low), special.bdtr(samples - count, samples, 1 - high)
+    return bool(min(few, many) > _BY_CHANCE)
 
 
 def _near(a: float, b: float, tolerance: float) -> bool:
