@@ -93,8 +93,9 @@ def write(parts: dict[str, list[Table]], path: Path, quick: bool) -> int:
         "Printed is the source's figure. Correct is an independent value, given where the source "
         "misprints or omits one. Exact is what bayesrel computes, and must be within the tolerance "
         f"of those. Sampled comes with its Monte Carlo error, and must be within {SAMPLING_LIMIT} "
-        "such errors of exact. A measured share has a target under Correct, and misses it if chance "
-        "would explain the gap less than once in 1,000. To reproduce this page, run: make validate"
+        "such errors of exact. A measured share has a target under Correct, and misses it if "
+        "chance would explain the gap less than once in 1,000. To reproduce this page, run: "
+        "make validate"
     )
     for title, tables in parts.items():
         page.section(title)
