@@ -12,6 +12,7 @@ import numpy as np
 import bayesrel as br
 from bayesrel._input import Array
 from bayesrel.demonstration import structure
+from validation import system_parts
 from validation.rows import Row, Table
 
 TARGET = 0.85
@@ -33,6 +34,9 @@ def _names(first: int, last: int) -> str:
 
 
 _PAIRS = ", ".join(f"parallel({_names(i, i + 2)})" for i in range(0, 10, 2))
+_BRIDGE = (
+    "parallel(series(p00, p03), series(p01, p04), series(p00, p02, p04), series(p01, p02, p03))"
+)
 SYSTEMS = [
     System("3 in series, 20 to 100 trials", [20, 30, 100]),
     System("20 in series, 50 trials each", [50] * 20),
@@ -43,6 +47,8 @@ SYSTEMS = [
     System("a pair in series with a part", [10, 15, 200], "series(parallel(p00, p01), p02)", 2),
     System("2 of 3, 10 to 100 trials", [10, 30, 100], "k_of_n(2, p00, p01, p02)", 2),
     System("8 of 10", [20] * 10, f"k_of_n(8, {_names(0, 10)})", 3),
+    System("a shared supply", [20] * 3, "parallel(series(p00, p01), series(p00, p02))"),
+    System("a bridge", [20] * 5, _BRIDGE, 2),
 ]
 
 
@@ -74,7 +80,8 @@ def tables(quick: bool) -> list[Table]:
         f"priors. A coverage near 85% has a standard error of {error:.3f}. Truths in which a part "
         "fails most of its trials are reported apart: there even a uniform prior is optimistic."
     )
-    return [Table("Systems: coverage of the 90% lower bound and interval", text, rows)]
+    tested = Table("Systems: coverage of the 90% lower bound and interval", text, rows)
+    return [tested, system_parts.table(quick)]
 
 
 def _truths(system: System) -> list[Array]:

@@ -66,7 +66,17 @@ _QUESTION = {
     "cycle_length": Option(float, "T", "The length of one trial, for a mean-time bound."),
     "mission": Option(float, "T", "The time over which the reliability counts."),
     "structure": Option(str, "TEXT", 'Such as "series(a, parallel(b, c))". Default: series.'),
-    "part": Option(str, "NAME=FIT", "A part's life: a saved fit (.nc), or a study (.toml).", True),
+    "combine": Option(
+        str, "NAME", "How the system's --trials join its parts': piecewise (default) or joint."
+    ),
+    "part": Option(str, "NAME=FIT", "A part: a saved fit (.nc), or a study (.toml).", True),
+    "common_cause": Option(
+        str,
+        "NAME=SHARE",
+        "The share of a part's failures that take all its copies; or a prior.",
+        True,
+    ),
+    "own_priors": Option(bool, "", "Let each part's default prior count a whole failure."),
     "stress": Option(str, "FIT", "The stress: a saved fit (.nc), or a study (.toml)."),
     "strength": Option(str, "FIT", "The strength: a saved fit (.nc), or a study (.toml)."),
     "reliability": Option(float, "R", "The reliability to demonstrate.", True),
@@ -200,7 +210,7 @@ def split_pairs(name: str, items: Iterable[Any]) -> Iterator[tuple[str, str]]:
             yield item
             continue
         at = item.find("=")
-        if name == "prior":  # coef[batch=old]=between(1,4,mass=0.8)
+        if name in ("prior", "common_cause"):  # coef[batch=old]=between(1,4,mass=0.8)
             bracket = item.rfind("]")
             at = item.find("=", bracket + 1, (item + "(").find("(", bracket + 1))
         if at <= 0:

@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, choose, listing, plural, quote
+from bayesrel.demonstration.posterior import TallyPosterior
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.distributions.quantities import Population, Where, valid_where, where_field
 from bayesrel.inference import checks, view
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
+from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, summary_rows
 from bayesrel.inference.result import WORST_FIRST, Check, Result, plain
 from bayesrel.inference.view import Table, View
 from bayesrel.lifetime.definition import LifeDefinition
 
 DRAWS = 8000
-Fit = LifePosterior | tuple[LifePosterior, Where]  # alone, or with its own conditions
+Fit = Posterior | tuple[Posterior, Where]  # alone, or with its own conditions
 
 
 def require_life(fit: Any, what: str) -> LifePosterior:
@@ -51,7 +54,7 @@ def from_draws(measure: Measure, variables: Variables) -> Quantity:
 class Source:
     """One of several fits: its units of interest, and its draws in an order of their own."""
 
-    fit: LifePosterior
+    fit: Posterior
     population: Population
     draws: Variables
 
@@ -61,43 +64,50 @@ class Source:
 
     @property
     def failures(self) -> float | None:
-        """How many failures the fit saw, if it is one of life data."""
-        definition = self.fit.definition
-        return definition.data.failures if isinstance(definition, LifeDefinition) else None
+        """How many failures the fit saw, unless it is one of wear."""
+        return self.fit.definition.facts().get("failures")
 
 
-def sources(fits: Mapping[str, Fit], where: Where) -> dict[str, Source]:
+def life_source(fit: Any, what: str, where: Where, draws: Callable[[], Variables]) -> Source:
+    """A fit of a life distribution, for its units under these conditions."""
+    fit = require_life(fit, what)
+    try:
+        return Source(fit, fit.population(where), draws())
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+
+
+def sources(fits: Mapping[str, Fit], where: Where, source: Any) -> dict[str, Source]:
     """Pair up the draws of independent fits at random. One fit under two names keeps one order."""
     where = valid_where(where)
     pairs = {k: x if isinstance(x, tuple) and len(x) == 2 else (x, None) for k, x in fits.items()}
-    known = [column for fit, _ in pairs.values() for column in _columns(fit)]
+    known = [column for fit, _ in pairs.values() for column in columns_of(fit)]
     if where and not known:
         raise InputError("where needs a formula or a group, and none of these fits has one.")
     shared = {choose("column", column, known): value for column, value in where.items()}
     drawn: dict[int, Variables] = {}
     alike: Counter[int] = Counter()  # two fits of equal data are still two
-    found = {}
-    for name, (given, own) in sorted(pairs.items()):
-        fit = require_life(given, quote(name))
+
+    def draws(fit: Posterior) -> Variables:
         if id(fit) not in drawn:
             steady = fit.draws.steady(DRAWS)
             order = fit.draws.order(DRAWS, alike[fit.draws.identity])
             alike[fit.draws.identity] += 1
             drawn[id(fit)] = {key: x[order % len(x)] for key, x in steady.items()}
-        conditions = {k: value for k, value in shared.items() if k in _columns(fit)}
-        try:
-            population = fit.population({**valid_where(own), **conditions})
-        except InputError as error:
-            raise InputError(f"{quote(name)}: {error}") from None
-        found[name] = Source(fit, population, drawn[id(fit)])
+        return drawn[id(fit)]
+
+    found = {}
+    for name, (fit, own) in sorted(pairs.items()):
+        conditions = {k: value for k, value in shared.items() if k in columns_of(fit)}
+        conditions = {**valid_where(own), **conditions}
+        found[name] = source(fit, quote(name), conditions, partial(draws, fit))
     return {name: found[name] for name in fits}
 
 
-def _columns(fit: Any) -> Iterable[str]:
-    definition = getattr(fit, "definition", None)
+    definition: Any = getattr(fit, "definition", None)
     if isinstance(definition, LifeDefinition) and definition.predictor:
         return definition.predictor.values
-    return ()
+    return definition.groupings() if isinstance(fit, TallyPosterior) else ()
 
 
 class Joint(Result):
@@ -105,9 +115,13 @@ class Joint(Result):
 
     model: str
 
-    def __init__(self, fits: Mapping[str, Fit], where: Where) -> None:
-        self.sources, self._where = sources(fits, where), dict(where or {})
-        self._units = {name: each.fit.definition.origin.unit for name, each in self.sources.items()}
+    def __init__(self, fits: Mapping[str, Fit], where: Where, source: Any = life_source) -> None:
+        self.sources, self._where = sources(fits, where, source), dict(where or {})
+        self._units = {
+            name: each.fit.definition.origin.unit
+            for name, each in self.sources.items()
+            if each.population.oldest < np.inf  # a demand takes no time
+        }
         known = {name: unit for name, unit in self._units.items() if unit}
         if len(set(known.values())) > 1:
             units = listing(f"{quote(name)} in {unit}" for name, unit in known.items())
@@ -132,7 +146,7 @@ class Joint(Result):
             if note not in each.fit.definition.origin.notes
         ]
         unknown = [name for name, unit in self._units.items() if not unit]
-        if unknown and len(self.sources) > 1:
+        if unknown and len(self._units) > 1:
             notes.append(
                 f"No unit of measure is known for {listing(unknown)}. Check that all the fits are "
                 f"in {self.unit or 'the same one'}."

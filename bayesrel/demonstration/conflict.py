@@ -34,8 +34,8 @@ def trials(prior: Law, reliability: float, n: float, failures: float, alpha: flo
     low = bisect.bisect_left(outcomes, True, key=lambda s: at_most(s) > alpha / 2)
     high = bisect.bisect_left(outcomes, True, key=lambda s: at_least(s) <= alpha / 2) - 1
     # There are k failures or more just if the reliability is below a beta variable.
-    worse = _below(prior, conjugate.logit_beta_law(passes + 1, failures)) if failures else 1.0
-    better = 1 - _below(prior, conjugate.logit_beta_law(passes, failures + 1)) if passes else 1.0
+    worse = below(prior, conjugate.logit_beta_law(passes + 1, failures)) if failures else 1.0
+    better = 1 - below(prior, conjugate.logit_beta_law(passes, failures + 1)) if passes else 1.0
     conflict, sentence, values = _tail(worse, better, failures, alpha)
     values |= {
         "prior_reliability": reliability,
@@ -60,8 +60,8 @@ def exposure(prior: Law, time: float, failures: float) -> Check:
     """The tail of the count under the `prior` of the logarithm of the rate."""
     # There are k failures or more just if the rate is above a gamma variable over the time.
     shift = -math.log(time)
-    worse = 1 - _below(prior, conjugate.log_gamma_law(failures, shift)) if failures else 1.0
-    better = _below(prior, conjugate.log_gamma_law(failures + 1, shift))
+    worse = 1 - below(prior, conjugate.log_gamma_law(failures, shift)) if failures else 1.0
+    better = below(prior, conjugate.log_gamma_law(failures + 1, shift))
     conflict, message, values = _tail(worse, better, failures, ALPHA)
     if conflict:
         return Check("prior_conflict", "warn", f"{message} {_REMEDY} {UNNAMED}", values)
@@ -81,7 +81,7 @@ def _tail(
     return tail <= alpha / 2, sentence, {"tail_probability": tail, "alpha": alpha}
 
 
-def _below(first: Law, second: Law) -> float:
+def below(first: Law, second: Law) -> float:
     """The probability that `first` is below an independent `second`."""
     p, weights = normal_scores(401, 5.5)
     # Averaging the wider distribution function over the narrower law keeps the integrand smooth.

@@ -10,6 +10,7 @@ from bayesrel._input import Array
 from bayesrel.demonstration.data import Priors, Tally, tally
 from bayesrel.demonstration.passfail import PassFailModel
 from bayesrel.demonstration.system_data import component_tests
+from bayesrel.demonstration.system_joint import Joined
 from bayesrel.demonstration.system_parts import Components
 from bayesrel.demonstration.system_posterior import SystemPosterior, WholeSystemPosterior
 from bayesrel.demonstration.system_whole import WholeSystem
@@ -38,6 +39,9 @@ class SystemModel(Model[SystemPosterior]):
         attribute `parts` is the model of the components alone.
     confidence
         With `trials`: the confidence of the components' bound. Default 0.9.
+    combine
+        With `trials`: ``"piecewise"``, as above, or ``"joint"``, which puts the tests of the
+        components and of the system in one likelihood.
 
     Examples
     --------
@@ -54,7 +58,8 @@ class SystemModel(Model[SystemPosterior]):
     fit_type = SystemPosterior
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
-        if cls is SystemModel and any(options.get(k) is not None for k in ("trials", "failures")):
+        tested = any(options.get(k) is not None for k in ("trials", "failures"))
+        if cls is SystemModel and tested and not _is_joint(options.get("combine")):
             return object.__new__(WholeSystemModel)  # type: ignore[return-value]
         return object.__new__(cls)
 
@@ -67,7 +72,17 @@ class SystemModel(Model[SystemPosterior]):
         trials: int | None = None,
         failures: int | None = None,
         confidence: float | None = None,
+        combine: str | None = None,
     ) -> None:
+        if combine is not None:
+            tests = _system_tests(trials, failures)
+            if not _is_joint(combine):  # SystemModel itself becomes a WholeSystemModel
+                raise InputError("A subclass of SystemModel takes combine='joint' only.")
+            if confidence is not None:
+                raise InputError("The joint model needs no confidence. Ask the fit for its bound.")
+            parts = Components(component_tests(components), priors, structure)
+            super().__init__(Joined(parts, tests))
+            return
         if not (trials is None and failures is None and confidence is None):
             raise InputError(
                 "Here confidence is for tests of the whole system, so give SystemModel their "
@@ -77,6 +92,8 @@ class SystemModel(Model[SystemPosterior]):
 
     @classmethod
     def restored(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        if "joint_tests" in spec:
+            return _holding(cls, Joined.restore(spec, arrays))
         if "system_tests" in spec:
             return _holding(WholeSystemModel, WholeSystem.restore(spec, arrays))
         return _holding(cls, Components.restore(spec, arrays))
@@ -111,11 +128,10 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
         trials: int | None = None,
         failures: int | None = None,
         confidence: float | None = None,
+        combine: str | None = None,
     ) -> None:
-        if trials is None or failures is None:
-            raise InputError("For tests of the whole system, give both trials and failures.")
+        data = _system_tests(trials, failures)
         parts = Components(component_tests(components), priors, structure)
-        data = tally("trials", trials, failures)
         level = _input.probability("confidence", 0.9 if confidence is None else confidence)
         Model.__init__(self, WholeSystem(data, parts, parts.as_prior(level)))
 
@@ -133,6 +149,16 @@ class WholeSystemModel(PassFailModel, SystemModel):  # type: ignore[misc]
     def confidence(self) -> float:
         """The confidence of the components' bound."""
         return self.definition.bound.confidence
+
+
+def _is_joint(combine: str | None) -> bool:
+    return _input.choose("combine", combine or "piecewise", ["piecewise", "joint"]) == "joint"
+
+
+def _system_tests(trials: int | None, failures: int | None) -> Tally:
+    if trials is None or failures is None:
+        raise InputError("For tests of the whole system, give both trials and failures.")
+    return tally("trials", trials, failures)
 
 
 def _holding(kind: type[SystemModel], definition: Components | WholeSystem) -> Any:

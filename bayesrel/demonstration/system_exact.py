@@ -1,9 +1,9 @@
 """The distribution of a system's reliability from independent beta components, without NUTS.
 
 In series, minus the logarithms of the reliabilities add up; in parallel, those of the
-unreliabilities do. Such blocks are convolved by quadrature. What is left, k-of-n blocks and those
-around them, is integrated over scrambled Sobol points. The mean and variance have a closed form,
-which tests both.
+unreliabilities do. Such blocks are convolved by quadrature. What is left, k-of-n blocks, networks
+and the blocks around them, is integrated over scrambled Sobol points. The mean and variance have a
+closed form, which tests both.
 """
 
 from __future__ import annotations
@@ -19,9 +19,9 @@ from scipy import special
 
 from bayesrel._input import Array
 from bayesrel.demonstration import structure
-from bayesrel.demonstration.structure import Block, Node
+from bayesrel.demonstration.structure import Block, Network, Node
 from bayesrel.inference.exact.answer import Exact
-from bayesrel.inference.exact.conjugate import logit_beta_draws, logit_beta_law, logit_beta_quantile
+from bayesrel.inference.exact.conjugate import logit_beta_draws, logit_beta_law, logit_beta_tails
 from bayesrel.inference.laws import LOGIT, Formula, Law, Measure, Variables, normal_scores
 
 _REACH = 9.0  # of a table, in normal scores
@@ -43,7 +43,7 @@ class BetaSystem(Exact):
         rough = _reduce(root, a, b, 2 * _STEP)[1]
         self.how, self.error = "quadrature", sum(map(_Table.distance, tables, rough))
         table = tables[0]
-        if isinstance(rest, Block):
+        if not isinstance(rest, int):
             table, error = _sobol(rest, tables)
             self.how, self.error = "quasi-Monte Carlo integration", self.error + error
         works, fails, sd = moments(root, a, b)
@@ -71,9 +71,11 @@ def moments(root: Node, a: Array, b: Array) -> tuple[float, float, float]:
 
     def joint(node: Node) -> Array:
         """The chances that each of two copies with the same parts fails (0) or works (1)."""
-        if not isinstance(node, Block):
+        if isinstance(node, int):
             p, q = a[node], b[node]
             return np.array([[q * (q + 1), p * q], [p * q, p * (p + 1)]]) / ((p + q) * (p + q + 1))
+        if isinstance(node, Network):
+            return _of_two(node, [joint(part) for part in node.parts])
         order, enough = (1, node.need) if node.need <= node.fatal else (-1, node.fatal)
         stay, step = np.eye(enough + 1), np.eye(enough + 1, k=-1)
         step[-1, -1] = 1
@@ -87,6 +89,20 @@ def moments(root: Node, a: Array, b: Array) -> tuple[float, float, float]:
 
     (neither, one), (_, both) = joint(root)
     return float(both + one), float(neither + one), math.sqrt(max(0.0, both * neither - one**2))
+
+
+def _of_two(node: Network, joints: list[Array]) -> Array:
+    """The same for a network: the chance of each pair of states, layer by layer."""
+    from scipy import sparse
+
+    states: Any = np.ones((1, 1))
+    for layer, joint in zip(node.layers, joints, strict=True):
+        targets, each = np.transpose(layer), np.arange(len(layer))
+        shape = targets.max() + 1, len(layer)
+        moves = [sparse.csr_array((np.ones(len(layer)), (to, each)), shape) for to in targets]
+        moved = [(move @ states).T for move in moves]
+        states = sum(moves[j] @ (joint[0, j] * moved[0] + joint[1, j] * moved[1]) for j in (0, 1))
+    return states
 
 
 class _Table:
@@ -124,15 +140,23 @@ class _Table:
         return float(np.abs(other.cdf(self.quantile(p)) - p).max())
 
 
+def _beta_table(a: float, b: float, z: Array) -> _Table:
+    return _Table(z, logit_beta_tails(a, b, special.log_ndtr(z) - special.log_ndtr(-z)))
+
+
+def by_normal_score(a: float, b: float) -> Callable[[Array], Array]:
+    """The logit of a beta variable as a function of its normal score, as far as numbers reach."""
+    curve = _beta_table(a, b, np.sinh(np.linspace(-4.3, 4.3, 801))).score
+    return lambda z: curve(np.clip(z, -100, 100))
+
+
 def _reduce(root: Node, a: Array, b: Array, step: float) -> tuple[Node, list[_Table]]:
     """Convolve what can be. Returns the diagram that is left, and the laws of its leaves."""
     z = np.arange(-_REACH, _REACH + step / 2, step)
 
     @cache
     def beta(a: float, b: float) -> _Table:
-        tail = special.ndtr(-np.abs(z))
-        low, high = logit_beta_quantile(a, b, tail), -logit_beta_quantile(b, a, tail)
-        return _Table(z, np.where(z < 0, low, high))
+        return _beta_table(a, b, z)
 
     @cache
     def merge(tables: tuple[_Table, ...], sign: int) -> _Table:
@@ -142,13 +166,15 @@ def _reduce(root: Node, a: Array, b: Array, step: float) -> tuple[Node, list[_Ta
         return _convolve(merge(tables[:half], sign), merge(tables[half:], sign), sign, z, step)
 
     def simplify(node: Node) -> Any:
-        if not isinstance(node, Block):
+        if isinstance(node, int):
             return beta(a[node], b[node])
         parts = [simplify(part) for part in node.parts]
+        if isinstance(node, Network):
+            return node._replace(parts=tuple(parts))
         tables = tuple(part for part in parts if isinstance(part, _Table))
         if min(node.need, node.fatal) > 1 or not tables:
             return Block(node.need, tuple(parts))
-        blocks = [part for part in parts if isinstance(part, Block)]
+        blocks = [part for part in parts if not isinstance(part, _Table)]
         merged = merge(tables, 1 if node.need == 1 else -1)
         need = 1 if node.need == 1 else len(blocks) + 1
         return Block(need, (merged, *blocks)) if blocks else merged
@@ -156,8 +182,8 @@ def _reduce(root: Node, a: Array, b: Array, step: float) -> tuple[Node, list[_Ta
     leaves: list[_Table] = []
 
     def number(node: Any) -> Node:
-        if isinstance(node, Block):
-            return Block(node.need, tuple(map(number, node.parts)))
+        if not isinstance(node, _Table):
+            return node._replace(parts=tuple(map(number, node.parts)))
         leaves.append(node)
         return len(leaves) - 1
 
@@ -200,7 +226,7 @@ def _convolve(first: _Table, second: _Table, sign: int, z: Array, step: float) -
     return _Table(sign * level[::sign], sign * total[::sign])
 
 
-def _sobol(root: Block, leaves: list[_Table]) -> tuple[_Table, float]:
+def _sobol(root: Node, leaves: list[_Table]) -> tuple[_Table, float]:
     """The law of the diagram's logit, and twice the largest standard error of its probabilities."""
     from scipy.stats import qmc
 
@@ -244,7 +270,7 @@ def _sobol(root: Block, leaves: list[_Table]) -> tuple[_Table, float]:
     return _Table(z, found.ravel()[order[ranks]]), error
 
 
-def _strata(root: Block, logits: list[Array]) -> tuple[Callable[[Array], Array], Array]:
+def _strata(root: Node, logits: list[Array]) -> tuple[Callable[[Array], Array], Array]:
     """Sort points, given as each leaf's slice, into strata whose probabilities are known.
 
     Among many leaves Sobol points are little better than random ones, but the diagram's logit is

@@ -17,6 +17,7 @@ from bayesrel.demonstration import (
     exact,
     layouts,
     structure,
+    structure_text,
     system_data,
     system_exact,
     system_priors,
@@ -71,8 +72,8 @@ class Components(Counts):
     role, score, dim = "trials", _PARTS, "component"
 
     def __init__(self, data: Tally, priors: Priors = None, diagram: str | None = None) -> None:
-        self.root = structure.parse(diagram, data.levels)
-        self.written = structure.written(self.root, data.levels)
+        self.root = structure_text.parse(diagram, data.levels)
+        self.written = structure_text.written(self.root, data.levels)
         super().__init__(data, system_priors.named(priors, data.levels), diagram=diagram)
         self.a, self.b = np.array([(p.a, p.b) for p in self.priors.values()]).T  # type: ignore[attr-defined]
 
@@ -137,7 +138,7 @@ class Components(Counts):
             return BetaSystem(self.root, self.a, self.b)
 
     def complete(self, variables: Variables, rng: np.random.Generator) -> Variables:
-        if "logit_system" in variables:
+        if "component_reliability" in variables and "logit_system" in variables:
             return variables
         parts = variables[_PARTS]
         system = structure.log_odds(self.root, parts.T)
@@ -192,6 +193,7 @@ class Components(Counts):
     def notes(self) -> Iterator[str]:
         data, names = self.data, np.array(self.data.levels, dtype=object)
         yield from data.notes
+        yield from structure_text.assumptions(self.root, data.levels)
         mean = system_exact.moments(self.root, self.a, self.b)[0]
         yield f"Before any test, the components' priors put the system's mean at {figure(mean)}."
         if (shared := names[(self.a == 1) & (self.b < 1)]).size:

@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from bayesrel import _input
+from bayesrel._errors import InputError
 from bayesrel._input import percent
 from bayesrel.demonstration import estimators
 from bayesrel.demonstration.posterior import TallyPosterior
+from bayesrel.demonstration.system_joint import Joined
 from bayesrel.demonstration.system_parts import Components, PartsPrior
 from bayesrel.demonstration.system_whole import WholeSystem
 from bayesrel.inference import checks, view
@@ -48,6 +50,8 @@ class SystemPosterior(Posterior):
         NoAnswerError
             If the bound is 0 or 1.
         """
+        if isinstance(self.definition, Joined):
+            raise InputError("This fit holds the system's tests already. Use the components' own.")
         return self.definition.as_prior(_input.probability("confidence", confidence))
 
     def to_dict(self, ci_prob: float = 0.9, confidence: float = 0.9) -> dict[str, Any]:
@@ -100,12 +104,14 @@ class WholeSystemPosterior(TallyPosterior):
         """The fit in strict JSON's types, as the command line prints it.
 
         It is that of a pass/fail fit, whose classical bound rests on the system tests alone, with
-        ``parts_lower_bound``, the bound that fed the prior.
+        ``parts_lower_bound``, the bound that fed the prior, and ``joint_lower_bound``.
         """
         prior = self.definition.bound
         parts = _bound(prior.confidence, prior.bound) | {"source": prior.source}
         result = super().to_dict(ci_prob, confidence)
         result["parts_lower_bound"] = parts
+        joint = self.definition.joint.lower_bound(confidence)
+        result["joint_lower_bound"] = None if joint is None else _bound(confidence, joint)
         trials, failures = self.definition.totals
         raised = self["reliability"].settled.lower_bound(prior.confidence) > prior.bound
         if raised and 1 - failures / trials < prior.bound:
@@ -117,11 +123,17 @@ class WholeSystemPosterior(TallyPosterior):
         return result
 
     def _sentence(self, document: Document) -> str:
+        joint = document["joint_lower_bound"]
+        if joint and self.definition.joint.conflict.status == "pass":
+            value = view.at_least(joint["value"])
+            return _stated(
+                document, f"; with all the tests in one likelihood, the bound is {value}"
+            )
         return _stated(document)
 
 
-def _stated(document: Document) -> str:
-    return view.bounded(document, "the system reliability") + view.few_failures(document)
+def _stated(document: Document, beside: str = "") -> str:
+    return view.bounded(document, "the system reliability") + beside + view.few_failures(document)
 
 
 def _bound(confidence: float, value: float) -> dict[str, Any]:

@@ -9,13 +9,15 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, quote
+from bayesrel.demonstration import structure
 from bayesrel.demonstration.data import Priors
 from bayesrel.demonstration.structure import Block, Node
 from bayesrel.priors._catalogue import Prior, beta, parse, parse_all
@@ -55,18 +57,48 @@ def _as_beta(prior: Prior) -> Beta:
 
 def defaults(root: Node, trials: Array) -> list[Prior]:
     """Each component's default prior. It depends on the trials, but not on the failures."""
-    found, least = dict(_shares(root, 0.0, trials)), min(_LEAST_SHARE, 1 / len(trials))
+
+    def hazard(share: Array) -> Array:
+        return np.logaddexp(0, -structure.log_odds(root, np.log((trials[:, None] + 1) / share)))
+
+    found: Any
+    if list(structure.repeated(root)):
+        found = shares(hazard, len(trials))
+    else:
+        found = dict(_shares(root, 0.0, trials))
+    least = _least(len(trials))
     return [beta(1, float(f"{max(found[i], least):.4g}")) for i in range(len(trials))]
 
 
-def _doubt(node: Node, trials: Array) -> float:
+def shares(hazard: Callable[[Array], Array], size: int) -> Array:
+    """Share one failure among `size` priors, for a system of any kind.
+
+    `hazard` gives the system's cumulative hazard for each column of shares. Together the shares
+    add as much to it as the one whole failure that matters most.
+    """
+    with np.errstate(all="ignore"):
+        ends = hazard(np.column_stack([np.ones(size), np.zeros(size), 1 - np.eye(size)]))
+        doubts = np.maximum(ends[0] - ends[2:], 0)
+        if not 0 < doubts.max() < np.inf:
+            return np.ones(size)
+        factors = np.geomspace(1 / size, 1e3, 200)
+        tried = np.minimum(np.outer((doubts / doubts.max()) ** _STEEPNESS, factors), 1)
+        factor = np.interp(doubts.max(), hazard(tried) - ends[1], factors)
+    return np.clip(factor * (doubts / doubts.max()) ** _STEEPNESS, _least(size), 1)
+
+
+def _least(size: int) -> float:
+    return min(_LEAST_SHARE, 1 / size)
+
+
+def _doubt(node: Any, trials: Array) -> float:
     """The log chance that the least tested cut set fails, if each of its parts had failed once."""
-    if not isinstance(node, Block):
+    if isinstance(node, int):
         return -math.log1p(trials[node])
     return sum(sorted(_doubt(part, trials) for part in node.parts)[-node.fatal :])
 
 
-def _shares(node: Node, log_share: float, trials: Array) -> Iterator[tuple[int, float]]:
+def _shares(node: Any, log_share: float, trials: Array) -> Iterator[tuple[int, float]]:
     """Share out, so that after clean tests `node` fails with about its share of its `_doubt`."""
     if not isinstance(node, Block):
         yield node, math.exp(log_share)

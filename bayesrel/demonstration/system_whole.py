@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, Self
 
 from bayesrel._input import Array, figure, percent
 from bayesrel.demonstration.data import Tally, tally
 from bayesrel.demonstration.single import OneReliability
+from bayesrel.demonstration.system_joint import Joined
 from bayesrel.demonstration.system_parts import Components, PartsPrior
 from bayesrel.inference.definition import State
+from bayesrel.inference.laws import Variables
+from bayesrel.inference.result import Check
 
 
 class WholeSystem(OneReliability):
@@ -21,6 +25,15 @@ class WholeSystem(OneReliability):
     def __init__(self, data: Tally, parts: Components, bound: PartsPrior) -> None:
         self.parts, self.bound = parts, bound
         super().__init__(data, {"reliability": bound})
+
+    @cached_property
+    def joint(self) -> Joined:
+        """The same tests in one likelihood."""
+        return Joined(self.parts, self.data)
+
+    def checks(self, draws: Variables) -> Iterator[Check]:
+        yield from super().checks(draws)
+        yield self.joint.conflict
 
     def notes(self) -> Iterator[str]:
         bound = self.bound

@@ -17,7 +17,9 @@ from bayesrel.inference.sampling import Tensors, coordinates
 from bayesrel.inference.symbolic import pt
 
 
-def binomial_failures(data: Tensors, logit: Any, dims: str | None = None) -> None:
+def binomial_failures(
+    data: Tensors, logit: Any, dims: str | None = None, name: str = "observed"
+) -> None:
     """Each trial passes with the reliability; the failures are counted."""
 
     def logp(failures: Any, trials: Any, logit: Any) -> Any:
@@ -29,7 +31,7 @@ def binomial_failures(data: Tensors, logit: Any, dims: str | None = None) -> Non
         return rng.binomial(np.int64(trials), special.expit(-logit), size)
 
     options = {"logp": logp, "random": random, "observed": data["failed"], "dims": dims}
-    observed.custom("observed", data["effort"], logit, **options)
+    observed.custom(name, data["effort"], logit, **options)
 
 
 def poisson_failures(data: Tensors, log_rate: Any, dims: str | None = None) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
@@ -97,15 +98,15 @@ def _by_variable(
 ) -> tuple[dict[str, Array], dict[str, Axes]]:
     """The log-likelihood under the observed variables' names and axes, where ArviZ looks for it.
 
-    In our own models a unit's term covers all its variables, and takes the name of the first.
+    In our own models a unit's term may cover all its variables, and then has the name of the first.
     """
-    names = list(observed)[: None if isinstance(definition, FromPyMC) else 1]
-    every, units = [observed[name] for name in names], values.shape[2]
-    for records in ([False] * len(every), [np.ndim(x) > 1 for _, x in every]):
+    choices, units = [list(observed)], values.shape[2]
+    if not isinstance(definition, FromPyMC):
+        choices.append(choices[0][:1])
+    for names, records in itertools.product(choices, (False, True)):
         # A record, such as a pair of ages, has one term for all of its last axis.
-        shapes = [
-            np.shape(x)[: np.ndim(x) - cut] for (_, x), cut in zip(every, records, strict=True)
-        ]
+        shapes = [np.shape(observed[name][1]) for name in names]
+        shapes = [shape[:-1] if records and len(shape) > 1 else shape for shape in shapes]
         ends = np.cumsum([math.prod(shape) for shape in shapes])
         if ends[-1] == units and any(shapes):
             parts = zip(names, np.split(values, ends[:-1], axis=2), shapes, strict=True)

@@ -14,13 +14,13 @@ import bayesrel as br
 from bayesrel.decisions import system_life
 from bayesrel.decisions.base import DRAWS
 from bayesrel.decisions.diagram import Diagram
-from bayesrel.demonstration import structure
+from bayesrel.demonstration import structure_text
 from bayesrel.distributions.families import WEIBULL
 
 
 def diagram(text, scales, shape=2.0):
     lives = [WEIBULL.life(np.log([scale]), shape) for scale in scales.values()]
-    return Diagram(structure.parse(text, list(scales), copies=True), lives)
+    return Diagram(structure_text.parse(text, list(scales), copies=True), lives)
 
 
 def test_equal_weibulls_in_series_are_a_weibull(fan):
@@ -37,7 +37,9 @@ def test_copies_share_a_draw_and_separate_fits_do_not(fan):
     )
     named_apart = system_life(dict.fromkeys("abcd", fan)).reliability(2000)
     assert named_apart.interval() == pytest.approx(shared.interval())
-    apart = system_life({name: fan.model.exact() for name in "abcd"}).reliability(2000)
+    apart = system_life({name: fan.model.exact() for name in "abcd"}, own_priors=True).reliability(
+        2000
+    )
     assert apart.mean == pytest.approx(one.mean**4, abs=4.5 * shared.sd / math.sqrt(DRAWS))
     assert apart.sd == pytest.approx(math.sqrt((one.mean**2 + one.sd**2) ** 4 - one.mean**8), 0.05)
 
@@ -114,5 +116,5 @@ def test_the_command(run, fan, tmp_path):
     assert (found["lower"], found["upper"]) == pytest.approx(expected.interval())
     assert "would overwrite" in run("system", *parts, "--report", saved).err
     assert "--trials does not go with" in run("system", *parts, "--trials", 5).err
-    assert "needs life fits" in run("system", "parts.csv", "--at", 5).err
+    assert "needs fits" in run("system", "parts.csv", "--at", 5).err
     assert "holds data, not a fit" in run("system", "--part", "a=fans.csv").err

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from bayesrel._errors import InputError
-from bayesrel.demonstration.structure import Block, log_odds, parse, written
+from bayesrel.demonstration.structure import Block, log_odds, work
+from bayesrel.demonstration.structure_text import parse, written
 from bayesrel.demonstration.system_exact import moments
 
 
@@ -113,3 +114,52 @@ def test_reliability_and_moments_against_enumeration(diagram):
 def test_no_digits_are_lost_close_to_one():
     assert log_odds(Block(2, (0, 1, 2)), [500.0] * 3) == pytest.approx(1000 - math.log(3), 1e-14)
     assert log_odds(Block(2, (0, 1)), [900.0] * 2) == pytest.approx(900 - math.log(2), 1e-14)
+
+
+def blocks(parts):
+    unlike = st.lists(parts, min_size=1, max_size=4, unique=True)
+    return unlike.flatmap(lambda x: st.builds(Block, st.integers(1, len(x)), st.just(tuple(x))))
+
+
+@given(blocks(st.recursive(st.integers(0, 5), blocks, max_leaves=12)))
+def test_repeated_parts_against_enumeration(tree):
+    text = written(tree, "abcdef")
+    used = [i for i, name in enumerate("abcdef") if i in set(leaves(tree))]
+    names = ["abcdef"[i] for i in used]
+    root, size = parse(text, names), len(used)
+    a, b = np.arange(2.0, size + 2), np.linspace(0.5, 3, size)
+
+    def works(node, state):
+        if isinstance(node, Block):
+            return sum(works(part, state) for part in node.parts) >= node.need
+        return state[used.index(node)]
+
+    up = np.array([s for s in itertools.product([0, 1], repeat=size) if works(tree, s)])
+    mean, square = (
+        (special.beta(a + passes, b + n - passes) / special.beta(a, b)).prod(axis=-1).sum()
+        for passes, n in [(up, 1), (up[:, None] + up, 2)]
+    )
+    assert written(root, names) == text
+    assert special.expit(log_odds(root, np.log(a / b))) == pytest.approx(mean)
+    assert moments(root, a, b) == pytest.approx((mean, 1 - mean, math.sqrt(square - mean**2)))
+
+
+def leaves(node):
+    return [x for part in node.parts for x in leaves(part)] if isinstance(node, Block) else [node]
+
+
+def test_a_long_chain_of_shared_parts_is_linear():
+    names = [f"c{i}" for i in range(500)]
+    pairs = ",".join(f"parallel({a},{b})" for a, b in itertools.pairwise(names))
+    root = parse(f"series({pairs})", names)
+    # No two neighbours fail: a product of transfer matrices.
+    right = [0.9, 0.1] @ np.linalg.matrix_power([[0.9, 0.1], [0.9, 0]], 499) @ [1, 1]
+    assert special.expit(log_odds(root, [math.log(9)] * 500)) == pytest.approx(right)
+    assert work(root) < 3 * 500
+
+
+def test_a_tangle_is_refused():
+    names, rng = [f"c{i}" for i in range(200)], np.random.default_rng(0)
+    paths = [f"series({','.join(rng.permutation(names)[:8])})" for _ in range(300)]
+    with pytest.raises(InputError, match="too large to work out"):
+        parse(f"parallel({','.join(paths)})", names)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import bayesrel as br
+from bayesrel import _limits
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import positive, printable
 from bayesrel.cli.commands import degradation, life, study
@@ -26,7 +27,7 @@ from bayesrel.cli.options import Given, flag
 
 _COSTS = ("planned_cost", "failure_cost")
 _SIDES = ("stress", "strength")
-_OF_A_LIFE = ("at", "b_life", "where")
+_OF_A_LIFE = ("at", "b_life", "where", "common_cause", "own_priors")
 _FITS = {"fit": life.COMMANDS["fit"], "degradation": degradation.COMMANDS["degradation"]}
 _REFITTING = ("method", *SAMPLER, "cores", "seed")
 _ALWAYS = ("where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
@@ -41,7 +42,7 @@ def _is_study(path: str) -> bool:
     return Path(path).suffix.lower() == ".toml"
 
 
-def _open(path: str, given: Given) -> tuple[Any, dict[str, str]]:
+def _open(path: str, given: Given, commands: Mapping[str, Command]) -> tuple[Any, dict[str, str]]:
     """A saved fit, or that of a study with the study's own conditions."""
     if not _is_study(path):
         if Path(path).suffix.lower() in (".csv", ".tsv", ".txt", ".xls", ".xlsx"):
@@ -50,8 +51,8 @@ def _open(path: str, given: Given) -> tuple[Any, dict[str, str]]:
                 "--save FIT.nc`."
             )
         return br.load(path), {}
-    name, options = study.read(path, _FITS)
-    build = _FITS[name].model
+    name, options = study.read(path, commands)
+    build = commands[name].model
     assert build is not None
     try:
         fit = fitted(build, Given(options | given.pick(*_REFITTING)), mle=False)
@@ -60,7 +61,12 @@ def _open(path: str, given: Given) -> tuple[Any, dict[str, str]]:
     return fit, options.pairs("where")
 
 
-def _opened(paths: Mapping[str, str], given: Given, takes: Iterable[str]) -> dict[str, Any]:
+def _opened(
+    paths: Mapping[str, str],
+    given: Given,
+    takes: Iterable[str],
+    commands: Mapping[str, Command] = _FITS,
+) -> dict[str, Any]:
     """Open each file once, so that parts which name the same one share its uncertainty."""
     allowed = {*takes, *_ALWAYS, *(_REFITTING if any(map(_is_study, paths.values())) else ())}
     for name in given:
@@ -68,7 +74,7 @@ def _opened(paths: Mapping[str, str], given: Given, takes: Iterable[str]) -> dic
             what = "FILE" if name == "data" else flag(name)
             raise InputError(f"{what} does not go with a saved fit or a study.")
     files = {os.path.realpath(path): path for path in paths.values()}
-    fits = {real: _open(path, given) for real, path in files.items()}
+    fits = {real: _open(path, given, commands) for real, path in files.items()}
     return {name: fits[os.path.realpath(path)] for name, path in paths.items()}
 
 
@@ -89,21 +95,31 @@ def _interference(given: Given) -> Outcome:
     return outcome(br.decisions.interference(**fits, where=where), **query)
 
 
-def _system_life(given: Given) -> Outcome:
+def _system_life(given: Given, tests: Mapping[str, Command]) -> Outcome:
     query, takes = query_of(given), ["part", *_OF_A_LIFE, "structure", "confidence"]
-    parts, where = _opened(given.pairs("part"), given, takes), query.pop("where", None)
-    return outcome(br.decisions.system_life(parts, given.get("structure"), where=where), **query)
+    paths = given.pairs("part")
+    if len(paths) > _limits.COMPONENTS:
+        raise InputError(f"There are {len(paths):,} parts; the limit is {_limits.COMPONENTS}.")
+    options = {"where": query.pop("where", None), "common_cause": given.pairs("common_cause")}
+    options |= given.pick("own_priors")
+    parts = _opened(paths, given, takes, {**_FITS, **tests})
+    return outcome(br.decisions.system_life(parts, given.get("structure"), **options), **query)
 
 
-def or_from_fits(tested: Command) -> Command:
-    """Let ``system`` take life fits of the parts in place of their pass/fail tests."""
+def or_from_fits(tested: Command, tests: Mapping[str, Command]) -> Command:
+    """Let ``system`` take fits of the parts in place of their pass/fail tests.
+
+    `tests` are the commands, besides those for lives, whose studies may stand for a part.
+    """
 
     def run(given: Given) -> Outcome:
         if "part" in given:
-            return _system_life(given)
+            return _system_life(given, tests)
         for name in _OF_A_LIFE:
             if name in given:
-                raise InputError(f"{flag(name)} needs life fits: give each as --part NAME=FIT.")
+                raise InputError(
+                    f"{flag(name)} needs fits of the parts: give each as --part NAME=FIT."
+                )
         return tested.run(given)
 
     return tested._replace(options=(*tested.options, "part", *_OF_A_LIFE), run=run)

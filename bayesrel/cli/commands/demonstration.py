@@ -52,7 +52,9 @@ def system(given: Given) -> Any:
     """The model of ``system``."""
     parts = br.read_components(source(given), **reading(given))
     tests = given.pick("trials", "failures")
-    tests |= given.pick("confidence") if tests else {}
+    if tests and given.get("combine", "").casefold() != "joint":
+        tests |= given.pick("confidence")
+    tests |= given.pick("combine")
     return br.SystemModel(parts, given.get("structure"), priors(given), **tests)
 
 
@@ -61,7 +63,7 @@ def tolerance(given: Given) -> Any:
     return br.ToleranceModel(lifetimes(given))
 
 
-COMMANDS = {
+_TESTS = {
     "passfail": of_model(
         "Bound a reliability from pass/fail trials.",
         (*_TEST, "trials", "group", "cycle_length"),
@@ -72,12 +74,16 @@ COMMANDS = {
         (*_TEST, "exposure", "group", "mission"),
         rate,
     ),
+}
+COMMANDS = {
+    **_TESTS,
     "system": decisions.or_from_fits(
         of_model(
             "Bound a system's reliability from tests of its parts, or its life from their fits.",
-            (*_TEST, "trials", "structure"),
+            (*_TEST, "trials", "structure", "combine"),
             system,
-        )
+        ),
+        _TESTS,
     ),
     "tolerance": of_model(
         "Bound reliability from failure times, assuming no distribution.",

@@ -23,6 +23,7 @@ _TABLES = {
     "column": "column",
     "where": "where",
     "parts": "part",
+    "common_cause": "common_cause",
 }
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
 
@@ -85,7 +86,7 @@ def _options(content: dict[str, Any], commands: Mapping[str, Command]) -> tuple[
 
 def _pairs(table: str, key: str, value: Any) -> list[tuple[str, str]]:
     values = value if isinstance(value, list) else [value]
-    if table == "where":
+    if table in ("where", "common_cause"):
         values = [label(item) if isinstance(item, int | float) else item for item in values]
     if not all(isinstance(item, str) for item in values):
         raise InputError(

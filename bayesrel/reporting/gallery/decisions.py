@@ -36,7 +36,8 @@ def _replacement(result: Replacement, document: Query, query: Query) -> Iterator
 def _system(result: SystemLife, document: Query, query: Query) -> Iterator[Picture]:
     options = only(query, "ci_prob")
     until = max(1.25 * max(several(query.get("at", ())), default=0), 3 * result.usual_age)
-    yield Picture([panel(plots.system_life, result, until=until, **options)], height=4.2)
+    if result.ages:
+        yield Picture([panel(plots.system_life, result, until=until, **options)], height=4.2)
     if len(result.sources) > 1:
         draw = panel(plots.importance, result, time=document["importance_at"], **options)
         yield Picture([draw], height=forest_height(len(result.sources)))

@@ -182,7 +182,8 @@ def importance(
     _canvas.require(result, SystemLife, "the result of decisions.system_life")
     time = result.usual_age if time is None else time
     shares = result.importance(time)
-    label = f"Share of the failures by age {figure(time)} that would go if the part never failed"
+    by = f" by age {figure(time)}" if result.ages else ""
+    label = f"Share of the failures{by} that would go if the part never failed"
     ax = canvas(ax, "Which part to improve", label, height=_canvas.forest_height(len(shares)))
     rows = [share.median_and_interval(ci_prob) for share in shares.values()]
     _canvas.forest(ax, list(shares), rows, f"Median and {percent(ci_prob)} interval")
