@@ -100,6 +100,8 @@ def _models() -> Iterator[tuple[str, Any]]:
     yield "rate, group", br.FailureRateModel(br.read_exposures(br.example("pumps"), group="pump"))
     parts = {"a": (20, 0), "b": (30, 1), "c": (100, 4), "d": (15, 1)}
     yield "system", br.SystemModel(parts, "series(a, k_of_n(2, b, c, d))")
+    shared = "parallel(series(a, b), series(a, c), series(c, d))"
+    yield "system, joint", br.SystemModel(parts, shared, trials=9, failures=1, combine="joint")
     yield "tolerance", br.ToleranceModel([3, 5, 8, 13, 21, 34])
     yield "fleet", br.FleetModel(br.FleetData(end, columns))
 

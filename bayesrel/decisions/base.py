@@ -104,6 +104,8 @@ def sources(fits: Mapping[str, Fit], where: Where, source: Any) -> dict[str, Sou
     return {name: found[name] for name in fits}
 
 
+def columns_of(fit: Any) -> Iterable[str]:
+    """The columns that `where` may name for a fit."""
     definition: Any = getattr(fit, "definition", None)
     if isinstance(definition, LifeDefinition) and definition.predictor:
         return definition.predictor.values

@@ -183,7 +183,7 @@ def importance(
     time = result.usual_age if time is None else time
     shares = result.importance(time)
     by = f" by age {figure(time)}" if result.ages else ""
-    label = f"Share of the failures{by} that would go if the part never failed"
+    label = f"Share of failures{by} that a perfect part would prevent"
     ax = canvas(ax, "Which part to improve", label, height=_canvas.forest_height(len(shares)))
     rows = [share.median_and_interval(ci_prob) for share in shares.values()]
     _canvas.forest(ax, list(shares), rows, f"Median and {percent(ci_prob)} interval")
