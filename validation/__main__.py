@@ -14,6 +14,7 @@ from bayesrel.reporting.page import Page
 from validation import (
     agreement,
     causes,
+    charts,
     coverage,
     decisions,
     degradation,
@@ -45,6 +46,7 @@ PARTS = {
     "Importance sampling": exact,
     "The agreement check": agreement,
     "The predictive check": misfits,
+    "The shipments check": charts,
     "The reading check": reading,
     "Comparisons": verdicts,
     "Coverage of life bounds": coverage,

@@ -21,7 +21,16 @@ from bayesrel.inference.parameters import Priors
 from bayesrel.inference.result import Check
 from bayesrel.inference.whitening import Step
 from bayesrel.lifetime import choices as chosen
-from bayesrel.lifetime import coordinates, maxima, misfit, modes, quantities, thresholds, wording
+from bayesrel.lifetime import (
+    coordinates,
+    maxima,
+    misfit,
+    modes,
+    quantities,
+    shipments,
+    thresholds,
+    wording,
+)
 from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.quantities import Question
@@ -257,6 +266,9 @@ class LifeDefinition(Assembled):
         remedy = partial(wording.remedy, assembly=self.assembly, own_priors=bool(self.given))
         yield misfit.verdict(self.misfits(draws), remedy)
         yield from identification.joined(self._identification(draws))
+        if self.origin.in_periods:
+            lives = partial(self.lives, self.centre(draws))
+            yield shipments.check(self.data, self.rows.cell, lives)
 
     def _identification(self, draws: Variables) -> Iterator[Check]:
         predictor, cut = self.predictor, self.rows.cutoff is not None

@@ -60,7 +60,8 @@ def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array]:
     if own:
         table.note("Some units failed in their period of sale, so it counts as every unit's first.")
     age, first = (ended - begun + own)[inside], _append(table, sales)
-    watched = last - starts + own
+    watched, every = last - starts + own, np.append(shipment, np.arange(starts.size))
+    table.roles["period"] = table.add("period", Coded(sales.period.texts().tolist(), every))
     return Returns(
         inside, shipment[inside], age, count[inside], first, sales.shipped, watched, axis.unit
     )
