@@ -19,6 +19,7 @@ from bayesrel.inference.sampling import Data, Tensors, coordinates
 from bayesrel.inference.symbolic import pm, pt
 from bayesrel.priors._kinds import Beta, Gamma, LogNormal, Normal, Piecewise, Power, Uniform
 from bayesrel.priors._prior import Prior
+from bayesrel.priors._robust import Mixture
 
 Moved = tuple[Tensors, Any]
 _QUANTILE = "logit_prior_quantile"
@@ -52,6 +53,8 @@ def of_reliability(prior: Prior) -> Layout:
     """The layout that gives ``logit_reliability``."""
     if isinstance(prior, Beta):
         return BetaPrior(prior.a, prior.b)
+    if isinstance(prior, Mixture):
+        return MixedPrior(prior)
     return PiecewisePrior(prior) if isinstance(prior, Piecewise) else UniformPrior(prior)
 
 
@@ -133,6 +136,26 @@ class UniformPrior(Layout):
     def move(self, data: Tensors, u: Tensors) -> Moved:
         value, log_jacobian = _along_curve(data, u[_QUANTILE])
         return {_QUANTILE: value}, log_jacobian
+
+
+@dataclass
+class MixedPrior(Layout):
+    """A mixture of betas on the reliability."""
+
+    prior: Mixture
+
+    def key(self) -> object:
+        return self.prior
+
+    def parameters(self, data: Tensors) -> Tensors:
+        return {"logit_reliability": variables.logit_betas("logit_reliability", self.prior)}
+
+    def hints(self, exact: Exact, tally: Tally) -> Data:
+        return hints.along_grid(exact)
+
+    def move(self, data: Tensors, u: Tensors) -> Moved:
+        value, log_jacobian = _along_curve(data, u["logit_reliability"])
+        return {"logit_reliability": value}, log_jacobian
 
 
 @dataclass

@@ -26,6 +26,7 @@ from bayesrel.inference.sampling import Tensors
 from bayesrel.priors import Prior
 from bayesrel.priors._catalogue import parse_all
 from bayesrel.priors._kinds import Beta, Fixed, Gamma, Piecewise, Power, Uniform
+from bayesrel.priors._robust import Mixture
 
 
 class Single(Outcome):
@@ -105,6 +106,8 @@ class OneReliability(Single, Trials):
         if isinstance(prior, Uniform):
             return prior.real_logpdf(variables["logit_prior_quantile"])
         passes, fails = special.log_expit(score), special.log_expit(-score)
+        if isinstance(prior, Mixture):
+            return prior.real_logpdf(score)
         if isinstance(prior, Beta):
             return prior.a * passes + prior.b * fails
         return prior.logpdf(special.expit(score)) + passes + fails
@@ -112,7 +115,9 @@ class OneReliability(Single, Trials):
     def moments(self, name: str) -> float:
         if name == "reliability" or self.prior.support[1] < 1:
             return math.inf
-        return self.totals[1] + (self.prior.b if isinstance(self.prior, Beta) else 1)
+        return self.totals[1] + min(
+            part.b if isinstance(part, Beta) else 1 for _, part in self.prior.parts
+        )
 
     def conflict(self) -> Check:
         if isinstance(self.prior, Beta) and max(self.prior.a, self.prior.b) <= 1:
@@ -122,8 +127,8 @@ class OneReliability(Single, Trials):
     def compatibility(self, alpha: float, reliability: float | None) -> Check:
         """The binomial test at `reliability` or the prior's mean, and the predictive tail."""
         prior = self.prior
-        if isinstance(prior, Beta):
-            mean = prior.a / (prior.a + prior.b)
+        if isinstance(prior, Beta | Mixture):
+            mean = sum(w * part.a / (part.a + part.b) for w, part in prior.parts)
         elif isinstance(prior, Piecewise):
             mean = (prior.bound + prior.confidence) / 2
         else:

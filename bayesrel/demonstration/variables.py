@@ -5,6 +5,7 @@ In the data, `effort` is the trials or the exposure, and `failed` the failures.
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,21 @@ def logit_beta(name: str, a: Any, b: Any, dims: str | None = None) -> Any:
         return pt.zeros_like(rv) + pt.log(a / b)
 
     return observed.custom(name, a, b, logp=logp, random=random, support_point=centre, dims=dims)
+
+
+def logit_betas(name: str, prior: Any) -> Any:
+    """The logit of a variable whose `prior` is a mixture of betas."""
+    weights, a, b = np.array([(weight, part.a, part.b) for weight, part in prior.parts]).T
+
+    def logp(x: Any) -> Any:
+        terms = zip(np.log(weights) - special.betaln(a, b), a, b, strict=True)
+        return reduce(logaddexp, [constant + _log_chances(x, p, q) for constant, p, q in terms])
+
+    def random(rng: np.random.Generator, size: Any) -> Array:
+        chosen = rng.choice(len(weights), size, p=weights)
+        return conjugate.logit_beta_draws(a[chosen], b[chosen], rng)
+
+    return observed.custom(name, logp=logp, random=random)
 
 
 def _log_chances(logit: Any, a: Any, b: Any) -> Any:

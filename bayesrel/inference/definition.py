@@ -180,7 +180,7 @@ class Definition:
             start=space.middle(),
             from_prior=space.from_uniforms if space.proper else None,
             work=len(self.observed()["count"]),
-            one_peak=self.one_peak,
+            one_peak=self.one_peak and space.one_peak,
         )
 
     def solve(self) -> Exact:

@@ -57,6 +57,7 @@ class Space:
         self.priors = priors
         self.free = {name: prior for name, prior in priors.items() if not isinstance(prior, Fixed)}
         self.proper = all(prior.proper for prior in priors.values())
+        self.one_peak = all(prior.one_peak for prior in priors.values())
 
     def require_free(self) -> None:
         """Refuse a model with no coordinate."""

@@ -149,7 +149,7 @@ class Search:
             middle if start is None else start,
             space.from_uniforms,
             work=self._work(scheme),
-            one_peak=one_peak or start is not None,
+            one_peak=(one_peak and space.one_peak) or start is not None,
         )
 
     def _ordered(self, target: Target, space: Space) -> Target:

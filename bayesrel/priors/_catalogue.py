@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from scipy import special
 
 from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import positive, probability, quote, real
-from bayesrel.priors import _by_domain, _kinds
+from bayesrel.priors import _by_domain, _kinds, _robust
 from bayesrel.priors._prior import Prior
 
 PriorLike = Prior | str
@@ -56,6 +58,37 @@ def normal(mu: float, sigma: float) -> Prior:
     """A normal prior. On a positive parameter it is cut off at zero."""
     values = real("mu", mu), positive("sigma", sigma)
     return _kinds.Normal(_text("normal", *values), *values)
+
+
+def halfnormal(sigma: float) -> Prior:
+    """A normal prior about zero with standard deviation `sigma`, on a positive parameter."""
+    value = positive("sigma", sigma)
+    return _kinds.PositiveNormal(_text("halfnormal", value), 0.0, value)
+
+
+def student(nu: float, mu: float, sigma: float) -> Prior:
+    """Student's t with `nu` degrees of freedom. On a positive parameter it is cut off at zero."""
+    values = positive("nu", nu), real("mu", mu), positive("sigma", sigma)
+    return _robust.Student(_text("student", *values), *values)
+
+
+def mixture(w: float, a: PriorLike, b: PriorLike) -> Prior:
+    """The prior `a` with probability `w`, and otherwise `b`.
+
+    Examples
+    --------
+    >>> print(mixture(0.8, "beta(90, 2)", beta(1, 1)))
+    mixture(0.8,beta(90,2),beta(1,1))
+    """
+    weight, first, second = probability("w", w), parse(a), parse(b)
+    found = _robust.Mixture(f"mixture({weight!r},{first},{second})", weight, first, second)
+    _require_few_parts(str(found))
+    return found
+
+
+def _require_few_parts(text: str) -> None:
+    if text.count("(") > 3 * _MOST_MIXED or text.casefold().count("mixture") >= _MOST_MIXED:
+        raise InputError(f"A mixture may hold at most {_MOST_MIXED} priors.")
 
 
 def logistic(mu: float, scale: float) -> Prior:
@@ -150,10 +183,11 @@ def gamma_from_mtbf(lo: float, hi: float, p_lo: float = 0.05, p_hi: float = 0.5)
 
 _MAKERS: tuple[Callable[..., Prior], ...] = (
     *(lognormal, gamma, exponential, normal, logistic, uniform, beta, piecewise),
-    *(loglogistic, jeffreys, flat, fixed, between, gamma_from_mtbf),
+    *(loglogistic, jeffreys, flat, fixed, between, gamma_from_mtbf, halfnormal, student, mixture),
 )
 _BY_NAME = {make.__name__: make for make in _MAKERS}
-_CALL = re.compile(r"([\w-]+)\s*(?:\(([^()]*)\))?")
+_CALL = re.compile(r"([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)
+_MOST_MIXED = 16
 
 
 def parse(text: PriorLike) -> Prior:
@@ -164,7 +198,7 @@ def parse(text: PriorLike) -> Prior:
         return text()  # type: ignore[operator]
     readable = isinstance(text, str) and len(text) <= _limits.EXPRESSION_CHARACTERS
     match = _CALL.fullmatch(text.strip()) if readable else None
-    if match is None:
+    if match is None or ("(" in (match[2] or "") and match[1].casefold() != "mixture"):
         raise InputError(
             f"Cannot read the prior {quote(text)}. Write a name and numbers, as in "
             f"lognormal(0.4,1). Choose from: {', '.join(_BY_NAME)}."
@@ -172,10 +206,14 @@ def parse(text: PriorLike) -> Prior:
     make = _BY_NAME[_input.choose("prior", match[1], _BY_NAME)]
     signature = inspect.signature(make)
     usage = f"{make.__name__}({','.join(signature.parameters)})"
-    args: list[float] = []
+    _require_few_parts(text)
+    args: list[Any] = []
     kwargs: dict[str, float] = {}
     try:
-        for part in match[2].split(",") if match[2] and match[2].strip() else ():
+        for part in _arguments(match[2] or ""):
+            if make is mixture and args:
+                args.append(part)
+                continue
             key, _, number = (piece.strip() for piece in part.rpartition("="))
             if key in kwargs or (kwargs and not key):
                 raise ValueError(part)
@@ -186,12 +224,22 @@ def parse(text: PriorLike) -> Prior:
         signature.bind(*args, **kwargs)
     except (TypeError, ValueError):
         raise InputError(
-            f"Cannot read the prior {quote(text)}. Write {usage}, with plain numbers."
+            f"Cannot read the prior {quote(text)}. Write {usage}, with plain numbers"
+            + (" and two priors." if make is mixture else ".")
         ) from None
     try:
         return make(*args, **kwargs)
     except InputError as error:
         raise InputError(f"Prior {quote(text)}: {error}") from None
+
+
+def _arguments(text: str) -> list[str]:
+    """Split at the commas that are in no bracket."""
+    depths = itertools.accumulate((c == "(") - (c == ")") for c in text)
+    cuts = [
+        i for i, (c, depth) in enumerate(zip(text, depths, strict=True)) if c == "," and not depth
+    ]
+    return [text[i + 1 : j] for i, j in itertools.pairwise([-1, *cuts, len(text)]) if text.strip()]
 
 
 def parse_all(priors: Mapping[str, PriorLike] | None) -> dict[str, Prior]:

@@ -59,6 +59,9 @@ class LogNormal(_OfTheLogarithm):
     def real_logpdf(self, u: Array) -> Array:
         return _normal(u, self.mu, self.sigma)
 
+    def _cdf(self, x: Array) -> Array:
+        return special.ndtr((np.log(x) - self.mu) / self.sigma)
+
     def _quantile(self, p: Array) -> Array:
         return np.exp(self.mu + self.sigma * special.ndtri(p))
 
@@ -84,6 +87,9 @@ class Gamma(Prior):
     @property
     def log_constant(self) -> float:
         return self.shape * math.log(self.rate) - math.lgamma(self.shape)
+
+    def _cdf(self, x: Array) -> Array:
+        return special.gammainc(self.shape, self.rate * x)
 
     def _quantile(self, p: Array) -> Array:
         return special.gammaincinv(self.shape, p) / self.rate
@@ -149,6 +155,9 @@ class Normal(_Unbounded):
     def _logpdf(self, x: Array) -> Array:
         return _normal(x, self.mu, self.sigma)
 
+    def _cdf(self, x: Array) -> Array:
+        return special.ndtr((x - self.mu) / self.sigma)
+
     def _quantile(self, p: Array) -> Array:
         return self.mu + self.sigma * special.ndtri(p)
 
@@ -171,6 +180,9 @@ class Logistic(_Unbounded):
     def _logpdf(self, x: Array) -> Array:
         return _logistic(x, self.mu, self.scale)
 
+    def _cdf(self, x: Array) -> Array:
+        return special.expit((x - self.mu) / self.scale)
+
     def _quantile(self, p: Array) -> Array:
         return self.mu + self.scale * special.logit(p)
 
@@ -185,6 +197,9 @@ class LogLogistic(_OfTheLogarithm):
 
     def real_logpdf(self, u: Array) -> Array:
         return _logistic(u, self.mu, self.scale)
+
+    def _cdf(self, x: Array) -> Array:
+        return special.expit((np.log(x) - self.mu) / self.scale)
 
     def _quantile(self, p: Array) -> Array:
         return np.exp(self.mu + self.scale * special.logit(p))
@@ -212,6 +227,9 @@ class PositiveNormal(Prior):
 
     def _logpdf(self, x: Array) -> Array:
         return _normal(x, self.mu, self.sigma) - special.log_ndtr(self.mu / self.sigma)
+
+    def _cdf(self, x: Array) -> Array:
+        return 1 - special.ndtr((self.mu - x) / self.sigma) / special.ndtr(self.mu / self.sigma)
 
     def _quantile(self, p: Array) -> Array:
         return self.mu - self.sigma * special.ndtri((1 - p) * special.ndtr(self.mu / self.sigma))
@@ -296,6 +314,9 @@ class Beta(Prior):
     def _logpdf(self, x: Array) -> Array:
         shape = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
         return shape - special.betaln(self.a, self.b)
+
+    def _cdf(self, x: Array) -> Array:
+        return special.betainc(self.a, self.b, x)
 
     def _quantile(self, p: Array) -> Array:
         return _beta.ppf(self.a, self.b, p)

@@ -17,16 +17,12 @@ from bayesrel._errors import InputError
 from bayesrel._input import Array
 
 Domain = Literal["positive", "rate", "probability", "real"]
+_POSITIVE = "lognormal, gamma, exponential, normal, halfnormal, student, uniform, between, mixture"
 _VALID = {
-    "positive": (
-        "lognormal, loglogistic, gamma, exponential, normal, uniform, between, jeffreys, flat, "
-        "fixed"
-    ),
-    "rate": (
-        "gamma, gamma_from_mtbf, exponential, lognormal, normal, uniform, between, jeffreys, flat"
-    ),
-    "probability": "beta, uniform, piecewise, between, jeffreys, flat",
-    "real": "normal, logistic, uniform, between, fixed",
+    "positive": f"{_POSITIVE}, loglogistic, jeffreys, flat, fixed",
+    "rate": f"{_POSITIVE}, gamma_from_mtbf, jeffreys, flat",
+    "probability": "beta, uniform, piecewise, between, mixture, jeffreys, flat",
+    "real": "normal, student, logistic, uniform, between, mixture, fixed",
 }
 
 
@@ -39,6 +35,7 @@ class Prior:
 
     _text: str = field(repr=False)
     proper: ClassVar[bool] = True
+    one_peak: ClassVar[bool] = True  # False where a conflict with the data can give two
 
     def __str__(self) -> str:
         return self._text
@@ -69,6 +66,11 @@ class Prior:
         with np.errstate(all="ignore"):
             return np.where((value >= low) & (value <= high), self._logpdf(value), -np.inf)
 
+    def cdf(self, x: ArrayLike) -> Array:
+        """The probability below `x`, for a smooth and proper prior."""
+        with np.errstate(all="ignore"):
+            return self._cdf(np.clip(np.asarray(x, dtype=float), *self.support))
+
     def quantile(self, p: ArrayLike) -> Array:
         """The value below which the prior puts probability `p`."""
         return self._quantile(np.asarray(p, dtype=float))
@@ -94,11 +96,19 @@ class Prior:
     def _logpdf(self, x: Array) -> Array:
         raise self._unbound()
 
+    def _cdf(self, x: Array) -> Array:
+        raise self._unbound()
+
     def _quantile(self, p: Array) -> Array:
         raise self._unbound()
 
     def _variable(self, pm: Any, name: str, **kwargs: Any) -> Any:
         raise self._unbound()
+
+    @property
+    def parts(self) -> list[tuple[float, Any]]:
+        """The priors that it mixes, each with its weight."""
+        return [(1.0, self)]
 
     @property
     def support(self) -> tuple[float, float]:

@@ -49,6 +49,8 @@ def over(prior: Prior, cuts: list[float], turns: Array, order: int = ORDER) -> M
     middle, jumps = own[len(own) // 2], unbounded(prior, np.array(cuts))
     shared = [own, jumps, jumps[0] - _FAR, jumps[0] + _FAR]
     shared += [jump + side * _NEAR for jump in jumps for side in (-1, 1)]
+    if len(prior.parts) > 1:
+        shared += [unbounded(prior, part.quantile(CHANCES)) for _, part in prior.parts]
     if isinstance(prior, Piecewise):
         shared.append(unbounded(prior, np.array([prior.bound])))
     # Where the prior and the test disagree, the posterior lies between them.

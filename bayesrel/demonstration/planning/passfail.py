@@ -15,6 +15,7 @@ from bayesrel._plans import Case, Trials
 from bayesrel.demonstration.planning import base, risks
 from bayesrel.priors import Prior
 from bayesrel.priors._kinds import Beta, Piecewise
+from bayesrel.priors._robust import Mixture
 
 _LOOK_BACK = 200  # failures
 
@@ -139,6 +140,11 @@ def _below(prior: Prior, trials: int, failures: int, target: float) -> float:
     """The posterior probability that the reliability is below `target`."""
     if isinstance(prior, Beta):
         return float(special.betainc(prior.a + trials - failures, prior.b + failures, target))
+    if isinstance(prior, Mixture):
+        weights, a, b = np.array([(w, part.a, part.b) for w, part in prior.parts]).T
+        evidence = special.betaln(a + trials - failures, b + failures) - special.betaln(a, b)
+        each = [_below(part, trials, failures, target) for _, part in prior.parts]
+        return float(special.softmax(np.log(weights) + evidence) @ each)
     a, b = trials - failures + 1, failures + 1
     below, above = (
         np.logaddexp.reduce(
@@ -179,6 +185,8 @@ def _assurance(prior: Prior, trials: int, failures: int) -> float:
         ways = -math.log(trials + 1) - special.betaln(trials - m + 1, m + 1)
         terms = special.betaln(prior.a + trials - m, prior.b + m) - special.betaln(prior.a, prior.b)
         return min(1.0, float(np.exp(ways + terms).sum()))
+    if isinstance(prior, Mixture):
+        return sum(w * _assurance(part, trials, failures) for w, part in prior.parts)
     a, b = trials - failures, failures + 1
 
     def area(x: float) -> float:

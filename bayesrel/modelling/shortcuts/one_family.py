@@ -54,6 +54,8 @@ class OneFamily:
             return None
         if type(part) is not FamilyPart or not part.family.has_z or part.shape_coef.keys:
             return None
+        if not all(prior.one_peak for prior in priors.values()):
+            return None
         shape, place = priors.get(str(part.family.shape_name), fixed(1)), priors[part.place]
         coefficients = dict(zip(part.coef.names, map(priors.get, part.coef.keys), strict=True))
         kinds: Any = {HAZARD: (Normal, Logistic), "intercept": Normal}.get(part.place, object)
