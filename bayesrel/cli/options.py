@@ -42,6 +42,7 @@ _QUESTION = {
     "transform": Option(str, "NAME", 'none (default), log, sqrt, or such as "power(-1.5)".', True),
     "prior": Option(str, "NAME=SPEC", 'A prior, such as "shape=between(1,4)".', True),
     "formula": Option(str, "TEXT", 'Covariates of the log scale, such as "log(kv)".', True),
+    "tests": Option(str, "KIND", "Compare formulas for passfail or rate data."),
     "shape_formula": Option(str, "TEXT", "Covariates of the log shape.", True),
     "group": Option(str, "COL", "A column whose levels are partially pooled.", True),
     "by": Option(str, "COL", "Fit each level of this column on its own, for one table."),
@@ -103,9 +104,7 @@ _QUESTION = {
     "bands": Option(int, "N", "How many bands to make of a numeric attribute."),
 }
 _COMPUTATION = {
-    "method": Option(
-        str, "NAME", "sample (default) or exact; fit, repairs and degradation also have mle."
-    ),
+    "method": Option(str, "NAME", "sample (default) or exact; most fits also have mle."),
     "draws": Option(int, "N", "Draws in each chain."),
     "tune": Option(int, "N", "Tuning steps in each chain."),
     "chains": Option(int, "N", "The number of chains."),

@@ -17,6 +17,23 @@ Priors = Mapping[str, PriorLike] | PriorLike | None  # as a user gives them: one
 
 
 @dataclass(frozen=True, eq=False)
+class Rows:
+    """Failures and effort row by row, with the columns that a formula may use.
+
+    Attributes
+    ----------
+    by_result
+        Whether passes and failures are in rows of their own, so that a row is no sample.
+    """
+
+    effort: Array
+    failures: Array
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
+    by_result: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Tally:
     """Failures and effort (trials or exposure), summed in all or for each level of a group.
 
@@ -30,6 +47,8 @@ class Tally:
         The group's levels, sorted.
     origin
         How the data were read.
+    rows
+        The rows before they were summed, if they came from a table.
     """
 
     effort: Array
@@ -37,6 +56,7 @@ class Tally:
     group: str | None = None
     levels: tuple[str, ...] = ()
     origin: Origin = field(default_factory=Origin)
+    rows: Rows | None = field(default=None, repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:

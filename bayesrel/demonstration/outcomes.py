@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from bayesrel import _limits
-from bayesrel._input import Array, plural
+from bayesrel._errors import InputError
+from bayesrel._input import Array, listing, plural
 from bayesrel.demonstration import estimators
 from bayesrel.demonstration.counts import Counts
 from bayesrel.demonstration.exact import Mission
@@ -74,7 +75,14 @@ class Outcome(Counts):
         return {self.parameter: value, **variables}
 
     def notes(self) -> Iterator[str]:
-        yield from self.origin.notes
+        yield from (*self.origin.notes, *self.few_failures())
+
+    def vet(self, **query: Any) -> None:
+        if query:
+            raise InputError(f"{listing(query)} can be used only with a formula. Give --formula.")
+
+    def few_failures(self) -> Iterator[str]:
+        """A note, if the data say little."""
         effort, failures = self.totals
         if failures == 0:
             yield "With no failures the data give only a bound: the prior decides the rest."

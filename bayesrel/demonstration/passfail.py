@@ -10,6 +10,7 @@ from bayesrel.demonstration import conflict
 from bayesrel.demonstration.base import TallyModel
 from bayesrel.demonstration.data import Priors
 from bayesrel.demonstration.pooled import PooledReliabilities
+from bayesrel.demonstration.regression import LogisticRegression
 from bayesrel.demonstration.single import OneReliability
 from bayesrel.inference.result import Check
 from bayesrel.priors._catalogue import PriorLike
@@ -34,6 +35,10 @@ class PassFailModel(TallyModel):
         ``group_mean`` or ``logit_group_mean``.
     cycle_length
         How long one trial lasts. Adds ``mttf``, the mean time to failure of an exponential life.
+    formula
+        A table's columns that add to the logit of the reliability, such as ``"stored + design"``.
+        Rows then stay apart, a group's effects are normal, and priors are on ``intercept``,
+        ``coef[TERM]`` and ``spread``.
 
     Examples
     --------
@@ -43,7 +48,7 @@ class PassFailModel(TallyModel):
     """
 
     name = "passfail"
-    _single, _pooled = OneReliability, PooledReliabilities
+    _single, _pooled, _regression = OneReliability, PooledReliabilities, LogisticRegression
 
     def __init__(
         self,
@@ -54,15 +59,16 @@ class PassFailModel(TallyModel):
         priors: Priors = None,
         prior: PriorLike | None = None,
         cycle_length: float | None = None,
+        formula: str | None = None,
     ) -> None:
         if cycle_length is not None:
             cycle_length = _input.positive("cycle_length", cycle_length)
-        super().__init__(trials, failures, group, priors, prior, cycle_length=cycle_length)
+        super().__init__(trials, failures, group, priors, prior, formula, cycle_length=cycle_length)
 
     @property
     def cycle_length(self) -> float | None:
         """How long one trial lasts, if that was given."""
-        return self.definition.cycle_length
+        return self.definition.options.get("cycle_length")
 
     def compatibility(
         self, alpha: float = conflict.ALPHA, reliability: float | None = None
@@ -83,7 +89,9 @@ class PassFailModel(TallyModel):
         ('pass', [19, 26])
         """
         if not isinstance(self.definition, OneReliability):
-            raise InputError("The compatibility test is for one reliability. Leave out the group.")
+            raise InputError(
+                "The compatibility test is for one reliability. Leave out the group or the formula."
+            )
         if reliability is not None:
             reliability = _input.probability("reliability", reliability)
         return self.definition.compatibility(_input.probability("alpha", alpha), reliability)

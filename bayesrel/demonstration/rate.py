@@ -8,6 +8,7 @@ from bayesrel import _input
 from bayesrel.demonstration.base import TallyModel
 from bayesrel.demonstration.data import Priors
 from bayesrel.demonstration.pooled import PooledRates
+from bayesrel.demonstration.regression import PoissonRegression
 from bayesrel.demonstration.single import OneRate
 from bayesrel.priors._catalogue import PriorLike
 
@@ -32,6 +33,10 @@ class FailureRateModel(TallyModel):
         ``group_rate``.
     mission
         A time in the unit of `exposure`. Adds ``reliability(mission)``.
+    formula
+        A table's columns that add to the log MTBF, such as ``"arrhenius(temp_c)"``.
+        Rows then stay apart, a group's effects are normal, and priors are on ``intercept``,
+        ``coef[TERM]`` and ``spread``.
 
     Examples
     --------
@@ -41,7 +46,7 @@ class FailureRateModel(TallyModel):
     """
 
     name = "rate"
-    _single, _pooled = OneRate, PooledRates
+    _single, _pooled, _regression = OneRate, PooledRates, PoissonRegression
 
     def __init__(
         self,
@@ -52,12 +57,13 @@ class FailureRateModel(TallyModel):
         priors: Priors = None,
         prior: PriorLike | None = None,
         mission: float | None = None,
+        formula: str | None = None,
     ) -> None:
         if mission is not None:
             mission = _input.positive("mission", mission)
-        super().__init__(exposure, failures, group, priors, prior, mission=mission)
+        super().__init__(exposure, failures, group, priors, prior, formula, mission=mission)
 
     @property
     def mission(self) -> float | None:
         """The time over which a reliability is given, if one was asked for."""
-        return self.definition.mission
+        return self.definition.options.get("mission")

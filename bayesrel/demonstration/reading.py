@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import Array, figure, plural, quote
 from bayesrel.demonstration import doubts
-from bayesrel.demonstration.data import Tally, tally
+from bayesrel.demonstration.data import Rows, Tally, tally
 from bayesrel.tables import (
     ReadOptions,
     attributes,
@@ -27,6 +28,7 @@ from bayesrel.tables.column import Column
 from bayesrel.tables.evidence import Records
 from bayesrel.tables.numerals import is_number, numbers, unit_counts
 from bayesrel.tables.opening import open_table
+from bayesrel.tables.options import names_given
 from bayesrel.tables.paths import Paths
 from bayesrel.tables.table import Layout, Table, flag
 
@@ -46,7 +48,20 @@ _EXPOSURES = {
 VOCABULARY = {**_TRIALS, **_EXPOSURES, "component": headings.COMPONENT}
 
 
-def read_trials(source: Any, *, group: str | None = None, **options: Unpack[ReadOptions]) -> Tally:
+class _Further(NamedTuple):
+    """The columns that have no role: the group, and the covariates, or None for all there are."""
+
+    group: str | None = None
+    covariates: Sequence[str] | None = ()
+
+    def reserved(self, table: Table) -> list[Column]:
+        names = [*([] if self.group is None else [str(self.group)]), *(self.covariates or ())]
+        return [table.named(name) for name in names]
+
+
+def read_trials(
+    source: Any, *, group: str | None = None, covariates: Any = None, **options: Unpack[ReadOptions]
+) -> Tally:
     """Read pass/fail results: two of trials, failures and successes, or one result a row.
 
     Parameters
@@ -55,6 +70,8 @@ def read_trials(source: Any, *, group: str | None = None, **options: Unpack[Read
         The path of a text file or workbook, "-" for standard input, a file object or a DataFrame.
     group
         The column whose levels are summed apart. By default all rows are summed.
+    covariates
+        The columns to keep and check for a formula. By default all are kept, unchecked.
     **options
         See `bayesrel.tables.ReadOptions`.
 
@@ -65,23 +82,26 @@ def read_trials(source: Any, *, group: str | None = None, **options: Unpack[Read
     >>> found.effort.tolist(), found.failures.tolist()
     ([55.0], [1.0])
     """
-    return trials_in(_open(source, _TRIALS, group, options), group)
+    wanted = names_given("covariates", covariates)
+    return trials_in(_open(source, _TRIALS, group, options, wanted), group, wanted)
 
 
-def trials_in(table: Table, group: str | None = None) -> Tally:
+def trials_in(
+    table: Table, group: str | None = None, covariates: Sequence[str] | None = ()
+) -> Tally:
     """Read pass/fail results from a table that is open."""
-    column = None if group is None else table.named(str(group))
-    return _trial_tally(table, column, group)
+    further = _Further(group, covariates)
+    return _trial_tally(table, further.reserved(table), further)
 
 
 def read_exposures(
-    source: Any, *, group: str | None = None, **options: Unpack[ReadOptions]
+    source: Any, *, group: str | None = None, covariates: Any = None, **options: Unpack[ReadOptions]
 ) -> Tally:
     """Read failures and the exposure, summed over units, in which they occurred.
 
     Parameters
     ----------
-    source, group, **options
+    source, group, covariates, **options
         As for `read_trials`.
 
     Examples
@@ -90,18 +110,21 @@ def read_exposures(
     >>> read_exposures(example("pumps")).failures.tolist()
     [75.0]
     """
-    return exposures_in(_open(source, _EXPOSURES, group, options), group)
+    wanted = names_given("covariates", covariates)
+    return exposures_in(_open(source, _EXPOSURES, group, options, wanted), group, wanted)
 
 
-def exposures_in(table: Table, group: str | None = None) -> Tally:
+def exposures_in(
+    table: Table, group: str | None = None, covariates: Sequence[str] | None = ()
+) -> Tally:
     """Read failures and exposures from a table that is open."""
-    column = None if group is None else table.named(str(group))
-    reserved = [column] if column else []
+    further = _Further(group, covariates)
+    reserved = further.reserved(table)
     exposure = _exposure(table, reserved)
     if "exposure" not in table.given and "exposure" not in header.keys(exposure.header):
         for other in table.matching({"entry", *headings.ENTRY, *_COUNTS}):
             role = "count" if header.keys(other.header) & _COUNTS else "entry"
-            if other is not column and role not in table.given:
+            if other not in reserved and role not in table.given:
                 raise table.error(
                     f"beside {quote(other.header)}, this may be each unit's age. If so, give "
                     f"{flag(role, other)}; if each row holds its whole exposure and all its "
@@ -122,11 +145,12 @@ def exposures_in(table: Table, group: str | None = None) -> Tally:
     totals.refuse_sums(table, [age, failures])
     records = Records.sample(table, {"time": age, "event": failures > 0})
     found = doubts.of_exposures(table, records, reserved)
-    if column and (system := table.roles.get("system")):
+    if group is not None and (system := table.roles.get("system")):
+        column = reserved[0]
         pairs = set(zip(system.texts(), column.texts(), strict=True))
         if len(pairs) > len(set(system.texts())):
             raise table.error("all the rows of a system must be in one group.", column)
-    return _tally(table, "exposure", _spent(table, age), failures, column, group, found)
+    return _tally(table, "exposure", _spent(table, age), failures, reserved, further, found)
 
 
 def _exposure(table: Table, reserved: list[Column]) -> Column:
@@ -237,11 +261,14 @@ def components_in(table: Table) -> Tally:
     column = table.assign("component", headings.COMPONENT)
     if column is None:
         raise table.lacks("component", "the component's name")
-    return _trial_tally(table, column, "component")
+    return _trial_tally(table, [column], _Further("component"))
 
 
-def _open(source: Any, vocabulary: Any, group: str | None, options: ReadOptions) -> Table:
-    table = open_table(source, vocabulary, options, [] if group is None else [str(group)])
+def _open(
+    source: Any, vocabulary: Any, group: str | None, options: ReadOptions, covariates: Any = None
+) -> Table:
+    further = [*([] if group is None else [str(group)]), *(covariates or ())]
+    table = open_table(source, vocabulary, options, further)
     totals.refuse_labelled_end(table)
     return table
 
@@ -260,24 +287,23 @@ def _is_worded(table: Table, role: str) -> bool:
     return True
 
 
-def _trial_tally(table: Table, column: Column | None, group: str | None) -> Tally:
-    trials, failures = _trials(table, column)
+def _trial_tally(table: Table, reserved: list[Column], further: _Further) -> Tally:
+    trials, failures = _trials(table, reserved)
     totals.refuse_sums(table, [trials, failures])
     layout.fixed(table, "passfail", "count", "unit")
     found = []
     if len(table.roles.keys() & {"trials", "failures", "successes"}) < 2 and (trials == 1).all():
-        found = doubts.of_results(table, failures > 0, [column] if column else [])
+        found = doubts.of_results(table, failures > 0, reserved)
     for each in filter(hints.cumulative, table.roles.values()):
         if table.size > 1 and (np.diff(trials) > 0).all() and (np.diff(failures) >= 0).all():
             why = "seems to be a running total, but the rows were added up. Keep only the last row."
             found.append(f"{quote(each.header)} {why}")
             break
-    return _tally(table, "trials", trials, failures, column, group, found)
+    return _tally(table, "trials", trials, failures, reserved, further, found)
 
 
-def _trials(table: Table, group: Column | None) -> tuple[Array, Array]:
+def _trials(table: Table, reserved: list[Column]) -> tuple[Array, Array]:
     """Return each row's trials and failures."""
-    reserved = [group] if group else []
     table.assign("trials", headings.TRIALS, reserved)
     if "result" not in table.roles:
         table.assign("failures", headings.FAILURES, reserved)
@@ -335,14 +361,54 @@ def _tally(
     role: str,
     effort: Array,
     failures: Array,
-    column: Column | None,
-    group: str | None,
+    reserved: list[Column],
+    further: _Further,
     doubted: list[str],
 ) -> Tally:
-    labels = attributes.group_labels(table, column) if column else None
-    origin = table.origin([column] if column else [], {}, doubted)
-    found = tally(role, effort, failures, labels, str(group or "group").strip(), origin)
+    group = str(further.group or "group").strip()
+    labels = None if further.group is None else attributes.group_labels(table, reserved[0])
+    kept, columns, remarks = _covariates(table, further.covariates)
+    columns |= {} if labels is None else {group: labels}
+    counted = [name for name in ("failures", "successes") if name in table.roles]
+    by_result = not counted or (len(counted) == 1 and _is_worded(table, counted[0]))
+    system = timelines.units(table, table.roles["system"]) if "system" in table.roles else None
+    origin = table.origin(reserved, {}, doubted)
+    found = tally(role, effort, failures, labels, group, origin)
     total = found.effort.sum()
     spent = plural(total, "trial") if role == "trials" else f"an exposure of {figure(total, 6)}"
     summary = f"The data hold {plural(found.failures.sum(), 'failure')} in {spent}."
-    return replace(found, origin=replace(found.origin, notes=(*origin.notes, summary)))
+    own = table.origin([*reserved, *kept], {}, doubted)
+    own = replace(own, notes=(*own.notes, *remarks, summary))
+    rows = Rows(np.array(effort, float), np.array(failures, float), columns, own, by_result)
+    if system is not None:
+        rows = _by_system(rows, system, further.covariates or ())
+    return replace(found, origin=replace(found.origin, notes=(*origin.notes, summary)), rows=rows)
+
+
+def _covariates(
+    table: Table, names: Sequence[str] | None
+) -> tuple[list[Column], dict[str, Array], list[str]]:
+    """The columns for a formula, their values, and notes that only a formula needs."""
+    kept, before = attributes.chosen(table, None if names is None else [*names]), len(table.notes)
+    for role in ("failures", "successes", "result"):
+        if (column := table.roles.get(role)) in kept.values():
+            raise table.error(f"it holds the {role}, so it cannot also explain them.", column)
+    values = attributes.read_all(table, kept, strict=names is not None)
+    notes, table.notes[before:] = table.notes[before:], []
+    return [*kept.values()], values, notes
+
+
+def _by_system(rows: Rows, system: Array, needed: Sequence[str]) -> Rows:
+    """Sum each system's events. A column that changes within a system has no exposure."""
+    import pandas as pd
+
+    _, first, code = np.unique(system, return_index=True, return_inverse=True)
+    columns = {}
+    for name, values in rows.columns.items():
+        own = pd.factorize(values)[0]
+        if not (changed := own != own[first][code]).any():
+            columns[name] = values[first]
+        elif name in needed:
+            rows.origin.refuse(changed, name, "all the rows of a system must have one value.")
+    effort, failures = (np.bincount(code, x) for x in (rows.effort, rows.failures))
+    return Rows(effort, failures, columns, rows.origin.take(first))

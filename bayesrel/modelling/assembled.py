@@ -64,7 +64,7 @@ class Assembled(Definition):
         reference_time: float | Callable[[Part], float],
     ) -> None:
         self._build, self.scheme = build, scheme
-        self.given: Mapping[str, Any] = _spelt(build({}), parse_all(priors))
+        self.given: Mapping[str, Any] = self.spelt(parse_all(priors))
         self.part = part = build(self.given)
         self.predictor = part.setting.predictor
         self.group = tuple(self.predictor.groups) if self.predictor else ()
@@ -78,6 +78,10 @@ class Assembled(Definition):
         self.shortcut = OneFamily.recognise(self.assembly, scheme)
         if self.shortcut:
             self.priors, self.target_accept = self.shortcut.priors, self.shortcut.target_accept
+
+    def spelt(self, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+        """The user's priors, each under its parameter's own name."""
+        return _spelt(self._build({}), priors)
 
     def parameters(self) -> Sequence[Parameter]:
         found = self.part.parameters(self.reference_time)

@@ -95,6 +95,7 @@ class Assembly:
         data = {**scheme.data(), "reference_time": (None, self.reference_time)}
         key: list[Any] = [type(scheme), scheme.variant, self.priors]
         key += [(type(part), part.name, part.setting.label) for part in self.part.walk()]
+        key += [part.constants for part in self.part.walk()]
         labels = dict(scheme.labels)
         if predictor := self.predictor:
             data |= _columns(predictor, scheme.unit_cell)

@@ -46,6 +46,40 @@ def slopes(predictor: Predictor) -> Iterator[Check]:
         yield Check(NAME, "pass", "There are failures at several values of every stress.")
 
 
+def separated(slopes: Array, signs: Array) -> Array:
+    """Which cells' fit improves without end along some direction that harms no other cell.
+
+    `slopes` are those of the linear predictor, by cell and parameter. A sign is 1 where the
+    likelihood always rises with it, -1 where it always falls, and 0 where it has a peak.
+    """
+    slopes = slopes / np.maximum(np.abs(slopes).max(axis=0), 1e-300)
+    pinned, found = slopes[signs == 0], np.zeros(len(signs), bool)
+    values, vectors = np.linalg.eigh(pinned.T @ pinned)
+    free = vectors[:, values <= 1e-13 * values.max(initial=0)]
+    gains = signs[:, None] * (slopes @ free)
+    gains[np.abs(gains) < 1e-9] = 0
+    while gains[~found].any():  # one direction may not show every such cell
+        from scipy.optimize import linprog
+
+        best = linprog(-gains[~found].sum(axis=0), -gains, np.zeros(len(gains)), bounds=(-1, 1))
+        if best.x is None or not (more := ~found & (gains @ best.x > 1e-6)).any():
+            break
+        found |= more
+    return found
+
+
+def named(predictor: Predictor, cells: Array) -> str:
+    """Some cells in words: by one column if that sets them apart, or else by all."""
+    rows, tested = predictor.first[cells], predictor.first[predictor.weights > 0]
+    columns = {name: predictor.values[name] for name in predictor.columns}
+    for name, values in columns.items():
+        own = np.unique(values[rows])
+        if np.isin(values[tested], own).sum() == len(rows):
+            return f"{name} = {listing(map(label, own), 6)}"
+    each = (", ".join(f"{k} = {label(x[row])}" for k, x in columns.items()) for row in rows[:100])
+    return listing((f"({text})" for text in dict.fromkeys(each)), 4)
+
+
 def one_stair(predictor: Predictor, ages: Array) -> Iterator[Check]:
     """Warn if a stress changed with age in the same way for all units, last seen at `ages`."""
     assert predictor.spans is not None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import bayesrel as br
 from bayesrel._errors import InputError
-from bayesrel.cli.commands import degradation, life, repairs
+from bayesrel.cli.commands import degradation, demonstration, life, repairs
 from bayesrel.cli.commands.base import (
     FILE,
     OUTPUT,
@@ -37,14 +37,16 @@ _SHARED = (*FILE, "prior", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUT
 _LIVES = _Subject("life data", (*life.LIFE, "families", "at"), life.candidates)
 _REPAIRS = _Subject("repairs", (*repairs.OWN, *RECORDED, "reference_time", "horizon"), _processes)
 _WEAR = _Subject("degradation", (*degradation.COMPARED, "at"), degradation.candidates)
-_OWN = [
-    name for subject in (_LIVES, _REPAIRS, _WEAR) for name in subject.options if name not in _SHARED
-]
+_TESTS = _Subject("tests", ("tests", "formula", "group", "where"), demonstration.candidates)
+_SUBJECTS = (_LIVES, _REPAIRS, _WEAR, _TESTS)
+_OWN = [name for subject in _SUBJECTS for name in subject.options if name not in _SHARED]
 
 
 def _compare(given: Given) -> Outcome:
     subject = _LIVES
-    if set(repairs.OWN) & set(given):
+    if "tests" in given:
+        subject = _TESTS
+    elif set(repairs.OWN) & set(given):
         subject = _REPAIRS
     elif set(degradation.COMPARED) & set(given):
         subject = _WEAR

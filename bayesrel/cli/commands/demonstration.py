@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import bayesrel as br
 from bayesrel._errors import InputError
-from bayesrel._input import quote
+from bayesrel._input import choose, quote
 from bayesrel.cli.commands import decisions
 from bayesrel.cli.commands.base import (
     FILE,
@@ -14,13 +15,16 @@ from bayesrel.cli.commands.base import (
     WINDOW,
     lifetimes,
     of_model,
+    prior_sets,
     priors,
     reading,
     source,
+    used_columns,
 )
 from bayesrel.cli.options import Given, flag
 
 _TEST = (*FILE, *FITTING, "failures", "prior", "confidence")
+_FORMULA = ("formula", "where", "versus")
 
 
 def _tested(given: Given, effort: str, read: Any) -> tuple[Any, ...]:
@@ -28,24 +32,43 @@ def _tested(given: Given, effort: str, read: Any) -> tuple[Any, ...]:
     if "data" in given or "example" in given:
         if effort in given or "failures" in given:
             raise InputError(f"Give FILE, or {flag(effort)} and --failures, but not both.")
-        return (read(source(given), group=given.one("group"), **reading(given)),)
+        covariates = used_columns(Given(formula=given.get("formula", [])))
+        options = {"group": given.one("group"), "covariates": covariates, **reading(given)}
+        return (read(source(given), **options),)
     if effort not in given or "failures" not in given:
         raise InputError(f"Give both {flag(effort)} and --failures, or a FILE with those columns.")
     if "group" in given:
         raise InputError(f"--group needs a FILE with the column {quote(given.one('group'))}.")
+    if "formula" in given:
+        raise InputError("--formula needs a FILE with its columns.")
     return given[effort], given.one("failures")
 
 
 def passfail(given: Given) -> Any:
     """The model of ``passfail``."""
     tests = _tested(given, "trials", br.read_trials)
-    return br.PassFailModel(*tests, priors=priors(given), **given.pick("cycle_length"))
+    options = given.pick("cycle_length") | {"formula": given.one("formula")}
+    return br.PassFailModel(*tests, priors=priors(given), **options)
 
 
 def rate(given: Given) -> Any:
     """The model of ``rate``."""
     tests = _tested(given, "exposure", br.read_exposures)
-    return br.FailureRateModel(*tests, priors=priors(given), **given.pick("mission"))
+    options = given.pick("mission") | {"formula": given.one("formula")}
+    return br.FailureRateModel(*tests, priors=priors(given), **options)
+
+
+def candidates(given: Given) -> Iterator[Any]:
+    """Each formula of ``compare --tests`` and, where a prior's name repeats, each such prior."""
+    kinds: dict[str, Any] = {
+        "passfail": (br.PassFailModel, "trials", br.read_trials),
+        "rate": (br.FailureRateModel, "exposure", br.read_exposures),
+    }
+    model, effort, read = kinds[choose("kind of tests", given["tests"], kinds)]
+    (data,) = _tested(given, effort, read)
+    for formula in given.get("formula", ["1"]):
+        for chosen in prior_sets(given, lambda name: True):
+            yield model(data, formula=formula, priors=chosen)
 
 
 def system(given: Given) -> Any:
@@ -66,12 +89,12 @@ def tolerance(given: Given) -> Any:
 _TESTS = {
     "passfail": of_model(
         "Bound a reliability from pass/fail trials.",
-        (*_TEST, "trials", "group", "cycle_length"),
+        (*_TEST, *_FORMULA, "trials", "group", "cycle_length"),
         passfail,
     ),
     "rate": of_model(
         "Bound a failure rate and MTBF from time on test.",
-        (*_TEST, "exposure", "group", "mission"),
+        (*_TEST, *_FORMULA, "exposure", "group", "mission"),
         rate,
     ),
 }

@@ -273,7 +273,7 @@ class Comparison(Result):
         if not table and any(
             fit.definition.settings().get("formula") for fit in self.fits.values()
         ):
-            notes.append("To see what the choice does to B10, state the conditions with where.")
+            notes.append("To see what the choice changes, state the conditions with where.")
         elif not table:
             notes.append("The models have no quantity of the same name to set side by side.")
         rows = [

@@ -70,6 +70,11 @@ class Part:
         """Its reliability at `age`, as an equation writes it."""
         raise NotImplementedError
 
+    @property
+    def constants(self) -> Any:
+        """Any numbers that `life` takes from the data, and so builds into the PyMC model."""
+        return None
+
     def delay(self, p: Values) -> Any:
         """The age from which it counts its inner lives."""
         return 0.0

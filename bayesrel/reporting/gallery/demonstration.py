@@ -1,14 +1,23 @@
-"""The pictures of distribution-free bounds and of test plans."""
+"""The pictures of tests with a formula, of distribution-free bounds and of test plans."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 from bayesrel._plans import Plan
+from bayesrel.demonstration.regression_fits import RegressionPosterior
 from bayesrel.reporting import plots
-from bayesrel.reporting.gallery.base import Picture, Query, only, panel, pictures
+from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
 from bayesrel.reporting.gallery.posterior import any_posterior
 from bayesrel.tolerance.posterior import TolerancePosterior
+
+
+@pictures.register(RegressionPosterior)
+def _regression(fit: RegressionPosterior, document: Query, query: Query) -> Iterator[Picture]:
+    options = only(query, "ci_prob") | only(document, "where")
+    for column in (fit.definition.predictor.columns if fit.definition.predictor else [])[:MOST]:
+        yield Picture([panel(plots.response, fit, column, **options)], height=4)
+    yield from any_posterior(fit, document, query)
 
 
 @pictures.register(TolerancePosterior)

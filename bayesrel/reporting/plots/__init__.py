@@ -18,6 +18,7 @@ from bayesrel.reporting.plots._repairs import events, frailties, mean_cumulative
 from bayesrel.reporting.plots._replicates import predictive
 from bayesrel.reporting.plots._stress import life_stress
 from bayesrel.reporting.plots._studies import calibration, comparison
+from bayesrel.reporting.plots._tallies import response
 
 __all__ = [
     "agreement",
@@ -43,6 +44,7 @@ __all__ = [
     "reliability",
     "remaining_life",
     "replacement",
+    "response",
     "system_life",
     "tolerance",
 ]
