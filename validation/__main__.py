@@ -31,6 +31,7 @@ from validation import (
     repairs,
     simulations,
     systems,
+    tallies,
     verdicts,
 )
 from validation.rows import SAMPLING_LIMIT, VERDICTS, WORKERS, Row, Table
@@ -50,6 +51,7 @@ PARTS = {
     "The reading check": reading,
     "Comparisons": verdicts,
     "Coverage of life bounds": coverage,
+    "Formulas for pass/fail tests and rates": tallies,
     "Several causes": causes,
     "Repairs": repairs,
     "Degradation": degradation,

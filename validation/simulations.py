@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 import bayesrel as br
 from bayesrel.inference.model import Model
@@ -98,6 +99,12 @@ def _models() -> Iterator[tuple[str, Any]]:
     yield "pass/fail, group", br.PassFailModel([5, 12, 30, 60, 200], [0] * 5, group=list("abcde"))
     yield "rate", br.FailureRateModel(1909, 2, priors="gamma(2,1400)")
     yield "rate, group", br.FailureRateModel(br.read_exposures(br.example("pumps"), group="pump"))
+    tests = pd.DataFrame({"trials": np.tile([5, 20, 60, 12], 10), "failures": 0, **columns})
+    hours = tests.rename(columns={"trials": "exposure"})
+    yield "pass/fail, formula", br.PassFailModel(tests, formula="log(load)")
+    yield "pass/fail, formula and group", br.PassFailModel(tests, formula="load", group="site")
+    yield "rate, formula", br.FailureRateModel(hours, formula="load + site")
+    yield "rate, formula and group", br.FailureRateModel(hours, formula="load", group="site")
     parts = {"a": (20, 0), "b": (30, 1), "c": (100, 4), "d": (15, 1)}
     yield "system", br.SystemModel(parts, "series(a, k_of_n(2, b, c, d))")
     shared = "parallel(series(a, b), series(a, c), series(c, d))"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -13,14 +13,15 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, listing, quote
-from bayesrel.demonstration import misfit
+from bayesrel.demonstration import bounds, misfit
 from bayesrel.demonstration.data import Rows, Tally
 from bayesrel.demonstration.outcomes import Outcome
 from bayesrel.demonstration.single import OneRate, OneReliability
 from bayesrel.distributions.quantities import Where
-from bayesrel.inference import maximum, offers
+from bayesrel.inference import offers
 from bayesrel.inference.definition import State
 from bayesrel.inference.laws import LOG, Measure, Variables
+from bayesrel.inference.maximum import Maximum, absent, find
 from bayesrel.inference.parameters import Priors
 from bayesrel.inference.result import Check
 from bayesrel.modelling import formula as formulas
@@ -86,7 +87,7 @@ class Regression(Assembled):
 
         def default(near: Array) -> Prior:
             cells = scheme.merged
-            return self._default(cells.effort @ near, cells.failures @ near, bool(groups))
+            return self._default(cells.effort[near].sum(), cells.failures[near].sum(), bool(groups))
 
         def build(given: Mapping[str, Prior]) -> Anchored:
             return Anchored(Setting(predictor, given), scheme.law, self.stem, default)
@@ -166,66 +167,46 @@ class Regression(Assembled):
         self.asked(**query)
 
     def classical_bounds(self, where: Where, confidence: float) -> Mapping[str, float | None]:
-        """Those of the tests at `where`, if the formula lets no other condition inform it; or 0."""
-        if self.is_unbounded(where):
-            return dict.fromkeys(self.whole.classical_bounds(confidence), 0.0)
-        cells, here = self.scheme.merged, np.ones(1, bool)
-        if predictor := self.predictor:
-            rows = predictor.design.matrix - predictor.design.means
-            here = np.isclose(rows, self.condition(where).row, rtol=1e-9, atol=1e-12).all(axis=1)
-        own = not self.group and np.count_nonzero(cells.effort) == len(self.space.free)
-        if not own or not cells.effort @ here:
-            return dict.fromkeys(self.whole.classical_bounds(confidence))
-        return self._alone(cells.effort @ here, cells.failures @ here).classical_bounds(confidence)
+        """The exact frequentist bounds at `where`; None where there are none."""
+        cells, names = self.scheme.merged, self.whole.classical_bounds(confidence)
+        own = self.part.slopes_at(self.condition(where))
+        default = np.isin(self.part.keys, [*self.defaults()])
+        if bounds.is_open(cells, self.part.slopes[:, default], own[default]):
+            return dict.fromkeys(names, 0.0)
+        if self.group or not self.part.anchors == self.part.keys == self.free:
+            return dict.fromkeys(names)
+        here = np.isclose(self.part.slopes, own, rtol=0, atol=1e-9).all(axis=1)
+        if np.count_nonzero(cells.effort) == len(own) and cells.effort[here].any():
+            alone = self._alone(cells.effort[here].sum(), cells.failures[here].sum())
+            return alone.classical_bounds(confidence)
+        if cells.failures.any():
+            return dict.fromkeys(names)
+        score = self.sign * bounds.without_failures(cells, self.part.slopes, own, confidence)
+        return {name: float(self.whole.links[name].value(np.array(score))) for name in names}
 
-    # Checks.
+    # Maximum likelihood and the checks.
 
-    def slopes(self, names: Any) -> Array:
+    def slopes(self, names: Container[str]) -> Array:
         """The derivative of each cell's linear predictor in those parameters that are `names`."""
         return self.part.slopes[:, [key in names for key in self.part.keys]]
 
-    @property
-    def _signs(self) -> Array:
-        """For each cell that was tested: 1 if nothing failed, -1 if everything did, or else 0."""
-        cells = self.scheme.merged
-        return (cells.room * 1 - (cells.failures > 0))[cells.effort > 0]
-
-    def is_unbounded(self, where: Where) -> bool:
-        """Whether only a default prior keeps the product at `where` from being as bad as can be."""
-        own = self.part.slopes_at(self.condition(where))[
-            np.isin(self.part.keys, [*self.defaults()])
-        ]
-        slopes = np.vstack([self.slopes(self.defaults())[self.scheme.merged.effort > 0], own])
-        return bool(identification.separated(slopes, np.append(self._signs, -1))[-1])
-
     def _separation(self) -> str | None:
-        """Where the data give only a bound, since the likelihood rises without end."""
-        cells, predictor, signs = self.scheme.merged, self.predictor, self._signs
-        slopes = self.slopes(self.space.free)[cells.effort > 0]
-        loose = np.flatnonzero(cells.effort)[identification.separated(slopes, signs)]
-        found = []
-        for what, some in [("failures", cells.failures == 0), ("passes", cells.failures > 0)]:
-            if len(own := loose[some[loose]]):
-                everywhere = len(own) == len(signs) or predictor is None
-                place = "" if everywhere else f" at {identification.named(predictor, own)}"
-                found.append(f"no {what}{place}")
-        return f"there are {', and '.join(found)}" if found else None
+        return bounds.separation(self.scheme.merged, self.predictor, self.slopes(self.space.free))
 
-    def maximum(self) -> maximum.Maximum:
+    def maximum(self) -> Maximum:
         if not self.group and (why := self._separation()):
-            raise maximum.absent(why)
+            raise absent(why)
         return super().maximum()
 
-    def maximum_given(self, held: Mapping[str, Prior]) -> maximum.Maximum:
+    def maximum_given(self, held: Mapping[str, Prior]) -> Maximum:
         """Climb on a twin that has anchors for all but the fixed coefficients."""
         twin = type(self)(self.data, self.formula, priors=held)
-        found = maximum.find(twin)
-        return maximum.Maximum(
-            found.log_likelihood,
-            lambda x: twin.complete(found.variables(x)),
-            found.mode,
-            found.root,
-        )
+        found = find(twin)
+
+        def variables(points: Array) -> Variables:
+            return twin.complete(found.variables(points))
+
+        return Maximum(found.log_likelihood, variables, found.mode, found.root)
 
     def misfits(self, draws: Variables) -> misfit.Findings:
         """The failures that were seen against those that the fit expects."""
@@ -290,7 +271,8 @@ class Regression(Assembled):
     # Comparison, calibration and storage.
 
     def with_data(self, data: Rows) -> Self:
-        return type(self)(data, self.formula, *self.group, priors=self.priors, **self.options)
+        group = next(iter(self.group), None)
+        return type(self)(data, self.formula, group, self.priors, **self.options)
 
     def without(self, row: int) -> Self:
         found = self.with_data(self.data)  # the same anchors, and nothing computed yet
@@ -308,7 +290,7 @@ class Regression(Assembled):
             "given": list(self.given),
             "options": self.options,
             "formula": self.formula,
-            "group": list(self.group),
+            "group": next(iter(self.group), None),
             "covariates": used,
             "by_result": data.by_result,
             **self.origin.stored(),
@@ -321,7 +303,7 @@ class Regression(Assembled):
         columns = {name: arrays[f"covariate_{i}"] for i, name in enumerate(spec["covariates"])}
         origin = Origin.restored(spec)
         data = Rows(arrays["effort"], arrays["failures"], columns, origin, spec["by_result"])
-        found = cls(data, spec["formula"], *spec["group"], priors=spec["priors"], **spec["options"])
+        found = cls(data, spec["formula"], spec["group"], spec["priors"], **spec["options"])
         found.given, found.origin = {k: found.priors.get(k) for k in spec["given"]}, origin
         return found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -168,8 +169,9 @@ def _answers(
         for i, (name, value) in enumerate(definition.classical_bounds(where, confidence).items()):
             prefix = f"{name}_" if i else ""
             bound = {"quantity": name, "confidence": confidence, "value": value}
+            known = value is not None and not math.isnan(value)
             found |= fit.bounds_on(named[name], confidence, prefix)
-            found[f"classical_{prefix}lower_bound"] = None if value is None else bound
+            found[f"classical_{prefix}lower_bound"] = bound if known else None
     return plain(found)
 
 

@@ -127,6 +127,18 @@ def test_with_no_failures_no_stress_is_bounded_much_better_than_all_together(exp
     assert max(bounds) < 1.1 * sum(exposure) / math.log(10)
 
 
+def test_the_classical_bound_without_failures_allows_for_any_slope():
+    """At an end only its own tests count; midway between two, twice their geometric mean."""
+    fit = hours("kv", kv=[1, 2, 4], exposure=[100, 1000, 400], failures=0).exact()
+    two = hours("kv", kv=[1, 3], exposure=[100, 900], failures=0).exact()
+    for each, kv, exposure in [(fit, 1, 100), (fit, 4, 400), (two, 2, 600)]:
+        found = each.to_dict(where={"kv": kv})["classical_lower_bound"]["value"]
+        assert found == pytest.approx(exposure / math.log(10), rel=1e-4)
+    fit = trials("kv", kv=[1, 2, 3], trials=[10, 50, 20], failures=0).exact()
+    found = fit.to_dict(where={"kv": 3})["classical_lower_bound"]["value"]
+    assert found == pytest.approx(0.1 ** (1 / 20), rel=1e-5)
+
+
 def test_clean_tests_bound_nothing_beyond_their_range_without_a_prior_on_the_slope():
     clean = {"kv": [2, 3], "exposure": [4000, 100], "failures": 0}
     default, known = (hours("kv", x, **clean).exact() for x in (None, {"coef": "normal(-1,0.3)"}))

@@ -68,7 +68,7 @@ def response(
     ax = canvas(ax, f"{'Reliability' if trials else 'Failure rate'} against {column}", column, what)
     name, others = f"{percent(ci_prob)} interval", {k: v for k, v in held.items() if k != column}
     if levels:
-        ax.vlines(grid, *rows[1:], BLUE, linewidth=6, alpha=0.3, label=name)
+        ax.vlines(grid, rows[1], rows[2], BLUE, linewidth=6, alpha=0.3, label=name)
         ax.plot(grid, rows[0], "_", color=BLUE, markersize=16, label="Median")
         _name_ticks(ax, levels)
     else:
