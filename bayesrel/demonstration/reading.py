@@ -163,6 +163,9 @@ def _exposure(table: Table, reserved: list[Column]) -> Column:
     if exposure is None:
         raise table.lacks("exposure", "the exposure")
     table.roles["exposure"], asked = exposure, table.options.get("layout")
+    if table.register and table.register.absent.size:
+        why = "the unit has no row in the other table, so its exposure is unknown. Add one."
+        raise table.register.table.error(why, index=int(table.register.absent[0]))
     summed = hints.totalled(exposure) and "system" not in table.roles
     found = Layout("count") if summed and not asked else layout.decide(table)
     if (

@@ -19,11 +19,11 @@ from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.files import ages, calendars, returns
 from bayesrel.repairs import histories
 from bayesrel.repairs import reading as repairs
-from bayesrel.tables import ReadOptions, dates, header, headings, hints, layout, register
+from bayesrel.tables import ReadOptions, dates, header, headings, hints, layout, status
 from bayesrel.tables.numerals import is_number
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.paths import Paths
-from bayesrel.tables.survey import Survey
+from bayesrel.tables.survey import Survey, is_whole
 from bayesrel.tables.table import Layout, Table, flag
 
 _READERS = (lives, tests, repairs, wear)
@@ -69,19 +69,23 @@ def describe(
 
 def _described(table: Table, request: lives.Request) -> Description:
     """Read a table as the command that suits it will. `command` holds only that one's own words."""
-    if "exposure" in table.roles or (table.matching({"exposure"}) and "time" not in table.roles):
+    failures = table.matching({"failures", *headings.FAILURES})
+    totalled = failures and any(map(hints.totalled, table.matching(headings.EXPOSURE)))
+    exposed = table.matching({"exposure"}) or (totalled and not Survey(table).age)
+    if "exposure" in table.roles or (exposed and "time" not in table.roles):
         return _exposures(table)
-    if table.roles.keys() & _TRIAL_ROLES:
+    tried = table.matching({"trials", "demands"}) and not Survey(table).age
+    if table.roles.keys() & _TRIAL_ROLES or (tried and not table.roles):
         return _trials(table)
     warranty = request.returns_at or (table.register and table.register.unit is None)
     if warranty or returns.read(table.copy(), []):
         return _lifetimes(table, request)
-    found = layout.decide(trial := _with_register(table))
+    found = layout.decide(table)
     if found.evidence == "split":
         raise layout.refusal(table, found, "fit", "unit")
     if found.kind == "reading" or table.roles.keys() & {"unit", "value"}:
         return _readings(table, found)
-    if _is_history(trial, found) and request.warranty is None:
+    if _is_history(table, found) and request.warranty is None:
         try:
             return _repairs(table, found, request)
         except InputError:
@@ -97,13 +101,6 @@ def _described(table: Table, request: lives.Request) -> Description:
         raise
 
 
-def _with_register(table: Table) -> Table:
-    trial = table.copy()
-    if trial.register:
-        register.roles(trial)
-    return trial
-
-
 def _is_history(table: Table, found: Layout) -> bool:
     """Say whether systems go on after a failure."""
     if found.kind == "span" and found.unit:
@@ -115,7 +112,9 @@ def _is_history(table: Table, found: Layout) -> bool:
         return bool((survey.failed[paths.order] & ~paths.last).any())
     if found.kind == "count":
         return bool(found.value or found.cells or table.options.get("layout"))
-    return found.kind == "event" and not (table.register and not found.why)
+    if table.register and table.register.unit and not table.options.get("layout"):
+        return found.kind == "event" and table.register.unit.codes.max() + 1 < table.size
+    return found.kind == "event"
 
 
 def _other(table: Table) -> Description | None:
@@ -129,6 +128,10 @@ def _other(table: Table) -> Description | None:
         not aged
         or any(map(hints.identity, table.spare()))
         or any(map(hints.totalled, table.spare()))
+    )
+    labelled = any(c.head and not is_number(c.head[0]) for c in table.spare())
+    summed = summed or (
+        labelled and any(status.codes(c) - {"0", "1"} and is_whole(c) for c in failures)
     )
     if failures and summed and table.matching(headings.EXPOSURE):
         return _exposures(table)
@@ -291,5 +294,6 @@ def _values(table: Table) -> Description | None:
     )
     contents = f"{plural(table.size, 'row')} of values and attributes"
     line = command.words("classify", "--value", value.header)
-    origin = replace(table.origin([], {}, [doubt]), notes=tuple(table.notes))
+    table.roles["value"] = value
+    origin = table.origin(table.spare(), {}, [doubt])
     return Description("values", contents, line, _roles(table), {"rows": table.size}, origin)

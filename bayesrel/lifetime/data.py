@@ -145,7 +145,7 @@ class LifetimeData:
             columns |= stepping.at(steps, np.where(np.isinf(high), low, high))
         self.__setstate__(
             {"lower": low, "upper": high, "entry": start, "count": units, "end": stop}
-            | {"cutoff": _cutoffs(cutoff, high, origin), "names": _names(names, size)}
+            | {"cutoff": _cutoffs(cutoff, high, origin), "names": _names(names, size, origin)}
             | {"covariates": columns, "steps": steps, "origin": origin}
         )
 
@@ -218,7 +218,7 @@ class LifetimeData:
         event = died <= last
         given = {} if covariates is None else covariates
         columns = {**origin.columns, "time": origin.columns.get("failed", "failed")}
-        serials = _names(names, size)
+        serials = _names(names, size, origin)
         return cls(
             (np.fmin(left, last) - born)[keep],
             event[keep],
@@ -318,9 +318,9 @@ def _cutoffs(cutoff: Any, high: Array, origin: Origin) -> Array:
     return limit
 
 
-def _names(names: Any, size: int) -> Array | None:
-    if names is None:
-        return None
+def _names(names: Any, size: int, origin: Origin) -> Array | None:
+    if names is None or origin.layout:  # a reader gives them as text
+        return names  # type: ignore[no-any-return]
     given = np.array(names, dtype=object)
     if given.shape != (size,):
         raise InputError(f"names has {plural(given.size, 'value')} for {plural(size, 'row')}.")

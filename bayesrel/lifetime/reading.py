@@ -21,7 +21,6 @@ from bayesrel.tables import (
     attributes,
     hints,
     layout,
-    register,
     status,
     timelines,
     totals,
@@ -166,11 +165,9 @@ def _covariates(table: Table, request: Request) -> tuple[list[Column], Values]:
 def _lives(table: Table, reserved: list[Column], request: Request) -> LifetimeData:
     """Read a table with a row, or several, for each unit."""
     window = {"--window-start": request.window_start, "--window-end": request.window_end}
-    if table.register and table.options.get("layout") in (None, "event"):
-        columns = register.roles(table)
-        table.layout = layout.decide(table)
-        if table.layout.kind == "event" and columns.keys() & {"installed", "end"}:
-            return _registered(table, reserved, request, columns, window)
+    table.layout = layout.decide(table)
+    if table.register and table.register.timed and table.layout.kind == "event":
+        return _registered(table, reserved, request, dict(table.register.roles), window)
     if table.register and table.register.absent.size:
         raise table.register.table.error(
             "the unit has no row in the log, so its age is unknown. Give the register a column "
@@ -196,16 +193,14 @@ def _lives(table: Table, reserved: list[Column], request: Request) -> LifetimeDa
 
 
 def _settled(table: Table, reserved: list[Column]) -> Layout:
-    """Decide what a row is. Naming the system asks for one life from each system's rows."""
+    """Accept what a row is, or refuse it. A named system gives one life from its rows."""
     found, takes = table.layout or layout.decide(table), ["unit", "span", "snapshot"]
-    if table.register and found.kind == "event" and found.unit and not found.why:
-        found = Layout("unit")  # the register only adds attributes
     if "system" in table.roles:
         found = found._replace(kind="snapshot") if found.kind == "reading" else found
         takes.append("event")
     weak = found.evidence == "faint" and found.unit in reserved
     table.layout = Layout("unit") if weak and not hints.identity(found.unit) else found  # type: ignore[arg-type]
-    if found.kind == "snapshot" and found.evidence == "faint":
+    if found.kind == "snapshot" and found.evidence != "firm" and "system" not in table.roles:
         takes.remove("snapshot")
     counted = found.kind == "count" and found.unit is None and not found.cells
     return layout.settle(table, "fit", [*takes, "count"] if counted else takes)

@@ -10,13 +10,7 @@ import numpy as np
 from bayesrel._input import Array, quote
 from bayesrel.tables import dates, evidence, hints, status
 from bayesrel.tables.column import Column
-from bayesrel.tables.header import names
 from bayesrel.tables.table import Table, flag
-
-PLANNED = names(
-    """pm, preventive, preventative, planned, scheduled, inspection, service, overhaul,
-    preventive maintenance"""
-)
 
 
 class _Rows(NamedTuple):
@@ -56,7 +50,7 @@ def _gaps(table: Table, rows: _Rows) -> Iterator[str]:
 def _judge(
     table: Table, column: Column, cells: Array, values: Array | None, rows: _Rows
 ) -> Iterator[str]:
-    if not PLANNED.isdisjoint(cells[rows.repair]):
+    if not status.PLANNED.isdisjoint(cells[rows.repair]):
         yield (
             f"it marks planned work, which is no repair, give {flag('event', column)} and list the "
             "codes of repairs in --failed-code"

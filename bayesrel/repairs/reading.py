@@ -112,7 +112,7 @@ def repairs_in(
         if table.register.unit is None:
             raise table.register.table.error("repairs need a register that names each system.")
         table.offer("system", table.register.unit)
-        table.roles |= register.roles(table)
+        table.roles |= table.register.roles
     shape = _settled(table)
     dated = _assign(table)
     kind = _kinds(table)
@@ -143,7 +143,8 @@ def _settled(table: Table) -> Layout:
         found = table.layout = wide.stack(table, found)
         assert found.clock is not None
         unit, gaps = timelines.units(table, found.unit), numbers(table, found.clock)
-        table.refuse(gaps < 0, found.clock, "a time between repairs cannot be negative.")
+        why = "a time between repairs cannot be negative or infinite."
+        table.refuse((gaps < 0) | np.isinf(gaps), found.clock, why)
         paths = Paths(unit, np.arange(unit.size))
         total = np.cumsum(gaps := gaps[paths.order])
         table.use_up("time", found.clock)
@@ -173,6 +174,8 @@ def _settled(table: Table) -> Layout:
                 table.roles |= timelines.intervals(table, found.clock, found.unit)
     elif found.kind == "span":
         table.offer("entry", found.value)
+        table.offer("time", found.clock)
+        table.ignored |= set(table.matching({"n", "number", "num"}))  # a span has one event
     named = any(table.candidates(role, VOCABULARY[role]) for role in ("time", "date"))
     if found.clock and (not named or (dates.holds_dates(found.clock) and found.why)):
         table.offer("date" if dates.holds_dates(found.clock) else "time", found.clock)
@@ -284,8 +287,8 @@ def _kinds(table: Table) -> Array:
             raise table.error(f"{why} {listing(map(quote, sorted(found)), 8)}.", column)
         meanings = {word: kind for word, kind in meanings.items() if kind != Kind.REPAIR}
         # Beside one other number or letter, as in 1 and 2, that one marks the ends.
-        ends = len(found) == 2 and all(len(word) <= 2 for word in found - doubts.PLANNED - listed)
-        other = Kind.END if ends and found.isdisjoint(doubts.PLANNED) else Kind.OTHER
+        ends = len(found) == 2 and all(len(word) <= 2 for word in found - status.PLANNED - listed)
+        other = Kind.END if ends and found.isdisjoint(status.PLANNED) else Kind.OTHER
         meanings = dict.fromkeys(found - {""}, other) | meanings
         meanings |= dict.fromkeys(listed & found, Kind.REPAIR)
 

@@ -14,7 +14,7 @@ from bayesrel._input import Array, Origin, label
 
 Cell = str | float  # a float where a workbook or DataFrame holds a number; "" where empty
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose result was never saved
-_HEAD = 500
+_HEAD, _FEW = 500, 3_000
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\ufeff")) | {0xA0: " ", 0x202F: " "}
 
 
@@ -72,6 +72,7 @@ class Column:
 
     def _hold(self, blocks: Iterable[Any]) -> None:
         self.__dict__.pop("codes", None)
+        self.parsed: dict[str, Array] = {}  # by decimal mark: numbers that were read early
         self.blocks = [coded(b) if isinstance(b, Sequence) else b for b in blocks]
         self.size = sum(map(size_of, self.blocks))
         # The first filled cells are enough to tell what kind of column this is.
@@ -84,15 +85,20 @@ class Column:
                 yield from (
                     block[block == block][:_HEAD] if np.isnan(start).any() else start
                 ).tolist()
+            elif isinstance(block, Coded):
+                yield from (value for value in block.values if value != "")
             else:
-                yield from (value for value in coded(block).values if value != "")
+                found = block[: 4 * _HEAD].unique()
+                found = found if len(found) > _HEAD else block.unique()
+                yield from filter(None, map(clean, found[: _HEAD + 10].to_pylist()))
 
     def cell(self, index: int) -> Cell:
         """Return one cell."""
         for block in self.blocks:
             if index < size_of(block):
-                values, codes = coded(block)
-                return values[codes[index]]
+                if isinstance(block, Coded):
+                    return block.values[block.codes[index]]
+                return coded(block[index : index + 1]).values[0]
             index -= size_of(block)
         raise IndexError(index)
 
@@ -106,24 +112,27 @@ class Column:
 
     def texts(self) -> Array:
         """Return every cell as text, quickly even if all of them differ."""
-        if any(isinstance(block, Coded | np.ndarray) for block in self.blocks):
-            return self.convert(label, object)
-        arrow: list[Any] = self.blocks
-        return np.concatenate([np.array(block.to_pylist(), "O") for block in arrow])
+        return np.concatenate([_texts(block) for block in self.blocks])
 
     @cached_property
     def codes(self) -> Array:
         """A number for each distinct cell, from 0 in order of appearance; -1 where it is empty."""
-        if any(isinstance(block, Coded | np.ndarray) for block in self.blocks):
-            seen = {"": -1}
-            found = self.convert(lambda cell: seen.setdefault(label(cell), len(seen) - 1), int)
-            return found if found.max() < 0 else _in_order(found)
-        import pyarrow as pa
-        import pyarrow.compute as pc
+        if not any(isinstance(block, Coded | np.ndarray) for block in self.blocks):
+            import pyarrow as pa
+            import pyarrow.compute as pc
 
-        encoded = pa.chunked_array(self.blocks).dictionary_encode().combine_chunks()
-        written = np.from_dlpack(pc.binary_length(encoded.dictionary)) > 0
-        return np.where(written, np.cumsum(written) - 1, -1)[np.from_dlpack(encoded.indices)]
+            encoded = pa.chunked_array(self.blocks).dictionary_encode().combine_chunks()
+            if pc.all(pc.ascii_is_printable(encoded.dictionary)).as_py():
+                written = np.from_dlpack(pc.binary_length(encoded.dictionary)) > 0
+                places = np.where(written, np.cumsum(written) - 1, -1)
+                return places[np.from_dlpack(encoded.indices)]
+        if len(self.blocks) == 1 and isinstance(values := self.blocks[0], np.ndarray):
+            return _in_order(np.where(np.isnan(values), -1, np.unique(values, False, True)[1]))
+        seen, parts = {"": -1}, []
+        for cells, codes in map(coded, self.blocks):
+            names = (cell if isinstance(cell, str) else label(cell) for cell in cells)
+            parts.append(np.array([seen.setdefault(name, len(seen) - 1) for name in names])[codes])
+        return _in_order(np.concatenate(parts))
 
     def take(self, rows: Array) -> Column:
         """Return the cells in `rows` as a column of their own."""
@@ -140,7 +149,11 @@ class Column:
             elif isinstance(block, np.ndarray):
                 cells = ["" if value != value else value for value in block[inside].tolist()]
             else:
-                cells = [clean(block[row].as_py()) for row in inside.tolist()]
+                few = inside.size <= _FEW  # Arrow imports pandas to take rows by an array
+                texts = (
+                    [block[i].as_py() for i in inside] if few else block.take(inside).to_pylist()
+                )
+                cells = [*map(clean, texts)]
             codes.append(np.array([seen.setdefault(cell, len(seen)) for cell in cells], int))
         return Column(self.header, 0, [Coded(list(seen), np.concatenate(codes)[order])])
 
@@ -163,6 +176,13 @@ class Column:
         return list(found)
 
 
+def _texts(block: Any) -> Array:
+    if not isinstance(block, Coded | np.ndarray):
+        return np.array(block.to_pylist(), object)
+    cells, codes = coded(block)
+    return np.array([c if isinstance(c, str) else label(c) for c in cells], object)[codes]
+
+
 def _in_order(codes: Array) -> Array:
     """Renumber the codes from 0 by their first rows, but leave -1."""
     found, first, index = np.unique(codes, True, True)
@@ -175,6 +195,7 @@ def release(columns: Sequence[Column]) -> None:
     bulk = any(not isinstance(b, Coded | np.ndarray) for c in columns for b in c.blocks[:1])
     for column in columns:
         column.blocks.clear()
+        column.parsed = {}
         column.__dict__.pop("codes", None)
     if bulk:
         import pyarrow as pa

@@ -19,7 +19,7 @@ import numpy as np
 from bayesrel._errors import InputError
 from bayesrel._input import Array, label, quote
 from bayesrel.tables import numerals
-from bayesrel.tables.column import Cell, Column
+from bayesrel.tables.column import Cell, Column, coded
 from bayesrel.tables.frame import as_cell
 from bayesrel.tables.table import Table
 
@@ -176,9 +176,10 @@ def _serials(table: Table, columns: Mapping[str, Column]) -> dict[str, Array]:
 def _dates(table: Table, columns: Mapping[str, Column]) -> dict[str, Array]:
     fits: dict[str, dict[str, Array]] = {}
     faults = []
+    cells = {role: Column("", 0, map(coded, column.blocks)) for role, column in columns.items()}
     for order in _orders(table):
         values = {}
-        for place, (role, column) in enumerate(columns.items()):
+        for place, (role, column) in enumerate(cells.items()):
             values[role] = column.convert(partial(day, order=order), float)
             if (bad := values[role] == _INVALID).any():
                 faults.append((place, int(bad.argmax()), role))

@@ -134,6 +134,7 @@ def may_count(values: Array, records: Records) -> bool:
     return not (values.size >= 5 * levels and ones < 1.5 / levels + 0.1)
 
 
+@np.errstate(all="ignore")
 def are_shipments(age: Array, size: Array, part: Array) -> bool:
     """Say whether ages count up again and again, each time beside one `size` and its `part`s."""
     starts, steps = np.flatnonzero(np.diff(age, prepend=math.inf) <= 0), np.diff(np.unique(age))

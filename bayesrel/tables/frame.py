@@ -61,5 +61,7 @@ def _block(series: Any) -> Any:
         codes, found = series.factorize()
     except (TypeError, NotImplementedError):  # cells that hold lists
         codes, found = series.map(str).factorize()
-    cells = [as_cell(value) for value in found]
+    cells = [
+        clean(value) if type(value) is str else as_cell(value) for value in found.astype(object)
+    ]
     return Coded([*cells, ""] if (codes < 0).any() else cells, codes)

@@ -163,7 +163,9 @@ def find_heading(rows: Sequence[Row], knows: Callable[[str], bool]) -> Heading |
         sure = bool(below) and valued[0] and (valued[-1] or not apart)
     if best is None:
         usual = Counter(filled(rows[i]) for i in used).most_common(1)[0][0]
-        best = next(i for i in used if filled(rows[i]) >= usual)
+        # R leaves the corner above its row names empty.
+        corner = [i for i in used if rows[i][0] == "" and not places(rows[i])]
+        best = next(i for i in used if filled(rows[i]) + (i in corner) >= usual)
     has_units = best + 1 < len(rows) and _is_units(rows[best + 1])
     units = [label(cell) for cell in rows[best + 1]] if has_units else []
     headers = [" ".join(label(cell).split()) for cell in rows[best]]

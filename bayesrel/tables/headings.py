@@ -21,6 +21,7 @@ ENTRY = names(
     """entry age, entry time, age at entry, start age, age at start, late entry, truncation,
     truncation time, truncation age, left truncation, tl"""
 )
+SPANS = (("start", "stop"), ("tstart", "tstop"), ("time0", "time1"), ("start time", "stop time"))
 CUTOFF = names("cut off, cutoff age, cutoff time, right truncation, right truncation time")
 _THINGS = """unit, system, machine, engine, vehicle, asset, equipment, device, item, specimen,
     aircraft, truck, bus, car, pump, turbine, compressor, drive, tail, subject"""

@@ -56,7 +56,12 @@ class Judge:
             return not (np.diff(values) == 1).all() or values.size < 3
         if evidence.surely_counts(values, self.records):
             return True
-        if hints.attribute(column) or header.unit(column.header) or gaps.mean() > 0.2:
+        if (
+            hints.attribute(column)
+            or hints.ageing(column)
+            or header.unit(column.header)
+            or gaps.mean() > 0.2
+        ):
             return False
         return evidence.may_count(values, self.records)
 

@@ -17,6 +17,7 @@ from bayesrel.tables.survey import Survey, is_whole, numbers
 from bayesrel.tables.table import Layout, Table, flag
 
 _TALLIES = (headings.FAILURES | headings.FOUND_FAILED | headings.REPAIRS) - {"failure", "dead"}
+_serial = hints.Hint("serial id vin sn")
 _CHANCE = 0.01  # below this, ages do not rise within units by luck
 
 
@@ -82,12 +83,18 @@ def _doubt(found: Layout, command: str, usual: str) -> str:
 
 def _suits(found: Layout) -> str:
     command = {"event": "repairs", "count": "repairs", "reading": "degradation"}.get(found.kind)
-    return f"bayesrel {command or 'fit'} FILE"
+    option = f" --layout {found.name}" if found.evidence == "split" else ""
+    return f"bayesrel {command or 'fit'} FILE{option}"
 
 
 def _first(found: Layout, command: str) -> str:
     """Say how a command for lives can make use of several rows for each unit."""
-    if found.unit is None or found.cells or command not in ("fit", "rate"):
+    if (
+        found.unit is None
+        or found.cells
+        or found.kind == "snapshot"
+        or command not in ("fit", "rate")
+    ):
         return ""
     if found.kind == "reading":
         return ", or give --layout snapshot if each unit failed at its last row"
@@ -113,14 +120,17 @@ def decide(table: Table) -> Layout:
     if found is None:
         tally = _tally(survey) and (survey.age or table.matching({"trials", *headings.TRIALS}))
         found = Layout("count" if tally else "unit")
-    if asked is None and not (table.register and found.kind == "unit"):
-        return found
-    if asked and asked == found.kind:
-        return found._replace(evidence="firm")
+    register = table.register
+    if asked is None and register and register.timed:
+        # A register has every unit, and so has a table of snapshots.
+        partial = found.kind == "snapshot" and register.absent.size
+        asked = "event" if partial or found.kind in ("unit", "event") else None
+    if asked in (None, found.kind):
+        return found._replace(evidence="firm") if asked else found
     unit, clock = found.unit or next(iter(repeated or named), None), survey.age or survey.date
     if asked in ("span", "snapshot") and unit is None:
         raise table.lacks("serial", f"the unit, which --layout {asked} needs")
-    return Layout(asked or "event", unit, found.clock or clock, survey.status)
+    return Layout(str(asked), unit, found.clock or clock, survey.status)
 
 
 def _tally(survey: Survey) -> Column | None:
@@ -134,17 +144,15 @@ def _tally(survey: Survey) -> Column | None:
 def _repeats(survey: Survey, column: Column, named: bool) -> Layout | None:
     """Judge the rows that share a value of `column`. None if they may as well be separate lives."""
     unit, size = column.codes, survey.table.size
-    if not named and not (unit.min() == 0 < unit.max() < size - 1):
+    if not named and not (unit.min() == 0 < unit.max() < size - 1 and _promising(survey, unit)):
         return None
     ages, sequence = survey.clock(survey.age), np.arange(size, dtype=float)
-    if not named and (ages is None or not _promising(unit, ages, survey.failed)):
-        return None
     unit = np.where(unit < 0, unit.max() + 1 + np.arange(size), unit)
     if survey.installed:  # a new date of installation is a new unit in an old place
         unit = np.unique(unit * (size + 1) + survey.installed.codes, return_inverse=True)[1]
         if unit.max() + 1 == size:
             return None
-    days = survey.clock(survey.date) if named else None
+    days = survey.clock(survey.date)
     if ages is not None:
         paths = Paths(unit, np.nan_to_num(ages, nan=math.inf), ~survey.failed)
         found = _along(survey, column, named, paths, sequence if days is None else days)
@@ -152,18 +160,21 @@ def _repeats(survey: Survey, column: Column, named: bool) -> Layout | None:
         if found or days is None or lives:
             return found
     clock = survey.date or survey.period
-    if not named or (days := survey.clock(clock)) is None:
+    if (days := survey.clock(clock)) is None:
         return None
-    found = _along(survey, column, True, Paths(unit, days, ~survey.failed), None)
+    found = _along(survey, column, named, Paths(unit, days, ~survey.failed), None)
     # Ages that do not follow the dates may be lives of parts, or the hours that a repair took.
     split = found and ages is not None
     return found and found._replace(clock=clock, evidence="split" if split else found.evidence)
 
 
-def _promising(unit: Array, ages: Array, failed: Array) -> bool:
+def _promising(survey: Survey, unit: Array) -> bool:
     """Spare a large table the sorting, unless one unit's ages are in order or each has an end."""
-    steps = np.diff(ages[unit == unit[0]])
-    return bool((steps >= 0).all() or (steps <= 0).all() or (~failed).sum() == unit.max() + 1)
+    ages = survey.age and numbers(survey.age.take(np.flatnonzero(unit == 0)[:30]))
+    if ages is None:
+        return bool(survey.date or survey.period)
+    ordered = (np.diff(ages) >= 0).all() or (np.diff(ages) <= 0).all()
+    return bool(ordered or (~survey.failed).sum() == unit.max() + 1)
 
 
 def _along(
@@ -180,23 +191,28 @@ def _along(
         return found._replace(kind="count", value=counts, why=why)
     watched = 2 * (paths.sizes > 1).sum() >= paths.sizes.size and (paths.steps > 0).mean() >= 0.8
     planned = paths.regular or paths.shared
-    if watched and (planned or (named and rising)):
+    if watched and (planned or (rising and (named or sequence is None))):
         ok_again = (failed[:-1] & ~failed[1:] & ~paths.first[1:]).sum()
         if survey.status and not failed[paths.first].all() and ok_again <= 0.1 * failed.sum():
             why = f"{name} repeats as it ages, and fails in its last row if at all"
-            return found._replace(kind="snapshot", why=why)
+            # A few kinds of device, each with its survivors sorted, would look the same.
+            plain = planned or survey.date or paths.sizes.size >= 5 or _serial(column)
+            verdict = found.evidence if plain or not named else "split"
+            return found._replace(kind="snapshot", why=why, evidence=verdict)
         if not survey.status and (value := _readings(survey, paths, column)):
             why = f"{name} repeats while {quote(value.header)} is measured again and again"
-            return found._replace(kind="reading", value=value, why=why)
-    if verdict := _events(survey, column, named, paths, rising, sequence is None):
+            plain = named or (paths.shared and paths.sizes.size >= 5 and paths.sizes.mean() >= 4)
+            verdict = "firm" if plain else "faint"
+            return found._replace(kind="reading", value=value, why=why, evidence=verdict)
+    if told := _events(survey, column, named, paths, rising, sequence is None):
         why = f"{name} repeats with {'dates' if sequence is None else 'rising ages'}"
-        return found._replace(kind="event", evidence=verdict, why=f"{why}, as in a repair history")
+        return found._replace(kind="event", evidence=told, why=f"{why}, as in a repair history")
     return None
 
 
 def _starts(survey: Survey, paths: Paths, named: bool) -> Column | None:
     """Find the ages at which spans begin, each where the one before it stopped."""
-    column = survey.find(["entry"], {"entry", "start", "tstart"}, headings.ENTRY)
+    column = survey.start
     if column is None or (start := numbers(column)) is None:
         return None
     start = start[paths.order][~paths.first]
@@ -212,7 +228,7 @@ def _counts(survey: Survey, paths: Paths, unit: Column | None) -> Column | None:
     tally = _tally(survey)
     if not (tally or (paths.regular and not survey.status)):
         return None
-    whole = {c: x for c, x in survey.measurements(unit) if evidence.whole(x) and np.ptp(x)}
+    whole = {c: x for c, x in survey.measurements(unit) if evidence.whole(x) and x.max() > 1}
     if tally and (values := numbers(tally)) is not None:
         whole[tally] = values
     for column, values in whole.items():
@@ -253,7 +269,7 @@ def _events(
     """Say how strongly the rows are those of a repair history. None if they are not."""
     failed, units, long = survey.failed[paths.order], paths.sizes.size, paths.sizes > 1
     if dated:
-        return "firm"
+        return "firm" if named else None
     count = survey.find(["count"], {"count"}, headings.COUNT)
     if count and (sizes := numbers(count)) is not None and (sizes[~survey.failed] > 1).any():
         return None
@@ -288,8 +304,12 @@ def _series(survey: Survey) -> Layout | None:
     clock = survey.age or (None if survey.installed else survey.period or survey.date)
     if clock is None or survey.table.size < 4:
         return None
-    start = Survey(survey.table).clock(clock.take(np.arange(min(survey.table.size, 50))))
-    if start is None or not ((np.diff(start) >= 0).all() or (np.diff(start) < 0).all()):
+    counted = survey.table.matching({"trials", "exposure", *headings.TRIALS, *_TALLIES})
+    log = clock is survey.date and not (survey.status or counted)
+    why = f"{quote(clock.header)} runs on from row to row, as in the history of one system"
+    history = Layout("event", None, clock, survey.status, evidence="faint", why=why)
+    start = numbers(clock.take(np.arange(min(survey.table.size, 50))))
+    if start is not None and not ((np.diff(start) >= 0).all() or (np.diff(start) < 0).all()):
         return None
     if (times := survey.clock(clock)) is None or not np.isfinite(times).all():
         return None
@@ -303,7 +323,4 @@ def _series(survey: Survey) -> Layout | None:
         why = f"{name} rises while {quote(value.header)} is measured again and again"
         verdict = "firm" if paths.regular and times.size >= 8 else "faint"
         return found._replace(kind="reading", value=value, why=why, evidence=verdict)
-    if clock is survey.date or (hints.cumulative(clock) and survey.failed[:-1].all()):
-        why = f"{name} runs on from row to row, as in the history of one system"
-        return found._replace(kind="event", why=why, evidence="faint")
-    return None
+    return history if log or (hints.cumulative(clock) and survey.failed[:-1].all()) else None

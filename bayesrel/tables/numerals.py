@@ -91,6 +91,7 @@ def counts(table: Table, column: Column) -> Array:
     return _input.counts(column.header, numbers(table, column, whole=True), table.places)
 
 
+@np.errstate(all="ignore")
 def unit_counts(table: Table, role: str) -> Array:
     """Read the number of units in each row, unless a vaguely named column just numbers them."""
     column = table.roles[role]
@@ -110,9 +111,11 @@ def unit_counts(table: Table, role: str) -> Array:
 
 def read_as(column: Column, mark: str) -> Array | int:
     """Return the values, or the index of the first cell that is not a number."""
-    result, start = np.empty(column.size), 0
-    if column.size and number(column.take(np.zeros(1, int)).cell(0), mark) is None:
+    if mark in column.parsed:
+        return column.parsed.pop(mark)
+    if column.size and number(column.cell(0), mark) is None:
         return 0
+    result, start = np.empty(column.size), 0
     for block in column.blocks:
         values = _cast(block, mark)
         if values is None:

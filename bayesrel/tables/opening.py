@@ -15,6 +15,7 @@ from bayesrel.tables.source import opened
 from bayesrel.tables.table import Table, Vocabulary
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ROW_NAMES = header.names("rownames, row names, unnamed 0")  # as R and pandas write them
 _COMPRESSED = (b"\x1f\x8b", b"BZh91", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 
@@ -36,6 +37,9 @@ def open_table(
     if listed is not None:
         register.join(table, listed)
     table.assign_given()
+    if table.register and table.register.unit:
+        table.register = table.register._replace(roles=register.roles(table))
+    table.ignored |= set(table.matching(_ROW_NAMES))
     return table
 
 

@@ -22,7 +22,11 @@ class Paths:
     """
 
     def __init__(self, unit: Array, clock: Array, then: Array | None = None) -> None:
-        self.order = np.lexsort((clock, unit) if then is None else (then, clock, unit))
+        onward = np.diff(unit)
+        if ((onward > 0) | ((onward == 0) & (clock[1:] > clock[:-1]))).all():
+            self.order = np.arange(unit.size)
+        else:
+            self.order = np.lexsort((clock, unit) if then is None else (then, clock, unit))
         self.clock = clock[self.order]
         self.first = np.diff(unit[self.order], prepend=-2) != 0
         self.last = np.roll(self.first, -1)

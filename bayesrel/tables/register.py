@@ -78,25 +78,29 @@ def join(log: Table, register: Table) -> None:
     log.places.refuse(
         index < 0,
         unit.header,
-        lambda i: (
-            f"the unit {quote(label(unit.cell(i)))} is not in {register.name or 'the register'}."
-        ),
+        lambda i: f"the unit {quote(label(unit.cell(i)))} is not in the register. Add it there.",
     )
-    taken, brought = {header.key(column.header) for column in log.columns}, {unit: names}
-    for column in register.columns:
-        if column is not names:
-            twin = column.take(index)
-            if header.key(column.header) in taken:
-                twin.header = f"register {column.header}"
-            twin.places = _places(register, index)
-            brought[twin] = column
-            log.columns.append(twin)
+    brought = {unit: names} | bring(log, register, index, names)
     absent = np.setdiff1d(np.arange(register.size), index)
     log.register = Register(register, unit, absent, brought)
     log.note(
         f"{quote(unit.header)} was looked up in {register.name or 'the register'}, which lists "
         f"{plural(register.size, 'unit')}; {absent.size:,} of them had no row here."
     )
+
+
+def bring(log: Table, register: Table, index: Array, *keys: Column) -> dict[Column, Column]:
+    """Copy the register's columns but the `keys` into the log, from the row `index` for each."""
+    taken, brought = {header.key(column.header) for column in log.columns}, {}
+    for column in register.columns:
+        if column not in keys:
+            twin = column.take(index)
+            if header.key(column.header) in taken:
+                twin.header = f"register {column.header}"
+            twin.places = _places(register, index)
+            brought[twin] = column
+            log.columns.append(twin)
+    return brought
 
 
 def _rows_by_name(register: Table, column: Column) -> dict[str, int]:
@@ -143,6 +147,8 @@ def roles(log: Table) -> dict[str, Column]:
     for role in chosen.keys() & {"installed", "end"}:
         log.refuse(chosen[role].codes < 0, chosen[role], "the value is missing. Fill it in.")
     log.ignored -= set(chosen.values())
+    if by_date and ours.age in log.spare():  # such as the hours that the work took
+        log.ignored.add(ours.age)
     clock = ours.date if by_date else ours.age or ours.date
     return chosen | ({"date" if clock is ours.date else "time": clock} if clock else {})
 

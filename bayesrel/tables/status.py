@@ -49,6 +49,10 @@ _WITHDRAWN = names("removed, retired, withdrawn, decommissioned")
 # Beside a word for a unit in use, these mean that it no longer is.
 _SUSPENDED = names("s, susp, suspended, suspension, censored")
 _IN_USE = _IN_SERVICE | names("run, working, alive, ok, good")
+PLANNED = names(
+    """pm, preventive, preventative, planned, scheduled, inspection, service, overhaul,
+    preventive maintenance"""
+)
 _YES, _NO = names("1, true, yes, y, t"), names("0, false, no, n, f")
 _HINT = re.compile(
     r"status|cens|fail|event|susp|surviv|статус|состояние|отказ"

@@ -34,6 +34,7 @@ def numbers(column: Column) -> Array | None:
     if column.head and all(map(numerals.is_number, column.head[:20])):
         for mark in ".,":
             if not isinstance(values := numerals.read_as(column, mark), int):
+                column.parsed[mark] = values
                 return values
     return None
 
@@ -76,11 +77,21 @@ class Survey:
         """The column that says how old the unit was."""
         if "date" in self.table.roles:
             return None
-        column = self.find(_AGE_ROLES, *_AGES)
+        column = self.find(_AGE_ROLES, [stop for _, stop in self._spans], *_AGES)
         if column is None and "time" not in self.table.given:
             found = list(filter(names_an_age, self.table.spare()))
             column = found[0] if len(found) == 1 else None
         return None if column is None or dates.holds_dates(column) else column
+
+    @cached_property
+    def start(self) -> Column | None:
+        """The column that says at what age a row begins."""
+        starts = [start for start, _ in self._spans]
+        return self.find(["entry"], starts, {"entry", "start"}, headings.ENTRY)
+
+    @property
+    def _spans(self) -> list[tuple[str, str]]:
+        return [pair for pair in headings.SPANS if all(map(self.table.only, pair))]
 
     @cached_property
     def installed(self) -> Column | None:
@@ -106,8 +117,10 @@ class Survey:
 
     @cached_property
     def period(self) -> Column | None:
-        """The column that names months or quarters."""
+        """The column that names years, months or quarters."""
         for column in self.table.spare()[:3]:
+            if header.key(column.header) == "year" and is_whole(column) and column is not self.age:
+                return column
             if column.head and not numerals.is_number(column.head[0]):
                 found = periods.read(column.head[:50], self.table.options.get("date_order"))
                 if found and found.dated and found.unit != periods.MONTH_NAMES:
@@ -142,6 +155,7 @@ class Survey:
         if any(role in table.given for role in roles):
             return self.find(roles)
         named = table.matching({*status.HEADERS, *headings.HAPPENING, *headings.RESULT})
+        named += table.matching({"e"}) if table.matching({"t"}) else []
         found = [c for c in named if status.looks_like_status(c) or is_whole(c) or _tells(c)]
         found = found or [c for c in table.spare() if status.tells_failures(c) or _tells(c)]
         found = found or (named if table.options.get("failed_code") else [])
@@ -164,6 +178,8 @@ class Survey:
         """Return the columns that were given as the units' names, or are headed as such."""
         if column := self.find(UNIT_ROLES):
             return [column]
+        if self.table.register and self.table.register.unit:
+            return [self.table.register.unit]
         if any(role in self.table.given for role in ("system", "unit")):
             return []
         return [
@@ -178,7 +194,12 @@ class Survey:
             return
         left = _MOST_UNNAMED
         for column in self.table.spare():
-            known = hints.attribute(column) or hints.counts(column) or hints.ageing(column)
+            known = (
+                column is self.period
+                or hints.attribute(column)
+                or hints.counts(column)
+                or hints.ageing(column)
+            )
             if not left or known or hints.entry(column) or hints.failing(column):
                 continue
             if any("." in label(cell) and numerals.is_number(cell) for cell in column.head[:20]):
@@ -189,7 +210,7 @@ class Survey:
 
     def measurements(self, *others: Column | None) -> Iterator[tuple[Column, Array]]:
         """Yield the first few further columns of numbers, with their values."""
-        taken = (self.age, self.status, self.installed, *self._dated, *others)
+        taken = (self.age, self.status, self.installed, self.period, *self._dated, *others)
         columns = [c for c in self.table.spare() if c not in taken and c.named]
         if value := self.find(["value"]):
             columns = [value]

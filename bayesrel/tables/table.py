@@ -63,12 +63,19 @@ class Register(NamedTuple):
 
     `unit` is the log's column of names, or None if the register only counts units by period.
     `absent` are its rows with no event, and `brought` its column for each of the log's.
+    `roles` are the columns that say when the units began and ended, and the log's clock.
     """
 
     table: Table
     unit: Column | None
     absent: Array
     brought: Mapping[Column, Column] = {}
+    roles: Mapping[str, Column] = {}
+
+    @property
+    def timed(self) -> bool:
+        """Whether it gives the units' ages, so that those with no event have one too."""
+        return bool(self.roles.keys() & {"installed", "end"})
 
 
 @dataclass(eq=False)
@@ -185,11 +192,11 @@ class Table:
         """Return a table on which another reading can be tried."""
         twins = {column: copy.copy(column) for column in self.columns}
         for twin in twins.values():
-            twin.blocks = list(twin.blocks)
+            twin.blocks, twin.parsed = list(twin.blocks), {}
 
         def moved(item: Any) -> Any:
             if isinstance(item, Mapping):
-                return {moved(key): value for key, value in item.items()}
+                return {moved(key): moved(value) for key, value in item.items()}
             if isinstance(item, Layout | Register):
                 return type(item)(*map(moved, item))
             if isinstance(item, tuple):
@@ -298,6 +305,7 @@ class Table:
     ) -> Column | None:
         """Give `role` to the one column that fits it, and ask if several do."""
         found = self.candidates(role, names, reserved)
+        found = [column for column in found if column.head] or found
         if len(found) > 1:
             raise self.error(
                 f"{' and '.join(quote(column.header) for column in found[:5])} could each be the "

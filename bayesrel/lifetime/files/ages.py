@@ -136,6 +136,7 @@ def _layout(table: Table, reserved: list[Column]) -> Callable[[Table, Values], A
         # Beside a status, the one column that speaks of age can only be the age.
         found = survey.Survey(table)
         table.offer("time", found.age if found.status and found.age not in reserved else None)
+        table.offer("entry", found.start if "time" in table.roles else None)
     if "time" not in table.roles:
         raise table.lacks(
             "time", "the age (nor are there lower and upper, or installed and failed)"

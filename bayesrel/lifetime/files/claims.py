@@ -13,7 +13,7 @@ from bayesrel.lifetime.files.returns import Returns
 from bayesrel.tables import dates, header, hints, periods, register
 from bayesrel.tables.column import Coded, Column
 from bayesrel.tables.numerals import counts
-from bayesrel.tables.table import Table, Values
+from bayesrel.tables.table import Register, Table, Values
 
 VOCABULARY = {"sold": (), "reported": ()}
 _reporting = hints.Hint(r"report\w* received entered logged")
@@ -59,7 +59,7 @@ def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array]:
         )
     if own:
         table.note("Some units failed in their period of sale, so it counts as every unit's first.")
-    age, first = (ended - begun + own)[inside], _append(table, sales)
+    age, first = (ended - begun + own)[inside], _append(table, sales, shipment)
     watched, every = last - starts + own, np.append(shipment, np.arange(starts.size))
     table.roles["period"] = table.add("period", Coded(sales.period.texts().tolist(), every))
     return Returns(
@@ -120,9 +120,12 @@ def _shipments(table: Table, starts: Array, ends: Array, sold: Array) -> Array:
     return found
 
 
-def _append(table: Table, sales: _Sales) -> Array:
+def _append(table: Table, sales: _Sales, shipment: Array) -> Array:
     """Add the register's rows to the table, and its numbers as the column that was shipped."""
     claims, size = table.size, sales.shipped.size
+    keys = (sales.period, *filter(None, [register.shipped(sales.table)]))
+    brought = register.bring(table, sales.table, shipment, *keys)
+    table.register = Register(sales.table, None, np.empty(0, int), brought)
     register.append(table, np.arange(size))
     cells = Coded(
         ["", *sales.shipped.tolist()], np.append(np.zeros(claims, int), 1 + np.arange(size))
@@ -163,13 +166,15 @@ def _by_date(table: Table, sales: _Sales, count: Array, window_end: Any) -> tupl
     sales.table.refuse(left < 0, sales.period, "there are more claims than units were sold.")
     if "reported" in days:
         table.doubts += _delays(columns["reported"], days["reported"], failed, stop)
-    # A period that is still open has made all its sales by the end of the records.
-    length = np.maximum(np.minimum(after, math.floor(stop) + 1) - first, 0).astype(int)
-    if not length.all():
-        table.note(f"Left out: {plural((length == 0).sum(), 'period')} of sales after the window.")
+    # A period that is still open has made all its sales by the last day in the records.
+    latest = math.floor(max(stop, *(np.nanmax(x, initial=stop) for x in days.values())))
+    length = np.maximum(np.minimum(after, latest + 1) - first, 0).astype(int)
     period = np.repeat(np.arange(first.size), length)
     day = np.arange(period.size) - (np.cumsum(length) - length)[period]
     units = np.subtract(*(np.round(left[period] * (day + n) / length[period]) for n in (1, 0)))
+    units[first[period] + day > stop] = 0
+    if later := left.sum() - units.sum():
+        table.note(f"Left out: {plural(later, 'unit')} sold after the end of the window.")
     table.note("Units with no claim count as running, and as sold evenly through their period.")
     age, running = (failed - sold)[inside], (stop - first[period] - day)[units > 0]
     if (age == 0).any():
@@ -180,7 +185,7 @@ def _by_date(table: Table, sales: _Sales, count: Array, window_end: Any) -> tupl
         "count": np.append(count[inside], units[units > 0]),
         "end": np.append(np.maximum(stop - sold[inside], 1), running),
     }
-    return values, np.append(inside, _append(table, sales)[period[units > 0]])
+    return values, np.append(inside, _append(table, sales, shipment)[period[units > 0]])
 
 
 def _delays(column: Column, reported: Array, failed: Array, stop: float) -> list[str]:

@@ -14,7 +14,7 @@ from bayesrel.tables.numerals import numbers
 from bayesrel.tables.table import Table, Values
 
 # Short names that mean something only beside one another.
-NAMES = ("e", "x", "c", "xl", "xr", "start", "stop", "time1", "time2")
+NAMES = ("e", "x", "c", "xl", "xr", "start", "stop", "time1", "time2", "tstop")
 _SURVIVOR_COUNTS = header.names("number of right censored, number of suspensions")
 _FAILURE_AGES = header.names("time to failure, failure time, failure times, failure age")
 _SURVIVOR_AGES = header.names(

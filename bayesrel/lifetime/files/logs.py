@@ -12,7 +12,7 @@ from bayesrel._input import Array, plural, quote
 from bayesrel.tables import dates, register, status, timelines
 from bayesrel.tables.column import Column
 from bayesrel.tables.paths import Paths
-from bayesrel.tables.table import Table, Values
+from bayesrel.tables.table import Table, Values, flag
 
 
 def first_failures(table: Table, values: Values, rows: Array | None) -> tuple[Values, Array]:
@@ -52,6 +52,13 @@ def registered(
     if failed is None:
         failed = np.ones(table.size, bool)
         table.note("There is no status column, so every event counts as a failure.")
+        table.doubts += [
+            f"{quote(column.header)} was not used. If it marks planned work, which is no failure, "
+            f"give {flag('event', column)} and list the codes of failures in --failed-code; if "
+            f"not, give {flag('ignore', column)}."
+            for column in table.spare()
+            if not status.PLANNED.isdisjoint(status.codes(column))
+        ]
     table.refuse(columns[axis].codes < 0, columns[axis], timelines.MISSING)
     table.require_used({*columns, "serial", *status.VOCABULARY}, "a register and its log")
     if "count" in table.given or table.matching({"count", "qty", "quantity"}):
