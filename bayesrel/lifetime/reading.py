@@ -118,13 +118,13 @@ class Request(NamedTuple):
 def lifetimes_in(table: Table, request: Request) -> LifetimeData:
     """Read life data from a table that is open, and give its columns their roles."""
     totals.refuse_labelled_end(table)
-    reserved = [table.named(name) for name in request.covariates or ()]
     windowed = request.window_start is not None or request.window_end is not None
     at_end = choose("--returns-at", request.returns_at or "within", ["within", "end"]) == "end"
     sales = table.register and table.register.unit is None
     if sales and request.window_start is not None:
         raise table.error("claims must be complete from the first sale. Leave out --window-start.")
     found = claims.read(table, request.window_end) if sales else None
+    reserved = [table.named(name) for name in request.covariates or ()]
     found = found or (None if windowed else returns.read(table, reserved))
     if isinstance(found, returns.Returns):
         values, rows = returns.as_ages(table, found, at_end)

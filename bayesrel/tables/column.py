@@ -136,11 +136,11 @@ class Column:
 
     def take(self, rows: Array) -> Column:
         """Return the cells in `rows` as a column of their own."""
-        rows, order = np.unique(rows, return_inverse=True)
+        rows, order = np.unique(rows.astype(np.intp), return_inverse=True)
         seen: dict[Cell, int] = {}
         codes, start = [np.empty(0, int)], 0
         for block in self.blocks:
-            inside = rows[(rows >= start) & (rows < start + size_of(block))] - start
+            inside: Array = rows[(rows >= start) & (rows < start + size_of(block))] - start
             start += size_of(block)
             if isinstance(block, np.ndarray) and len(self.blocks) == 1:
                 return Column(self.header, 0, [block[inside][order]])

@@ -19,11 +19,12 @@ from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, plural, quote
 from bayesrel.tables import header
+from bayesrel.tables.assembly import assemble, check_heading, check_shape
 from bayesrel.tables.column import Column, clean, coded
 from bayesrel.tables.header import Heading, Row
 from bayesrel.tables.options import ReadOptions
 from bayesrel.tables.source import Source, survey
-from bayesrel.tables.table import Table, assemble, check_heading, check_shape
+from bayesrel.tables.table import Table
 
 BULK_BYTES = 500_000
 STRETCH = 2_000_000  # characters

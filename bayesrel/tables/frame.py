@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from bayesrel._errors import InputError
+from bayesrel.tables.assembly import check_headers, check_shape
 from bayesrel.tables.column import Cell, Coded, Column, clean
 from bayesrel.tables.options import ReadOptions
-from bayesrel.tables.table import Table, check_headers, check_shape
+from bayesrel.tables.table import Table
 
 
 def as_cell(value: Any) -> Cell:

@@ -170,7 +170,7 @@ def _repeats(survey: Survey, column: Column, named: bool) -> Layout | None:
 
 def _promising(survey: Survey, unit: Array) -> bool:
     """Spare a large table the sorting, unless one unit's ages are in order or each has an end."""
-    ages = survey.age and numbers(survey.age.take(np.flatnonzero(unit == 0)[:30]))
+    ages = numbers(survey.age.take(np.flatnonzero(unit == 0)[:30])) if survey.age else None
     if ages is None:
         return bool(survey.date or survey.period)
     ordered = (np.diff(ages) >= 0).all() or (np.diff(ages) <= 0).all()

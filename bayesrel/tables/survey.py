@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array, label
+from bayesrel._input import Array
 from bayesrel.tables import dates, header, headings, hints, numerals, periods, status
 from bayesrel.tables.column import Column
 from bayesrel.tables.table import Table
@@ -202,7 +202,7 @@ class Survey:
             )
             if not left or known or hints.entry(column) or hints.failing(column):
                 continue
-            if any("." in label(cell) and numerals.is_number(cell) for cell in column.head[:20]):
+            if any("." in status.code(c) and numerals.is_number(c) for c in column.head[:20]):
                 continue
             if column not in (self.age, self.status, *self._dated) and not status.is_coded(column):
                 left -= 1

@@ -15,11 +15,12 @@ from bayesrel._errors import InputError
 from bayesrel._input import choose, listing, quote
 from bayesrel.tables import header, register
 from bayesrel.tables.archive import Archive, Faults, Merge, xls_day_zero, xls_faults
+from bayesrel.tables.assembly import assemble, check_heading
 from bayesrel.tables.column import UNCALCULATED, Cell, coded
 from bayesrel.tables.frame import as_cell
 from bayesrel.tables.options import ReadOptions
 from bayesrel.tables.source import Source
-from bayesrel.tables.table import Table, assemble, check_heading
+from bayesrel.tables.table import Table
 
 _BLOCK_CELLS = 200_000
 Knows = Callable[[str], bool]

@@ -240,7 +240,11 @@ def test_one_history_in_each_layout(fleet, random):
         for start, stop in zip([0, *own], [*own, END], strict=True)
     ]
     counts = {name: np.isin(np.arange(1, END + 1), own) * 1 for name, own in ages.items()}
-    wide = pd.DataFrame(fleet).add_prefix("Failure ").set_index(pd.Index(ages, name="system"))
+    wide = (
+        pd.DataFrame(map(pd.Series, fleet), dtype=float)
+        .add_prefix("Failure ")
+        .set_index(pd.Index(ages, name="system"))
+    )
     dated = frame([(name, born[name] + age) for name, age in pairs], "asset", "date")
     assets = frame(
         [(n, day, day + END) for n, day in born.items()], "asset", "installed", "removed"
