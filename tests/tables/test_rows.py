@@ -91,6 +91,11 @@ def test_further_kinds(text, layout, command):
     assert found.command.startswith(f"bayesrel {command}")
 
 
+def test_a_history_under_an_unknown_header():
+    rows = " / ".join(f"{i}.0,{5 * i},1 / {i}.0,{90 + i},0" for i in range(1, 7))
+    assert br.describe(file(f"zq,time,event / {rows}")).data["systems"] == 6
+
+
 def test_interval_codes():
     data = br.read_lifetimes(file("time1,time2,status / 30,1,1 / 90,1,0 / 20,1,2 / 20,40,3"))
     assert (data.lower.tolist(), data.upper.tolist()) == ([30, 90, 0, 20], [30, np.inf, 20, 40])
