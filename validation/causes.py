@@ -10,6 +10,7 @@ from scipy import optimize, stats
 
 import bayesrel as br
 from bayesrel._input import Array
+from bayesrel.inference.checks import UNLIKELY
 from validation.rows import Row, Table
 
 LARGER = (
@@ -18,7 +19,8 @@ LARGER = (
     "mixture(weibull,weibull)",
     "competing(weibull,weibull)",
 )
-_UNITS = 60
+_UNITS, _COVERAGE = 60, 0.85
+_SHORT = {"mixture(weibull,weibull), 3 failures: reliability, two-sided"}
 _EFFECTIVE_DRAWS, _MOST_DRAWS = 200, 1_000_000
 _EARLY, _LATE = stats.weibull_min(0.8, scale=3), stats.weibull_min(3)
 _WHAT = ("reliability, one-sided", "B10, one-sided", "reliability, two-sided", "B10, two-sided")
@@ -105,7 +107,8 @@ def _coverage_rows(samples: int, sizes: tuple[float, ...]) -> Iterator[Row]:
             )
             yield Row(f"{setting}: samples with an answer", None, len(held), 0)
             for what, column in zip(_WHAT, zip(*held, strict=True), strict=False):
-                yield Row(f"{setting}: {what}", None, float(np.mean(column)), 0)
+                name, share = f"{setting}: {what}", float(np.mean(column))
+                yield Row.share(name, share, len(held), at_least=_COVERAGE, known=name in _SHORT)
 
 
 def tables(quick: bool) -> list[Table]:
@@ -125,7 +128,9 @@ def tables(quick: bool) -> list[Table]:
             f"{compared} samples of 50 units with shape 2, of which 70% are expected to fail. Each "
             f"compares the Weibull with {', '.join(LARGER)}.",
             [
-                Row("a larger model is chosen", None, chosen, 0),
+                Row.share(
+                    "a larger model is chosen", chosen, compared, at_most=UNLIKELY, known=True
+                ),
                 Row("a larger model is ranked first", None, first, 0),
             ],
         ),

@@ -1,4 +1,4 @@
-"""Degradation: coverage under the default priors, and the predictive check's alarms."""
+"""Degradation: coverage under the default priors, and the checks' alarms."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel import DegradationModel
-from bayesrel.degradation import DegradationData, rough
+from bayesrel.degradation import DegradationData, checks, rough
 from bayesrel.degradation.lives import Crossing, FirstPassage
+from bayesrel.degradation.steps import Motion
+from bayesrel.inference.checks import UNLIKELY
 from validation.rows import Row, Table
 
 SIGMA = {"wiener": 0.08, "line": 0.02}  # with a threshold of 1, and a typical life of 1
@@ -17,6 +19,8 @@ FAULTS = {
     "wiener": ("none", "curved", "reading noise", "one rate fitted", "one wrong reading"),
     "line": ("none", "curved", "erratic wear", "unequal starts"),
 }
+COVERAGE, POWER = 0.85, 0.8  # the targets
+OFTEN_MISSED = ("reading noise", "one rate fitted", "erratic wear")
 
 
 class Setting(NamedTuple):
@@ -30,8 +34,8 @@ class Setting(NamedTuple):
 
 
 def tables(quick: bool) -> list[Table]:
-    """Both studies. In full they take about a minute of one core."""
-    return [coverage(2 if quick else 100), alarms(2 if quick else 60)]
+    """In full the studies take about two minutes of one core."""
+    return [coverage(2 if quick else 100), alarms(2 if quick else 60), skews(5 if quick else 400)]
 
 
 def _simulate(
@@ -40,6 +44,8 @@ def _simulate(
     """The ages, each unit's rate, and its readings."""
     ages = np.linspace(0, case.end, case.readings + 1)[1:]
     rates, shape = rng.normal(1, case.spread, (case.units, 1)), (case.units, ages.size)
+    if fault == "skewed rates":
+        rates = np.exp(rates - 1)
     values = rates * (case.end * (ages / case.end) ** 1.3 if fault == "curved" else ages)
     if case.path == "wiener" or fault == "erratic wear":
         values = values + rng.normal(0, SIGMA["wiener"] * math.sqrt(ages[0]), shape).cumsum(axis=1)
@@ -96,12 +102,16 @@ def coverage(replicates: int) -> Table:
             "B10 lower bound": b10 >= 0.1,
             "remaining life": np.abs(left[~np.isnan(left)] - 0.5) <= 0.45,
         }
-        rows += [Row(f"{name}: {key}", None, hits.mean(), 0) for key, hits in shares.items()]
+        rows += [
+            Row.share(f"{name}: {key}", hits.mean(), hits.size, at_least=COVERAGE)
+            for key, hits in shares.items()
+            if hits.size
+        ]
     return Table(
         "Degradation: coverage under the default priors",
         f"How often 90% intervals and the 90% lower bound hold the truth, in {replicates} samples "
         f"of 8 readings a unit. The standard error is {math.sqrt(0.09 / replicates):.2f}. The "
-        "spread is a share of the mean rate. These rows are measurements and have no target. "
+        "spread is a share of the mean rate. "
         "Each posterior is 1,000 draws by importance sampling.",
         rows,
     )
@@ -121,7 +131,11 @@ def alarms(replicates: int) -> Table:
         size = replicates * (3 if fault == "none" else 1)
         rngs = (np.random.default_rng([2, number, i]) for i in range(size))
         count = sum(_warns(Setting(path, 10, 0.2, 0.6, 10), fault, rng) for rng in rngs)
-        rows.append(Row(f"{path}, fault: {fault} ({size} samples)", None, count / size, 0))
+        name, share = f"{path}, fault: {fault} ({size} samples)", count / size
+        if fault == "none":
+            rows.append(Row.share(name, share, size, at_most=UNLIKELY))
+        else:
+            rows.append(Row.share(name, share, size, at_least=POWER, known=fault in OFTEN_MISSED))
     return Table(
         "Degradation: warnings of the predictive check",
         "10 units with 10 readings each, to 60% of the typical life, whose rates vary by 20%. In "
@@ -130,3 +144,31 @@ def alarms(replicates: int) -> Table:
         "1.3. With no fault the check is designed to warn at most once in 100.",
         rows,
     )
+
+
+def finds_skew(case: Setting, fault: str, rng: np.random.Generator) -> bool:
+    """The check needs only the posterior's medians, for which moment estimates stand in."""
+    ages, _, values = _simulate(case, rng, fault)
+    steps = _model(case, ages, values, fault).definition.steps
+    sums = steps.sums
+    sigma = math.sqrt(sums.squares.sum() / (values.size - case.units))
+    spread = math.sqrt(max(sums.slope.var(ddof=1) - sigma**2 / sums.weight[0], 0))
+    return checks.skew(steps, Motion(sums.slope.mean(), spread, sigma, 0.0), 1).status == "warn"
+
+
+def skews(replicates: int) -> Table:
+    """How often the check of skew warns."""
+    rows = []
+    sound = [(8, 0.2, "none"), (30, 0.05, "none"), (30, 0.35, "none")]
+    designs = [*sound, *((units, 0.5, "skewed rates") for units in (15, 30, 50))]
+    for number, (path, (units, spread, fault)) in enumerate((k, x) for k in SIGMA for x in designs):
+        case, rng = Setting(path, units, spread, 0.5), np.random.default_rng([3, number])
+        share = sum(finds_skew(case, fault, rng) for _ in range(replicates)) / replicates
+        if fault == "none":
+            name = f"{path}, {units} normal rates that vary by {spread:.0%}"
+            rows.append(Row.share(name, share, replicates, at_most=UNLIKELY))
+        else:
+            name = f"{path}, {units} lognormal rates with sigma {spread}"
+            rows.append(Row.share(name, share, replicates, at_least=POWER, known=units < 50))
+    text = f"{replicates} samples of 8 readings a unit, to half the typical life."
+    return Table("Degradation: warnings of skewed rates", text, rows)

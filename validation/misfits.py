@@ -9,6 +9,7 @@ import numpy as np
 
 import bayesrel as br
 from bayesrel._input import Array
+from bayesrel.inference.checks import UNLIKELY
 from validation.rows import Row, Table
 
 Random = np.random.Generator
@@ -85,6 +86,11 @@ WRONG: dict[str, Callable[[Random], br.LifetimeModel]] = {
     "5% defective, the rest never fail, 400 units": partial(_defective, 400, False),
     "a failure-free period of half the scale, 100 units": _failure_free,
 }
+POWER = 0.8
+OFTEN_MISSED = (
+    "lives three times as spread out at one of four levels, 60 units",
+    "5% defective, the rest never fail, 100 units",
+)
 
 
 def warned(make: Callable[[Random], br.LifetimeModel], samples: int) -> float:
@@ -98,9 +104,15 @@ def tables(quick: bool) -> list[Table]:
     """False alarms, and power."""
     samples = 3 if quick else 300
     text = f"The share of {samples} samples, fitted under the default priors, on which it warns."
+    alarms = [
+        Row.share(name, warned(make, samples), samples, at_most=UNLIKELY)
+        for name, make in RIGHT.items()
+    ]
+    power = [
+        Row.share(name, warned(make, samples), samples, at_least=POWER, known=name in OFTEN_MISSED)
+        for name, make in WRONG.items()
+    ]
     return [
-        Table(
-            title, text, [Row(name, None, warned(make, samples), 0) for name, make in cases.items()]
-        )
-        for title, cases in [("False alarms of predictive", RIGHT), ("Power of predictive", WRONG)]
+        Table("False alarms of predictive", text, alarms),
+        Table("Power of predictive", text, power),
     ]

@@ -16,6 +16,7 @@ from bayesrel.inference.result import Check
 
 _MOST_UNITS, _MOST_READINGS = 200, 3000  # that are tested
 _NULL_SAMPLES = 500  # for the mean and deviation of a correlation
+_NORMAL_SAMPLES, _FEWEST_RATES, _ENOUGH_RATES, _HINT = 3999, 5, 50, 0.05  # of the test of skew
 _REPEATS = 10  # simulated back-tests for each posterior draw
 
 
@@ -194,6 +195,43 @@ def _back_test(course: Course, forecast: Forecast) -> Iterator[_Test]:
     wider = (simulated**2).sum(axis=1) > (errors**2).sum()
     finding = "Forecasts miss by more than their intervals allow."
     yield _Test("forecast_width", share(wider), finding)
+
+
+def skew(steps: Steps, m: Motion, sign: int) -> Check:
+    """Whether the units' rates look lognormal, and not normal.
+
+    The statistic is the likelihood ratio. Given the rates' mean and deviation, its distribution
+    under normal rates depends on no parameter, and is simulated.
+    """
+    middle, measured = (
+        Motion(*(np.median(np.atleast_2d(x), axis=0) for x in m)),
+        steps.sums.weight > 0,
+    )
+    if np.count_nonzero(measured) < _FEWEST_RATES:
+        return Check("skew", "skipped", "There are too few units to show how their rates vary.")
+    with np.errstate(all="ignore"):
+        scores = sign * steps.sums.oddness(middle)[measured]
+        width = np.sqrt(middle.spread**2 + middle.sigma**2 / steps.sums.weight) / abs(middle.rate)
+    variation = np.clip(np.median(width[measured]) * scores.std(), 0.01, 1)
+    normal = np.random.default_rng(0).normal(size=(_NORMAL_SAMPLES, scores.size))
+    samples = np.vstack([scores, normal])
+    samples = (samples - samples.mean(axis=1, keepdims=True)) / samples.std(axis=1, keepdims=True)
+    logs = np.log(np.maximum(1 + variation * samples, 1e-3))
+    ratio = -logs.mean(axis=1) - np.log(logs.std(axis=1))
+    p_value = float(1 - (ratio < ratio[0]).mean())
+    values = {"p_value": p_value, "units": scores.size}
+    if p_value <= UNLIKELY:
+        message = (
+            f"The units' rates are skewed ({chance(p_value)}): a few wear much faster than normal "
+            "rates allow, so early lives such as B1 are overstated."
+        )
+        return Check("skew", "warn", message, values)
+    message = f"The units' rates show no skew towards fast wear ({chance(p_value)})."
+    if p_value <= _HINT:
+        message = f"There is a hint of skewed rates, too weak for a warning ({chance(p_value)})."
+    if scores.size < _ENOUGH_RATES:
+        message += f" With {scores.size} units a skew can be missed, and it would overstate B1."
+    return Check("skew", "pass", message, values)
 
 
 def threshold(steps: Steps, m: Motion, sign: int, distances: Array) -> Check:

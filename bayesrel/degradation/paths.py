@@ -202,6 +202,8 @@ class Paths(Definition):
         part = self.tested
         m = part.motion({name: x[:, None] for name, x in draws.items()})
         yield checks.predictive(course, part.steps, m, part.back_test)
+        if not self.one_drift:
+            yield checks.skew(part.steps, m, self.sign)
         starts = self.first_levels if self.own_starts else np.array([self.start])
         yield checks.threshold(part.steps, m, self.sign, self.sign * (self.threshold - starts))
 

@@ -221,3 +221,23 @@ def test_arguments_that_cannot_be_meant_are_refused(frame, options, words):
 def test_readings_without_any_scatter_are_refused(frame, method):
     with pytest.raises(br.NoAnswerError, match="exactly on a straight line"):
         getattr(model(frame.assign(value=frame.time * frame.unit / 9000)), method)()
+
+
+@pytest.mark.parametrize("path", ["wiener", "line"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_rates_skewed_towards_fast_wear_draw_a_warning(path, sign):
+    scores, ages = stats.norm.ppf((np.arange(30) + 0.5) / 30), np.arange(1, 5) / 8
+    errors = np.random.default_rng(0).normal(0, 0.005, (30, 4))
+
+    def skew(rates):
+        values = sign * (rates[:, None] * ages + errors).ravel()
+        data = br.degradation.DegradationData(np.repeat(range(30), 4), np.tile(ages, 30), values)
+        paths = br.DegradationModel(data, sign, start=0, path=path).definition
+        return next(x for x in paths.checks(rough.draws(paths)) if x.name == "skew").status
+
+    lognormal = np.exp(0.5 * scores)
+    assert [skew(x) for x in (lognormal, 1 + 0.4 * scores, 4 - lognormal)] == [
+        "warn",
+        "pass",
+        "pass",
+    ]
