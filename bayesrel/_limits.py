@@ -16,6 +16,7 @@ MODES = 30
 NESTED_FAMILIES = 6  # pairs of brackets in a family
 SPANS = 2_000_000  # of changing covariates, over all rows
 SPANS_OF_A_UNIT = 1_000
+GAPS = 200_000  # systems, repairs and overhauls, under imperfect repair or a formula
 PERIODS = 400  # of a forecast
 COMPONENTS = 500
 STRUCTURE_DEPTH = 50

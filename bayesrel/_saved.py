@@ -33,6 +33,7 @@ _MODELS = {
     "tolerance": "ToleranceModel",
     "fleet": "FleetModel",
     "repairs": "RepairModel",
+    "imperfect_repairs": "RepairModel",
     "degradation": "DegradationModel",
 }
 _MOST_VALUES = 4 * _limits.DRAWN_VALUES + 20 * _limits.ROWS

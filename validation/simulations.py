@@ -15,11 +15,22 @@ import bayesrel as br
 from bayesrel.inference.model import Model
 from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.definition import LifeDefinition
+from validation.imperfect import Fleet
 from validation.rows import WORKERS, Row, Table
 
 FAMILIES = ("weibull", "lognormal", "loglogistic", "exponential")
 # For these, each replicate takes seconds.
-_SLOW = ("gamma", "normal", "mixture", "competing", "threshold", "defective", "weibull, modes")
+_SLOW = (
+    "repairs, kijima",
+    "repairs, formula",
+    "gamma",
+    "normal",
+    "mixture",
+    "competing",
+    "threshold",
+    "defective",
+    "weibull, modes",
+)
 _WRONG = "wrong on purpose: no truncation term"
 
 
@@ -31,7 +42,8 @@ def tables(quick: bool) -> list[Table]:
     results = {name: found[name, size] for name, size in sizes.items()}
     text = (
         f"{usual} replicates of each model by NUTS, under its default priors; {few} for the gamma, "
-        "the normal and those with several causes. 1 means that the ranks stay inside the "
+        "the normal, imperfect repair and those with several causes. "
+        "1 means that the ranks stay inside the "
         "simultaneous band, and 0 that they leave it, as those of the wrong model must."
     )
     rows = [row for name, result in results.items() for row in _rows(name, result)]
@@ -94,6 +106,12 @@ def _models() -> Iterator[tuple[str, Any]]:
     yield "repairs, frailty", br.RepairModel(valves, priors=few, frailty=True)
     counts = io.StringIO("lower,time,count,entry\n20,60,3,20\n60,150,4,20\n150,200,1,20")
     yield "repairs, loglinear, grouped", br.RepairModel(br.read_repairs(counts), "loglinear", few)
+    pumps = Fleet("kijima1", 6, 2.5, 0.25, 0.7, overhaul=0.6).draw(np.random.default_rng(0))
+    some = {"shape": "between(1,3)", "scale": "between(0.2,0.5)"}
+    for kind in ("perfect", "kijima1", "kijima2"):
+        yield f"repairs, {kind}, overhauls", br.RepairModel(pumps, priors=some, repair=kind)
+    some |= {"coef": "normal(0,0.3)"}
+    yield "repairs, formula", br.RepairModel(pumps, priors=some, formula="x")
     yield "pass/fail", br.PassFailModel(20, 1)
     yield "pass/fail, piecewise", br.PassFailModel(10, 0, priors="piecewise(0.87,0.8)")
     yield "pass/fail, group", br.PassFailModel([5, 12, 30, 60, 200], [0] * 5, group=list("abcde"))

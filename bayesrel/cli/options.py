@@ -34,6 +34,10 @@ _QUESTION = {
     "process": Option(
         str, "NAME", "power (default), constant or loglinear. Several are compared.", True
     ),
+    "repair": Option(
+        str, "KIND", "minimal (default), perfect, kijima1 or kijima2. Several are compared.", True
+    ),
+    "overhaul_code": Option(str, "CODE", "The status of an overhaul, or several with commas."),
     "frailty": Option(bool, "", "Let each system have its own rate of repairs."),
     "failure_terminated": Option(bool, "", "A system with no end row stopped at its last repair."),
     "threshold": Option(float, "VALUE", "The reading at which a unit has failed."),

@@ -93,6 +93,7 @@ class Assembly:
     def program(self, scheme: Scheme) -> Program:
         """The story, on these data."""
         data = {**scheme.data(), "reference_time": (None, self.reference_time)}
+        data |= {k: (None, x) for part in self.part.walk() for k, x in part.inputs.items()}
         key: list[Any] = [type(scheme), scheme.variant, self.priors]
         key += [(type(part), part.name, part.setting.label) for part in self.part.walk()]
         key += [part.constants for part in self.part.walk()]
@@ -110,6 +111,7 @@ class Assembly:
     def _build(self, scheme: Scheme, data: Tensors) -> None:
         """Add the model's variables to the PyMC model in context."""
         p = {k: prior.to_pymc(k) for k, prior in self.priors.items() if k != pooling.SPREAD}
+        p |= {name: data[name] for part in self.part.walk() for name in part.inputs}
         for part, delay in self.part.delays(p):
             if isinstance(part, FamilyPart):
                 location = part.tensor_location_from(p, data["reference_time"] - delay)

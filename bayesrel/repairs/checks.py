@@ -19,6 +19,9 @@ from bayesrel.repairs.processes import LOGLINEAR, POWER, Curve, Process
 _BETTER = 3.3  # in log-likelihood; by chance once in 100 for one more parameter
 _REPLICATES, _MOST_SYSTEMS = 400, 10_000
 _BANDS = 8
+_RENEWS = 3.3  # in log-likelihood; by chance about once in 100
+_KEPT = (0, 0.01, 0.03, 0.1, 0.2, 0.4, 1)  # shares of age that a repair may leave
+_MOST_GAPS = 2_000
 
 
 def run(data: RepairData, digest: Digest, curve: Curve, free: bool) -> Iterator[Check]:
@@ -30,7 +33,12 @@ def run(data: RepairData, digest: Digest, curve: Curve, free: bool) -> Iterator[
     form = float(np.median(curve.form))
     yield predictive(data, some, mean, draws.variance, curve.process, form)
     yield process(data, digest, curve.process, None if free else form)
-    yield records(data, mean, draws.variance)
+    verdict, unrepaired = renewal(data)
+    yield verdict
+    if verdict.status == "warn":  # such repairs also leave fewer systems with none
+        yield records(data, unrepaired, None)
+    else:
+        yield records(data, mean, draws.variance)
 
 
 def predictive(
@@ -135,6 +143,48 @@ def _highest(digest: Digest, law: Process, oldest: float) -> float:
         at = int(np.where(np.isfinite(heights), heights, -np.inf).argmax())
         centre, reach = steps[at], reach / 8
     return float(heights[at])
+
+
+def renewal(data: RepairData) -> tuple[Check, Array]:
+    """Test the power law against Kijima's first model with wear-out, by the likelihood ratio.
+
+    With the verdict comes the hazard that, by that model, a system with no repair would use up.
+    """
+    step = math.ceil((data.repairs + data.systems) / _MOST_GAPS)
+    some = data if step == 1 else data.take(slice(None, None, step))
+    if data.grouped.any() or not 5 <= some.repairs <= 4 * _MOST_GAPS:
+        why = "It needs five repairs at known ages, and not thousands on one system."
+        return Check("renewal", "skipped", f"Nothing shows what a repair does. {why}"), np.zeros(0)
+    gaps = some.gaps  # a late system's virtual age is known only from its first repair
+    gaps = gaps.take((gaps.length > 0) & ((gaps.place > 0) | (gaps.since == 0)))
+    repairs, best = gaps.repaired.sum(), []
+    for kept in _KEPT:
+        start = kept * gaps.since / data.oldest
+        stop = start + gaps.length / data.oldest
+        logs, shape = np.log(stop[gaps.repaired]).sum(), 1.0
+        for reach in (3.0, 0.75, 0.19, 0.047, 0.012):
+            shapes = shape * np.exp(reach * np.linspace(-1, 1, 9))
+            shapes = shapes if kept == 1 else np.maximum(shapes, 1)
+            level = repairs / (stop ** shapes[:, None] - start ** shapes[:, None]).sum(axis=1)
+            heights = np.nan_to_num(
+                repairs * np.log(shapes * level) + shapes * logs - logs, nan=-np.inf, posinf=-np.inf
+            )
+            shape = shapes[at := heights.argmax()]
+        best.append((heights[at], kept, shape, level[at]))
+    height, kept, shape, level = max(best)
+    gain = float(height - best[-1][0]) if repairs else 0.0
+    values = {"log_likelihood_gain": gain, "limit": _RENEWS, "restoration": 1 - kept}
+    unrepaired = level * ((data.end / data.oldest) ** shape - (data.entry / data.oldest) ** shape)
+    if not gain > _RENEWS:
+        message = "The times between repairs do not clearly show that a repair renews a system."
+        return Check("renewal", "pass", message, values), unrepaired[None]
+    message = (
+        f"Repairs seem to renew the system: they come too evenly for this model, and --repair "
+        f"{'kijima1' if kept else 'perfect'} with a shape near {figure(shape, 2)} is higher by "
+        f"{figure(gain, 2)} in log-likelihood. The trend shown here then hides the wear. Compare "
+        "them with --repair minimal,perfect,kijima1,kijima2."
+    )
+    return Check("renewal", "warn", message, values), unrepaired[None]
 
 
 def records(data: RepairData, mean: Array, variance: Array | None) -> Check:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayesrel._input import Array, Origin, frozen, plural
+from bayesrel.modelling.schemes.histories import Gaps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +25,10 @@ class RepairData:
     system, lower, time, count
         For each record, in order of system and age: the system's index, and the number of repairs
         in ``(lower, time]``. Where their age is known exactly, `lower` equals `time`.
+    overhaul_system, overhaul_time
+        For each overhaul: the system's index, and its age.
+    covariates
+        Further columns by name, with one value for each system.
     """
 
     names: Array
@@ -33,6 +40,9 @@ class RepairData:
     time: Array
     count: Array
     origin: Origin = field(default_factory=Origin)
+    overhaul_system: Array = field(default_factory=lambda: np.zeros(0, int))
+    overhaul_time: Array = field(default_factory=lambda: np.zeros(0))
+    covariates: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for array in self.arrays().values():
@@ -42,8 +52,16 @@ class RepairData:
         return f"RepairData({plural(self.systems, 'system')}, {plural(self.repairs, 'repair')})"
 
     def arrays(self) -> dict[str, Array]:
-        """Every column, by name."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "origin"}
+        """Every column but the covariates, by name."""
+        left_out = ("origin", "covariates") + ("overhaul",) * (not self.overhauls)
+        names = (f.name for f in fields(self))
+        return {name: getattr(self, name) for name in names if not name.startswith(left_out)}
+
+    def by_row(self) -> dict[str, Array]:
+        """What was observed of each system."""
+        rows = {"entry": self.entry, "end": self.end, "repairs": self.totals}
+        ages = self.by_system(self.count * self.time)
+        return {"count": np.ones(self.systems), **rows, "sum_of_ages": ages}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -59,6 +77,23 @@ class RepairData:
     def repairs(self) -> int:
         """The number of repairs."""
         return int(self.count.sum())
+
+    @property
+    def overhauls(self) -> int:
+        """The number of overhauls."""
+        return len(self.overhaul_time)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        """The stretches between events, where no repairs are `grouped`."""
+        repairs = [np.repeat(x, self.count.astype(int)) for x in (self.system, self.time)]
+        overhauls = self.overhaul_system, self.overhaul_time
+        return Gaps.between(self.entry, self.end, repairs, overhauls)
+
+    @cached_property
+    def longest_cycle(self) -> float:
+        """The longest that a system was seen to run since it was new or overhauled."""
+        return float((self.gaps.since + self.gaps.left).max()) if self.overhauls else self.oldest
 
     @cached_property
     def oldest(self) -> float:
@@ -96,7 +131,14 @@ class RepairData:
         system = np.repeat(np.arange(len(sizes)), sizes)
         rows = np.arange(len(system)) + (first + sizes - np.cumsum(sizes))[system]
         systems = self.names[chosen], self.entry[chosen], self.end[chosen], self.running[chosen]
-        return RepairData(*systems, system, self.lower[rows], self.time[rows], self.count[rows])
+        found = RepairData(*systems, system, self.lower[rows], self.time[rows], self.count[rows])
+        if self.overhauls:
+            place = np.full(self.systems, -1)
+            place[chosen] = np.arange(len(sizes))
+            own = place[self.overhaul_system]
+            ages = self.overhaul_time[own >= 0]
+            found = replace(found, overhaul_system=own[own >= 0], overhaul_time=ages)
+        return replace(found, covariates={name: x[chosen] for name, x in self.covariates.items()})
 
     def interval_of(self, system: Array, age: Array) -> Array:
         """For each age of a system, the grouped record that holds it, or -1."""
@@ -117,5 +159,6 @@ class RepairData:
         system = np.concatenate([system[exact], self.system[grouped]])
         lower, time = (np.concatenate([age[exact], x[grouped]]) for x in (self.lower, self.time))
         count, order = np.concatenate([np.ones(exact.sum()), count]), np.lexsort([time, system])
-        records = system[order], lower[order], time[order], count[order]
-        return RepairData(self.names, self.entry, self.end, self.running, *records)
+        records = {"system": system, "lower": lower, "time": time, "count": count}
+        ordered: dict[str, Any] = {name: x[order] for name, x in records.items()}
+        return replace(self, origin=Origin(), **ordered)

@@ -12,9 +12,8 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, Origin, figure
+from bayesrel._input import Array, figure
 from bayesrel.inference import whitening
-from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact import general, peak
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
@@ -22,25 +21,24 @@ from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
 from bayesrel.inference.parameters import Parameter, Priors
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Data, Program, Tensors
+from bayesrel.modelling.parts.repair import FLAT, WHERE_SYSTEMS_DIFFER
 from bayesrel.priors._catalogue import parse_all
 from bayesrel.repairs import checks, likelihood, spans, story
 from bayesrel.repairs.data import RepairData
 from bayesrel.repairs.likelihood import Digest
 from bayesrel.repairs.processes import LOGLINEAR, POWER, Curve, Process
+from bayesrel.repairs.subject import OfRepairs
 from bayesrel.repairs.tails import Tails
 
 PROCESSES = ("power", "constant", "loglinear")
 LEVELS = ("typical_repairs", "expected", "scale")  # a prior on one of these sets the level
-_FLAT = "loglogistic(5,1)"  # flat up to about 150 repairs, and weak beside the data beyond
-# Under frailty the data never rule out a far higher mean, and a flat prior would favour one.
-UNDER_FRAILTY = "loglogistic(0,2)"
-_USUAL = [("shape", "lognormal(0,1)"), ("typical_repairs", _FLAT)]
+_USUAL = [("shape", "lognormal(0,1)"), ("typical_repairs", FLAT)]
 _MOST_TOLD = 2_000  # rows that NUTS is given one by one
 _MOST_SIMULATED = 5_000_000
 _TOLERANCE = 0.002  # in the log-likelihood of condensed data, three standard deviations out
 
 
-class Repairs(Definition):
+class Repairs(OfRepairs):
     """Repairs arrive at random, and each leaves its system as it was just before.
 
     The options are `process`, `frailty`, `reference_time`, the `typical` ages between which a
@@ -48,15 +46,13 @@ class Repairs(Definition):
     """
 
     kind = "repairs"
-    title = "Repairs and reliability growth"
     one_peak = True
-    fewest_to_cross_validate = 10
-    data: RepairData
 
     def __init__(self, data: RepairData, priors: Priors = None, **options: Any) -> None:
         self.process_name = _input.choose("process", options["process"], PROCESSES)
         self.process: Process = LOGLINEAR if self.process_name == "loglinear" else POWER
         self.frailty, self.reference_time = options["frailty"], options["reference_time"]
+        self.age = self.reference_time
         self.name = self.process_name + ("_frailty" if self.frailty else "")
         levels = list(LEVELS if self.process is POWER else LEVELS[:2])
         known = [*levels, *(p.name for p in self._others(data))]
@@ -69,14 +65,13 @@ class Repairs(Definition):
     # The five things.
 
     def parameters(self) -> Sequence[Parameter]:
-        default = UNDER_FRAILTY if self.frailty else _FLAT
+        default = WHERE_SYSTEMS_DIFFER if self.frailty else FLAT
         # The level comes last, since the grid follows what is monotone in its last coordinate.
         return [*self._others(self.data), Parameter(self.level, "positive", default)]
 
     def _others(self, data: RepairData) -> Iterator[Parameter]:
-        # Without a repair nothing speaks of a trend, and a bound would be the prior's alone.
         if self.process_name == "power":
-            yield Parameter("shape", "positive", "lognormal(0,1)" if data.repairs else "fixed(1)")
+            yield Parameter("shape", "positive", self.default_shape(data))
         if self.process_name == "loglinear":
             yield Parameter("change", "real", "normal(0,3)" if data.repairs else "fixed(0)")
         if self.frailty:
@@ -125,6 +120,9 @@ class Repairs(Definition):
             found.append(Measure("trend", lambda v: self.curve(v).form, IDENTITY))
         return found
 
+    def log_mtbf(self, v: Variables, age: Any, where: Any = None) -> Array:
+        return -self.curve(v).log_rate(age)
+
     def textbook_level(self) -> Measure:
         """The level as textbooks state it, which a posterior's summary leaves out."""
 
@@ -168,11 +166,6 @@ class Repairs(Definition):
         """Which moments are finite."""
         return Tails(self.data, self.priors, self.level)
 
-    @property
-    def trend_name(self) -> str | None:
-        """The parameter that says whether the rate changes, unless that was settled beforehand."""
-        return next((name for name in ("shape", "change") if name in self.space.free), None)
-
     def require_proper(self) -> None:
         self.tails.require_proper(self._anchor[1])
 
@@ -190,12 +183,7 @@ class Repairs(Definition):
         return [*self.space.probes(), self.quantities()[0]]
 
     def notes(self) -> Iterator[str]:
-        yield from self.origin.notes
-        if not self.data.repairs and self.process_name != "constant" and not self.trend_name:
-            yield (
-                "With no repairs the data say nothing of a trend, so none is estimated. If these "
-                f"systems wear out, say so with a prior on {self.parameters()[0].name}."
-            )
+        yield from super().notes()
         if self.frailty:
             yield "current_mtbf and expected are those of an average system, whose frailty is 1."
 
@@ -215,19 +203,6 @@ class Repairs(Definition):
             found.append("frailty[i] ~ gamma, of mean 1 and standard deviation spread")
         own = "frailty[i] × M(t)" if self.frailty else "M(t)"
         return [*super().equations(), *found, f"repairs[i] ~ Poisson process of mean {own}"]
-
-    def facts(self) -> dict[str, float]:
-        data = self.data
-        exposure = float((data.end - data.entry).sum())
-        return {"systems": data.systems, "repairs": data.repairs, "exposure": exposure}
-
-    def described(self) -> dict[str, Any]:
-        data = self.data
-        return {
-            "Ages at the end": _input.span(data.end),
-            "Systems with no repair": int((data.totals == 0).sum()),
-            "Systems that entered late": int((data.entry > 0).sum()),
-        }
 
     def settings(self) -> dict[str, Any]:
         return {name: self.options[name] for name in ("process", "frailty", "reference_time")}
@@ -309,33 +284,14 @@ class Repairs(Definition):
 
     # The independent units are the systems.
 
-    def observed(self) -> Mapping[str, Array]:
-        data = self.data
-        rows = {"entry": data.entry, "end": data.end, "repairs": data.totals}
-        ages = data.by_system(data.count * data.time)
-        return {"count": np.ones(data.systems), **rows, "sum_of_ages": ages}
-
     def pointwise(self, variables: Variables, rows: Any) -> Array:
         p = {name: variables[name][:, None] for name in self.priors}
         return self.log_likelihood(self.data.take(rows), p)
-
-    def without(self, row: int) -> Self:
-        return self.with_data(self.data.take(np.arange(self.data.systems) != row))
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         truth = self.draw_prior(rng)
         data = self.simulate(self.data, {name: x[0] for name, x in truth.items()}, rng)
         return self.with_data(data), self.complete(truth, rng)
-
-    def state(self) -> State:
-        priors = {name: str(prior) for name, prior in self.priors.items()}
-        spec = {"priors": priors, "options": self.options, **self.origin.stored()}
-        return spec, self.data.arrays()
-
-    @classmethod
-    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        data = RepairData(**arrays, origin=Origin.restored(spec))
-        return cls(data, spec["priors"], **spec["options"])
 
 
 def anchors(data: RepairData) -> dict[str, Any]:

@@ -25,6 +25,7 @@ class Kind(IntEnum):
     OTHER = 4
     BLANK = 5  # its status is empty
     UNSTATED = 6  # the file has no status
+    OVERHAUL = 7
 
 
 MEANINGS = {
@@ -33,6 +34,7 @@ MEANINGS = {
     Kind.RETIRED: "takes the system out of service",
     Kind.START: "begins the history",
     Kind.OTHER: "is not counted",
+    Kind.OVERHAUL: "is an overhaul",
 }
 
 
@@ -53,6 +55,7 @@ class Log:
     origin: Origin
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    covariates: dict[str, Array] = field(default_factory=dict)  # by system
 
     @property
     def axis(self) -> str:
@@ -127,11 +130,27 @@ def assemble(log: Log, start: float, stop: float, failure_terminated: bool) -> R
     zero = birth[system[rows]]
     systems = log.names, entry - birth, end - birth, running
     records = system[rows], lower[rows] - zero, time[rows] - zero, count[rows]
-    data = RepairData(*systems, *records).take(np.flatnonzero(watched))
+    overhauls = _overhauls(log, birth, end)
+    data = RepairData(*systems, *records, Origin(), *overhauls, log.covariates)
+    data = data.take(np.flatnonzero(watched))
     found = f"The data hold {plural(data.repairs, 'repair')} on {plural(data.systems, 'system')}."
     notes = (*log.origin.notes, *log.notes, found)
     doubts = (*(log.origin.doubts or ()), *log.doubts)
     return replace(data, origin=replace(log.origin, rows=None, notes=notes, doubts=doubts))
+
+
+def _overhauls(log: Log, birth: Array, end: Array) -> tuple[Array, Array]:
+    """The system and the age of each. One from before the watch began still sets a virtual age."""
+    own, time, system = log.kind == Kind.OVERHAUL, log.values[log.axis], log.system
+    log.origin.refuse(
+        own & ((time < birth[system]) | (time > end[system])),
+        log.axis,
+        lambda i: (
+            f"this overhaul, at {log.when(time[i])}, is before {log.name(i)} was new or after its "
+            "end. Correct one of them."
+        ),
+    )
+    return system[own], time[own] - birth[system[own]]
 
 
 def _records(log: Log) -> tuple[Array, Array, Array]:
@@ -192,7 +211,8 @@ def _ends(
     running = (np.bincount(log.system, gone) == 0) | (end > stop)
     end = np.fmin(end, stop)
     last, counted = np.full((2, len(end)), math.nan)
-    np.fmax.at(last, log.system[repair], time[repair])
+    work = repair | (log.kind == Kind.OVERHAUL)
+    np.fmax.at(last, log.system[work], time[work])
     np.fmax.at(counted, log.system[lower < time], time[lower < time])
     end = np.where(np.isnan(end) & (counted == last), last, end)
     if failure_terminated:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
+from bayesrel.distributions.quantities import Where
 from bayesrel.inference import maximum
 from bayesrel.inference.exact import peak
 from bayesrel.inference.exact.target import Target
@@ -20,6 +21,7 @@ from bayesrel.inference.result import plain
 from bayesrel.inference.view import Document, Table
 from bayesrel.repairs import wording
 from bayesrel.repairs.definition import Repairs
+from bayesrel.repairs.imperfect import ImperfectRepairs
 
 _NOT_NEGATIVE = Link(lambda s: np.where(s > 1e-6, s, 0.0), lambda x: x)
 
@@ -27,17 +29,30 @@ _NOT_NEGATIVE = Link(lambda s: np.where(s > 1e-6, s, 0.0), lambda x: x)
 class RepairMaximum(MaximumFit):
     """The maximum-likelihood fit of a `RepairModel`."""
 
-    definition: Repairs
+    definition: Repairs | ImperfectRepairs
     _alike = False  # whether the spread is estimated at zero
 
-    def to_dict(self, ci_prob: float = 0.9, confidence: float = 0.9) -> dict[str, Any]:
+    def to_dict(
+        self,
+        ci_prob: float = 0.9,
+        confidence: float = 0.9,
+        *,
+        where: Where = None,
+        versus: Where = None,
+    ) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it."""
-        bound = self.bounds_on(self._named["current_mtbf"], confidence)
-        return super().to_dict(ci_prob) | bound | plain(wording.beside(self.definition, confidence))
+        question = self.definition.question(where, versus)
+        named = {m.name: m for m in question.measures} if question.where else self._named
+        found = self.document(list(named.values()), ci_prob) | question.fields(None)
+        if "current_mtbf" in named:
+            found |= self.bounds_on(named["current_mtbf"], confidence)
+        return found | plain(wording.beside(self.definition, confidence))
 
     def _maximise(self) -> Maximum:
         if not self.definition.data.repairs:
             raise maximum.absent("there were no repairs")
+        if isinstance(self.definition, ImperfectRepairs):
+            return self.definition.maximum()
         try:
             return maximum.find(self.definition)
         except NoAnswerError:
@@ -70,7 +85,13 @@ class RepairMaximum(MaximumFit):
                 yield Measure("spread", lambda v: v["spread"], _NOT_NEGATIVE)
             else:
                 yield measure
-        yield self.definition.textbook_level()
+        if isinstance(self.definition, Repairs):
+            yield self.definition.textbook_level()
+
+    def _ignores_priors(self) -> bool:
+        if isinstance(self.definition, Repairs):
+            return super()._ignores_priors()
+        return len(self.definition.defaults()) < len(self.definition.space.free)
 
     def _find(self, name: str) -> Measure:
         return self.definition.find(name, self._named)

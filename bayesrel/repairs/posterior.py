@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 from bayesrel import _input
 from bayesrel._errors import InputError
+from bayesrel.distributions.quantities import Where
 from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.posterior import Posterior
-from bayesrel.inference.quantity import Quantity
+from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import plain
 from bayesrel.inference.view import Document, Table
 from bayesrel.repairs import classical, wording
 from bayesrel.repairs.definition import Repairs
+from bayesrel.repairs.imperfect import ImperfectRepairs
 from bayesrel.repairs.predictions import Ahead, Predictions
+from bayesrel.repairs.simulated import Simulated
+from bayesrel.repairs.subject import Question
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +31,7 @@ _ALL, _WORST = 100, 20  # JSON lists every system of a fleet this small, and so 
 class RepairPosterior(Posterior):
     """The posterior of a `RepairModel`. Under frailty it also has ``fit["frailty[SYSTEM]"]``."""
 
-    definition: Repairs
+    definition: Repairs | ImperfectRepairs
 
     def __getitem__(self, name: str) -> Quantity:
         if self.definition.frailty and str(name).startswith("frailty[") and name.endswith("]"):
@@ -45,6 +49,24 @@ class RepairPosterior(Posterior):
     def repairs(self, horizon: float) -> Quantity:
         """The number of repairs if every system still in service runs `horizon` longer."""
         return self._ahead(horizon).repairs
+
+    def mtbf(self, where: Where = None) -> Quantity:
+        """``current_mtbf``, for a system under some conditions."""
+        if isinstance(self.definition, ImperfectRepairs):
+            self.definition.condition(where)
+        return self._asked(self.definition.question(where))["current_mtbf"]
+
+    def life_ratio(self, where: Where = None, *, versus: Where = None) -> Quantity:
+        """The scale at `where` over that at `versus`: how much more slowly a system ages."""
+        if found := self._asked(self.definition.question(where, versus)).get("life_ratio"):
+            return found
+        raise InputError('State what to compare with, as in versus={"design": "A"}.')
+
+    def summary(
+        self, ci_prob: float = 0.9, *, where: Where = None, versus: Where = None
+    ) -> pd.DataFrame:
+        """Median, interval, mean and standard deviation of each quantity, at `where`."""
+        return summary_frame(self._asked(self.definition.question(where, versus)).values(), ci_prob)
 
     def frailty(self, system: Any) -> Quantity:
         """The factor by which a system's rate of repairs exceeds the average."""
@@ -68,41 +90,68 @@ class RepairPosterior(Posterior):
         return pd.DataFrame(curve._asdict()).set_index("time")
 
     def to_dict(
-        self, ci_prob: float = 0.9, confidence: float = 0.9, horizon: float | None = None
+        self,
+        ci_prob: float = 0.9,
+        confidence: float = 0.9,
+        horizon: float | None = None,
+        *,
+        where: Where = None,
+        versus: Where = None,
     ) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it."""
-        data, mtbf = self.definition.data, self["current_mtbf"]
-        extra = self.bounds_on(mtbf, confidence) | {"prob_improving": self.prob_improving}
-        quantities = [self[name] for name in self]
+        data, question = self.definition.data, self.definition.question(where, versus)
+        named = self._asked(question)
+        extra = self.bounds_on(named["current_mtbf"], confidence) if "current_mtbf" in named else {}
+        better = named["life_ratio"].settled.prob_above(1) if question.pair else None
+        extra |= {"prob_improving": self.prob_improving, **question.fields(better)}
+        quantities = list(named.values())
         if horizon is not None:
-            quantities += self._ahead(horizon)
+            quantities += filter(None, self._ahead(horizon, question.where))
             extra |= {"horizon": horizon, "running": int(data.running.sum())}
         if data.systems > 1 and data.repairs:
             most = _ALL if data.systems <= _ALL else _WORST
             extra["worst_systems"], frailties = self._worst(most, ci_prob)
             extra["frailties"] = [quantity.name for quantity in frailties]
             quantities += frailties
-        found = self.document(quantities, ci_prob, [mtbf])
+        lead = [named[k] for k in ("current_mtbf", "restoration", "life_ratio") if k in named]
+        found = self.document(quantities, ci_prob, lead)
+        if horizon is not None and data.overhauls:
+            found["notes"].append("The forecast assumes no further overhaul within the horizon.")
         if horizon is not None and not data.running.all():
             gone = _input.plural((~data.running).sum(), "system")
             found["notes"].append(f"The forecast leaves out {gone} no longer in service.")
         return found | plain(extra | wording.beside(self.definition, confidence))
 
-    def compared(self, horizon: float | None = None) -> list[Quantity]:
+    def compared(self, horizon: float | None = None, where: Where = None) -> list[Quantity]:
         """The current MTBF and, for a `horizon`, the mean number of repairs within it."""
-        found = [self["current_mtbf"], self["expected"]]
+        named = self._asked(self.definition.question(self._own(where)))
+        found = [named[name] for name in ("current_mtbf", "expected") if name in named]
         return found if horizon is None else [*found, self._ahead(horizon).expected_repairs]
 
     def compared_sentence(self, document: Document) -> str:
         """How a comparison states its main quantity."""
+        if "current_mtbf" not in document["quantities"]:
+            return super().compared_sentence(document)
         return f"the current MTBF is {view.stated(document, 'current_mtbf', is_age=True)}"
+
+    def _own(self, where: Where) -> Where:
+        """The conditions that this model knows. The others in a comparison may know more."""
+        predictor = getattr(self.definition, "predictor", None)
+        known = {name.casefold() for name in predictor.values} if predictor else set()
+        return {name: x for name, x in (where or {}).items() if name.casefold() in known}
+
+    def _asked(self, question: Question) -> dict[str, Quantity]:
+        if not question.where:
+            return {name: self[name] for name in self}
+        return {measure.name: self.quantity(measure) for measure in question.measures}
 
     @cached_property
     def _predictions(self) -> Predictions:
-        return Predictions(self.definition, self.draws)
+        kind = Predictions if isinstance(self.definition, Repairs) else Simulated
+        return kind(self.definition, self.draws)  # type: ignore[arg-type]
 
-    def _ahead(self, horizon: float) -> Ahead:
-        return self._predictions.ahead(_input.positive("The horizon", horizon))
+    def _ahead(self, horizon: float, where: Where = None) -> Ahead:
+        return self._predictions.ahead(_input.positive("The horizon", horizon), where)
 
     def _worst(self, most: int, ci_prob: float) -> tuple[list[dict[str, Any]], list[Quantity]]:
         data, known = self.definition.data, self._predictions

@@ -13,9 +13,10 @@ from scipy import special
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure
+from bayesrel.distributions.quantities import Where
 from bayesrel.inference.draws import Draws
 from bayesrel.inference.exact.answer import uniforms
-from bayesrel.inference.laws import IDENTITY, LOG, SURVIVAL, Link, Measure, Variables, invert
+from bayesrel.inference.laws import IDENTITY, LOG, SURVIVAL, Law, Link, Measure, Variables, invert
 from bayesrel.inference.quantity import Quantity
 from bayesrel.repairs.definition import Repairs
 from bayesrel.repairs.likelihood import Digest
@@ -84,7 +85,7 @@ class Ahead(NamedTuple):
 
     repairs: Quantity
     expected_repairs: Quantity
-    mission_reliability: Quantity
+    mission_reliability: Quantity | None
 
 
 class Predictions:
@@ -116,11 +117,14 @@ class Predictions:
         """For each draw, the mean number of repairs to come if all the systems are average."""
         return self._ends.total(curve, lambda c, _, end: c.added(end, end + horizon))
 
-    def ahead(self, horizon: float) -> Ahead:
+    def _require_some_running(self) -> None:
+        if not self.data.running.any():
+            raise InputError("No system is still in service, so there is nothing to forecast.")
+
+    def ahead(self, horizon: float, where: Where = None) -> Ahead:
         """What to expect if every system in service runs `horizon` longer."""
         definition, data = self.definition, self.data
-        if not data.running.any():
-            raise InputError("No system is still in service, so there is nothing to forecast.")
+        self._require_some_running()
         age, reach = definition.reference_time, data.end[data.running].max() + horizon
         order = definition.tails.of_count(reach)
 
@@ -175,7 +179,7 @@ class Predictions:
         found = np.where(np.isfinite(found), found, np.nan_to_num(mean, nan=_VAST))
         return np.clip(found, 0, _VAST)
 
-    def _quantity(self, measure: Measure, law: Callable[[], Counts | Gammas]) -> Quantity:
+    def _quantity(self, measure: Measure, law: Callable[[], Law]) -> Quantity:
         return Quantity(measure, lambda: measure.score(self.draws.variables), law, False)
 
     @cached_property

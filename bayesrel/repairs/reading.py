@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
+from bayesrel import _limits
+from bayesrel._errors import InputError
 from bayesrel._input import Array, label, listing, quote
 from bayesrel.repairs import doubts, histories
 from bayesrel.repairs.data import RepairData
 from bayesrel.repairs.histories import Kind, Log
 from bayesrel.tables import (
     ReadOptions,
+    attributes,
     dates,
     header,
     headings,
@@ -74,6 +79,8 @@ def read_repairs(
     failure_terminated: bool = False,
     window_start: Any = None,
     window_end: Any = None,
+    overhaul_code: str | None = None,
+    covariates: Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> RepairData:
     """Read the repairs of one system or of a fleet.
@@ -90,6 +97,10 @@ def read_repairs(
         Whether a system with no stated end was watched only until its last repair.
     window_start, window_end
         When the records begin and end: dates for a dated log, otherwise ages.
+    overhaul_code
+        The status of an overhaul, which makes a system new; or several, with commas between.
+    covariates
+        The columns for a formula or a group. Default: all that have one value for each system.
     **options
         For what the file leaves open. See `bayesrel.tables.ReadOptions`.
 
@@ -100,11 +111,17 @@ def read_repairs(
     RepairData(2 systems, 1 repair)
     """
     table = open_table(source, VOCABULARY, options)
-    return repairs_in(table, window_start, window_end, failure_terminated)
+    wanted = [covariates] if isinstance(covariates, str) else covariates
+    return repairs_in(table, window_start, window_end, failure_terminated, overhaul_code, wanted)
 
 
 def repairs_in(
-    table: Table, window_start: Any, window_end: Any, failure_terminated: bool
+    table: Table,
+    window_start: Any,
+    window_end: Any,
+    failure_terminated: bool,
+    overhaul_code: str | None = None,
+    covariates: Sequence[str] | None = (),
 ) -> RepairData:
     """Read repair histories from a table that is open."""
     totals.refuse_labelled_end(table)
@@ -115,7 +132,7 @@ def repairs_in(
         table.roles |= table.register.roles
     shape = _settled(table)
     dated = _assign(table)
-    kind = _kinds(table)
+    kind = _kinds(table, overhaul_code)
     if table.register:
         clock = table.roles["date" if dated else "time"]
         table.refuse(clock.codes < 0, clock, "the value is missing. Fill it in.")
@@ -130,10 +147,52 @@ def repairs_in(
     if shape.kind == "span":
         kind = _join_spans(table, system, kind, values)
     repair = np.isin(kind, (Kind.REPAIR, Kind.UNSTATED))
+    kept = {name: table.named(name) for name in covariates or ()}
+    by_system = (
+        _covariates(table, kept, system) if covariates is not None else _steady(table, system)
+    )
+    table.ignored |= set(kept.values())
     found = doubts.of_histories(table, system, repair, values[axis[0]])
     start, stop = (bounds.get(option, math.nan) for option in window)
-    log = Log(labels, system, kind, values, table.origin((), {}, found))
+    log = Log(labels, system, kind, values, table.origin(kept.values(), {}, found))
+    log.covariates = by_system
     return histories.assemble(log, start, stop, failure_terminated)
+
+
+def _covariates(table: Table, columns: dict[str, Column], system: Array) -> dict[str, Array]:
+    """Each system's value in some columns. It may be given in any of its rows."""
+    found = attributes.read_all(table, columns, True, columns)
+    for name, values in found.items():
+        column = columns[name]
+        if column in table.roles.values() and column is not table.roles.get("system"):
+            why = "it is part of the record of repairs, which cannot explain itself. Leave it out."
+            raise table.error(why, column)
+        stated = ~np.isnan(values) if values.dtype.kind == "f" else values.astype(bool)
+        row = _first_row(system, stated)
+        table.refuse(row[system] < 0, column, "the value is missing for this system. Fill it in.")
+        why = "this system has another value in an earlier row, and a covariate cannot change."
+        table.refuse(stated & (values != values[row][system]), column, why)
+        found[name] = values[row]
+    return found
+
+
+def _steady(table: Table, system: Array) -> dict[str, Array]:
+    """The columns that describe the systems, in case a model asks for them."""
+    found, notes = dict[str, Array](), len(table.notes)
+    for column in (
+        [table.roles.get("system"), *table.unused()] if table.size <= _limits.GAPS else ()
+    ):
+        if column is not None and column.named and column.head:
+            with contextlib.suppress(InputError):
+                found |= _covariates(table, {column.header: column}, system)
+    del table.notes[notes:]
+    return found
+
+
+def _first_row(system: Array, stated: Array) -> Array:
+    found, rows = np.full(system.max() + 1, -1), np.flatnonzero(stated)[::-1]
+    found[system[rows]] = rows
+    return found
 
 
 def _settled(table: Table) -> Layout:
@@ -268,29 +327,37 @@ def _systems(table: Table) -> tuple[Array, Array]:
     return column.codes, found
 
 
-def _kinds(table: Table) -> Array:
+def _kinds(table: Table, overhaul_code: str | None) -> Array:
     """What each row records."""
     column = table.roles.get("event") or table.roles.get("censored")
     if column is None:
-        if table.options.get("failed_code"):
-            raise table.lacks("event", "the status that --failed-code refers to")
+        if overhaul_code is not None or table.options.get("failed_code"):
+            option = "--failed-code" if overhaul_code is None else "--overhaul-code"
+            raise table.lacks("event", f"the status that {option} refers to")
         return np.full(table.size, Kind.UNSTATED)
     table.require_calculated(column)
     found = {status.code(cell) for cell in column.distinct(_MOST_CODES)}
-    if "censored" in table.roles or (status.is_coded(column) and not _has_own_words(found)):
+    overhauls: set[str] = set()
+    if overhaul_code is not None:
+        overhauls = _listed(table, column, found, "--overhaul-code", overhaul_code)
+        if "censored" in table.roles:
+            raise table.error(
+                "overhauls need a column of events. Give --column event=HEADER.", column
+            )
+    elif "censored" in table.roles or (status.is_coded(column) and not _has_own_words(found)):
         return np.where(status.read(table), Kind.REPAIR, Kind.END)  # type: ignore[arg-type]
     meanings = {word: kind for kind, words in _WORDS.items() for word in words & found}
     if given := table.options.get("failed_code"):
-        listed = {status.code(word.strip()) for word in given.split(",")}
-        if listed.isdisjoint(found):
-            why = f"no row has the --failed-code {quote(given)}. The codes are"
-            raise table.error(f"{why} {listing(map(quote, sorted(found)), 8)}.", column)
+        listed, found = _listed(table, column, found, "--failed-code", given), found - overhauls
+        if both := listed & overhauls:
+            raise table.error(f"{quote(min(both))} cannot be a repair and an overhaul.", column)
         meanings = {word: kind for word, kind in meanings.items() if kind != Kind.REPAIR}
         # Beside one other number or letter, as in 1 and 2, that one marks the ends.
         ends = len(found) == 2 and all(len(word) <= 2 for word in found - status.PLANNED - listed)
         other = Kind.END if ends and found.isdisjoint(status.PLANNED) else Kind.OTHER
         meanings = dict.fromkeys(found - {""}, other) | meanings
         meanings |= dict.fromkeys(listed & found, Kind.REPAIR)
+    meanings |= dict.fromkeys(overhauls, Kind.OVERHAUL)
 
     def meaning(cell: Cell) -> int:
         word = status.code(cell)
@@ -302,7 +369,8 @@ def _kinds(table: Table) -> Array:
         raise table.error(
             f"it is not known whether {quote(label(column.cell(index)))} is a repair. The codes "
             f"are {listing(map(quote, sorted(found - {''})), 8)}. List those that are repairs in "
-            "--failed-code, with commas between; if every row is one, give --column event=.",
+            "--failed-code, with commas between, and any that make a system new in "
+            "--overhaul-code; if every row is a repair, give --column event=.",
             column,
             index,
         )
@@ -313,6 +381,15 @@ def _kinds(table: Table) -> Array:
     ]
     table.note(f"In {quote(column.header)}, {'; '.join(said)}.")
     return kind
+
+
+def _listed(table: Table, column: Column, found: set[str], option: str, given: Any) -> set[str]:
+    """The codes that an option lists, of those that were `found`."""
+    listed = {status.code(word.strip()) for word in str(given).split(",")} & found - {""}
+    if not listed:
+        why = f"no row has the {option} {quote(given)}. The codes are"
+        raise table.error(f"{why} {listing(map(quote, sorted(found)), 8)}.", column)
+    return listed
 
 
 def _has_own_words(found: set[str]) -> bool:

@@ -7,27 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel._input import figure
+from bayesrel._input import figure, listing
 from bayesrel.inference import view
 from bayesrel.inference.view import Document, Table
+from bayesrel.modelling import versus
 from bayesrel.repairs import classical
-from bayesrel.repairs.definition import Repairs
+from bayesrel.repairs.subject import OfRepairs
 
 _AGES, _ROWS = 100, 10  # of the mean cumulative function in JSON, and of a printed table
 
 
-def beside(definition: Repairs, confidence: float) -> dict[str, Any]:
+def beside(definition: OfRepairs, confidence: float) -> dict[str, Any]:
     """The results that need no model, and the classical bound where there is one."""
     data, priors = definition.data, definition.priors
     curve = classical.mean_cumulative(data, _AGES)
     rows = [dict(zip(curve._fields, row, strict=True)) for row in zip(*curve, strict=True)]
     found: dict[str, Any] = {"laplace": classical.laplace(data), "mcf": rows}
-    if definition.frailty:
+    if definition.frailty or definition.settings().keys() & {"formula", "group"}:
         return found
+    minimal = definition.repair == "minimal" and not data.overhauls
     flat, bound = {"shape": (1, 1), "change": (0, 0)}, None
     if all(priors[name].support == flat[name] for name in flat if name in priors):
         bound = classical.constant_bound(data, confidence)
-    elif definition.trend_name == "shape" and definition.reference_time == data.oldest:
+    elif minimal and definition.trend_name == "shape" and definition.age == data.oldest:
         bound = classical.crow_bound(data, confidence)
     if bound is not None:
         head = {"quantity": "current_mtbf", "confidence": confidence}
@@ -39,14 +41,27 @@ def sentence(document: Document) -> str:
     """Better or worse, the current MTBF with its bound, and the repairs to come."""
     age = view.with_unit(figure(document["reference_time"]), document)
     mtbf = f"{'an average system’s' if document['frailty'] else 'the'} MTBF at age {age}"
-    if not document["data"]["repairs"]:
-        parts = ["there were no repairs", view.bounded(document, mtbf, is_age=True)]
+    if document["data"].get("overhauls"):
+        mtbf += " since an overhaul"
+    if document.get("where"):
+        mtbf += f", at {view.conditions(document['where'])},"
+    elif "group" in document:
+        mtbf += f", for a new level of {listing(document['group'])},"
+    parts = list(_trend(document)) if document["data"]["repairs"] else ["there were no repairs"]
+    if "restoration" in document["quantities"] and not _unidentified(document):
+        parts.append(f"the restoration by a repair is {view.stated(document, 'restoration')}")
+    if "versus" in document:
+        claim = (
+            "a system at {one} runs {ratio} times as long for the same repairs as one at {other}"
+        )
+        parts.append(versus.sentence(document, "life_ratio", claim))
+    if "current_mtbf" not in document["quantities"]:
+        parts.append("for an MTBF, state the conditions with where")
+    elif document["data"]["repairs"]:
+        parts.append(f"{mtbf} is {view.stated(document, 'current_mtbf', is_age=True)}")
+        parts.append(view.bounded(document, "it", is_age=True))
     else:
-        parts = [
-            *_trend(document),
-            f"{mtbf} is {view.stated(document, 'current_mtbf', is_age=True)}",
-            view.bounded(document, "it", is_age=True),
-        ]
+        parts.append(view.bounded(document, mtbf, is_age=True))
     if "horizon" in document:
         horizon = view.with_unit(figure(document["horizon"]), document)
         count = view.stated(document, "repairs")
@@ -57,7 +72,13 @@ def sentence(document: Document) -> str:
     return "; ".join(parts)
 
 
+def _unidentified(document: Document) -> bool:
+    return any("restoration" in x["values"].get("parameters", ()) for x in document["checks"])
+
+
 def _trend(document: Document) -> Iterator[str]:
+    renewed = document.get("repair", "minimal") != "minimal"
+    age = "between repairs" if renewed else "with age"
     if (better := document.get("prob_improving")) is not None:
         chance = max(better, 1 - better)
         written = "above 99.9%" if chance > 0.999 else f"{chance:.{1 if chance > 0.98 else 0}%}"
@@ -65,16 +86,16 @@ def _trend(document: Document) -> Iterator[str]:
         if round(chance, 2) < 0.9:
             yield f"there is no clear trend (probability {written} of getting {way})"
         else:
-            yield f"reliability is getting {way} with age (probability {written})"
+            yield f"reliability is getting {way} {age} (probability {written})"
     elif document["method"] == "mle":
         for name, level in (("shape", 1), ("change", 0)):
             if name in document["quantities"] and name not in document["priors"]:
                 row = document["quantities"][name]
                 way = "there is no clear trend"
                 if row["lower"] is not None and row["lower"] > level:
-                    way = "reliability is getting worse with age"
+                    way = f"reliability is getting worse {age}"
                 if row["upper"] is not None and row["upper"] < level:
-                    way = "reliability is getting better with age"
+                    way = f"reliability is getting better {age}"
                 yield f"{way}, with {name} {view.stated(document, name)}"
 
 

@@ -30,12 +30,21 @@ class _Subject(NamedTuple):
 
 
 def _processes(given: Given) -> Iterator[Any]:
-    return repairs.candidates(Given({"process": ["power,constant,loglinear"]} | given))
+    if given.keys() & {"process", "repair"} or len(given.get("formula", ())) > 1:
+        return repairs.candidates(given)
+    if "overhaul_code" in given:
+        return repairs.candidates(Given({"repair": ["minimal,perfect,kijima1,kijima2"]} | given))
+    usual = "power,constant" + ",loglinear" * given.keys().isdisjoint({"formula", "group"})
+    return repairs.candidates(Given({"process": [usual]} | given))
 
 
 _SHARED = (*FILE, "prior", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUTPUT)
 _LIVES = _Subject("life data", (*life.LIFE, "families", "at"), life.candidates)
-_REPAIRS = _Subject("repairs", (*repairs.OWN, *RECORDED, "reference_time", "horizon"), _processes)
+_REPAIRS = _Subject(
+    "repairs",
+    (*repairs.OWN, *repairs.PREDICTOR, *RECORDED, "reference_time", "horizon"),
+    _processes,
+)
 _WEAR = _Subject("degradation", (*degradation.COMPARED, "at"), degradation.candidates)
 _TESTS = _Subject("tests", ("tests", "formula", "group", "where"), demonstration.candidates)
 _SUBJECTS = (_LIVES, _REPAIRS, _WEAR, _TESTS)

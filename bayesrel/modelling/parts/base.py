@@ -54,6 +54,7 @@ class Part:
     name: str
     thinning: ClassVar[int] = 1  # NUTS steps for each draw, where there are ridges or several peaks
     spiky: ClassVar[bool] = False  # whether the likelihood is infinite at some edge
+    inputs: Mapping[str, float] = {}  # unlike `constants`, these are data to a compiled story
 
     def __init__(self, setting: Setting, *inner: Part) -> None:
         self.setting, self.inner = setting, inner
@@ -78,6 +79,10 @@ class Part:
     def delay(self, p: Values) -> Any:
         """The age from which it counts its inner lives."""
         return 0.0
+
+    def input(self, name: str, p: Values) -> Any:
+        """One of its `inputs`. A story has them among the parameters."""
+        return p.get(name, self.inputs[name])
 
     def derived(self, p: Variables) -> Variables:
         """Variables that follow from its parameters, for the record."""

@@ -23,7 +23,8 @@ def _histories(fit: _repairs.Fit, document: Query, query: Query) -> Iterator[Pic
     yield Picture([panel(_repairs.mean_cumulative, fit, **options)], caption, 4.2)
     yield Picture([panel(_repairs.events, fit)], height=forest_height(systems))
     if fit.definition.trend_name:
-        yield Picture([panel(_repairs.mtbf, fit, **options)], height=3.4)
+        at = panel(_repairs.mtbf, fit, where=document.get("where"), **options)
+        yield Picture([at], height=3.4)
     if isinstance(fit, RepairPosterior):
         if fit.definition.frailty:
             height = forest_height(min(systems, 20))

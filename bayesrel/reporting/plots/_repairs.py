@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from scipy import special
 from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, percent
+from bayesrel.distributions.quantities import Where
+from bayesrel.inference import view
+from bayesrel.inference.laws import Variables
 from bayesrel.repairs import classical
 from bayesrel.repairs.data import RepairData
+from bayesrel.repairs.imperfect import ImperfectRepairs
 from bayesrel.repairs.maximum import RepairMaximum
 from bayesrel.repairs.posterior import RepairPosterior
-from bayesrel.repairs.processes import Curve
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, MOST_NAMED, RED, canvas, with_unit
 
@@ -30,18 +34,35 @@ def _require(fit: Any) -> RepairData:
     return fit.definition.data
 
 
-def _curves(fit: Fit) -> Curve:
-    """A column of posterior draws, or of the one estimate."""
+def _draws(fit: Fit) -> Variables:
+    """Posterior draws, or the one estimate."""
     if isinstance(fit, RepairMaximum):
-        return fit.definition.curve(fit.maximum.points).column(slice(1))
-    return fit.definition.curve(fit.draws.for_checks).column()
+        return {name: x[:1] for name, x in fit.maximum.points.items()}
+    return fit.draws.for_checks
 
 
-def _band(ax: Axes, ages: Array, values: Array, ci_prob: float) -> Array:
+def _column(draws: Variables) -> Variables:
+    return {name: x[:, None] for name, x in draws.items()}
+
+
+def _replicated(model: ImperfectRepairs, draws: Variables, ages: Array) -> Array:
+    """The mean cumulative function of fleets like this one, with the same overhauls."""
+    data, size = model.data, int(np.clip(2_000_000 // model.scheme.work, 20, 300))
+    picks = np.linspace(0, len(draws["scale"]) - 1, size).astype(int)
+    lives = partial(model.lives, {name: x[picks] for name, x in draws.items()})
+    draw, _, gaps = model.scheme.replicates(lives, np.random.default_rng(0))
+    age, found = gaps.start + gaps.length, np.zeros((size, len(ages) + 1))
+    at_risk = np.searchsorted(np.sort(data.entry), age) - np.searchsorted(np.sort(data.end), age)
+    rise = np.where(np.isinf(gaps.used), np.inf, gaps.repaired / np.maximum(at_risk, 1))
+    np.add.at(found, (draw, np.searchsorted(ages, age)), rise)
+    return found.cumsum(axis=1)[:, :-1]
+
+
+def _band(ax: Axes, ages: Array, values: Array, ci_prob: float, name: str = "Fit") -> Array:
     """Draw the median of some curves with their interval, and return the three lines."""
     tail = _canvas.tail(ci_prob)
     lines = np.quantile(np.minimum(values, 1e150), [tail, 0.5, 1 - tail], axis=0)
-    name = "Fit" if len(values) == 1 else f"Fit, with {percent(ci_prob)} interval"
+    name = name if len(values) == 1 else f"{name}, with {percent(ci_prob)} interval"
     ax.plot(ages, lines[1], color=BLUE, label=name)
     ax.fill_between(ages, lines[0], lines[2], color=BLUE, alpha=0.2, linewidth=0)
     return lines
@@ -66,7 +87,10 @@ def mean_cumulative(fit: Fit, *, ci_prob: float = 0.9, ax: Axes | None = None) -
     )
     ages = start + (data.oldest - start) * np.linspace(1e-2, 1, 150) ** 2
     with np.errstate(all="ignore"):
-        _band(ax, ages, _curves(fit).added(start, ages), ci_prob)
+        if isinstance(model := fit.definition, ImperfectRepairs):
+            _band(ax, ages, _replicated(model, _draws(fit), ages), ci_prob, "Simulated fleets")
+        else:
+            _band(ax, ages, model.curve(_column(_draws(fit))).added(start, ages), ci_prob)
     x = np.r_[start, seen.time, data.oldest]
     y, se = (np.r_[0, z, z[-1] if z.size else 0] for z in (seen.mcf, seen.se))
     if data.grouped.all() and data.repairs:  # the count is known only where an interval ends
@@ -89,7 +113,7 @@ def mean_cumulative(fit: Fit, *, ci_prob: float = 0.9, ax: Axes | None = None) -
     return ax
 
 
-def mtbf(fit: Fit, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
+def mtbf(fit: Fit, *, ci_prob: float = 0.9, where: Where = None, ax: Axes | None = None) -> Axes:
     """Draw the mean time between repairs at each age. A rising curve is reliability growth.
 
     Parameters
@@ -98,19 +122,27 @@ def mtbf(fit: Fit, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
         Of a `RepairModel`.
     ci_prob
         The probability in the interval.
+    where
+        The conditions, under a formula. Default: the mean of the covariates.
     ax
         Where to draw. Default: a new figure.
     """
-    data, age = _require(fit), fit.definition.reference_time
-    unit = data.origin.unit
-    ax = canvas(ax, "MTBF by age", with_unit("Age", unit), with_unit("MTBF", unit), 3.6)
-    start, stop = data.entry.min(), max(data.oldest, age)
+    data, model = _require(fit), fit.definition
+    model.vet(where=where)
+    unit, oldest = data.origin.unit, data.longest_cycle
+    axis = with_unit("Age since new or an overhaul" if data.overhauls else "Age", unit)
+    ax = canvas(ax, "MTBF by age", axis, with_unit("MTBF", unit), 3.6)
+    start, stop = 0 if data.overhauls else data.entry.min(), max(oldest, model.age)
     ages = start + (stop - start) * np.linspace(0.02, 1, 150)
     with np.errstate(all="ignore"):
-        lines = _band(ax, ages, np.exp(-_curves(fit).log_rate(ages)), ci_prob)
-        _canvas.spanning(ax, "y", lines, log=True)
-    _canvas.shade_beyond(ax, data.oldest, stop)
+        values = np.exp(model.log_mtbf(_column(_draws(fit)), ages, where))
+        _canvas.spanning(ax, "y", _band(ax, ages, values, ci_prob), log=True)
+    _canvas.shade_beyond(ax, oldest, stop)
     ax.set_xlim(start, stop)
+    if where or "formula" in model.settings():
+        stated = {name: str(x) for name, x in (where or {}).items()}
+        at = view.conditions(stated) if where else "the mean of the covariates"
+        _canvas.remark(ax, [_canvas.literal(f"At {at}.", 120)])
     _canvas.legend(ax)
     return ax
 
@@ -145,6 +177,9 @@ def events(fit: Fit, *, ax: Axes | None = None) -> Axes:
         ax.scatter(
             middle, system, area, RED, alpha=0.7, label="Repairs in an interval (larger: more)"
         )
+    if data.overhauls:
+        overhauls = (x[:_MOST_MARKS] for x in (data.overhaul_time, data.overhaul_system))
+        ax.plot(*overhauls, "D", color=BLUE, markersize=5, label="Overhaul")
     names = [
         f"{_canvas.literal(k, 24)} ({n:,.0f})" for k, n in zip(data.names, data.totals, strict=True)
     ]
