@@ -23,7 +23,7 @@ from bayesrel.inference.result import Check, plain
 from bayesrel.inference.sampling import Chains
 from bayesrel.lifetime.forecasting import Forecast
 
-FORMAT = 1
+FORMAT = 2
 _ATTRIBUTE = "bayesrel"
 _MODELS = {
     "lifetime": "LifetimeModel",
@@ -69,7 +69,8 @@ def save(
     spec, arrays = model.definition.state()
     stored, texts = _encode(arrays)
     record = {
-        "format": FORMAT,
+        # An earlier release would take such a fit for a plain one.
+        "format": 2 if {"earlier", "priors_of"} & set(spec) else 1,
         "checksum": "sha256",
         "versions": compat.versions(),
         "kind": model.definition.kind,
@@ -174,7 +175,7 @@ def _rebuild(record: dict[str, Any], groups: dict[str, dict[str, Array]]) -> Any
     for name, texts in record["texts"].items():
         arrays[name] = np.array([*texts, None], dtype=object)[arrays[name]]
     kind = getattr(importlib.import_module("bayesrel"), _MODELS[record["kind"]])
-    model = kind.restored(record["spec"], arrays)
+    model = kind.reopened(record["spec"], arrays)
     if record["method"] == "mle":
         return model.mle()
     run, variables = record["run"], groups["posterior"]
@@ -183,4 +184,4 @@ def _rebuild(record: dict[str, Any], groups: dict[str, dict[str, Array]]) -> Any
     chains = Chains(variables, groups.get("sample_stats", {}))
     verdicts = [Check(**check) for check in record["checks"]]
     fields = (record["method"], record["seed"], run, chains, record["notes"], verdicts)
-    return model.fit_type(model, *fields)
+    return model.fit_of(*fields)

@@ -146,7 +146,7 @@ def test_bad_files_are_named(tmp_path):
     xr.Dataset({"x": ("row", [1.0])}).to_netcdf(path, engine="h5netcdf")
     assert "not a fit" in refusal()
 
-    for change, message in [({"format": 2}, "newer bayesrel"), ({"kind": "os"}, "damaged")]:
+    for change, message in [({"format": 3}, "newer bayesrel"), ({"kind": "os"}, "damaged")]:
         shutil.copy(good, path)
         with h5py.File(path, "r+") as file:
             file.attrs["bayesrel"] = json.dumps(json.loads(file.attrs["bayesrel"]) | change)

@@ -45,6 +45,9 @@ _QUESTION = {
     "path": Option(str, "NAME", "wiener (default): erratic wear; line: noisy readings.", True),
     "transform": Option(str, "NAME", 'none (default), log, sqrt, or such as "power(-1.5)".', True),
     "prior": Option(str, "NAME=SPEC", 'A prior, such as "shape=between(1,4)".', True),
+    "prior_from": Option(str, "FIT.nc", "A saved fit of earlier units, as the prior."),
+    "prior_weight": Option(float, "W", "How much the earlier data count, up to 1 (the default)."),
+    "prior_doubt": Option(float, "P", "The chance that the earlier fit does not apply. Default 0."),
     "formula": Option(str, "TEXT", 'Covariates of the log scale, such as "log(kv)".', True),
     "tests": Option(str, "KIND", "Compare formulas for passfail or rate data."),
     "shape_formula": Option(str, "TEXT", "Covariates of the log shape.", True),
@@ -108,7 +111,7 @@ _QUESTION = {
     "bands": Option(int, "N", "How many bands to make of a numeric attribute."),
 }
 _COMPUTATION = {
-    "method": Option(str, "NAME", "sample (default) or exact; most fits also have mle."),
+    "method": Option(str, "NAME", "sample (default), exact, mle, or prior for the priors alone."),
     "draws": Option(int, "N", "Draws in each chain."),
     "tune": Option(int, "N", "Tuning steps in each chain."),
     "chains": Option(int, "N", "The number of chains."),

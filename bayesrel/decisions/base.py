@@ -23,7 +23,7 @@ from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, summary_rows
 from bayesrel.inference.result import WORST_FIRST, Check, Result, plain
 from bayesrel.inference.view import Table, View
-from bayesrel.lifetime.definition import LifeDefinition
+from bayesrel.modelling.assembled import Assembled
 
 DRAWS = 8000
 Fit = Posterior | tuple[Posterior, Where]  # alone, or with its own conditions
@@ -57,6 +57,7 @@ class Source:
     fit: Posterior
     population: Population
     draws: Variables
+    timed: bool = True  # a demand takes no time
 
     def life(self, index: Array) -> Life:
         """The life in the draws `index`. A column of indices goes with a row of ages."""
@@ -64,8 +65,9 @@ class Source:
 
     @property
     def failures(self) -> float | None:
-        """How many failures the fit saw, unless it is one of wear."""
-        return self.fit.definition.facts().get("failures")
+        """How many failures the fit saw, if they alone speak for it."""
+        definition = self.fit.definition
+        return None if "earlier" in vars(definition) else definition.facts().get("failures")
 
 
 def life_source(fit: Any, what: str, where: Where, draws: Callable[[], Variables]) -> Source:
@@ -107,7 +109,8 @@ def sources(fits: Mapping[str, Fit], where: Where, source: Any) -> dict[str, Sou
 def columns_of(fit: Any) -> Iterable[str]:
     """The columns that `where` may name for a fit."""
     definition: Any = getattr(fit, "definition", None)
-    if isinstance(definition, LifeDefinition) and definition.predictor:
+    definition = getattr(definition, "inner", definition)  # of a fit of the priors alone
+    if isinstance(definition, Assembled) and definition.predictor:
         return definition.predictor.values
     return definition.groupings() if isinstance(fit, TallyPosterior) else ()
 
@@ -122,7 +125,7 @@ class Joint(Result):
         self._units = {
             name: each.fit.definition.origin.unit
             for name, each in self.sources.items()
-            if each.population.oldest < np.inf  # a demand takes no time
+            if each.timed
         }
         known = {name: unit for name, unit in self._units.items() if unit}
         if len(set(known.values())) > 1:

@@ -17,7 +17,7 @@ from bayesrel._input import Array, choose, label, printable, quote, real
 from bayesrel.decisions.base import DRAWS, Source, columns_of, life_source
 from bayesrel.decisions.diagram import CommonCause, Diagram, is_fatal
 from bayesrel.demonstration import structure, system_priors
-from bayesrel.demonstration.posterior import TallyPosterior
+from bayesrel.demonstration.regression_fits import RegressionPosterior
 from bayesrel.demonstration.structure import Node
 from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.distributions.families import WEIBULL
@@ -25,10 +25,13 @@ from bayesrel.distributions.life import Life
 from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.distributions.quantities import Population, Where
 from bayesrel.inference import streams
+from bayesrel.inference.borrowing.definition import Borrowing
 from bayesrel.inference.exact.answer import uniforms
 from bayesrel.inference.exact.conjugate import logit_beta_draws
-from bayesrel.inference.laws import Variables
+from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.prior_fit import PriorFit
 from bayesrel.priors import Prior, parse
 
 MOST_SURVIVABLE_CAUSES = 5
@@ -74,35 +77,47 @@ class Scaled(Life):
 
 def is_demand(fit: Any) -> bool:
     """Whether a fit is one of pass/fail trials."""
-    return isinstance(fit, TallyPosterior | SystemPosterior) and fit.definition.role == "trials"
+    return _is_of_tests(fit) and fit.definition.kind != "rate"
+
+
+def _is_of_tests(fit: Any) -> bool:
+    kind = getattr(fit.definition, "kind", None) if isinstance(fit, Posterior) else None
+    return kind in ("passfail", "rate", "system")
 
 
 def source(fit: Any, what: str, where: Where, draws: Callable[[], Variables]) -> Source:
     """Any kind of fit as a life."""
     if isinstance(fit, LifePosterior | MaximumFit):
         return life_source(fit, what, where, draws)
-    if not isinstance(fit, TallyPosterior | SystemPosterior):
+    if not _is_of_tests(fit):
         raise InputError(
             f"{what} must be a fit of lives, wear, a failure rate or pass/fail trials, not "
             f"{type(fit).__name__}."
         )
-    name, columns = "reliability" if is_demand(fit) else "rate", list(columns_of(fit))
     try:
-        levels = [value for key, value in (where or {}).items() if choose("column", key, columns)]
-        if columns:
-            name = f"{name}[{label(levels[0])}]" if levels else f"new_{name}"
-        score = fit[name].measure.score(draws())
+        measure = _measure(fit, "reliability" if is_demand(fit) else "rate", where or {})
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
+    score = measure.score(draws())
     if is_demand(fit):
         log_hazard = np.log(np.logaddexp(0, -np.minimum(score, 30))) - np.maximum(score - 30, 0)
-        return Source(
-            fit, Population(lambda v: Demand(v["hazard"]), np.inf), {"hazard": log_hazard}
-        )
-    exposure = float(fit.definition.data.effort.max())  # no unit can have run for longer
-    return Source(
-        fit, Population(lambda v: WEIBULL.life(-v["rate"], 1.0), exposure), {"rate": score}
-    )
+        demands = Population(lambda v: Demand(v["hazard"]), np.inf, measure.remark)
+        return Source(fit, demands, {"hazard": log_hazard}, timed=False)
+    # No unit can have run for longer than all of them did.
+    longest = float(np.max(fit.definition.observed().get("exposure", np.inf)))
+    units = Population(lambda v: WEIBULL.life(-v["rate"], 1.0), longest, measure.remark)
+    return Source(fit, units, {"rate": score})
+
+
+def _measure(fit: Any, name: str, where: Mapping[str, Any]) -> Measure:
+    """The logit of a reliability, or the logarithm of a rate, under some conditions."""
+    if isinstance(fit, RegressionPosterior):
+        return next(x for x in fit.definition.at(fit.definition.condition(where)) if x.name == name)
+    columns = list(columns_of(fit))
+    levels = [value for key, value in where.items() if choose("column", key, columns)]
+    if columns:
+        name = f"{name}[{label(levels[0])}]" if levels else f"new_{name}"
+    return fit[name].measure
 
 
 def shares(
@@ -151,7 +166,9 @@ def _medians(diagram: Diagram, ages: Array) -> Array:
 
 
 def _counts_one_failure(fit: Any) -> bool:
-    if isinstance(fit, SystemPosterior) or any(x.startswith("spread[") for x in fit):  # pooled
+    if isinstance(fit, SystemPosterior | RegressionPosterior | PriorFit):
+        return False
+    if isinstance(fit.definition, Borrowing) or any(x.startswith("spread[") for x in fit):  # pooled
         return False
     return any(_ONE_FAILURE.get(name) == str(prior) for name, prior in fit.priors.items())
 

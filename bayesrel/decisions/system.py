@@ -170,7 +170,13 @@ class SystemLife(Joint):
         if not self.ages:
             return 1.0
         b10 = self.b_life().median
-        return float(f"{b10:.3g}") if 0 < b10 < np.inf else self.population.oldest
+        return float(f"{b10:.3g}") if 0 < b10 < np.inf else self._fallback_age
+
+    @property
+    def _fallback_age(self) -> float:
+        """The oldest age observed of every part, or else the life that the priors suggest."""
+        ages = [getattr(each.fit.definition, "oldest", 1.0) for each in self.sources.values()]
+        return self.population.oldest if self.population.oldest < np.inf else max(ages)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel import _input
+from bayesrel import _input, priors
+from bayesrel._errors import InputError
 from bayesrel._input import listing
 from bayesrel.demonstration.outcomes import Outcome
 from bayesrel.inference import view
@@ -14,6 +15,8 @@ from bayesrel.inference.laws import Measure
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import plain
 from bayesrel.inference.view import Document
+from bayesrel.priors import Prior
+from bayesrel.priors._kinds import Beta, Gamma, Power
 
 
 class TallyPosterior(Posterior):
@@ -44,6 +47,26 @@ class TallyPosterior(Posterior):
             result["notes"].append(f"With no failures, {listing(infinite)} is infinite.")
         return plain(result)
 
+    def as_prior(self, weight: float = 1.0, doubt: float = 0.0, otherwise: Any = None) -> Prior:
+        """This fit as a beta or gamma prior for a test plan; with a `doubt`, as a mixture.
+
+        See the model's `with_prior_from`. `otherwise` is the prior if this fit does not apply.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> print(br.PassFailModel(40, 2).exact().as_prior(0.5, 0.25))
+        mixture(0.75,beta(20,2),beta(1,1))
+        """
+        blank = type(self.model)(1, 0, priors=otherwise).with_prior_from(self, weight, doubt)
+        mixed, found, total = blank.definition.before, None, 0.0
+        for term, share in reversed(list(zip(mixed.terms, mixed.weights.tolist(), strict=True))):
+            total += share
+            own = _conjugate(term)
+            found = own if found is None else priors.mixture(round(share / total, 12), own, found)
+        assert found is not None
+        return found
+
     @property
     def log_marginal_likelihood(self) -> float | None:
         """The exact log probability of the counts of failures; None with an improper prior."""
@@ -71,3 +94,18 @@ class TallyPosterior(Posterior):
 
     def _find(self, name: str) -> Measure:
         return self.definition.find(name) or super()._find(name)
+
+
+def _conjugate(term: Any) -> Prior:
+    """A term's prior, updated by its weighted data."""
+    prior, on_mtbf = term.root.prior, "mtbf" in term.root.priors
+    effort, failures = sum((w * np.array(x.totals) for x, w in term.evidence), np.zeros(2)).tolist()
+    if isinstance(prior, Beta):
+        return priors.beta(prior.a + effort - failures, prior.b + failures)
+    if isinstance(prior, Gamma | Power) and not on_mtbf:
+        return priors.gamma(prior.shape + failures, prior.rate + effort)
+    if term.evidence or on_mtbf:
+        raise InputError(
+            f"A plan needs a fit under a beta prior, or gamma or flat on the rate, not {prior}."
+        )
+    return prior

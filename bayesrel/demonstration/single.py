@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -19,6 +20,7 @@ from bayesrel.inference import checks, observed
 from bayesrel.inference.definition import Columns
 from bayesrel.inference.exact import conjugate
 from bayesrel.inference.exact.answer import Exact
+from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import IDENTITY, Measure, Variables
 from bayesrel.inference.parameters import Parameter, Priors
 from bayesrel.inference.result import Check
@@ -50,6 +52,26 @@ class Single(Outcome):
     def conflict(self) -> Check:
         """Whether the data contradict the prior."""
         raise NotImplementedError
+
+    def target(self) -> Target:
+        prior, sign = self.prior, -1 if "mtbf" in self.priors else 1
+
+        def variables(points: Array) -> Variables:
+            u = points[:, 0]
+            if self.role != "trials":
+                return {self.score: sign * prior.log_from_real(u)}
+            own = isinstance(prior, Beta | Mixture)  # whose coordinate is the logit itself
+            return {self.score: u if own else special.logit(prior.from_real(u))}
+
+        def log_likelihood(points: Array) -> Array:
+            return self.total(variables(points))
+
+        found = replace(super().target(), variables=variables, log_likelihood=log_likelihood)
+        if prior.proper:
+            return found
+        return replace(
+            found, start=np.array([sign * math.log((self.totals[1] + 1) / self.totals[0])])
+        )
 
     def probes(self) -> Sequence[Measure]:
         return [Measure(self.parameter, lambda v: v[self.score], IDENTITY)]

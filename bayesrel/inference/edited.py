@@ -72,6 +72,8 @@ def require_unedited(definition: Definition) -> None:
     """Refuse an edited model, for a method that has its own way to the unedited likelihood."""
     if "is_edited" in vars(definition):
         raise NoAnswerError(_WHY)
+    if "earlier" in vars(definition):
+        raise NoAnswerError("Maximum likelihood takes no prior from an earlier fit.")
 
 
 def _contents(model: Any) -> list[str | Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -9,10 +10,15 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._console import encodable
+from bayesrel._errors import InputError
 from bayesrel.inference import draws as drawing
+from bayesrel.inference.borrowing import beside
+from bayesrel.inference.borrowing.definition import PREFIX, Borrowing, borrowing
+from bayesrel.inference.borrowing.prior_only import PriorOnly
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.edited import edited
 from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.prior_fit import PriorFit
 from bayesrel.priors import Prior
 
 Fit = TypeVar("Fit", bound=Posterior)
@@ -103,8 +109,80 @@ class Model(Generic[Fit]):
         """
         return self._fit(drawing.solved(self.definition, draws, random_seed))
 
+    def with_prior_from(self, fit: Posterior, weight: float = 1.0, doubt: float = 0.0) -> Self:
+        """The same model, with an earlier fit of other units as its prior.
+
+        Parameters
+        ----------
+        fit
+            Of the same model: life data, pass/fail tests, a rate or repairs.
+        weight
+            The power of its likelihood. At 0.5 its data count for half.
+        doubt
+            The probability that it does not apply, and that this model's own priors do.
+
+        Examples
+        --------
+        >>> import bayesrel as br
+        >>> model = br.PassFailModel(8, 0).with_prior_from(br.PassFailModel(40, 2).exact(), 0.5)
+        >>> round(model.exact()["reliability"].mean * 30, 2)
+        28.0
+        """
+        if not isinstance(fit, Posterior):
+            raise InputError(
+                "The earlier fit must be a posterior, from the method sample or exact, not "
+                f"{type(fit).__name__}."
+            )
+        if isinstance(self.definition, Borrowing):
+            raise InputError("This model has an earlier fit already. Chain them, one at a time.")
+        return self.holding(borrowing(self.definition, fit.definition, weight, doubt))
+
+    def prior(self, *, design: bool = True) -> PriorFit:
+        """What the priors say without data, as a fit.
+
+        With `design`, it adds the failures that they expect of units watched as this model's were.
+        """
+        kind, _ = self.prior_types()
+        return self.holding(kind(self.definition, design)).exact()  # type: ignore[return-value]
+
+    # For the rest of the package.
+
+    @classmethod
+    def prior_types(cls) -> tuple[type[PriorOnly], type[PriorFit]]:
+        """The definition and the fit of the priors alone."""
+        return PriorOnly, PriorFit
+
+    @classmethod
+    def reopened(cls, spec: dict[str, Any], arrays: dict[str, Any]) -> Self:
+        """The model of any saved fit; `restored` is for one that rests on no other."""
+        if "priors_of" in spec:
+            model = cls.reopened(spec["priors_of"], arrays)
+            return model.holding(cls.prior_types()[0](model.definition, spec["design"]))
+        if "earlier" not in spec:
+            return cls.restored(spec, arrays)
+        link, old = spec["earlier"], {k: x for k, x in arrays.items() if k.startswith(PREFIX)}
+        model = cls.restored(spec, {k: x for k, x in arrays.items() if k not in old})
+        earlier = cls.reopened(link["spec"], {k.removeprefix(PREFIX): x for k, x in old.items()})
+        trust = link["weight"], link["doubt"]
+        return model.holding(borrowing(model.definition, earlier.definition, *trust))
+
+    def holding(self, definition: Definition) -> Self:
+        """A copy with another definition of the same data."""
+        other = copy.copy(self)
+        Model.__init__(other, definition)
+        return other
+
+    def fit_of(self, *fields: Any) -> Any:
+        """The fit that has these arguments of a `Posterior`."""
+        kind: Any = self.fit_type
+        if isinstance(self._definition, Borrowing):
+            kind = beside.fit_type(kind)
+        elif isinstance(self._definition, PriorOnly):
+            kind = self.prior_types()[1]
+        return kind(self, *fields)
+
     def _fit(self, draws: drawing.Draws) -> Any:
-        return self.fit_type(self, draws.method, draws.seed, draws.run, draws.chains, draws.notes)
+        return self.fit_of(draws.method, draws.seed, draws.run, draws.chains, draws.notes)
 
     def __repr__(self) -> str:
         definition = self.definition

@@ -14,6 +14,7 @@ from bayesrel import _input
 from bayesrel._input import listing
 from bayesrel.inference import checks, compat, export, view
 from bayesrel.inference import predictive as replicating
+from bayesrel.inference.borrowing import doubts
 from bayesrel.inference.checks import fit as fit_checks
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.draws import Draws
@@ -106,6 +107,18 @@ class Posterior(Result):
         """The fit in strict JSON's types, as the command line prints it."""
         quantities = [self[name] for name in self]
         return self.document(quantities, ci_prob, quantities[:1])
+
+    def update(self, *data: Any, weight: float = 1.0, doubt: float = 0.0) -> Any:
+        """Fit the data of further units by the same method, with this fit as the prior.
+
+        `data` are as the model takes them. See its `with_prior_from` for `weight` and `doubt`;
+        here the priors that would otherwise apply are this fit's own.
+        """
+        kind, own = type(self.model), getattr(self.definition, "alone", self.definition)
+        doubts.require_simple(own, "update")
+        alone = kind.restored(*own.with_data(kind(*data).data).state())
+        model = alone.with_prior_from(self, weight, doubt)
+        return model.sample(random_seed=self.seed) if self.method == "sample" else model.exact()
 
     def log_likelihood(self) -> Any:
         """The pointwise log-likelihood, truncation included, as an array (chain, draw, unit).

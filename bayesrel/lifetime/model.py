@@ -12,6 +12,7 @@ from bayesrel.lifetime.data import LifetimeData, require_data_or_frame
 from bayesrel.lifetime.definition import LifeDefinition
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.posterior import LifetimePosterior
+from bayesrel.lifetime.prior_fit import LifePriorFit, LifePriorOnly
 from bayesrel.lifetime.reading import read_lifetimes
 from bayesrel.priors._catalogue import PriorLike
 
@@ -92,6 +93,10 @@ class LifetimeModel(Model[LifetimePosterior]):
         model = object.__new__(cls)
         model._hold(LifeDefinition.restore(spec, arrays))
         return model
+
+    @classmethod
+    def prior_types(cls) -> Any:
+        return LifePriorOnly, LifePriorFit
 
     def mle(self) -> MaximumLikelihood:
         """Fit by maximum likelihood. Of the priors, only fixed values count.

@@ -154,3 +154,15 @@ def test_the_command_with_pass_fail_parts_alone(run, tmp_path):
     found = run(*line, "--common-cause", "v=1", "--json").json
     assert found["quantities"]["reliability"]["mean"] == pytest.approx(48 / 50, abs=2e-3)
     assert found["common_cause"] == {"v": 1}
+
+
+def test_a_part_with_a_formula_is_taken_at_its_conditions():
+    import pandas as pd
+
+    rows = pd.DataFrame({"exposure": [4e4, 2e4, 1e4], "failures": [2, 5, 9], "load": [1, 2, 3]})
+    fit = br.FailureRateModel(rows, formula="load").exact()
+    bound = system_life({"p": fit}, where={"load": 2}).reliability(100).lower_bound(0.9)
+    below = fit.under({"load": 2})["rate"].prob_above(-math.log(bound) / 100)
+    assert below == pytest.approx(0.1, abs=ERROR)
+    with pytest.raises(br.InputError, match="load"):
+        system_life({"p": fit})

@@ -16,7 +16,7 @@ from bayesrel.cli.commands import (
     plans,
     repairs,
 )
-from bayesrel.cli.commands.base import CALIBRATION, Command, Outcome, outcome
+from bayesrel.cli.commands.base import CALIBRATION, Command, Outcome, built, outcome
 from bayesrel.cli.options import Given
 
 _SUBJECTS = (
@@ -40,4 +40,4 @@ def calibrate(command: Command, given: Given) -> Outcome:
         usable = ", ".join(name for name, other in COMMANDS.items() if other.model)
         raise InputError(f"Only a study of one model can be calibrated: {usable}.")
     options = given.pick(*(name for name in CALIBRATION if name != "seed"), random_seed="seed")
-    return outcome(br.calibrate(command.model(given), **options, progressbar=True))
+    return outcome(br.calibrate(built(command.model, given), **options, progressbar=True))

@@ -28,6 +28,7 @@ RECORDED = ("window_start", "window_end")
 WINDOW = (*RECORDED, "returns_at", "warranty")
 SAMPLER = ("draws", "tune", "chains", "target_accept")
 FITTING = ("method", *SAMPLER, "cores", "seed", "ci_prob", "save", *OUTPUT)
+EARLIER = ("prior_from", "prior_weight", "prior_doubt")
 WORKERS = ("jobs", "scheduler")
 CALIBRATION = ("replicates", "method", *SAMPLER, "seed", "ci_prob", "checkpoint", *WORKERS)
 QUERY = (
@@ -132,10 +133,32 @@ def ask(fit: Any, given: Given) -> Outcome:
     return outcome(fit, **query_of(given), **given.pick("horizon"))
 
 
+def earlier(given: Given) -> tuple[Any, dict[str, float]]:
+    """The fit of ``--prior-from``, if there is one, and how far it is trusted."""
+    trust = given.pick(weight="prior_weight", doubt="prior_doubt")
+    if "prior_from" in given:
+        return br.load(given["prior_from"]), trust
+    if trust:
+        raise InputError("--prior-weight and --prior-doubt are for a fit given by --prior-from.")
+    return None, {}
+
+
+def built(build: Callable[[Given], Any], given: Given) -> Any:
+    """A command's model, with any earlier fit as its prior."""
+    (fit, trust), model = earlier(given), build(given)
+    return model if fit is None else model.with_prior_from(fit, **trust)
+
+
+def has_design(given: Given) -> bool:
+    """False for a fit of the priors that is given no data at all."""
+    data = {"data", "example", "trials", "exposure"} & set(given)
+    return bool(data) or given.get("method", "").casefold() != "prior"
+
+
 def fitted(build: Callable[[Given], Any], given: Given, mle: bool = True) -> Any:
     """Build a model and fit it. A question that it cannot answer is refused before the fit."""
-    method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle"])
-    query, model = query_of(given), build(given)
+    method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle", "prior"])
+    query, model = query_of(given), built(build, given)
     model.definition.vet(
         **{k: v for k, v in query.items() if k in ("at", "b_lives", "where", "age", "versus")}
     )
@@ -144,6 +167,11 @@ def fitted(build: Callable[[Given], Any], given: Given, mle: bool = True) -> Any
         return model.sample(**given.pick(*SAMPLER, "cores"), **seed)
     if method == "exact":
         return model.exact(**given.pick("draws"), **seed)
+    if method == "prior":
+        for name in ("age", "versus", "horizon"):
+            if name in given:
+                raise InputError(f"{flag(name)} does not go with the method prior.")
+        return model.prior(design=has_design(given))
     if not (mle and hasattr(model, "mle")):
         raise NoAnswerError("This command has no method mle. Choose from: sample, exact.")
     return model.mle()

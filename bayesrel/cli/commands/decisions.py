@@ -35,7 +35,7 @@ _ALWAYS = ("where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
 
 def inputs(given: Given) -> dict[str, str]:
     """The saved fits and studies that a run reads, by what they stand for."""
-    return given.pairs("part") | given.pick(*_SIDES)
+    return given.pairs("part") | given.pick(*_SIDES, "prior_from")
 
 
 def _is_study(path: str) -> bool:

@@ -10,6 +10,7 @@ from bayesrel._errors import InputError
 from bayesrel._input import choose, quote
 from bayesrel.cli.commands import decisions
 from bayesrel.cli.commands.base import (
+    EARLIER,
     FILE,
     FITTING,
     WINDOW,
@@ -35,6 +36,8 @@ def _tested(given: Given, effort: str, read: Any) -> tuple[Any, ...]:
         covariates = used_columns(Given(formula=given.get("formula", [])))
         options = {"group": given.one("group"), "covariates": covariates, **reading(given)}
         return (read(source(given), **options),)
+    if given.get("method", "").casefold() == "prior":  # the failures are not used
+        given = Given({effort: 1, "failures": 0} | given)
     if effort not in given or "failures" not in given:
         raise InputError(f"Give both {flag(effort)} and --failures, or a FILE with those columns.")
     if "group" in given:
@@ -89,12 +92,12 @@ def tolerance(given: Given) -> Any:
 _TESTS = {
     "passfail": of_model(
         "Bound a reliability from pass/fail trials.",
-        (*_TEST, *_FORMULA, "trials", "group", "cycle_length"),
+        (*_TEST, *_FORMULA, *EARLIER, "trials", "group", "cycle_length"),
         passfail,
     ),
     "rate": of_model(
         "Bound a failure rate and MTBF from time on test.",
-        (*_TEST, *_FORMULA, "exposure", "group", "mission"),
+        (*_TEST, *_FORMULA, *EARLIER, "exposure", "group", "mission"),
         rate,
     ),
 }

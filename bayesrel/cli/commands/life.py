@@ -10,6 +10,7 @@ import bayesrel as br
 from bayesrel._errors import InputError
 from bayesrel._input import listing
 from bayesrel.cli.commands.base import (
+    EARLIER,
     FILE,
     FITTING,
     SAMPLER,
@@ -19,6 +20,7 @@ from bayesrel.cli.commands.base import (
     Outcome,
     ask,
     fitted,
+    has_design,
     lifetimes,
     outcome,
     prior_sets,
@@ -60,7 +62,14 @@ def life(given: Given) -> Any:
     if "by" in given:
         raise InputError("This needs one model, and --by makes one for each level. Leave it out.")
     choices = _choices(given)
-    return br.LifetimeModel(lifetimes(given), **choices)
+    if has_design(given):
+        return br.LifetimeModel(lifetimes(given), **choices)
+    model = br.LifetimeModel(br.LifetimeData([1], [0]), **choices)
+    if model.definition.states_hazard and not {"reference_time", "prior_from"} & set(given):
+        raise InputError(
+            'With no FILE, a prior must say how long units last, as in "b10=between(1e3,1e4)".'
+        )
+    return model
 
 
 def _fit(given: Given) -> Outcome:
@@ -79,6 +88,8 @@ def _fit_by(given: Given) -> Outcome:
             "--save keeps one fit, and --by makes one for each level. Keep their answers with "
             "--table, --json or --report."
         )
+    if set(EARLIER) & set(given):
+        raise InputError("--prior-from is for one fit, and --by makes one for each level.")
     options = _choices(given) | query_of(given)
     options |= given.pick("method", *SAMPLER, "cores", *WORKERS, random_seed="seed")
     # The column is read as a grouping column is.
@@ -107,7 +118,19 @@ def candidates(given: Given) -> Iterator[Any]:
 COMMANDS = {
     "fit": Command(
         "Fit a life distribution to failures and survivors.",
-        (*LIFE, *FITTING, "family", "versus", "at", "b_life", "age", "confidence", "by", *WORKERS),
+        (
+            *LIFE,
+            *FITTING,
+            "family",
+            "versus",
+            "at",
+            "b_life",
+            "age",
+            "confidence",
+            "by",
+            *EARLIER,
+            *WORKERS,
+        ),
         _fit,
         life,
     ),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import bayesrel as br
-from bayesrel.cli.commands.base import OUTPUT, Command, Outcome, outcome, priors
+from bayesrel.cli.commands.base import EARLIER, OUTPUT, Command, Outcome, earlier, outcome, priors
 from bayesrel.cli.options import Given
 
 _PLAN = ("confidence", *OUTPUT)
@@ -23,6 +23,18 @@ def _arguments(given: Given, *needed: str) -> dict[str, Any]:
         value = given.get(name)
         found[name] = value[0] if isinstance(value, list) and len(value) == 1 else value
     found |= given.pick("two_sided") | {"prior": priors(given)}
+    fit, trust = earlier(given)
+    if fit is not None:
+        kind = "passfail" if "reliability" in needed else "rate"
+        if (
+            getattr(fit, "definition", None) is None
+            or fit.definition.kind != kind
+            or not hasattr(fit, "as_prior")
+        ):
+            raise br.InputError(
+                f"Here --prior-from needs a posterior from `bayesrel {kind}`, with no formula."
+            )
+        found["prior"] = fit.as_prior(**trust, otherwise=found["prior"])
     return {name: value for name, value in found.items() if value is not None}
 
 
@@ -36,13 +48,13 @@ COMMANDS = {
     "plan passfail": Command(
         "The fewest trials that demonstrate a reliability, or the risks of --trials. Repeat an "
         "option for a table.",
-        (*_PLAN, "reliability", "failures", "prior", "trials", *_RISKS),
+        (*_PLAN, "reliability", "failures", "prior", "trials", *_RISKS, *EARLIER),
         lambda given: outcome(br.demonstration.plan_passfail(**_arguments(given, "reliability"))),
     ),
     "plan rate": Command(
         "The least time on test that demonstrates an MTBF, or the risks of --exposure. Repeat an "
         "option for a table.",
-        (*_PLAN, "mtbf", "failures", "prior", "exposure", *_RISKS),
+        (*_PLAN, "mtbf", "failures", "prior", "exposure", *_RISKS, *EARLIER),
         lambda given: outcome(br.demonstration.plan_rate(**_arguments(given, "mtbf"))),
     ),
     "plan life": Command(

@@ -10,6 +10,7 @@ import bayesrel as br
 from bayesrel._errors import InputError
 from bayesrel._input import choose
 from bayesrel.cli.commands.base import (
+    EARLIER,
     FILE,
     FITTING,
     RECORDED,
@@ -94,15 +95,15 @@ def _model(given: Given) -> Any:
 
 
 def _run(given: Given) -> Outcome:
-    method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle"])
+    method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle", "prior"])
     if given.one("horizon") is not None and method == "mle":
         raise InputError("A forecast needs a posterior. Use the method sample or exact.")
     if len(_choices(given)) == 1:
         return ask(fitted(_model, given), given)
-    if given.keys() & {"confidence", "save", "versus"}:
+    if given.keys() & {"confidence", "save", "versus", *EARLIER}:
         raise InputError(
-            "--confidence, --versus and --save need a single fit. Give one --process, --repair "
-            "and --formula."
+            "--confidence, --versus, --prior-from and --save need a single fit. Give one "
+            "--process, --repair and --formula."
         )
     query, options = query_of(given), given.pick("method", *SAMPLER, random_seed="seed")
     return outcome(br.compare(list(candidates(given)), **options), **query, **given.pick("horizon"))
@@ -111,7 +112,7 @@ def _run(given: Given) -> Outcome:
 COMMANDS = {
     "repairs": Command(
         "Find the trend, MTBF and repairs to come of systems that are repaired.",
-        (*FILE, *RECORDED, *OWN, *PREDICTOR, *_ASKED, *FITTING),
+        (*FILE, *RECORDED, *OWN, *PREDICTOR, *_ASKED, *EARLIER, *FITTING),
         _run,
         _model,
     )

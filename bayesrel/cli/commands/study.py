@@ -15,7 +15,17 @@ from bayesrel.cli.commands.base import WORKERS, Command
 from bayesrel.cli.options import OPTIONS, Given, Option, split_pairs
 
 SCHEMA_VERSION = 1
-_PATHS = ("data", "profile", "report", "save", "table", "checkpoint", "stress", "strength")
+_PATHS = (
+    "prior_from",
+    "data",
+    "profile",
+    "report",
+    "save",
+    "table",
+    "checkpoint",
+    "stress",
+    "strength",
+)
 _LOOSE_TEXT = ("window_start", "window_end", "failed_code", "sheet")  # these need no quotes
 _TABLES = {
     "priors": "prior",

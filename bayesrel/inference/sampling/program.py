@@ -77,6 +77,11 @@ class Program:
         return {name: value for name, (_, value) in {**self.data, **self.hints}.items()}
 
     @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of each of the data."""
+        return {name: _dims(*column) for name, column in self.data.items()}
+
+    @property
     def lengths(self) -> dict[str, int]:
         """The length of each dimension."""
         found: dict[str, int] = {}

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from bayesrel.demonstration.system_posterior import SystemPosterior
+from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.inference.own.model import PyMCPosterior
 from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.prior_fit import PriorFit
 from bayesrel.reporting import plots
 from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
 from bayesrel.reporting.plots import _levels, _posterior, _replicates
@@ -47,6 +49,20 @@ def _own(fit: PyMCPosterior, document: Query, query: Query) -> Iterator[Picture]
         caption = "The data should look like data simulated from the fit."
         draw = panel(plots.predictive, fit, **only(query, "ci_prob"))
         yield Picture([draw], caption, forest_height(24))
+
+
+@pictures.register(PriorFit)
+def _priors_alone(fit: PriorFit, document: Query, query: Query) -> Iterator[Picture]:
+    asked = [name for name in document["quantities"] if name in set(fit)]
+    names = [name for name in asked if _posterior.varies(fit, name)][:MOST]
+    yield Picture([panel(_posterior.prior_alone, fit, name) for name in names], height=2.8)
+    if isinstance(fit, LifePosterior) and ("where" in query or "b10" in asked):
+        options = only(query, "ci_prob", "where")
+        yield Picture(
+            [panel(x, fit, **options) for x in (plots.reliability, plots.hazard)], height=3.4
+        )
+    if fit.definition.failures is not None:
+        yield Picture([panel(_posterior.expected_failures, fit)], height=3)
 
 
 def _beside_priors(fit: Posterior, names: list[str]) -> Picture:

@@ -71,6 +71,28 @@ def prior_posterior(fit: Posterior, name: str | None = None, *, ax: Axes | None 
     return ax
 
 
+def prior_alone(fit: Posterior, name: str, *, ax: Axes | None = None) -> Axes:
+    """Draw a quantity's density in a fit of the priors alone."""
+    with np.errstate(all="ignore"):
+        scale = _Scale(fit[name], fit[name].law, 0.1)
+        ax = scale.canvas(ax, "Prior")
+        ax.set_ylim(0, 1.3 * scale.draw(ax, fit[name].law, "Prior"))
+    return ax
+
+
+def expected_failures(fit: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the numbers of failures that the priors expect from the model's own design."""
+    ax = _canvas.canvas(ax, "What the priors expect of this design", "Failures", "Probability")
+    counts = fit.definition.failures
+    top = int(np.quantile(counts, 0.99)) + 1
+    edges = np.arange(0, top + top // 40 + 2, top // 40 + 1) - 0.5
+    ax.hist(
+        counts, edges.tolist(), weights=np.full(len(counts), 1 / len(counts)), color=_canvas.BLUE
+    )
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    return ax
+
+
 def agreement(fit: Posterior, name: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a histogram of a sampled fit's draws under the exact density.
 
