@@ -13,6 +13,7 @@ import bayesrel as br
 from bayesrel.reporting.page import Page
 from validation import (
     agreement,
+    borrowing,
     causes,
     charts,
     coverage,
@@ -57,6 +58,7 @@ PARTS = {
     "Repairs": repairs,
     "Imperfect repair": imperfect,
     "Degradation": degradation,
+    "An earlier fit as the prior": borrowing,
     "Systems": systems,
     "Decisions": decisions,
     "Calibration": simulations,

@@ -34,7 +34,8 @@ class PriorFit(Posterior):
         self, quantities: Sequence[Quantity], ci_prob: float, confidence: float | None
     ) -> dict[str, Any]:
         """The JSON of some quantities. The first is that of the opening sentence."""
-        found = self.document(quantities, ci_prob) | {"method": "prior", "seed": None}
+        found = self.document(quantities, ci_prob)
+        found.update(method="prior", seed=None)
         found["checks"] = [check for check in found["checks"] if check["name"] == "quadrature"]
         if confidence is not None:
             found |= self.bounds_on(quantities[0], _input.probability("confidence", confidence))

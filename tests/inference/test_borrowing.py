@@ -46,7 +46,7 @@ def histories(seed, systems, end):
 def test_reference_values(name, weight, doubt, b10, evidence, applies):
     fit = life(name).with_prior_from(life("old").exact(), weight, doubt).exact()
     found = fit.to_dict()
-    assert [fit["b10"].prob_below(x) for x in b10] == pytest.approx([0.05, 0.5, 0.95], abs=5e-4)
+    assert [fit["b10"].prob_above(x) for x in b10] == pytest.approx([0.95, 0.5, 0.05], abs=5e-4)
     assert found["log_marginal_likelihood"] == pytest.approx(evidence, abs=1e-3)
     assert found["prob_prior_applies"] == pytest.approx(applies, abs=5e-4)
     assert found["prior_worth"] == pytest.approx({"failures": 19 * weight, "units": 60 * weight})

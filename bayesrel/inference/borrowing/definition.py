@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def _made(alone: Definition, earlier: Earlier) -> Definition:
     first = earlier.chain[0][0]
     carried = _restated(first, alone, first).with_data(alone.data)
     # A subject's results ask its own kind of definition for more than the core knows of.
-    made = object.__new__(_kind(type(carried)))
+    made = object.__new__(_kind(cast(Any, type(carried))))
     vars(made).update(vars(carried), alone=alone, earlier=earlier)
     if "oldest" in vars(made):  # what the earlier units reached is no extrapolation
         made.oldest = max(made.oldest, *(vars(each)["oldest"] for each, _ in earlier.chain))

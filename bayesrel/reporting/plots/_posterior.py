@@ -89,7 +89,7 @@ def expected_failures(fit: Any, *, ax: Axes | None = None) -> Axes:
     ax.hist(
         counts, edges.tolist(), weights=np.full(len(counts), 1 / len(counts)), color=_canvas.BLUE
     )
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params("x", integer=True)
     return ax
 
 
