@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel import _beta, _input
-from bayesrel import _plans as plans
+from bayesrel import _beta, _input, plans
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import percent, plural
-from bayesrel._plans import Case, Plan, Trials
+from bayesrel.plans import Case, Plan, Trials
 
 _NO_ASSURANCE = "A distribution-free plan has no prior, so it has no assurance."
 

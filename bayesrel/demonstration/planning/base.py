@@ -6,13 +6,12 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
-from bayesrel import _input
-from bayesrel import _plans as plans
+from bayesrel import _input, plans
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import figure, percent, plural
-from bayesrel._plans import Case, Plan
 from bayesrel.demonstration.planning import risks
 from bayesrel.inference.result import Check
+from bayesrel.plans import Case, Plan
 from bayesrel.priors import Prior, parse
 
 NO_PRIOR = "Assurance, the prior probability of passing, needs a proper prior, so none is given."

@@ -8,15 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesrel import _input
-from bayesrel import _plans as plans
+from bayesrel import _input, plans
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import figure, percent, plural
-from bayesrel._plans import Case
 from bayesrel.demonstration.planning import base, mesh, risks
 from bayesrel.demonstration.planning.life_test import Belief, LifeTest, Shapes
 from bayesrel.inference import view
 from bayesrel.inference.result import Check
+from bayesrel.plans import Case
 from bayesrel.priors import Prior, fixed, parse
 from bayesrel.priors._kinds import Fixed
 

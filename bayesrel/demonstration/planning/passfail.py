@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel import _input
-from bayesrel import _plans as plans
+from bayesrel import _input, plans
 from bayesrel._input import plural
-from bayesrel._plans import Case, Trials
 from bayesrel.demonstration.planning import base, risks
+from bayesrel.plans import Case, Trials
 from bayesrel.priors import Prior
 from bayesrel.priors._kinds import Beta, Piecewise
 from bayesrel.priors._robust import Mixture

@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel import _input
-from bayesrel import _plans as plans
+from bayesrel import _input, plans
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, percent
-from bayesrel._plans import Case
 from bayesrel.demonstration import conflict
 from bayesrel.demonstration.planning import base, risks
 from bayesrel.inference import view
 from bayesrel.inference.exact.on_grid import OnGrid
 from bayesrel.inference.exact.quadrature import Grid, around, integrate
+from bayesrel.plans import Case
 from bayesrel.priors import Prior
 from bayesrel.priors._kinds import Gamma, Power
 

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel import _input
-from bayesrel import _plans as plans
+from bayesrel import _input, plans
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array
-from bayesrel._plans import Test
 from bayesrel.demonstration.planning import mesh
+from bayesrel.plans import Test
 from bayesrel.priors import Prior
 
 MEANINGS = {

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bayesrel._plans import Plan
 from bayesrel.demonstration.regression_fits import RegressionPosterior
+from bayesrel.plans import Plan
 from bayesrel.reporting import plots
 from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
 from bayesrel.reporting.gallery.posterior import any_posterior

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel._input import percent
-from bayesrel._plans import Plan
+from bayesrel.plans import Plan
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, COLOURS, DASHES, GREY, MARKERS, canvas
 from bayesrel.tolerance.posterior import TolerancePosterior
