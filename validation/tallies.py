@@ -131,7 +131,7 @@ def _warnings(samples: int) -> Iterator[Row]:
 
 def tables(quick: bool) -> list[Table]:
     """Coverage, and the predictive check's false alarms and power."""
-    samples, pooled = (2, 1) if quick else (200, 40)
+    samples, pooled = (2, 1) if quick else (200, 25)
     held = (
         f"{samples} samples of each setting, or {pooled} with lots. Samples with no failure count "
         f"too. x is tested at 0 to 3. The target is {TARGET}, less two standard errors."

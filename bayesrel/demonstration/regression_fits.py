@@ -191,10 +191,10 @@ def _opening(definition: Regression, document: Document) -> str:
         parts.append(view.bounded(document, what, is_age) + beyond + view.few_failures(document))
     if "versus" in document:
         what = "MTBF" if is_age else "odds of passing"
-        claim = f"{{one}} has {{ratio}} times the {what} of {{other}}"
+        claim = f"a unit with {{one}} has {{ratio}} times the {what} of one with {{other}}"
         parts.append(comparing.sentence(document, definition.ratio, claim))
     if not parts:
         names = _lead(definition, ())
         stated = listing(f"{name} is {view.stated(document, name)}" for name in names)
-        parts.append(f"{stated}; a positive one means a better product")
+        parts.append(f"the coefficient {stated}; a positive one means a better product")
     return "; ".join(parts)
