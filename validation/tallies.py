@@ -84,8 +84,11 @@ def coverage(kind: str, setting: Setting, samples: int) -> Array:
 
     @cache
     def bounds(failures: tuple[int, ...]) -> list[float]:
-        model = _model(kind, setting, failures).definition
-        draws = model.complete(model.answer.draw(np.random.default_rng(0), 2000))
+        whole = _model(kind, setting, failures)
+        if (model := whole.definition).no_exact:
+            draws = whole.sample(500, cores=1, random_seed=0).draws.variables
+        else:
+            draws = model.complete(model.answer.draw(np.random.default_rng(0), 2000))
         units = (model.condition(where) for where, _ in setting.asked)
         return [np.quantile(model.part.log_scale(draws, unit), 0.1) for unit in units]
 
