@@ -72,12 +72,13 @@ def tables(quick: bool) -> list[Table]:
         Table(
             "Repairs: coverage of the default priors",
             f"The share of {size} simulated histories whose 90% lower bound and 90% interval held "
-            "the true current MTBF.",
-            list(_coverage(size)),
+            "the true current MTBF. The target is 85%.",
+            [*_coverage(size), *_both_bounds(size)],
         ),
         Table(
             "Repairs: how often the checks warn",
-            f"The share of {size} simulated histories in which each check of a fit warned.",
+            f"The share of {size} simulated histories in which each check of a fit warned. "
+            "The targets are 1% for a right model, and 80% for the check that should see a fault.",
             list(_warnings(size)),
         ),
     ]
@@ -94,10 +95,22 @@ def _coverage(size: int) -> Iterator[Row]:
                 fit = draws.solved(model, 10, 0)
             below.append(1 - fit.quantity(model.quantities()[0]).prob_above(truth.mtbf))
         shares = np.array(below)
-        yield Row(f"{process}, {truth}: bound", None, float((shares > 0.1).mean()), 0)
-        yield Row(
-            f"{process}, {truth}: interval", None, float((abs(shares - 0.5) < 0.45).mean()), 0
-        )
+        held = {"bound": shares > 0.1, "interval": abs(shares - 0.5) < 0.45}
+        for what, each in held.items():
+            item, known = f"{process}, {truth}: {what}", truth == Truth(1, 1, 3)
+            yield Row.share(item, float(each.mean()), size, 0.85, known=known)
+
+
+def _both_bounds(size: int) -> Iterator[Row]:
+    """The power law, fitted to a log-linear truth."""
+    for seed, truth in enumerate([Truth(1, 30, trend=3), Truth(20, 3, trend=2, youngest=0.3)]):
+        rng, held = np.random.default_rng([6, seed]), np.zeros(2)
+        for _ in range(size):
+            found = br.RepairModel(truth.draw(rng)).exact().to_dict()
+            own, other = found["lower_bound"], found.get("rival_lower_bound", found["lower_bound"])
+            held += np.array([own["value"], min(own["value"], other["value"])]) < truth.mtbf
+        yield Row.share(f"power on {truth}: its own bound", held[0] / size, size, 0.85, known=True)
+        yield Row.share(f"power on {truth}: the lower of two bounds", held[1] / size, size, 0.85)
 
 
 def _only_repaired(data: RepairData) -> RepairData:
@@ -111,18 +124,25 @@ def _warnings(size: int) -> Iterator[Row]:
         ("right", "power", fleet, None),
         ("right", "power", Truth(10, 3, 1.4, youngest=0.6), None),
         ("right", "constant", Truth(1, 30), None),
-        ("wrong", "constant", Truth(1, 30, 0.5), None),
-        ("wrong", "power", Truth(1, 70, trend=3.8), None),
-        ("wrong", "power", Truth(15, 5, 1.4, spread=0.7, youngest=0.6), None),
-        ("clean systems left out", "power", fleet, _only_repaired),
+        ("process", "constant", Truth(1, 30, 0.5), None),
+        ("process", "power", Truth(1, 70, trend=3.8), None),
+        ("predictive", "power", Truth(15, 5, 1.4, spread=0.7, youngest=0.6), None),
+        ("records", "power", fleet, _only_repaired),
     ]
-    for seed, (label, process, truth, spoil) in enumerate(cases):
+    for seed, (seen_by, process, truth, spoil) in enumerate(cases):
         rng = np.random.default_rng([2, seed])
-        warned = dict.fromkeys(("predictive", "process", "records"), 0)
+        warned = dict.fromkeys(("predictive", "process", "renewal", "records"), 0)
         for _ in range(size):
             data = truth.draw(rng)
             for check in br.RepairModel(spoil(data) if spoil else data, process).exact().checks:
                 if check.name in warned:
                     warned[check.name] += check.status == "warn"
         for name, count in warned.items():
-            yield Row(f"{label}: {process} on {truth}: {name}", None, count / size, 0)
+            item = f"{process} on {truth}{', clean systems left out' * bool(spoil)}: {name}"
+            if seen_by == name:
+                weak = bool(truth.trend or truth.spread)
+                yield Row.share(item, count / size, size, 0.8, known=weak)
+            elif seen_by == "right":
+                yield Row.share(item, count / size, size, at_most=0.01)
+            else:
+                yield Row(item, None, count / size, 0)

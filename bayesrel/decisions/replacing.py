@@ -14,6 +14,7 @@ from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, figure
 from bayesrel.decisions.base import from_draws, require_life
 from bayesrel.decisions.costs import LEAST_SAVING, MEDIAN_LIVES, Costs
+from bayesrel.decisions.overhauling import REACH, OverhaulCosts
 from bayesrel.distributions.posterior import LifePosterior, an_age
 from bayesrel.distributions.quantities import Where, where_field
 from bayesrel.inference import view
@@ -21,6 +22,7 @@ from bayesrel.inference.laws import IDENTITY, Measure
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import Check, Result, plain
 from bayesrel.inference.view import Document, Table, View
+from bayesrel.repairs.posterior import RepairPosterior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,16 +32,21 @@ _MULTIPLES = (0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 4)  # the ages in the table
 
 
 def replacement(
-    fit: LifePosterior, planned_cost: float, failure_cost: float, *, where: Where = None
+    fit: LifePosterior | RepairPosterior,
+    planned_cost: float,
+    failure_cost: float,
+    *,
+    where: Where = None,
 ) -> Replacement:
     """Find the replacement age with the least expected cost in the long run.
 
-    A unit is replaced by a new one at that age, or when it fails if that comes first.
+    A unit is replaced by a new one at that age, or when it fails if that comes first. For a fit
+    of repairs, it is the interval between overhauls that make a system new.
 
     Parameters
     ----------
     fit
-        A posterior of life data or of degradation.
+        A posterior of life data, of degradation or of repairs.
     planned_cost
         The cost of replacing a unit that works.
     failure_cost
@@ -54,6 +61,8 @@ def replacement(
     >>> round(replacement(fit, planned_cost=1, failure_cost=5).replacement_age, -1)
     40.0
     """
+    if isinstance(fit, RepairPosterior):
+        return Overhaul(fit, planned_cost, failure_cost, where)
     return Replacement(fit, planned_cost, failure_cost, where)
 
 
@@ -70,6 +79,8 @@ class Replacement(Result):
     expected_saving
         The share of the expected cost of running to failure that it saves.
     """
+
+    title = "Replacement age"
 
     def __init__(
         self, fit: LifePosterior, planned_cost: float, failure_cost: float, where: Where = None
@@ -98,7 +109,7 @@ class Replacement(Result):
         """The cost for each unit of time of replacing at any `age`, such as today's."""
         age = _input.positive("The age", age)
         rates = self.costs.at(age)[:, 0]
-        return self._quantity(f"cost_rate({age:.15g})", rates, self._population.beyond(age))
+        return self._quantity(f"cost_rate({age:.15g})", rates, self._beyond(age))
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -134,7 +145,7 @@ class Replacement(Result):
         """How `to_dict` is shown."""
         definition = self.fit.definition
         return View(
-            "Replacement age",
+            self.title,
             self._sentence(document),
             [self._by_age(document["ci_prob"]), *view.usual_tables(document)],
             {"": definition.equations()},
@@ -146,6 +157,19 @@ class Replacement(Result):
         """The middle of the table and the plot: the best age, or else a typical life."""
         typical = float(np.median(self.costs.median))
         return self.replacement_age or min(typical or np.inf, 2 * self._population.oldest)
+
+    @property
+    def oldest(self) -> float:
+        """The greatest age that was observed."""
+        return self._population.oldest
+
+    @property
+    def longest(self) -> float:
+        """The greatest age that has a cost."""
+        return np.inf
+
+    def _beyond(self, age: float) -> str | None:
+        return self._population.beyond(age)
 
     def _remarks(self) -> Iterator[str]:
         yield f"Decision: {self._sentence(self.to_dict())}."
@@ -187,8 +211,10 @@ class Replacement(Result):
         for multiple in _MULTIPLES:
             digits = 4 if multiple == 1 else 2
             age = float(f"{multiple * self.central_age:.{digits}g}")
+            if age > self.longest:
+                break
             rate = self.cost_rate(age)
-            better = float(self._beats(rate.draws).mean())
+            better = float(self._beats(self.costs.at(age)[:, 0]).mean())  # draw by draw
             rows.append([age, rate.mean, *rate.interval(ci_prob), self._saving(rate.draws), better])
         header = ["age", "expected_cost", "lower", "upper", "expected_saving", "prob_better"]
         return Table(header, rows, "Cost for each unit of time, by the age of replacement")
@@ -237,6 +263,78 @@ class Replacement(Result):
         if falls > 0.5:
             reason += f": the failure rate falls with age, with probability {_share(falls)}"
         return reason
+
+
+class Overhaul(Replacement):
+    """When to overhaul a repairable system. Its `replacement_age` is the interval."""
+
+    title = "Overhaul interval"
+    fit: Any
+    costs: Any
+
+    def __init__(
+        self, fit: RepairPosterior, planned_cost: float, failure_cost: float, where: Where = None
+    ) -> None:
+        self.fit, self.where, model = fit, where, fit.definition
+        self.planned_cost = _input.positive("The planned cost", planned_cost)
+        self.failure_cost = _input.positive("The failure cost", failure_cost)
+        self._draws = fit.draws.steady(1000 if model.repair == "minimal" else 500)
+        self.costs = OverhaulCosts(model, self._draws, where, self.planned_cost, self.failure_cost)
+        self.replacement_age = age = self.costs.best
+        self._rates = self.costs.to_failure if age is None else self.costs.at(age)[:, 0]
+        self.prob_better = float(self._beats(self._rates).mean())
+        self.expected_saving = self._saving(self._rates) if age else 0.0
+
+    @property
+    def central_age(self) -> float:
+        return float(self.replacement_age or self.fit.definition.age)
+
+    @property
+    def oldest(self) -> float:
+        return float(self.fit.definition.data.longest_cycle)
+
+    @property
+    def longest(self) -> float:
+        return float(self.costs.ages[-1])
+
+    def _beyond(self, age: float) -> str | None:
+        model = self.fit.definition
+        remarks = [model.beyond(age), self.where and model.condition(self.where).remark]
+        return "; ".join(filter(None, remarks)) or None
+
+    @cached_property
+    def _quantities(self) -> dict[str, Quantity]:
+        age, never, late = (
+            self.replacement_age,
+            self.costs.to_failure,
+            self._beyond(self.costs.until),
+        )
+        rows = [("cost_rate", self._rates, self._beyond(age) if age else late)]
+        rows += [("run_to_failure_cost_rate", never, late)]
+        rows += [("saving", never - self._rates, late)] if age else []
+        return {row[0]: self._quantity(*row) for row in rows}
+
+    def _own_notes(self) -> Iterator[str]:
+        yield (
+            "Costs are long-run averages, without discounting. An overhaul is taken to make a "
+            "system new, and the failure cost is that of one repair. run_to_failure_cost_rate is "
+            f"what repairs cost once a system has run for {figure(self.costs.until)} with no "
+            "overhaul; under wear-out it rises further."
+        )
+
+    def _sentence(self, document: Document) -> str:
+        if self.replacement_age is None:
+            longest = view.with_unit(figure(REACH * self.fit.definition.age, 3), document)
+            return f"do not overhaul, since no interval up to {longest} is expected to save money"
+        every, until = (
+            view.with_unit(figure(float(f"{x:.3g}")), document)
+            for x in (self.replacement_age, self.costs.until)
+        )
+        return (
+            f"overhaul every {every}: that is expected to cost {_share(self.expected_saving)} less "
+            f"than repairs do after {until} without one{view.extrapolated(document, 'saving')}, "
+            f"and is cheaper with probability {_share(self.prob_better)}"
+        )
 
 
 def _share(value: float) -> str:

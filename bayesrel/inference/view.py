@@ -84,6 +84,7 @@ def usual_tables(document: Document) -> Iterator[Table]:
 def _kind_of_bound(key: str, document: Document) -> str:
     kinds = {"exact": "exact", "classical": "classical", "parts": "from the components"}
     kinds["joint"] = "all tests in one likelihood"
+    kinds["rival"] = "by the other process"
     methods = {"sample": "sampled", "mle": "likelihood ratio"}
     method = methods.get(document.get("method", ""), "Bayesian")
     return kinds.get(key.split("_")[0], method)

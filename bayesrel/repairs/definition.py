@@ -100,10 +100,7 @@ class Repairs(OfRepairs):
 
     def quantities(self) -> Sequence[Measure]:
         age, tails, data = self.reference_time, self.tails, self.data
-        beyond = None
-        if not data.entry.min() <= age <= data.oldest:
-            watched = f"{figure(data.entry.min())} to {figure(data.oldest)}"
-            beyond = f"age {figure(age)} is outside those observed, {watched}"
+        beyond = self.beyond(age)
 
         def of(name: str, score: Any, order: float, remark: str | None = None) -> Measure:
             return Measure(name, lambda v: score(self.curve(v)), LOG, order, False, remark)
@@ -165,6 +162,12 @@ class Repairs(OfRepairs):
     def tails(self) -> Tails:
         """Which moments are finite."""
         return Tails(self.data, self.priors, self.level)
+
+    def rival(self) -> Repairs:
+        """The same model with the other process that has a trend."""
+        other = "power" if self.process is LOGLINEAR else "loglinear"
+        priors = {k: x for k, x in self.priors.items() if k not in ("shape", "change", "scale")}
+        return Repairs(self.data, priors, **self.options | {"process": other})
 
     def require_proper(self) -> None:
         self.tails.require_proper(self._anchor[1])

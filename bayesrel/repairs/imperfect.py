@@ -127,20 +127,11 @@ class ImperfectRepairs(OfRepairs, Assembled):
         known = {p.name: p.measure for p in self.part.parameters(1.0)} | dict(listed)
         return known[_input.choose("quantity", name, known)]
 
-    def beyond(self, age: float) -> str | None:
-        """A remark, if no system was watched at that age since new or an overhaul."""
-        youngest, oldest = self.data.gaps.since.min(), self.data.longest_cycle
-        if youngest <= age <= oldest:
-            return None
-        since = " since new or an overhaul" if self.data.overhauls else ""
-        watched = f"{figure(youngest)} to {figure(oldest)}"
-        return f"age {figure(age)}{since} is outside those observed, {watched}"
-
     def probes(self) -> Sequence[Measure]:
         def mtbf(v: Variables) -> Array:
             return self.log_mtbf(self.assembly.located(v), self.age)
 
-        known = self.predictor is None and len(self.free) > 1
+        known = self.predictor is None and len(self.space.free) > 1
         return [*super().probes(), *[Measure("current_mtbf", mtbf, LOG, 0, False)] * known]
 
     def maximum_given(self, held: Mapping[str, Prior]) -> Maximum:

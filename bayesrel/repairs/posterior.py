@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from bayesrel import _input
-from bayesrel._errors import InputError
+from bayesrel._errors import InputError, NoAnswerError
 from bayesrel.distributions.quantities import Where
+from bayesrel.inference import draws as drawing
 from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
+from bayesrel.inference.parameters import bind
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import plain
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ALL, _WORST = 100, 20  # JSON lists every system of a fleet this small, and so many of a larger
+_ALIKE = 0.9  # the ratio down to which two bounds say the same
 
 
 class RepairPosterior(Posterior):
@@ -104,6 +107,12 @@ class RepairPosterior(Posterior):
         extra = self.bounds_on(named["current_mtbf"], confidence) if "current_mtbf" in named else {}
         better = named["life_ratio"].settled.prob_above(1) if question.pair else None
         extra |= {"prob_improving": self.prob_improving, **question.fields(better)}
+        if (rival := self._rival) and "lower_bound" in extra:
+            ours, theirs = named["current_mtbf"].settled, rival.lower_bound(confidence)
+            if not _ALIKE < theirs / ours.lower_bound(confidence) < 1 / _ALIKE:
+                process = "power" if "change" in self.priors else "loglinear"
+                other = {"value": theirs, "process": process}
+                extra["rival_lower_bound"] = extra["lower_bound"] | other
         quantities = list(named.values())
         if horizon is not None:
             quantities += filter(None, self._ahead(horizon, question.where))
@@ -144,6 +153,21 @@ class RepairPosterior(Posterior):
         if not question.where:
             return {name: self[name] for name in self}
         return {measure.name: self.quantity(measure) for measure in question.measures}
+
+    @cached_property
+    def _rival(self) -> Quantity | None:
+        """The MTBF under the other process, unless the data or a prior on the trend rule it out."""
+        model, check = self.definition, next((x for x in self.checks if x.name == "process"), None)
+        if not (type(model) is Repairs and check and check.values and model.trend_name):
+            return None
+        default = bind(model.parameters(), None)[model.trend_name]
+        stated = str(model.priors[model.trend_name]) != str(default)
+        if stated or check.values["log_likelihood_gain"] < -check.values["limit"]:
+            return None
+        try:
+            return drawing.solved(other := model.rival(), 10, 0).quantity(other.quantities()[0])
+        except NoAnswerError:
+            return None
 
     @cached_property
     def _predictions(self) -> Predictions:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,22 @@ _WORK, _BLOCK = 4_000_000, 250_000  # gaps simulated for a forecast, and held at
 class _Counted(Sample):
     def quantile(self, p: Array) -> Array:
         return np.quantile(self.scores, p, method="inverted_cdf")
+
+
+def from_new(model: ImperfectRepairs, v: Variables, where: Where, ages: Array) -> Array:
+    """For each draw, the mean number of repairs by each of `ages`, with no overhaul."""
+    life: Any = model.life({name: x[:, None] for name, x in v.items()}, model.condition(where))
+    if model.repair == "minimal":
+        return life.hazard_until(ages)
+    size, rng = len(v["scale"]), np.random.default_rng(0)
+    each = 1 + np.median(ages[-1] * np.exp(-model.log_mtbf(v, ages[-1] / 2, where)))
+    copies = int(np.clip(2 * _WORK / size / each, 2, 500))
+    steps = histories.run(life, 0.0, 0.0, np.full(copies, ages[-1]), rng, 6 * _WORK)
+    later = np.zeros((size, len(ages) + 1))
+    for new in islice(steps, 1, None):  # the first failure needs no simulation
+        at = new.path // copies, np.searchsorted(ages, new.start + new.length)
+        np.add.at(later, at, np.where(np.isinf(new.used), np.inf, new.repaired / copies))
+    return later.cumsum(axis=1)[:, :-1] + np.exp(life.log_cdf(ages))
 
 
 class Simulated(Predictions):

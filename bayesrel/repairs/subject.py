@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
-from bayesrel._input import Array, Origin
+from bayesrel._input import Array, Origin, figure
 from bayesrel.distributions.quantities import Where, where_field
 from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.laws import Measure, Variables
@@ -65,6 +65,16 @@ class OfRepairs(Definition):
     def find(self, name: str, listed: Mapping[str, Measure]) -> Measure:
         """One of the `listed` quantities, or one that a summary leaves out."""
         raise NotImplementedError
+
+    def beyond(self, age: float) -> str | None:
+        """A remark, if no system was watched at that age since new or an overhaul."""
+        data = self.data
+        youngest = (data.gaps.since if data.overhauls else data.entry).min()
+        if youngest <= age <= data.longest_cycle:
+            return None
+        since = " since new or an overhaul" if data.overhauls else ""
+        watched = f"{figure(youngest)} to {figure(data.longest_cycle)}"
+        return f"age {figure(age)}{since} is outside those observed, {watched}"
 
     def notes(self) -> Iterator[str]:
         yield from self.origin.notes

@@ -62,6 +62,10 @@ def sentence(document: Document) -> str:
         parts.append(view.bounded(document, "it", is_age=True))
     else:
         parts.append(view.bounded(document, mtbf, is_age=True))
+    if rival := document.get("rival_lower_bound"):
+        name = "the power law" if rival["process"] == "power" else "a log-linear rate"
+        bound = view.at_least(rival["value"])
+        parts.append(f"under {name}, which the data do not rule out, that bound is {bound}")
     if "horizon" in document:
         horizon = view.with_unit(figure(document["horizon"]), document)
         count = view.stated(document, "repairs")

@@ -15,6 +15,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.cli import main
 from validation.imperfect import Fleet
+from validation.repairs import Truth
 
 DATA = Path(__file__).parents[1] / "data" / "joined"
 KNOWN = json.loads((DATA / "repairs.json").read_text())
@@ -289,3 +290,58 @@ def test_each_system_may_have_an_effect_of_its_own():
     worst = (data.totals / data.end).argmax()
     assert fit.mtbf({"system": str(worst)}).median < fit["current_mtbf"].median
     assert fit.repairs(0.5).median == pytest.approx(0.5 * (data.totals / data.end).sum(), rel=0.2)
+
+
+def test_the_overhaul_interval_under_minimal_repair_is_the_textbooks():
+    priors = {"shape": "fixed(2.5)", "scale": "between(0.29999,0.30001)"}
+    best = 0.3 * (2 / (1.5 * 1)) ** (1 / 2.5)  # Barlow and Hunter's
+    for overhaul in (math.inf, 0.8):
+        fit = br.RepairModel(
+            drawn("minimal", 4, 2.5, 0.3, overhaul=overhaul), priors=priors
+        ).exact()
+        found = br.decisions.replacement(fit, planned_cost=2, failure_cost=1)
+        assert found.replacement_age == pytest.approx(best, rel=0.01)
+        assert found["cost_rate"].mean == pytest.approx(2 * 2.5 / 1.5 / best, rel=1e-3)
+        assert found.prob_better == 1
+
+
+def test_overhauls_under_perfect_repair_follow_the_renewal_function():
+    priors = {"shape": "fixed(3)", "scale": "between(0.29999,0.30001)"}
+    fit = br.RepairModel(drawn("perfect", 4, 3, 0.3), priors=priors, repair="perfect").exact()
+    found, life = br.decisions.replacement(fit, 0.1, 1), stats.weibull_min(3, scale=0.3)
+    ages = np.linspace(0, 1, 2001)
+    mass = once = np.diff(life.cdf(ages + 0.00025), prepend=0)
+    renewals = 0
+    for _ in range(12):
+        renewals, mass = renewals + mass.cumsum(), np.convolve(mass, once)[: len(ages)]
+    costs = (0.1 + renewals[1:]) / ages[1:]
+    assert found.replacement_age == pytest.approx(ages[1:][costs.argmin()], rel=0.02)
+    assert found.cost_rate(1).mean == pytest.approx(costs[-1], rel=0.003)
+    assert found.expected_saving == pytest.approx(1 - costs.min() * life.mean(), abs=0.003)
+    assert br.decisions.replacement(fit, 1, 1).replacement_age is None
+
+
+def test_no_overhaul_pays_at_a_constant_rate():
+    fit = br.RepairModel(drawn("minimal", 4, 1, 0.1), "constant").exact()
+    found = br.decisions.replacement(fit, 0.1, 1)
+    assert (found.replacement_age, found.prob_better) == (None, 0)
+    assert "do not overhaul" in found.view(found.to_dict()).sentence
+
+
+def test_both_bounds_are_shown_where_the_data_cannot_choose_a_process():
+    data = Truth(1, 30, trend=3).draw(np.random.default_rng(0))
+    fit, other = (br.RepairModel(data, name).exact() for name in ("power", "loglinear"))
+    found = fit.to_dict()
+    assert found["rival_lower_bound"]["value"] == other["current_mtbf"].lower_bound()
+    assert "under a log-linear rate" in fit.view(found).sentence
+    clear = Truth(1, 2000, 0.5).draw(np.random.default_rng(0))
+    assert "rival_lower_bound" not in br.RepairModel(clear).exact().to_dict()
+
+
+def test_the_table_of_intervals_agrees_with_the_answer():
+    engines = br.read_repairs(br.example("valve_seats"))
+    found = br.decisions.replacement(br.RepairModel(engines).exact(), 0.5, 1)
+    assert 0.5 < found.prob_better < 1
+    assert found.to_dict()["by_age"][4]["prob_better"] == pytest.approx(
+        found.prob_better, abs=0.002
+    )

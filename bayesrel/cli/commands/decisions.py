@@ -11,7 +11,7 @@ import bayesrel as br
 from bayesrel import _limits
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import positive, printable
-from bayesrel.cli.commands import degradation, life, study
+from bayesrel.cli.commands import degradation, life, repairs, study
 from bayesrel.cli.commands.base import (
     FITTING,
     OUTPUT,
@@ -29,6 +29,7 @@ _COSTS = ("planned_cost", "failure_cost")
 _SIDES = ("stress", "strength")
 _OF_A_LIFE = ("at", "b_life", "where", "common_cause", "own_priors")
 _FITS = {"fit": life.COMMANDS["fit"], "degradation": degradation.COMMANDS["degradation"]}
+_REPLACED = _FITS | {"repairs": repairs.COMMANDS["repairs"]}
 _REFITTING = ("method", *SAMPLER, "cores", "seed")
 _ALWAYS = ("where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
 
@@ -82,7 +83,7 @@ def _replace(given: Given) -> Outcome:
     costs = [positive(flag(name), given.need(name)) for name in _COSTS]
     query, path = query_of(given), given.get("data", "")
     if _is_study(path) or Path(path).suffix.lower() == ".nc":
-        fit, where = _opened({"": path}, given, ["data", "save", *_COSTS])[""]
+        fit, where = _opened({"": path}, given, ["data", "save", *_COSTS], _REPLACED)[""]
     else:
         fit, where = fitted(life.life, given, mle=False), {}
     where |= query.pop("where", {})
@@ -127,7 +128,8 @@ def or_from_fits(tested: Command, tests: Mapping[str, Command]) -> Command:
 
 COMMANDS = {
     "replace": Command(
-        "Find the age at which to replace a unit. FILE may also be a saved fit or a study.",
+        "Find the age at which to replace a unit. FILE may also be a saved fit or a study, "
+        "of repairs too, for the interval between overhauls.",
         (*life.LIFE, *FITTING, "family", *_COSTS),
         _replace,
         life.life,

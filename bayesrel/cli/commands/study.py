@@ -26,12 +26,14 @@ _PATHS = (
     "stress",
     "strength",
 )
-_LOOSE_TEXT = ("window_start", "window_end", "failed_code", "sheet")  # these need no quotes
+# These need no quotes.
+_LOOSE_TEXT = ("window_start", "window_end", "failed_code", "overhaul_code", "sheet")
 _TABLES = {
     "priors": "prior",
     "columns": "column",
     "column": "column",
     "where": "where",
+    "versus": "versus",
     "parts": "part",
     "common_cause": "common_cause",
 }
@@ -96,7 +98,7 @@ def _options(content: dict[str, Any], commands: Mapping[str, Command]) -> tuple[
 
 def _pairs(table: str, key: str, value: Any) -> list[tuple[str, str]]:
     values = value if isinstance(value, list) else [value]
-    if table in ("where", "common_cause"):
+    if table in ("where", "versus", "common_cause"):
         values = [label(item) if isinstance(item, int | float) else item for item in values]
     if not all(isinstance(item, str) for item in values):
         raise InputError(

@@ -113,4 +113,4 @@ class Repair(Wrapper):
         return (1 - kept) * (cycle - gap)
 
     def assumptions(self) -> Iterator[str]:
-        yield f"By this model {KINDS[self.name]}."
+        yield f"Under --repair {self.name}, {KINDS[self.name]}."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bayesrel.decisions.replacing import Replacement
+from bayesrel.decisions.replacing import Overhaul, Replacement
 from bayesrel.decisions.stress_strength import Interference
 from bayesrel.decisions.system import SystemLife
 from bayesrel.distributions.posterior import LifePosterior
@@ -29,7 +29,10 @@ def _forecast(result: Forecast, document: Query, query: Query) -> Iterator[Pictu
 def _replacement(result: Replacement, document: Query, query: Query) -> Iterator[Picture]:
     options = only(query, "ci_prob")
     yield Picture([panel(plots.replacement, result, **options)], height=4.4)
-    yield _fitted(result.fit, options | {"where": result.where})
+    if isinstance(result, Overhaul):
+        yield Picture([panel(plots.mean_cumulative, result.fit, **options)], height=4.2)
+    else:
+        yield _fitted(result.fit, options | {"where": result.where})
 
 
 @pictures.register(SystemLife)

@@ -109,10 +109,10 @@ def replacement(result: Replacement, *, ci_prob: float = 0.9, ax: Axes | None = 
     """
     _canvas.require(result, Replacement, "the result of decisions.replacement")
     definition, best = result.fit.definition, result.replacement_age
-    ages = np.linspace(0.02, 3, 150) * result.central_age
+    ages = np.linspace(0.02, 3, 150) * min(result.central_age, result.longest / 3)
     rates, to_failure = result.costs.at(ages), result.costs.to_failure.mean()
-    title, unit = "The cost of each replacement age", definition.origin.unit
-    ax = canvas(ax, title, with_unit("Replacement age", unit), "Cost for each unit of time")
+    title, unit = f"The cost of each {result.title.lower()}", definition.origin.unit
+    ax = canvas(ax, title, with_unit(result.title, unit), "Cost for each unit of time")
     ax.plot(ages, rates.mean(axis=0), color=BLUE, label="Expected cost")
     upper = _band(ax, ages, rates, ci_prob, BLUE, f"{percent(ci_prob)} credible band")
     ax.axhline(to_failure, color=RED, linestyle="--", label="Running to failure")
@@ -122,7 +122,7 @@ def replacement(result: Replacement, *, ci_prob: float = 0.9, ax: Axes | None = 
         )
     top = max(1.5 * to_failure, 1.1 * upper[len(ages) // 3 :].max())
     ax.set(xlim=(0, ages[-1]), ylim=(0, top))
-    _canvas.shade_beyond(ax, definition.oldest, ages[-1])
+    _canvas.shade_beyond(ax, result.oldest, ages[-1])
     _canvas.legend(ax, "above", 3)
     return ax
 
