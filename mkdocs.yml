@@ -47,6 +47,6 @@ nav:
       - planning.md
       - classification.md
       - fleet.md
-  - Methods for any model: [priors.md, checks.md, comparison.md, exact.md, own-models.md]
+  - Methods for any model: [priors.md, checks.md, comparison.md, quantities.md, exact.md, own-models.md]
   - Reference: [commands.md, api.md, files.md, reports.md, tables.md, saved.md, upgrading.md]
   - The software: [validation.md, performance.md, architecture.md]

@@ -12,6 +12,8 @@ from ._errors import NoAnswerError as NoAnswerError
 from ._saved import load as load
 from ._saved import save as save
 from ._version import __version__ as __version__
+from .decisions.contrasts import Contrast as Contrast
+from .decisions.contrasts import contrast as contrast
 from .degradation.model import DegradationModel as DegradationModel
 from .degradation.reading import read_degradation as read_degradation
 from .demonstration.passfail import PassFailModel as PassFailModel
@@ -24,14 +26,17 @@ from .describing import describe as describe
 from .fleet.data import FleetData as FleetData
 from .fleet.model import FleetModel as FleetModel
 from .fleet.reading import read_fleet as read_fleet
+from .inference.many import Quantities as Quantities
 from .inference.own.model import PyMCModel as PyMCModel
 from .inference.posterior import Posterior as Posterior
 from .inference.quantity import Quantity as Quantity
+from .inference.quantity import derive as derive
 from .inference.result import Check as Check
 from .inference.studies.calibration import Calibration as Calibration
 from .inference.studies.calibration import calibrate as calibrate
 from .inference.studies.comparison import Comparison as Comparison
 from .inference.studies.comparison import compare as compare
+from .lifetime.as_life import as_life as as_life
 from .lifetime.data import LifetimeData as LifetimeData
 from .lifetime.model import LifetimeModel as LifetimeModel
 from .lifetime.reading import read_lifetimes as read_lifetimes

@@ -8,7 +8,7 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
@@ -17,10 +17,16 @@ from bayesrel._errors import BayesrelError, InputError
 from bayesrel._input import Array, printable
 from bayesrel.decisions.replacing import Replacement
 from bayesrel.inference import compat, disk, export, seal
+from bayesrel.inference.averaging import Average
 from bayesrel.inference.maximum_fit import MaximumFit
+from bayesrel.inference.model import Model
+from bayesrel.inference.own.kept import Kept
+from bayesrel.inference.own.model import PyMCPosterior
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, plain
 from bayesrel.inference.sampling import Chains
+from bayesrel.inference.studies.comparison import Comparison
+from bayesrel.lifetime.as_life import Made, StatedLife
 from bayesrel.lifetime.forecasting import Forecast
 
 FORMAT = 2
@@ -35,16 +41,20 @@ _MODELS = {
     "repairs": "RepairModel",
     "imperfect_repairs": "RepairModel",
     "degradation": "DegradationModel",
+    "pymc": "PyMCModel",
 }
+_INDIRECT = ("average", "as_life")  # kinds of fit that are made from others
+Fit = TypeVar("Fit")
 _MOST_VALUES = 4 * _limits.DRAWN_VALUES + 20 * _limits.ROWS
 
 
 def save(
-    fit: Posterior | MaximumFit | Forecast | Replacement, path: str | os.PathLike[str]
+    fit: Posterior | MaximumFit | Forecast | Replacement | Comparison, path: str | os.PathLike[str]
 ) -> None:
     """Write a fit, with its data, model, priors, draws and checks, to one netCDF file.
 
-    A write that fails leaves an older file whole. Of a forecast or a replacement, its fit is saved.
+    A write that fails leaves an older file whole. Of a forecast or a replacement, its fit is saved;
+    of a comparison, the model average. The fit of a `PyMCModel` is saved without the model.
 
     Examples
     --------
@@ -58,30 +68,14 @@ def save(
     import xarray as xr
 
     fit = fit.fit if isinstance(fit, Forecast | Replacement) else fit
+    fit = fit.averaged() if isinstance(fit, Comparison) else fit
     if not isinstance(fit, Posterior | MaximumFit):
         raise InputError("Only a fit can be saved: the result of sample, exact or mle.")
-    model = fit.model
-    if not type(model).__module__.startswith("bayesrel.") or model.definition.kind not in _MODELS:
-        raise InputError(
-            f"A {type(model).__name__} could not be loaded again, since a saved fit holds no "
-            "code. Keep its draws with fit.idata.to_netcdf."
-        )
-    spec, arrays = model.definition.state()
-    stored, texts = _encode(arrays)
-    record = {
-        # An earlier release would take such a fit for a plain one.
-        "format": 2 if {"earlier", "priors_of"} & set(spec) else 1,
-        "checksum": "sha256",
-        "versions": compat.versions(),
-        "kind": model.definition.kind,
-        "spec": spec,
-    }
-    record |= {"texts": texts, "method": fit.method, "checks": plain(fit.checks)}
-    groups = {}
-    if isinstance(fit, Posterior):
-        record |= {"seed": fit.seed, "run": fit.draws.run, "notes": fit.draws.notes}
-        groups = export.stored(fit.draws)
-    groups["model_data"] = xr.Dataset(stored)
+    record, groups = _packed(fit)
+    # An earlier release would take such a fit for a plain one, or for a damaged one.
+    later = {"earlier", "priors_of"} & set(record["spec"]) or record["kind"] in (*_INDIRECT, "pymc")
+    head = {"format": 2 if later else 1, "checksum": "sha256", "versions": compat.versions()}
+    record = head | record
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {_ATTRIBUTE: json.dumps(record, default=plain)}
     packing = {"zlib": True, "complevel": 1, "fletcher32": True}  # a checksum for other readers
@@ -99,6 +93,37 @@ def save(
         file.writelines([content.getbuffer(), seal.of(content.getbuffer())])
 
 
+def _packed(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A fit's record and its groups. Those of an average's fits are inside its own."""
+    import xarray as xr
+
+    model, definition = fit.model, fit.model.definition
+    ours = type(model).__module__.startswith("bayesrel.")
+    if not (isinstance(fit, PyMCPosterior) or (ours and definition.kind in (*_MODELS, *_INDIRECT))):
+        raise InputError(
+            f"A {type(model).__name__} could not be loaded again, since a saved fit holds no "
+            "code. Keep its draws with fit.idata.to_netcdf."
+        )
+    if isinstance(definition, Made) and definition.stated.own:
+        raise InputError(
+            f"The family {definition.name} is your own, and a saved fit holds no code. Save the "
+            "fit that gave its parameters, and call as_life again after loading that."
+        )
+    spec, arrays = (Kept.of(fit) if isinstance(fit, PyMCPosterior) else definition).state()
+    stored, texts = _encode(arrays)
+    record = {"kind": definition.kind, "spec": spec, "texts": texts, "method": fit.method}
+    record["checks"], groups = plain(fit.checks), {}
+    if isinstance(fit, Posterior):
+        record |= {"seed": fit.seed, "run": fit.draws.run, "notes": fit.draws.notes}
+        groups = export.stored(fit.draws)
+    groups["model_data"] = xr.Dataset(stored)
+    for number, member in enumerate(fit.fits.values() if isinstance(fit, Average) else ()):
+        own, inner = _packed(member)
+        record.setdefault("fits", []).append(own)
+        groups |= {f"fit_{number}_{k}": x for k, x in inner.items() if k != "log_likelihood"}
+    return record, groups
+
+
 def _encode(arrays: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, list[str]]]:
     """Text becomes codes, since netCDF cannot hold a missing string or a zero character."""
     import pandas as pd
@@ -113,8 +138,17 @@ def _encode(arrays: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, list
     return stored, texts
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+@overload
+def load(path: str | os.PathLike[str]) -> Posterior | MaximumFit | Any: ...
+@overload
+def load(path: str | os.PathLike[str], kind: type[Fit]) -> Fit: ...
+def load(path: str | os.PathLike[str], kind: type = object) -> Any:
     """Read a saved fit. It answers new queries and makes reports without sampling again.
+
+    Parameters
+    ----------
+    kind
+        The class that it must have, such as `LifetimePosterior`. An editor then knows its members.
 
     Raises
     ------
@@ -158,9 +192,12 @@ def load(path: str | os.PathLike[str]) -> Any:
                 for key, group in groups.items()
             }
         try:
-            return _rebuild(record, arrays)
+            fit = _rebuild(record, arrays)
         except BayesrelError as error:
             raise ValueError(error) from None
+        if not isinstance(fit, kind):
+            raise InputError(f"{name} holds a {type(fit).__name__}, not a {kind.__name__}.")
+        return fit
     except BayesrelError:
         raise
     except Exception as error:  # HDF5 and a changed record can fail in any way
@@ -174,14 +211,25 @@ def _rebuild(record: dict[str, Any], groups: dict[str, dict[str, Array]]) -> Any
     arrays = groups.get("model_data", {})
     for name, texts in record["texts"].items():
         arrays[name] = np.array([*texts, None], dtype=object)[arrays[name]]
-    kind = getattr(importlib.import_module("bayesrel"), _MODELS[record["kind"]])
-    model = kind.reopened(record["spec"], arrays)
+    spec, verdicts = record["spec"], [Check(**check) for check in record["checks"]]
+    if record["kind"] == "average":
+        fits = {}
+        for number, (name, own) in enumerate(zip(spec["names"], record["fits"], strict=True)):
+            prefix = f"fit_{number}_"
+            inner = {k.removeprefix(prefix): x for k, x in groups.items() if k.startswith(prefix)}
+            fits[name] = _rebuild(own, inner)
+        return Average.of(fits, spec["weights"], spec["query"], verdicts, record["notes"])
+    model: Any
+    if record["kind"] == "as_life":
+        model = Model(Made.restore(spec, arrays))
+    else:
+        kind = getattr(importlib.import_module("bayesrel"), _MODELS[record["kind"]])
+        model = kind.reopened(spec, arrays)
     if record["method"] == "mle":
         return model.mle()
     run, variables = record["run"], groups["posterior"]
     if any(x.shape[:2] != (run.get("chains", 1), run["draws"]) for x in variables.values()):
         raise ValueError("the draws do not match the sampler's settings")
     chains = Chains(variables, groups.get("sample_stats", {}))
-    verdicts = [Check(**check) for check in record["checks"]]
     fields = (record["method"], record["seed"], run, chains, record["notes"], verdicts)
-    return model.fit_of(*fields)
+    return StatedLife(model, *fields) if record["kind"] == "as_life" else model.fit_of(*fields)

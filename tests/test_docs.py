@@ -76,18 +76,34 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+def notebook(name):
+    """Run a notebook's code, and give each cell with the value of its last line."""
+    names = {}
+    for cell in json.loads(read(f"notebooks/{name}.ipynb"))["cells"]:
+        if cell["cell_type"] == "code":
+            body = ast.parse("".join(cell["source"])).body
+            last = body.pop().value if isinstance(body[-1], ast.Expr) else ast.Constant(None)
+            exec(ast.unparse(body), names)
+            yield cell, eval(ast.unparse(last), names)
+
+
 def test_the_notebook_runs_and_holds_no_outputs(scratch):
-    cells = json.loads(read("notebooks/fans.ipynb"))["cells"]
-    names, shown = {}, []
-    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
-        assert cell["outputs"] == []
-        body = ast.parse("".join(cell["source"])).body
-        last = body.pop().value if isinstance(body[-1], ast.Expr) else ast.Constant(None)
-        exec(ast.unparse(body), names)
-        value = eval(ast.unparse(last), names)
-        shown.append(value._repr_html_() if hasattr(value, "_repr_html_") else repr(value))
-    assert "agreement" in shown[1]
+    cells, values = zip(*notebook("fans"), strict=True)
+    assert not any(cell["outputs"] for cell in cells)
+    assert "agreement" in values[1]._repr_html_()
     assert br.load("fans.nc").forecast(2000).spares(0.95) == 9
+
+
+@pytest.mark.slow
+def test_the_executed_notebook_shows_the_figures_of_today(scratch):
+    held = 0
+    for cell, value in notebook("bearings"):
+        assert cell["execution_count"]
+        if isinstance(value, br.Quantity):
+            shown = "".join(cell["outputs"][-1]["data"]["text/plain"])
+            assert shown.splitlines()[0] == repr(value).splitlines()[0]
+            held += 1
+    assert held
 
 
 def test_the_reference_names_every_command_and_option():

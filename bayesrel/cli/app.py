@@ -36,7 +36,7 @@ _OTHER = "Other questions"
 # The panels of --help, in order. A command that is not named here goes under _OTHER.
 _QUESTIONS = {
     "What is in my file?": ("describe", "examples"),
-    "How long do units last?": ("fit", "compare", "degradation", "tolerance"),
+    "How long do units last?": ("fit", "compare", "contrast", "degradation", "tolerance"),
     "What will fail next, and what should I do?": ("forecast", "repairs", "replace"),
     "What did a test show?": ("passfail", "rate"),
     "How much testing is enough?": ("plan",),
@@ -222,8 +222,11 @@ def _add(
         about = "CSV, TSV or a workbook; - reads standard input."
         argument = typer.Argument(None, metavar="FILE", help=about, show_default=False)
         parameters.append(parameter("data", str | None, argument))
+    if "fits" in wanted:
+        argument = typer.Argument(metavar="A B", help=OPTIONS["fits"].help, show_default=False)
+        parameters.append(parameter("fits", list[str], argument))
     for key, option in OPTIONS.items():
-        if key in wanted:
+        if key in wanted - {"fits"}:
             kind = list[option.kind] if option.repeats else option.kind  # type: ignore[name-defined]
             declared = typer.Option(
                 None,

@@ -30,6 +30,10 @@ _QUESTION = {
     "families": Option(
         str, "A,B", "Default: weibull, lognormal, loglogistic and exponential.", True
     ),
+    "weights": Option(str, "NAME", "For the model average: pseudo-bma (default) or stacking."),
+    "leave_out": Option(str, "COL", "Cross-validate by leaving out this column's groups whole."),
+    "fits": Option(str, "A B", "Two saved fits (.nc) or studies (.toml).", True),
+    "quantity": Option(str, "NAME", "What to contrast. Default: B10, the MTBF or the reliability."),
     "mode": Option(str, "COL", "The column of failure modes; each gets its own life."),
     "process": Option(
         str, "NAME", "power (default), constant or loglinear. Several are compared.", True

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesrel.distributions.life import Life
 from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.distributions.quantities import Population, Where, valid_where, where_field
 from bayesrel.inference import checks, view
+from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.posterior import Posterior
@@ -43,11 +45,11 @@ def require_life(fit: Any, what: str) -> LifePosterior:
     return fit
 
 
-def from_draws(measure: Measure, variables: Variables) -> Quantity:
+def from_draws(measure: Measure, variables: Variables, basis: Basis | None = None) -> Quantity:
     """A quantity whose figures come from these draws."""
     with np.errstate(all="ignore"):
         scores = measure.score(variables)
-    return Quantity(measure, lambda: scores, None, True)
+    return Quantity(measure, lambda: scores, None, True, basis)
 
 
 @dataclass(frozen=True)
@@ -87,15 +89,17 @@ def sources(fits: Mapping[str, Fit], where: Where, source: Any) -> dict[str, Sou
     if where and not known:
         raise InputError("where needs a formula or a group, and none of these fits has one.")
     shared = {choose("column", column, known): value for column, value in where.items()}
+    orders: dict[int, Array] = {}
     drawn: dict[int, Variables] = {}
     alike: Counter[int] = Counter()  # two fits of equal data are still two
 
     def draws(fit: Posterior) -> Variables:
+        if id(root := fit.draws.root) not in orders:  # lives made from one fit share its order
+            orders[id(root)] = root.order(DRAWS, alike[root.identity])
+            alike[root.identity] += 1
         if id(fit) not in drawn:
-            steady = fit.draws.steady(DRAWS)
-            order = fit.draws.order(DRAWS, alike[fit.draws.identity])
-            alike[fit.draws.identity] += 1
-            drawn[id(fit)] = {key: x[order % len(x)] for key, x in steady.items()}
+            order = orders[id(root)]
+            drawn[id(fit)] = {k: x[order % len(x)] for k, x in fit.draws.steady(DRAWS).items()}
         return drawn[id(fit)]
 
     found = {}
@@ -108,6 +112,8 @@ def sources(fits: Mapping[str, Fit], where: Where, source: Any) -> dict[str, Sou
 
 def columns_of(fit: Any) -> Iterable[str]:
     """The columns that `where` may name for a fit."""
+    if isinstance(fit, LifePosterior):
+        return fit.columns
     definition: Any = getattr(fit, "definition", None)
     definition = getattr(definition, "inner", definition)  # of a fit of the priors alone
     if isinstance(definition, Assembled) and definition.predictor:
@@ -122,6 +128,7 @@ class Joint(Result):
 
     def __init__(self, fits: Mapping[str, Fit], where: Where, source: Any = life_source) -> None:
         self.sources, self._where = sources(fits, where, source), dict(where or {})
+        self._basis = Basis(tuple(x for y in self.sources.values() for x in y.fit.draws.basis.fits))
         self._units = {
             name: each.fit.definition.origin.unit
             for name, each in self.sources.items()
@@ -150,6 +157,10 @@ class Joint(Result):
             for note in each.fit.notes
             if note not in each.fit.definition.origin.notes
         ]
+        for (a, one), (b, other) in combinations(self.sources.items(), 2):
+            ours, theirs = one.fit.draws, other.fit.draws
+            if ours.root is not theirs.root and {*ours.basis.fits} & {*theirs.basis.fits}:
+                notes.append(f"{a} and {b} rest on one fit in part, but are taken as independent.")
         unknown = [name for name, unit in self._units.items() if not unit]
         if unknown and len(self._units) > 1:
             notes.append(

@@ -28,6 +28,7 @@ from bayesrel.inference import streams
 from bayesrel.inference.borrowing.definition import Borrowing
 from bayesrel.inference.exact.answer import uniforms
 from bayesrel.inference.exact.conjugate import logit_beta_draws
+from bayesrel.inference.indirect import Indirect
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.posterior import Posterior
@@ -166,6 +167,8 @@ def _medians(diagram: Diagram, ages: Array) -> Array:
 
 
 def _counts_one_failure(fit: Any) -> bool:
+    if isinstance(fit.definition, Indirect):  # its priors are those of other fits
+        return False
     if isinstance(fit, SystemPosterior | RegressionPosterior | PriorFit):
         return False
     if isinstance(fit.definition, Borrowing) or any(x.startswith("spread[") for x in fit):  # pooled

@@ -18,6 +18,7 @@ from bayesrel.decisions.overhauling import REACH, OverhaulCosts
 from bayesrel.distributions.posterior import LifePosterior, an_age
 from bayesrel.distributions.quantities import Where, where_field
 from bayesrel.inference import view
+from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import IDENTITY, Measure
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import Check, Result, plain
@@ -86,6 +87,7 @@ class Replacement(Result):
         self, fit: LifePosterior, planned_cost: float, failure_cost: float, where: Where = None
     ) -> None:
         self.fit, self.where = require_life(fit, "The fit"), where
+        self._basis = Basis(fit.draws.basis.fits)
         self.planned_cost = _input.positive("The planned cost", planned_cost)
         self.failure_cost = _input.positive("The failure cost", failure_cost)
         self._population, self._draws = fit.population(where), fit.draws.steady(_DRAWS)
@@ -121,9 +123,9 @@ class Replacement(Result):
         """What a reader of this decision must know."""
         return (*self.fit.notes, *self._own_notes())
 
-    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
+    def summary(self, ci_prob: float = 0.9, *, confidence: float | None = None) -> pd.DataFrame:
         """The cost rates with and without planned replacement, and their difference."""
-        return summary_frame(self._quantities.values(), ci_prob)
+        return summary_frame(self._quantities.values(), ci_prob, confidence)
 
     def to_dict(self, ci_prob: float = 0.9) -> dict[str, Any]:
         """The decision in strict JSON's types, as the command line prints it."""
@@ -187,7 +189,9 @@ class Replacement(Result):
 
     def _in_order(self, measure: Measure) -> Quantity:
         order = self.fit.draws.order(len(self._rates))
-        return from_draws(replace(measure, score=lambda v: measure.score(v)[order]), self._draws)
+        return from_draws(
+            replace(measure, score=lambda v: measure.score(v)[order]), self._draws, self._basis
+        )
 
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:

@@ -87,7 +87,9 @@ class Interference(Joint):
             Measure("reliability", lambda _: odds, LOGIT, remark=remark),
             Measure("failure_probability", lambda _: -odds, LOGIT, remark=remark),
         ]
-        self._quantities = {measure.name: from_draws(measure, {}) for measure in measures}
+        self._quantities = {
+            measure.name: from_draws(measure, {}, self._basis) for measure in measures
+        }
 
     def __getitem__(self, name: str) -> Quantity:
         return self._quantities[_input.choose("quantity", name, self._quantities)]
@@ -106,9 +108,9 @@ class Interference(Joint):
             notes.append("A few draws decide the means, so trust only the medians and intervals.")
         return tuple(notes)
 
-    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
+    def summary(self, ci_prob: float = 0.9, *, confidence: float | None = None) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of the reliability and its complement."""
-        return summary_frame(self._quantities.values(), ci_prob)
+        return summary_frame(self._quantities.values(), ci_prob, confidence)
 
     def to_dict(self, ci_prob: float = 0.9, *, confidence: float = 0.9) -> dict[str, Any]:
         """The result in strict JSON's types. `confidence` is that of the lower bound."""

@@ -119,7 +119,9 @@ class SystemLife(Joint):
 
     def __getitem__(self, name: str) -> Quantity:
         if name == "reliability" and not self.ages:
-            return from_draws(replace(self.population.reliability(1), name=name), self.draws)
+            return from_draws(
+                replace(self.population.reliability(1), name=name), self.draws, self._basis
+            )
         measure = self.population.find(name)
         if isinstance(measure, BLife):
             return self.b_life(measure.percent)
@@ -135,7 +137,9 @@ class SystemLife(Joint):
                 f"age does not go with a pass/fail part such as {quote(self._demands[0])}: its "
                 "demand may or may not have come by then."
             )
-        return from_draws(replace(measure, remark=self._beyond(time + age)), self.draws)
+        return from_draws(
+            replace(measure, remark=self._beyond(time + age)), self.draws, self._basis
+        )
 
     def b_life(self, percent: float = 10) -> Quantity:
         """The age by which `percent` of the systems have failed; 10 gives B10."""
@@ -145,7 +149,7 @@ class SystemLife(Joint):
         if measure.name not in self._b_lives:
             found = from_draws(measure, self.draws)
             flagged = replace(measure, remark=self._beyond(found.median))
-            self._b_lives[measure.name] = Quantity(flagged, found.scores, None, True)
+            self._b_lives[measure.name] = Quantity(flagged, found.scores, None, True, self._basis)
         return self._b_lives[measure.name]
 
     def importance(self, time: float) -> dict[str, Quantity]:
@@ -160,7 +164,9 @@ class SystemLife(Joint):
         shares = dict(zip(self.sources, each, strict=True))
         ranked = sorted(shares, key=lambda name: -np.median(shares[name]))
         return {
-            name: from_draws(Measure(f"importance[{name}]", itemgetter(name), IDENTITY), shares)
+            name: from_draws(
+                Measure(f"importance[{name}]", itemgetter(name), IDENTITY), shares, self._basis
+            )
             for name in ranked
         }
 
@@ -195,9 +201,16 @@ class SystemLife(Joint):
             )
         return tuple(notes)
 
-    def summary(self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = ()) -> pd.DataFrame:
+    def summary(
+        self,
+        ci_prob: float = 0.9,
+        *,
+        at: Times = (),
+        b_lives: Times = (),
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
         """The reliability at the ages `at`, and B10 with any other `b_lives`."""
-        return summary_frame(self._asked(at, b_lives), ci_prob)
+        return summary_frame(self._asked(at, b_lives), ci_prob, confidence)
 
     def to_dict(
         self,

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from bayesrel._errors import InputError
 from bayesrel.degradation.data import DegradationData
 from bayesrel.degradation.framing import framed
 from bayesrel.degradation.paths import Paths
 from bayesrel.degradation.posterior import DegradationMaximum, DegradationPosterior
+from bayesrel.degradation.reading import read_degradation
 from bayesrel.inference.model import Model
 from bayesrel.inference.parameters import Priors
 
@@ -17,7 +20,7 @@ class DegradationModel(Model[DegradationPosterior]):
     Parameters
     ----------
     data
-        From `read_degradation`, or a `bayesrel.degradation.DegradationData`.
+        From `read_degradation`, a DataFrame that it takes, or a `DegradationData`.
     threshold
         The value at which a unit has failed, above or below the start.
     start
@@ -47,7 +50,7 @@ class DegradationModel(Model[DegradationPosterior]):
 
     def __init__(
         self,
-        data: DegradationData,
+        data: DegradationData | Any,
         threshold: float,
         *,
         start: float | None = None,
@@ -55,10 +58,12 @@ class DegradationModel(Model[DegradationPosterior]):
         transform: str | float | None = None,
         priors: Priors = None,
     ) -> None:
+        if hasattr(data, "columns"):
+            data = read_degradation(data)
         if not isinstance(data, DegradationData):
             raise InputError(
-                f"data must be what read_degradation returns, not a {type(data).__name__}. That "
-                "function reads a file or a DataFrame."
+                f"data must be a DataFrame or what read_degradation returns, not a "
+                f"{type(data).__name__}. That function reads a file."
             )
         super().__init__(framed(data, threshold, start, path, transform, priors))
 

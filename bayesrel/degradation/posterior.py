@@ -48,12 +48,19 @@ class DegradationPosterior(LifePosterior):
         """What a reader of this fit must know."""
         return (*super().notes, *self._own_notes())
 
-    def summary(self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = ()) -> pd.DataFrame:
+    def summary(
+        self,
+        ci_prob: float = 0.9,
+        *,
+        at: Times = (),
+        b_lives: Times = (),
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
         """The life quantities, the parameters, and the remaining lives with the shortest first.
 
         `at` adds the reliability at those ages, and `b_lives` those percentages besides B10.
         """
-        return summary_frame(self._asked(at, b_lives), ci_prob)
+        return summary_frame(self._asked(at, b_lives), ci_prob, confidence)
 
     def to_dict(
         self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), confidence: float = 0.9
@@ -167,9 +174,16 @@ class DegradationMaximum(MaximumFit):
             notes.append("With so few units, the spread and the intervals come out too small.")
         return tuple(notes)
 
-    def summary(self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = ()) -> pd.DataFrame:
+    def summary(
+        self,
+        ci_prob: float = 0.9,
+        *,
+        at: Times = (),
+        b_lives: Times = (),
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
         """Each quantity's estimate, standard error and likelihood-ratio interval."""
-        return self.frame(self.definition.asked(at, b_lives), ci_prob)
+        return self.frame(self.definition.asked(at, b_lives), ci_prob, confidence)
 
     def to_dict(
         self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), confidence: float = 0.9

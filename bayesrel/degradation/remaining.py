@@ -79,4 +79,4 @@ class Outlook:
             rough = self.rough[unit] if 0 < self.rough[unit] < np.inf else self.paths.oldest
             return _Law(*self.paths.own_life(self.steady, unit), np.log(rough))
 
-        return Quantity(measure, self.draws.quantity(measure).scores, law, sampled=False)
+        return Quantity(measure, self.draws.quantity(measure).scores, law, False, self.draws.basis)

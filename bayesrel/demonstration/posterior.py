@@ -9,10 +9,12 @@ import numpy as np
 from bayesrel import _input, priors
 from bayesrel._errors import InputError
 from bayesrel._input import listing
+from bayesrel.demonstration import forecasts
 from bayesrel.demonstration.outcomes import Outcome
 from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.result import plain
 from bayesrel.inference.view import Document
 from bayesrel.priors import Prior
@@ -23,6 +25,10 @@ class TallyPosterior(Posterior):
     """The posterior of a `PassFailModel` or a `FailureRateModel`."""
 
     definition: Outcome
+
+    def forecast(self, horizon: float) -> Quantity:
+        """The failures in `horizon` more trials, or exposure. With a group, of a new level."""
+        return forecasts.failures({name: self[name] for name in self if "[" not in name}, horizon)
 
     def to_dict(self, ci_prob: float = 0.9, confidence: float = 0.9) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it.

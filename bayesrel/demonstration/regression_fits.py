@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import listing
+from bayesrel.demonstration import forecasts
 from bayesrel.demonstration.regression import Regression
 from bayesrel.distributions.quantities import Where, valid_where
 from bayesrel.inference import view
@@ -42,11 +43,20 @@ class RegressionPosterior(Posterior):
         """The quantities under some conditions, by name."""
         return {m.name: self.quantity(m) for m in self.definition.asked(where, versus)}
 
+    def forecast(self, horizon: float, *, where: Where = None) -> Quantity:
+        """The failures in `horizon` more trials, or exposure, under those conditions."""
+        return forecasts.failures(self.under(where), horizon)
+
     def summary(
-        self, ci_prob: float = 0.9, *, where: Where = None, versus: Where = None
+        self,
+        ci_prob: float = 0.9,
+        *,
+        where: Where = None,
+        versus: Where = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """Median, equal-tailed interval, mean and standard deviation of each quantity."""
-        return summary_frame([*self.under(where, versus=versus).values()], ci_prob)
+        return summary_frame([*self.under(where, versus=versus).values()], ci_prob, confidence)
 
     def to_dict(
         self,
@@ -95,10 +105,15 @@ class TallyMaximum(MaximumFit):
         return {m.name: self.maximum.estimate(m) for m in self.definition.asked(where, versus)}
 
     def summary(
-        self, ci_prob: float = 0.9, *, where: Where = None, versus: Where = None
+        self,
+        ci_prob: float = 0.9,
+        *,
+        where: Where = None,
+        versus: Where = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """Each quantity's estimate, standard error and likelihood-ratio interval."""
-        return self.frame(self.definition.asked(where, versus), ci_prob)
+        return self.frame(self.definition.asked(where, versus), ci_prob, confidence)
 
     def to_dict(
         self,
@@ -110,7 +125,7 @@ class TallyMaximum(MaximumFit):
     ) -> dict[str, Any]:
         """The fit in strict JSON's types, with lower bounds where the conditions are known."""
         named = {measure.name: measure for measure in self.definition.asked(where, versus)}
-        found = self.document([*named.values()], ci_prob)
+        found = self.document([*named.values()], ci_prob, confidence)
         return found | _answers(self, named, where, versus, confidence, None)
 
     def view(self, document: Document) -> View:

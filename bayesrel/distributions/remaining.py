@@ -11,6 +11,7 @@ from bayesrel.distributions.life import FAR, Life
 from bayesrel.distributions.quantities import UNKNOWN, Population, valid_age
 from bayesrel.inference.draws import Draws
 from bayesrel.inference.exact.answer import uniforms
+from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import LOG, Link, Measure
 from bayesrel.inference.quantity import Quantity
 
@@ -56,4 +57,4 @@ def remaining_life(draws: Draws, population: Population, age: float) -> Quantity
 
     remark = population.beyond(age + median)
     measure = Measure("remaining_life", lambda _: scores(), LOG, *UNKNOWN, remark)
-    return Quantity(measure, scores, lambda: law, sampled=False)
+    return Quantity(measure, scores, lambda: law, False, Basis(draws.basis.fits))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from bayesrel._errors import InputError
 from bayesrel.fleet.banding import DEFAULT_BANDS, Bands
 from bayesrel.fleet.data import FleetData
 from bayesrel.fleet.definition import FleetDefinition
 from bayesrel.fleet.posterior import FleetPosterior
+from bayesrel.fleet.reading import read_fleet
 from bayesrel.inference.model import Model
 from bayesrel.priors._catalogue import PriorLike
 
@@ -29,6 +31,8 @@ class FleetModel(Model[FleetPosterior]):
         like rows) and ``spread`` (of each attribute's effects).
     bands
         How numeric attributes are cut into bands, as for `classify`.
+    value
+        If `data` is a DataFrame, the column to explain.
 
     Examples
     --------
@@ -44,14 +48,21 @@ class FleetModel(Model[FleetPosterior]):
 
     def __init__(
         self,
-        data: FleetData,
+        data: FleetData | Any,
         attributes: str | Sequence[str] | None = None,
         priors: Mapping[str, PriorLike] | None = None,
         *,
         bands: Bands = DEFAULT_BANDS,
+        value: str | None = None,
     ) -> None:
+        if hasattr(data, "columns") != (value is not None):
+            raise InputError(
+                "A DataFrame needs value, the column to explain; what read_fleet gives has its own."
+            )
+        if value is not None:
+            data = read_fleet(data, value, attributes=attributes)
         if not isinstance(data, FleetData):
-            raise InputError("data must be FleetData. For a file or a DataFrame, use read_fleet.")
+            raise InputError("data must be FleetData or a DataFrame. For a file, use read_fleet.")
         data.origin.refuse(
             data.values <= 0,
             data.name,

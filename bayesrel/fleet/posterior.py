@@ -47,9 +47,11 @@ class FleetPosterior(Posterior):
 
         return pd.DataFrame(self._ranking(ci_prob)).set_index("attribute")
 
-    def summary(self, ci_prob: float = 0.9, where: Where = None) -> pd.DataFrame:
+    def summary(
+        self, ci_prob: float = 0.9, where: Where = None, *, confidence: float | None = None
+    ) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of the predictions and parameters."""
-        return summary_frame(self._asked(where), ci_prob)
+        return summary_frame(self._asked(where), ci_prob, confidence)
 
     def to_dict(self, ci_prob: float = 0.9, where: Where = None) -> dict[str, Any]:
         """The fit in strict JSON's types, with ``spread_ranking`` and the unit's levels."""

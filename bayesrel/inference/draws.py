@@ -14,6 +14,7 @@ from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, frozen, plural
 from bayesrel.inference import streams
 from bayesrel.inference.definition import Definition
+from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import Law, Measure, Variables, thinned
 from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.sampling import Chains, Settings
@@ -57,6 +58,11 @@ class Draws:
     def identity(self) -> int:
         """A digest of the data, priors and options, which tells this posterior from others."""
         return streams.identity(self.definition)
+
+    @property
+    def root(self) -> Draws:
+        """The draws of which the `steady` ones are a function: these, unless they follow others."""
+        return self
 
     def rng(self, *purpose: Any) -> np.random.Generator:
         """Random numbers that no other fit, seed or `purpose` shares."""
@@ -105,7 +111,12 @@ class Draws:
         def exact() -> Law | None:
             return None if self.definition.no_exact else self.definition.answer.law(measure)
 
-        return Quantity(measure, scores, exact, self.method == "sample")
+        return Quantity(measure, scores, exact, self.method == "sample", self.basis, True)
+
+    @cached_property
+    def basis(self) -> Basis:
+        """What the quantities of these draws share. A posterior enters itself there."""
+        return Basis(draws=self)
 
     def _from_exact(self, rng: np.random.Generator, size: int) -> Variables:
         width = sum(len(labels) for _, labels in self.definition.dims().values())

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
 import itertools
 import math
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
@@ -16,6 +18,7 @@ from bayesrel._input import Array
 from bayesrel.inference import compat
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.draws import Draws
+from bayesrel.inference.indirect import Indirect
 
 _SMALL_LOG_LIKELIHOOD = 5_000_000
 Axes = Sequence[tuple[str, Sequence[Any]]]  # each axis's name and labels
@@ -78,6 +81,30 @@ def tree(draws: Draws) -> Any:
     return found
 
 
+def with_quantities(found: Any, draws: Draws, quantities: Mapping[str, Array]) -> Any:
+    """Add to a `tree` the draws of those quantities that are not among its variables yet.
+
+    The likes of ``scale[north]`` and ``scale[south]`` become one variable, with a coordinate.
+    """
+    posterior, by_stem = found["posterior"].to_dataset(), dict[str, dict[str, Array]]()
+    for name, values in quantities.items():
+        stem, _, label = name.removesuffix("]").partition("[")
+        vector = stem in posterior.data_vars and posterior[stem].ndim > 2
+        if not vector and storable(name) not in posterior.variables:
+            apart = label and stem not in posterior.variables and stem not in quantities
+            key = (stem, label) if apart else (name, "")
+            by_stem.setdefault(storable(key[0]), {})[key[1]] = values.reshape(draws.shape)
+    arrays = {k: x[""] if "" in x else np.stack([*x.values()], -1) for k, x in by_stem.items()}
+    axes = {stem: [(f"{stem}_of", list(x))] for stem, x in by_stem.items() if "" not in x}
+    found["posterior"] = posterior.assign(_by_draw(draws, arrays, axes))
+    return found
+
+
+def storable(name: str) -> str:
+    """A quantity's name as a DataTree can hold it."""
+    return name.replace("/", "∕")
+
+
 def left_out(draws: Draws) -> str | None:
     """A note, if the log-likelihood is too large to go with the draws."""
     if "count" not in draws.definition.observed() or _is_small(draws):
@@ -122,13 +149,19 @@ def axes_of(model: Any, name: str, shape: Sequence[int]) -> Axes:
     axes = []
     for i, (dim, size) in enumerate(zip(dims, shape, strict=False)):
         labels = model.coords.get(dim)
-        axes.append((dim or f"{name}_dim_{i}", range(size) if labels is None else _labels(labels)))
+        axes.append(
+            (dim or f"{name}_dim_{i}", range(size) if labels is None else labels_of(labels))
+        )
     return axes
 
 
-def _labels(given: Sequence[Any]) -> list[Any]:
-    """A MultiIndex has a tuple for each label, which no netCDF file can hold."""
-    return [",".join(map(str, x)) if isinstance(x, tuple) else x for x in given]
+def labels_of(given: Sequence[Any]) -> list[Any]:
+    """Labels that a netCDF file can hold, which the tuples of a MultiIndex are not."""
+    if all(isinstance(x, numbers.Real) for x in given) or all(
+        isinstance(x, datetime.datetime | np.datetime64) for x in given
+    ):
+        return list(given)
+    return [",".join(map(str, x)) if isinstance(x, tuple) else str(x) for x in given]
 
 
 def observed_in(model: Any) -> Labelled:
@@ -169,6 +202,8 @@ def log_likelihood(draws: Draws) -> Any:
     """The pointwise log-likelihood, as an array (chain, draw, unit)."""
     import xarray as xr
 
+    if isinstance(draws.definition, Indirect):
+        draws.definition.refuse()
     rows = _unit_rows(draws, _limits.DRAWN_VALUES)
     if rows is None:
         raise InputError(

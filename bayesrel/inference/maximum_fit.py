@@ -34,6 +34,7 @@ class MaximumFit(Result):
 
     method = "mle"
     title = "Maximum likelihood"
+    _internal = "definition maximum frame document bounds_on title"
 
     def __init__(self, model: Any) -> None:
         self.model, self.definition = model, model.definition
@@ -78,9 +79,9 @@ class MaximumFit(Result):
             notes.append("The likelihood has several peaks. This is the highest that was found.")
         return tuple(notes)
 
-    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
+    def summary(self, ci_prob: float = 0.9, *, confidence: float | None = None) -> pd.DataFrame:
         """Each quantity's estimate, standard error and likelihood-ratio interval."""
-        return self.frame(self._named.values(), ci_prob)
+        return self.frame(self._named.values(), ci_prob, confidence)
 
     def to_dict(self, ci_prob: float = 0.9) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it."""
@@ -88,11 +89,18 @@ class MaximumFit(Result):
 
     # For the rest of the package.
 
-    def frame(self, measures: Iterable[Measure], ci_prob: float) -> pd.DataFrame:
+    def frame(
+        self, measures: Iterable[Measure], ci_prob: float, confidence: float | None = None
+    ) -> pd.DataFrame:
         """The summary of some quantities."""
         import pandas as pd
 
-        return pd.DataFrame.from_dict(self._rows(measures, ci_prob), orient="index")
+        measures = list(measures)
+        rows = self._rows(measures, ci_prob)
+        if confidence is not None:
+            for measure in measures:
+                rows[measure.name]["lower_bound"] = self.maximum.lower_bound(measure, confidence)
+        return pd.DataFrame.from_dict(rows, orient="index")
 
     def document(self, measures: Sequence[Measure], ci_prob: float) -> dict[str, Any]:
         """The JSON of some quantities."""

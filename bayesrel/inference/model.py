@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import html
 from collections.abc import Mapping
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -19,12 +20,16 @@ from bayesrel.inference.definition import Definition
 from bayesrel.inference.edited import edited
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.prior_fit import PriorFit
+from bayesrel.inference.result import OnlyPublicNames
 from bayesrel.priors import Prior
+
+if TYPE_CHECKING:
+    import pymc
 
 Fit = TypeVar("Fit", bound=Posterior)
 
 
-class Model(Generic[Fit]):
+class Model(OnlyPublicNames, Generic[Fit]):
     """A generative model with its data and priors. Constructing one computes nothing.
 
     Attributes
@@ -39,6 +44,7 @@ class Model(Generic[Fit]):
     priors: Mapping[str, Prior]
     fit_type: ClassVar[type[Posterior]] = Posterior
     definition_type: ClassVar[type[Definition]]
+    _internal = "definition definition_type fit_type restored prior_types reopened holding fit_of"
 
     def __init__(self, definition: Definition) -> None:
         self._definition, self.name, self.priors = definition, definition.name, definition.priors
@@ -58,7 +64,7 @@ class Model(Generic[Fit]):
             return own
         return edited(own, self.to_pymc)
 
-    def to_pymc(self) -> Any:
+    def to_pymc(self) -> pymc.Model:
         """Build the model as a plain `pymc.Model`."""
         return self._definition.program().to_pymc()
 
@@ -188,6 +194,11 @@ class Model(Generic[Fit]):
         definition = self.definition
         data = ", ".join(f"{name} {_input.figure(x, 7)}" for name, x in definition.facts().items())
         return encodable("\n  ".join([f"{type(self).__name__}: {data}", *definition.equations()]))
+
+    def _repr_html_(self) -> str:
+        title, *lines = map(html.escape, repr(self).split("\n  "))
+        body = "\n".join(lines)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{title}</p><pre>{body}</pre></div>'
 
 
 _OWN_TO_PYMC = Model.to_pymc

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from bayesrel.priors import Prior
 if TYPE_CHECKING:
     import pandas as pd
 
+_DEFINING = ("threshold", "cycle_length")  # settings that change what a quantity means
 _MOMENTS = {"mean": "mean", "sd": "standard deviation"}
 
 
@@ -45,6 +46,11 @@ class Posterior(Result):
     """
 
     definition: Definition
+    draws_type: ClassVar[type[Draws]] = Draws
+    _internal = (
+        "definition draws draws_type quantity compared compared_sentence document "
+        "bounds_on stated_for without"
+    )
 
     def __init__(
         self,
@@ -57,7 +63,10 @@ class Posterior(Result):
         verdicts: Iterable[Check] = (),
     ) -> None:
         self.model, self.method, self.seed, self.definition = model, method, seed, model.definition
-        self.draws = Draws(self.definition, method, seed, dict(run), chains, tuple(remarks))
+        self.draws = self.draws_type(
+            self.definition, method, seed, dict(run), chains, tuple(remarks)
+        )
+        self.draws.basis.fits = (self,)
         self._made: dict[str, Quantity] = {}
         with np.errstate(all="ignore"):
             self._checks = tuple(verdicts) or (
@@ -99,9 +108,12 @@ class Posterior(Result):
             self._made[name] = self.quantity(self._named.get(name) or self._find(str(name)))
         return self._made[name]
 
-    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
-        """Median, equal-tailed interval, mean and standard deviation of each quantity."""
-        return summary_frame([self[name] for name in self], ci_prob)
+    def summary(self, ci_prob: float = 0.9, *, confidence: float | None = None) -> pd.DataFrame:
+        """Median, equal-tailed interval, mean and standard deviation of each quantity.
+
+        `confidence` adds each one's ``lower_bound``, from the exact answer where there is one.
+        """
+        return summary_frame([self[name] for name in self], ci_prob, confidence)
 
     def to_dict(self, ci_prob: float = 0.9) -> dict[str, Any]:
         """The fit in strict JSON's types, as the command line prints it."""
@@ -132,9 +144,10 @@ class Posterior(Result):
     def idata(self) -> Any:
         """The fit as an `xarray.DataTree` with ArviZ's groups; levels are coordinates.
 
-        It holds ``log_likelihood`` where that is small; otherwise see `log_likelihood`.
+        The posterior holds the summary's quantities beside the parameters. There is a
+        ``log_likelihood`` where that is small; otherwise see `log_likelihood`.
         """
-        return export.tree(self.draws)
+        return self._tree()
 
     def to_arviz(self, predictive: str | None = None) -> Any:
         """A copy of `idata`, as whatever type the installed ArviZ's own functions take.
@@ -145,7 +158,7 @@ class Posterior(Result):
             Adds replicates, with one age for each life: ``"observed"`` as the data were seen, for
             ``loo_pit``; or ``"uncensored"``, for ``plot_ppc_censored``.
         """
-        tree = export.tree(self.draws)
+        tree = self._tree()
         if note := export.left_out(self.draws):
             warnings.warn(note, stacklevel=2)
         if predictive is not None:
@@ -162,6 +175,15 @@ class Posterior(Result):
         """The quantities that a comparison sets side by side, the main one first."""
         return [self[name] for name, measure in self._named.items() if measure.level in (None, -1)]
 
+    def stated_for(self, where: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The conditions that the `compared` quantities hold for, when asked for at `where`."""
+        settings = self.definition.settings()
+        return {**where, **{key: settings[key] for key in _DEFINING if key in settings}}
+
+    def without(self, rows: Any) -> Definition | None:
+        """The same model and priors, with nothing observed in those rows; None if it has none."""
+        return None
+
     def compared_sentence(self, document: Document) -> str:
         """How a comparison words its averaged answer."""
         name = next(iter(document["quantities"]))
@@ -174,7 +196,7 @@ class Posterior(Result):
         definition, rows = self.definition, summary_rows(quantities, ci_prob)
         notes = list(self.notes)
         verdicts = {check.name: check for check in self.checks}
-        verdicts["extrapolation"] = checks.extrapolation(q.measure for q in quantities)
+        verdicts["extrapolation"] = self._extrapolation(q.measure for q in quantities)
         found = {
             "model": definition.name,
             "method": self.method,
@@ -194,7 +216,7 @@ class Posterior(Result):
             # A quantity can need more of the grid than the posterior itself does.
             errors = (getattr(q.law, "error", 0.0) for q in quantities)
             answer = definition.answer
-            verdicts["quadrature"] = checks.quadrature(answer, max(answer.error, *errors))
+            verdicts["quadrature"] = checks.quadrature(answer, max([answer.error, *errors]))
         elif lead and not definition.no_exact:
             found["exact_quantities"] = {q.name: q.settled.figures(ci_prob) for q in lead}
             notes.append(
@@ -246,8 +268,15 @@ class Posterior(Result):
     def _named(self) -> dict[str, Measure]:
         return {measure.name: measure for measure in self.definition.quantities()}
 
+    def _tree(self) -> Any:
+        quantities = {name: self[name].draws for name in self}
+        return export.with_quantities(export.tree(self.draws), self.draws, quantities)
+
     def _beyond_the_data(self) -> Check:
-        return checks.extrapolation(map(self._flagged, self._named.values()))
+        return self._extrapolation(map(self._flagged, self._named.values()))
+
+    def _extrapolation(self, measures: Iterable[Measure]) -> Check:
+        return checks.extrapolation(measures)
 
     def _explain_nulls(self, rows: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
         reasons: dict[str, list[str]] = {}

@@ -6,12 +6,12 @@ import html
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from bayesrel._console import encodable
-from bayesrel._input import figure
+from bayesrel._input import figure, listing
 from bayesrel.inference.view import Document, View, frame_table
 
 if TYPE_CHECKING:
@@ -76,8 +76,20 @@ def plain(value: Any) -> Any:
     return value
 
 
-class Result:
+class OnlyPublicNames:
+    """Keeps from an editor's completions the names that only the rest of the package needs."""
+
+    _internal: ClassVar[str] = ""  # parted by spaces; each class adds its own
+
+    def __dir__(self) -> list[str]:
+        hidden = " ".join(vars(kind).get("_internal", "") for kind in type(self).__mro__).split()
+        return [name for name in super().__dir__() if name not in hidden]
+
+
+class Result(OnlyPublicNames):
     """Base of every result. Subclasses give `summary` and `to_dict`."""
+
+    _internal = "view"
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -115,3 +127,24 @@ class Result:
         items = "".join(f"<li>{html.escape(remark)}</li>" for remark in self._remarks())
         # The classes keep a notebook from reading a user's "$" as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{table}<ul>{items}</ul></div>'
+
+
+def worst_verdicts(results: Mapping[str, Result]) -> list[Check]:
+    """For each check, its worst verdict on any of these results."""
+    by_check: dict[str, dict[str, Check]] = {}
+    for name, result in results.items():
+        for check in result.checks:
+            by_check.setdefault(check.name, {})[name] = check
+    return list(map(_worst, by_check.values()))
+
+
+def _worst(verdicts: Mapping[str, Check]) -> Check:
+    worst = min(verdicts.values(), key=lambda check: WORST_FIRST.index(check.status))
+    names = [name for name, check in verdicts.items() if check.status == worst.status]
+    if worst.status == "pass":
+        message = f"Passed for {listing(names)}."
+    elif len({verdicts[name].message for name in names}) == 1:
+        message = f"{listing(names)}: {worst.message}"
+    else:
+        message = f"{names[0]}: {worst.message} Likewise for {listing(names[1:])}."
+    return Check(worst.name, worst.status, message, {k: c.status for k, c in verdicts.items()})

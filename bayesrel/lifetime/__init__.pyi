@@ -7,3 +7,4 @@ from .model import LifetimeModel as LifetimeModel
 from .observing import observe as observe
 from .posterior import LifetimePosterior as LifetimePosterior
 from .simulation import simulate as simulate
+from .stated import Family as Family

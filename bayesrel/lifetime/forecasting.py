@@ -16,6 +16,7 @@ from bayesrel._input import Array, figure, percent, plural
 from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.distributions.quantities import Times, Where, several
 from bayesrel.inference import view
+from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import IDENTITY, Measure, Sample, Variables, thinned
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import Check, Result, plain
@@ -104,7 +105,8 @@ class Forecast(Quantity, Result):
         self._size = max(min(_REPLICATES, _WORK // self._at_risk.cohorts), 1000)
         self._draws = fit.draws.steady(min(self._size, _DRAWS))
         counts, self._chances = self._simulate(0, self.horizon, self._size)
-        super().__init__(self._measure("failures", counts), lambda: counts, None, True)
+        basis = Basis(fit.draws.basis.fits)
+        super().__init__(self._measure("failures", counts), lambda: counts, None, True, basis)
         self.law = _Counts(counts)
 
     def spares(self, service_level: float = 0.9) -> int:
@@ -116,7 +118,9 @@ class Forecast(Quantity, Result):
         """The cost of all the claims."""
         if self.claim_cost is None:
             raise InputError("A cost needs claim_cost, as in fit.forecast(12, claim_cost=80).")
-        return _counted(self._measure("cost", self.scores() * self.claim_cost))
+        cost = _counted(self._measure("cost", self.scores() * self.claim_cost))
+        cost.basis = self.basis
+        return cost
 
     def by_period(self, ci_prob: float = 0.9) -> pd.DataFrame:
         """The failures in each period: median, interval and mean, and their expected cost."""
@@ -138,9 +142,9 @@ class Forecast(Quantity, Result):
         """What a reader of this forecast must know."""
         return (*self.fit.notes, *self._own_notes())
 
-    def summary(self, ci_prob: float = 0.9) -> pd.DataFrame:
+    def summary(self, ci_prob: float = 0.9, *, confidence: float | None = None) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of the failures, and of their cost."""
-        return summary_frame(self._totals, ci_prob)
+        return summary_frame(self._totals, ci_prob, confidence)
 
     def to_dict(
         self,

@@ -75,10 +75,13 @@ class MaximumLikelihood(MaximumFit):
         where: Where = None,
         age: float | None = None,
         versus: Where = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """Estimates, standard errors and likelihood-ratio intervals, asked as of a posterior."""
         return self.frame(
-            self._asked(self.definition.question(at, b_lives, where, age, versus)), ci_prob
+            self._asked(self.definition.question(at, b_lives, where, age, versus)),
+            ci_prob,
+            confidence,
         )
 
     def to_dict(

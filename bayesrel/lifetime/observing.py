@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import Any
 
 import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
-from bayesrel.distributions import families
 from bayesrel.inference.symbolic import pt
 from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.stated import FamilyLike, Stated
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
 from bayesrel.modelling.schemes.lifetimes.scheme import Lifetimes
 
 
 def observe(
-    name: str, family: str, data: LifetimeData, *, scale: Any, shape: Any = None, sigma: Any = None
+    name: str,
+    family: FamilyLike,
+    data: LifetimeData,
+    *,
+    scale: Any = None,
+    shape: Any = None,
+    sigma: Any = None,
+    **others: Any,
 ) -> Any:
     """Add truncated, censored life data to a PyMC model of your own.
 
@@ -26,10 +32,10 @@ def observe(
     name
         The observed variable's name. Its values are (lower, upper) pairs, one for each unit.
     family
-        ``weibull``, ``lognormal``, ``loglogistic``, ``exponential``, ``frechet`` or ``gamma``.
-    scale, shape, sigma
-        Numbers or tensors: scalars, or one value for each row of `data`. The lognormal takes
-        `sigma`, and the exponential neither.
+        Any that `LifetimeModel` takes, such as ``defective(weibull)``, or a `Family` of your own.
+    scale, shape, sigma, others
+        Its parameters, under a fit's names; ``shape_1`` stands for ``shape[1]``. Numbers or
+        tensors: scalars, or one value for each row of `data`.
 
     Returns
     -------
@@ -44,9 +50,8 @@ def observe(
     >>> model.observed_RVs
     [life]
     """
-    law = families.with_a_scale(family)
-    given = {key: value for key, value in [("shape", shape), ("sigma", sigma)] if value is not None}
-    own = law.shape_among(given)
+    stated = Stated(family)
+    given = stated.bind({"scale": scale, "shape": shape, "sigma": sigma} | others)
     if not isinstance(data, LifetimeData):
         raise InputError(f"data must be LifetimeData, not {_input.quote(type(data).__name__)}.")
     given_rows = Rows.of(data)
@@ -55,8 +60,6 @@ def observe(
     row = scheme.watching.row
 
     def per_unit(key: str, value: Any) -> Any:
-        if isinstance(value, numbers.Real):
-            value = np.float64(_input.positive(key, value))
         tensor = pt.as_tensor(value).astype("float64")
         if tensor.type.shape not in [(), (None,), (len(data),)]:
             raise InputError(
@@ -65,13 +68,10 @@ def observe(
             )
         return pt.specify_shape(tensor, len(data))[row] if tensor.ndim else tensor
 
-    values = [
-        pt.log(per_unit("scale", scale)),
-        per_unit(str(law.shape_name), 1 if own is None else own),
-    ]
+    values = {key: per_unit(key, value) for key, value in given.items()}
     arrays = {key: np.array(value) for key, (_, value) in scheme.data().items()}
-    variable = scheme.observe(law.life(*values), arrays, name, dims=None)
+    variable = scheme.observe(stated.life(values), arrays, name, dims=None)
     # By these, PyMCModel knows its data, and can be compared with a LifetimeModel.
-    variable.tag.records, variable.tag.row = data, row
-    variable.tag.observed = given_rows.columns()
+    alike = not any(value.ndim for value in values.values())
+    variable.tag.life_data = given_rows.columns(), row, data, alike
     return variable

@@ -7,28 +7,25 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from bayesrel import _input
+from bayesrel.distributions.averaged import AveragedLife
 from bayesrel.distributions.posterior import LifePosterior
-from bayesrel.distributions.quantities import Times, Where, is_many, several, valid_where
+from bayesrel.distributions.quantities import Times, Where, is_many, several
+from bayesrel.inference.averaging import average_type
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.view import Document
 from bayesrel.lifetime import classical, sentences
+from bayesrel.lifetime.data import subset
 from bayesrel.lifetime.definition import LifeDefinition
 from bayesrel.lifetime.forecasting import Forecast
+from bayesrel.lifetime.indirect import AveragedRecords
 from bayesrel.lifetime.quantities import Question
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class LifetimePosterior(LifePosterior):
-    """The posterior of a `LifetimeModel`.
-
-    With a formula, `where` states the unit's conditions, as in ``{"kv": 20}``. With a group it may
-    name a level; otherwise the answer is for a new level. Ages are in the data's unit.
-    """
-
-    definition: LifeDefinition
+class Forecasting(LifePosterior):
+    """A life fit whose definition knows the running units."""
 
     @overload
     def forecast(self, horizon: float, **options: Any) -> Forecast: ...
@@ -43,6 +40,16 @@ class LifetimePosterior(LifePosterior):
         found = [Forecast(self, time, **options) for time in several(horizon)]
         return found if is_many(horizon) else found[0]
 
+
+class LifetimePosterior(Forecasting):
+    """The posterior of a `LifetimeModel`.
+
+    With a formula, `where` states the unit's conditions, as in ``{"kv": 20}``. With a group it may
+    name a level; otherwise the answer is for a new level. Ages are in the data's unit.
+    """
+
+    definition: LifeDefinition
+
     def life_ratio(self, where: Where = None, *, versus: Where = None) -> Quantity:
         """Life at `where` over life at `versus`, such as an acceleration factor."""
         return self.quantity(self.definition.life_ratio(where, versus))
@@ -56,17 +63,17 @@ class LifetimePosterior(LifePosterior):
         where: Where = None,
         age: float | None = None,
         versus: Where = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of the parameters and life quantities.
 
         `at` adds the reliability at those ages, and `b_lives` those percentages besides B10. `age`
         adds the remaining life of a unit that works at that age, and `at` then counts from it.
         `versus` changes some of the conditions, and adds ``life_ratio``: life at `where` over life
-        there.
+        there. `confidence` adds each quantity's one-sided ``lower_bound``.
         """
-        return summary_frame(
-            self._asked(self.definition.question(at, b_lives, where, age, versus)), ci_prob
-        )
+        question = self.definition.question(at, b_lives, where, age, versus)
+        return summary_frame(self._asked(question), ci_prob, confidence)
 
     def to_dict(
         self,
@@ -101,12 +108,11 @@ class LifetimePosterior(LifePosterior):
 
     def compared(self, *, at: Times = (), where: Where = None) -> list[Quantity]:
         """What a comparison sets side by side. Other models may use other columns of `where`."""
-        definition, data, conditions = self.definition, self.definition.data, {}
-        named = definition.predictor.named if definition.predictor else {}
-        used = {column: name for name, column in named.items()}
-        for name, value in valid_where(where).items():
-            if (column := _input.choose("column", name, data.covariates)) in used:
-                conditions[used[column]] = value
+        definition, data, conditions = (
+            self.definition,
+            self.definition.data,
+            self.own_conditions(where),
+        )
         if definition.predictor and definition.predictor.columns and not where:
             return []
         unit, ages = definition.population(conditions), several(at)
@@ -116,6 +122,13 @@ class LifetimePosterior(LifePosterior):
         usual = unit.reliability(float(f"{middle or definition.oldest:.2g}"))
         return [self.quantity(unit.b_life(10)), self.quantity(usual)]
 
+    def without(self, rows: Any) -> LifeDefinition:
+        """Those units stay in the design, as new ones, so that every prior means what it did."""
+        data = self.definition.data
+        blank = {"lower": 0.0, "upper": np.inf, "entry": 0.0, "cutoff": np.inf, "end": np.nan}
+        columns = {name: np.where(rows, x, getattr(data, name)) for name, x in blank.items()}
+        return self.definition.with_data(subset(data, np.arange(len(data)), **columns))
+
     def _asked(self, question: Question) -> list[Quantity]:
         found = [self.quantity(measure) for measure in self.definition.asked(question)]
         if question.age is not None:
@@ -124,3 +137,12 @@ class LifetimePosterior(LifePosterior):
 
     def _sentence(self, document: Document) -> str:
         return sentences.opening(self.definition, document)
+
+
+class AveragedLifetime(AveragedLife, Forecasting):
+    """The average of several fits of the same life data."""
+
+    definition_type = AveragedRecords
+
+
+average_type.register(LifetimePosterior, lambda fit: AveragedLifetime)

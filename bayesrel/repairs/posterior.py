@@ -53,6 +53,10 @@ class RepairPosterior(Posterior):
         """The number of repairs if every system still in service runs `horizon` longer."""
         return self._ahead(horizon).repairs
 
+    def forecast(self, horizon: float) -> Quantity:
+        """The same as `repairs`, under the name that every fit's prediction has."""
+        return self.repairs(horizon)
+
     def mtbf(self, where: Where = None) -> Quantity:
         """``current_mtbf``, for a system under some conditions."""
         if isinstance(self.definition, ImperfectRepairs):
@@ -66,10 +70,17 @@ class RepairPosterior(Posterior):
         raise InputError('State what to compare with, as in versus={"design": "A"}.')
 
     def summary(
-        self, ci_prob: float = 0.9, *, where: Where = None, versus: Where = None
+        self,
+        ci_prob: float = 0.9,
+        *,
+        where: Where = None,
+        versus: Where = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """Median, interval, mean and standard deviation of each quantity, at `where`."""
-        return summary_frame(self._asked(self.definition.question(where, versus)).values(), ci_prob)
+        return summary_frame(
+            self._asked(self.definition.question(where, versus)).values(), ci_prob, confidence
+        )
 
     def frailty(self, system: Any) -> Quantity:
         """The factor by which a system's rate of repairs exceeds the average."""

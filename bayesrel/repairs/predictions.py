@@ -16,6 +16,7 @@ from bayesrel._input import Array, figure
 from bayesrel.distributions.quantities import Where
 from bayesrel.inference.draws import Draws
 from bayesrel.inference.exact.answer import uniforms
+from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import IDENTITY, LOG, SURVIVAL, Law, Link, Measure, Variables, invert
 from bayesrel.inference.quantity import Quantity
 from bayesrel.repairs.definition import Repairs
@@ -180,7 +181,9 @@ class Predictions:
         return np.clip(found, 0, _VAST)
 
     def _quantity(self, measure: Measure, law: Callable[[], Law]) -> Quantity:
-        return Quantity(measure, lambda: measure.score(self.draws.variables), law, False)
+        # A frailty is drawn with the parameters. Counts for two horizons are not drawn together.
+        basis = Basis(self.draws.basis.fits) if measure.level is None else self.draws.basis
+        return Quantity(measure, lambda: measure.score(self.draws.variables), law, False, basis)
 
     @cached_property
     def expected(self) -> Array:

@@ -55,9 +55,9 @@ def ordered(data: Any, units: int | None) -> Ordered:
     """Validate failure times, or an object shaped like `LifetimeData`."""
     if isinstance(data, Ordered):
         return data
-    if hasattr(data, "columns") or isinstance(data, str):
+    if isinstance(data, str):
         raise InputError(
-            "data must be failure times or LifetimeData. For a file or a DataFrame, use "
+            "data must be failure times, LifetimeData or a DataFrame. For a file, use "
             "read_lifetimes."
         )
     if all(hasattr(data, name) for name in ("lower", "upper", "entry", "count")):

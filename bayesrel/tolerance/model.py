@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from bayesrel._errors import InputError
 from bayesrel.inference.model import Model
 from bayesrel.tolerance.data import ordered
 from bayesrel.tolerance.gaps import Gaps
@@ -16,8 +17,8 @@ class ToleranceModel(Model[TolerancePosterior]):
     Parameters
     ----------
     data
-        Failure times, or `LifetimeData`. Every unit must have run from new, and none may have
-        left the test before the last failure.
+        Failure times, `LifetimeData` or a DataFrame of them. Every unit must have run from new, and
+        none may have left the test before the last failure.
     units
         With failure times from a test that was stopped early: the number of units on test.
 
@@ -31,5 +32,11 @@ class ToleranceModel(Model[TolerancePosterior]):
     name = "tolerance"
     definition_type, fit_type = Gaps, TolerancePosterior
 
-    def __init__(self, data: Any, *, units: int | None = None) -> None:
+    def __init__(self, data: Any, *, units: int | None = None, priors: Any = None) -> None:
+        if priors:
+            raise InputError("A distribution-free bound has no parameter, so it takes no priors.")
+        if hasattr(data, "columns"):
+            from bayesrel.lifetime.reading import read_lifetimes
+
+            data = read_lifetimes(data)
         super().__init__(Gaps(ordered(data, units)))

@@ -55,8 +55,8 @@ def test_sampling_is_checked_calibrated_and_reported(tmp_path, monkeypatch):
     br.report(fit, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "sampler alone" in page and "shares no likelihood" not in page
-    with pytest.raises(br.InputError, match="holds no code"):
-        br.save(fit, tmp_path / "fit.nc")
+    br.save(fit, tmp_path / "fit.nc")
+    assert br.load(tmp_path / "fit.nc").summary().equals(fit.summary())
     result = br.calibrate(RATES, 30, draws=100, tune=100, chains=1, random_seed=0)
     assert status(result, "calibration") == "pass"
 

@@ -6,6 +6,7 @@ import bayesrel as br
 from bayesrel._errors import InputError
 from bayesrel.cli.commands import (
     compare,
+    contrast,
     decisions,
     degradation,
     demonstration,
@@ -24,6 +25,7 @@ _SUBJECTS = (
     life,
     forecast,
     compare,
+    contrast,
     repairs,
     degradation,
     decisions,

@@ -106,7 +106,7 @@ def used_columns(given: Given) -> list[str]:
 
 def lifetimes(given: Given) -> Any:
     """Life data, with just the covariates that the model uses."""
-    covariates = used_columns(given)
+    covariates = list(dict.fromkeys([*used_columns(given), *given.pick("leave_out").values()]))
     window = given.pick(*WINDOW, "mode", "profile")
     return br.read_lifetimes(source(given), covariates=covariates, **window, **reading(given))
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import bayesrel as br
 from bayesrel._errors import InputError
+from bayesrel._input import listing
 from bayesrel.cli.commands import degradation, demonstration, life, repairs
 from bayesrel.cli.commands.base import (
     FILE,
@@ -38,8 +39,19 @@ def _processes(given: Given) -> Iterator[Any]:
     return repairs.candidates(Given({"process": [usual]} | given))
 
 
-_SHARED = (*FILE, "prior", "method", *SAMPLER, "seed", "ci_prob", *WORKERS, *OUTPUT)
-_LIVES = _Subject("life data", (*life.LIFE, "families", "at"), life.candidates)
+_OF_THE_AVERAGE = ("confidence", "weights", "save")
+_SHARED = (
+    *FILE,
+    "prior",
+    "method",
+    *SAMPLER,
+    "seed",
+    "ci_prob",
+    *WORKERS,
+    *OUTPUT,
+    *_OF_THE_AVERAGE,
+)
+_LIVES = _Subject("life data", (*life.LIFE, "families", "at", "leave_out"), life.candidates)
 _REPAIRS = _Subject(
     "repairs",
     (*repairs.OWN, *repairs.PREDICTOR, *RECORDED, "reference_time", "horizon"),
@@ -52,6 +64,8 @@ _OWN = [name for subject in _SUBJECTS for name in subject.options if name not in
 
 
 def _compare(given: Given) -> Outcome:
+    from bayesrel.inference.studies import candidates
+
     subject = _LIVES
     if "tests" in given:
         subject = _TESTS
@@ -64,7 +78,13 @@ def _compare(given: Given) -> Outcome:
             raise InputError(f"{flag(name)} does not apply to a comparison of {subject.name}.")
     query = query_of(given) | given.pick("horizon")
     models = list(itertools.islice(subject.candidates(given), 101))
-    options = given.pick("method", *SAMPLER, *WORKERS, random_seed="seed")
+    named = {name: candidates.model_of(x) for name, x in candidates.named(models).items()}
+    if "save" in given and (pair := candidates.alike_but_for_priors(named)):
+        raise InputError(
+            f"--save keeps the model average, and there is none: {listing(pair)} differ only in "
+            "their priors. Choose one prior."
+        )
+    options = given.pick("method", "weights", "leave_out", *SAMPLER, *WORKERS, random_seed="seed")
     return outcome(br.compare(models, **options), **query)
 
 

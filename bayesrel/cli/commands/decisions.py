@@ -36,7 +36,11 @@ _ALWAYS = ("where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
 
 def inputs(given: Given) -> dict[str, str]:
     """The saved fits and studies that a run reads, by what they stand for."""
-    return given.pairs("part") | given.pick(*_SIDES, "prior_from")
+    return (
+        given.pairs("part")
+        | given.pick(*_SIDES, "prior_from")
+        | dict(zip("AB", given.get("fits", ()), strict=False))
+    )
 
 
 def _is_study(path: str) -> bool:
@@ -62,7 +66,7 @@ def _open(path: str, given: Given, commands: Mapping[str, Command]) -> tuple[Any
     return fit, options.pairs("where")
 
 
-def _opened(
+def opened(
     paths: Mapping[str, str],
     given: Given,
     takes: Iterable[str],
@@ -83,7 +87,7 @@ def _replace(given: Given) -> Outcome:
     costs = [positive(flag(name), given.need(name)) for name in _COSTS]
     query, path = query_of(given), given.get("data", "")
     if _is_study(path) or Path(path).suffix.lower() == ".nc":
-        fit, where = _opened({"": path}, given, ["data", "save", *_COSTS], _REPLACED)[""]
+        fit, where = opened({"": path}, given, ["data", "save", *_COSTS], _REPLACED)[""]
     else:
         fit, where = fitted(life.life, given, mle=False), {}
     where |= query.pop("where", {})
@@ -92,7 +96,7 @@ def _replace(given: Given) -> Outcome:
 
 def _interference(given: Given) -> Outcome:
     query, paths = query_of(given), {name: given.need(name) for name in _SIDES}
-    fits, where = _opened(paths, given, [*_SIDES, "confidence"]), query.pop("where", None)
+    fits, where = opened(paths, given, [*_SIDES, "confidence"]), query.pop("where", None)
     return outcome(br.decisions.interference(**fits, where=where), **query)
 
 
@@ -103,7 +107,7 @@ def _system_life(given: Given, tests: Mapping[str, Command]) -> Outcome:
         raise InputError(f"There are {len(paths):,} parts; the limit is {_limits.COMPONENTS}.")
     options = {"where": query.pop("where", None), "common_cause": given.pairs("common_cause")}
     options |= given.pick("own_priors")
-    parts = _opened(paths, given, takes, {**_FITS, **tests})
+    parts = opened(paths, given, takes, {**_FITS, **tests})
     return outcome(br.decisions.system_life(parts, given.get("structure"), **options), **query)
 
 

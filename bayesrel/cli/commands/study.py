@@ -59,6 +59,8 @@ def read(path: str, commands: Mapping[str, Command]) -> tuple[str, Given]:
             given[key] = str(Path(path).parent / given[key])
     if "register" in given and Path(given["register"]).suffix:  # or else it names a sheet
         given["register"] = str(Path(path).parent / given["register"])
+    if "fits" in given:
+        given["fits"] = [str(Path(path).parent / file) for file in given["fits"]]
     if "part" in given:
         parts = split_pairs("part", given["part"])
         given["part"] = [(part, str(Path(path).parent / file)) for part, file in parts]

@@ -19,7 +19,7 @@ from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.exact.target import Target
 from bayesrel.inference.laws import Law, Measure, Sample, Variables
-from bayesrel.inference.own import replicates
+from bayesrel.inference.own import outline, replicates
 from bayesrel.inference.own.graph import Graph
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Chains, Program, Settings, Tensors, plain
@@ -43,41 +43,72 @@ class Own(Definition):
     title = "Posterior of a PyMC model"
 
     def __init__(
-        self, graph: Graph, name: str, shown: Sequence[str] | None, data: list[Array] | None = None
+        self,
+        graph: Graph,
+        name: str,
+        shown: Sequence[str] | None,
+        data: list[Array] | None = None,
+        where: Mapping[str, str] | None = None,
+        start: Array | None = None,
     ) -> None:
         self.graph, self.outline, self.name, self.shown = graph, graph.outline, name, shown
-        self.priors, self.options, self.simulated = self.outline.priors, {}, data is not None
-        self.data = [seen.values for seen in self.outline.observed] if data is None else data
+        self.priors, self.options = self.outline.priors, {"where": where}
+        self.names, self.simulated = list(self.outline.shapes), data is not None
+        self.data = graph.data if data is None else data
+        self.start = graph.start if start is None else start
+        lives = [seen for seen in self.outline.observed if seen.records is not None]
+        self.oldest = min((float(seen.records.time.max()) for seen in lives), default=math.inf)
+        if len(lives) == 1:
+            self.origin = lives[0].records.origin
+        self.like_units = lives[0].records if len(lives) == 1 and lives[0].alike else None
 
     def __reduce__(self) -> tuple[Any, ...]:
+        data = self.data if self.simulated else None
         return type(self), (
             self.graph,
             self.name,
             self.shown,
-            self.data if self.simulated else None,
+            data,
+            self.options["where"],
+            self.start,
         )
+
+    def started_at(self, initvals: Any) -> Self:
+        """The same, with the sampler and the search for the peak starting from those values."""
+        if initvals is None:
+            return self
+        if not isinstance(initvals, Mapping):
+            raise InputError('initvals must map parameters to values, as in {"shape": 2}.')
+        values = dict(self._variables(self.start))
+        for key, value in initvals.items():
+            name = _input.choose("parameter", getattr(key, "name", key), self.priors)
+            try:
+                values[name] = np.broadcast_to(np.asarray(value, float), self.outline.shapes[name])
+            except (TypeError, ValueError):
+                shape = self.outline.shapes[name]
+                raise InputError(f"The initial {name} must be numbers of shape {shape}.") from None
+        start = self.graph.points(values)
+        if not np.isfinite(self.target().log_density(start[None])).all():
+            raise InputError("The model rules out those initvals: its density there is zero.")
+        return type(self)(self.graph, self.name, self.shown, None, self.options["where"], start)
 
     # Quantities.
 
     def elements(self, variable: str) -> Iterator[Measure]:
         """A quantity for each element of a variable, such as ``effect[north]``."""
-        axes, link = self.outline.axes[variable], self.outline.link(variable)
 
-        def element(index: tuple[int, ...]) -> Measure:
-            def score(v: Variables) -> Array:
-                values: Any = v[variable] if variable in v else self._large([variable], v)[variable]
-                return link.score(values[(..., *index)])
+        def values(v: Variables) -> Array:
+            return (v if variable in v else self._large([variable], v))[variable]
 
-            labels = ",".join(str(axis[1][i]) for axis, i in zip(axes, index, strict=True))
-            return Measure(f"{variable}[{labels}]" if index else variable, score, link)
-
-        return map(element, np.ndindex(self.outline.shapes[variable]))
+        link = outline.link(self.outline.ranges, variable)
+        return outline.elements(variable, self.outline.axes[variable], link, values)
 
     def quantities(self) -> Sequence[Measure]:
-        return [measure for name in self._summarised for measure in self.elements(name)]
+        return [measure for name in self.summarised for measure in self.elements(name)]
 
     @cached_property
-    def _summarised(self) -> Sequence[str]:
+    def summarised(self) -> Sequence[str]:
+        """The variables of a summary."""
         shapes = self.outline.shapes
         if self.shown is not None:
             return self.shown
@@ -117,7 +148,8 @@ class Own(Definition):
         return {"observations": int(self._rows[0].sum()), "parameters": len(self.graph.start)}
 
     def notes(self) -> Iterator[str]:
-        left_out = [name for name in self.outline.shapes if name not in self._summarised]
+        yield from self.origin.notes
+        left_out = [name for name in self.outline.shapes if name not in self.summarised]
         if left_out and self.shown is None:
             yield f"Too long for the summary: {listing(left_out)}. Index the fit for an element."
         if latent := self.outline.latent:
@@ -164,15 +196,17 @@ class Own(Definition):
         graph = self.graph
 
         def story(data: Tensors) -> None:
-            position = graph.start + pm.Flat("offset", shape=graph.start.shape)
-            pm.Potential("density", graph.log_density(position, list(data.values())))
+            start, *observed = data.values()
+            position = start + pm.Flat("offset", shape=graph.start.shape)
+            pm.Potential("density", graph.log_density(position, observed))
 
-        data = {f"data_{i}": (f"axis_{i}", x.ravel()) for i, x in enumerate(self.data)}
+        arrays = [self.start, *self.data]
+        data = {f"data_{i}": (f"axis_{i}", x.ravel()) for i, x in enumerate(arrays)}
         return Program(graph.token, data, story, whitening.unchanged)
 
     def run_nuts(self, settings: Settings) -> Chains:
         chains = plain.run(self.program(), settings)
-        variables = self._variables(self.graph.start + chains.variables["offset"])
+        variables = self._variables(self.start + chains.variables["offset"])
         return Chains(dict(variables), chains.statistics)
 
     def target(self) -> Target:
@@ -181,7 +215,7 @@ class Own(Definition):
             lambda points: graph.log_prior(points, *data)[0],
             lambda points: graph.log_likelihood(points, *data)[0],
             self._variables,
-            graph.start,
+            self.start,
             work=3 * sum(x.size for x in data),  # PyMC's graph takes every branch for every row
         )
 
@@ -258,7 +292,7 @@ class Own(Definition):
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         truth = self.draw_prior(rng)
         (data,) = self.graph.simulate(self.graph.points(truth), rng)
-        other = type(self)(self.graph, self.name, self.shown, data)
+        other = type(self)(self.graph, self.name, self.shown, data, None, self.start)
         if not np.isfinite(other.total(truth)).all():
             raise NoAnswerError(
                 "the simulated values overflow, or the model's density rules them out."

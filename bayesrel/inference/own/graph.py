@@ -149,8 +149,8 @@ class Graph:
     def log_density(self, position: Any, flat: Sequence[Any]) -> Any:
         """The posterior's as an expression, of tensors for the position and the flattened data."""
         given = {self._position: position}
-        for own, values, seen in zip(self._observed, flat, self.outline.observed, strict=True):
-            given[own] = values.reshape(seen.values.shape).astype(own.dtype)
+        for own, values, seen in zip(self._observed, flat, self.data, strict=True):
+            given[own] = values.reshape(seen.shape).astype(own.dtype)
         return sum(_replaced(self._densities[:2], given))
 
     @cached_property

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array
+from bayesrel._input import Array, label
 from bayesrel.inference import compat
+from bayesrel.inference import draws as drawing
 from bayesrel.inference.laws import LOGIT, Measure
 from bayesrel.inference.model import Model
+from bayesrel.inference.own import traces
 from bayesrel.inference.own.definition import Own, chosen
 from bayesrel.inference.own.graph import Graph
+from bayesrel.inference.own.kept import Kept
 from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.result import Check
+
+if TYPE_CHECKING:
+    import pymc
 
 _HEAVY = 0.35  # a Pareto tail has no variance from 0.5, and the estimate is good to about 0.07
 
@@ -25,47 +32,45 @@ _HEAVY = 0.35  # a Pareto tail has no variance from 0.5, and the estimate is goo
 class PyMCPosterior(Posterior):
     """The fit of a `PyMCModel`. Index it by a variable's name, or an element's: ``effect[2]``."""
 
-    definition: Own
+    definition: Own | Kept
 
     @property
     def checks(self) -> tuple[Check, ...]:
         """The verdicts on this fit. Read them before the numbers."""
         return tuple(map(_qualified, super().checks))
 
-    def document(self, *args: Any, **options: Any) -> dict[str, Any]:
-        found = super().document(*args, **options)
-        found["checks"] = [
-            vars(_qualified(Check(**c))) if c["name"] == "extrapolation" else c
-            for c in found["checks"]
-        ]
-        return found
+    def stated_for(self, where: Mapping[str, Any]) -> Mapping[str, Any]:
+        return self.definition.settings().get("where", {})
 
     def _find(self, name: str) -> Measure:
-        for variable in self.definition.outline.shapes:
+        for variable in self.definition.names:
             if name.startswith(variable):
                 for measure in self.definition.elements(variable):
                     if measure.name == name:
                         return measure
         return super()._find(name)
 
-    def quantity(self, measure: Measure) -> Any:
-        with np.errstate(all="ignore"):
-            values = measure.link.value(measure.score(self.draws.for_checks))
-            if measure.link is not LOGIT and _heavy_tailed(values):
-                measure = replace(measure, moments=1, diverges=False)
-        return super().quantity(measure)
+    def quantity(self, measure: Measure) -> Quantity:
+        if isinstance(self.definition, Kept) and measure.name in self._named:
+            heavy = measure.name in self.definition.spec["heavy"]
+        else:
+            with np.errstate(all="ignore"):
+                values = measure.link.value(measure.score(self.draws.for_checks))
+                heavy = measure.link is not LOGIT and _heavy_tailed(values)
+        return super().quantity(replace(measure, moments=1, diverges=False) if heavy else measure)
+
+    def _extrapolation(self, measures: Iterable[Measure]) -> Check:
+        message = "Only you know which of this model's quantities lie beyond the data."
+        return Check("extrapolation", "skipped", message)
 
 
 def _qualified(check: Check) -> Check:
     """A check's verdict, with no more claimed than it can show for a model that we do not know."""
-    if check.name == "agreement" and check.status != "skipped":
-        remark = (
-            "This tests the sampler alone: a mistake in the model's density would be on both sides."
-        )
+    remark = (
+        "This tests the sampler alone: a mistake in the model's density would be on both sides."
+    )
+    if check.name == "agreement" and check.status != "skipped" and remark not in check.message:
         return replace(check, message=f"{check.message} {remark}")
-    if check.name == "extrapolation":
-        message = "Only you know which of this model's quantities lie beyond the data."
-        return Check(check.name, "skipped", message)
     return check
 
 
@@ -81,8 +86,8 @@ def _heavy_tailed(values: Array) -> bool:
 class PyMCModel(Model[PyMCPosterior]):
     """Any PyMC model with continuous parameters, to be used like one of ours.
 
-    Its variables are the quantities. `sample`, `exact`, `bayesrel.compare`, `bayesrel.calibrate`
-    and `bayesrel.report` take it; `bayesrel.save` does not, since a saved fit holds no code.
+    Its variables are the quantities. It can be sampled, solved exactly, compared and calibrated.
+    Its fit can be reported, saved without the code, and made a life fit by `bayesrel.as_life`.
 
     Parameters
     ----------
@@ -93,6 +98,11 @@ class PyMCModel(Model[PyMCPosterior]):
     quantities
         The variables of a summary, the main answer first. Default: deterministic ones of up to 10
         elements and parameters of up to 50, single numbers first.
+    where
+        The conditions that its quantities are for. A comparison averages them with other models'
+        only at the same conditions.
+    initvals
+        Starting values by parameter, for the sampler and for the search for the peak.
 
     Examples
     --------
@@ -108,20 +118,71 @@ class PyMCModel(Model[PyMCPosterior]):
     definition_type = Own
 
     def __init__(
-        self, model: Any, *, name: str | None = None, quantities: Sequence[str] | None = None
+        self,
+        model: pymc.Model,
+        *,
+        name: str | None = None,
+        quantities: Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+        initvals: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(name, str | None):
             raise InputError(f"name must be text, not {type(name).__name__}.")
-        graph, self._model = Graph(model), model
-        super().__init__(Own(graph, name or model.name or "pymc", chosen(graph, quantities)))
+        if not isinstance(where, Mapping | None):
+            raise InputError('where must map columns to values, as in {"kv": 20}.')
+        graph = Graph(model)
+        self._model: Any = model
+        conditions = {str(key): label(value) for key, value in where.items()} if where else None
+        own = Own(graph, name or model.name or "pymc", chosen(graph, quantities), None, conditions)
+        super().__init__(own.started_at(initvals))
+
+    @classmethod
+    def restored(cls, spec: dict[str, Any], arrays: dict[str, Any]) -> Self:
+        """The model of a saved fit, of which only the description is left."""
+        model = object.__new__(cls)
+        Model.__init__(model, Kept.restore(spec, arrays))
+        model._model = None
+        return model
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int = 1000,
+        chains: int = 4,
+        cores: int | None = None,
+        random_seed: int | np.random.Generator | None = None,
+        target_accept: float | None = None,
+        progressbar: bool | None = None,
+        initvals: Mapping[str, Any] | None = None,
+    ) -> PyMCPosterior:
+        """Sample as any model does. Every chain starts near `initvals`, if they are given."""
+        self.definition.require_proper()
+        options = (draws, tune, chains, cores, random_seed, target_accept, progressbar)
+        return self._fit(drawing.sampled(self.definition.started_at(initvals), *options))
+
+    def from_trace(self, trace: Any) -> PyMCPosterior:
+        """Make a fit of draws that exist, as from `pymc.sample`, and check them as `sample` does.
+
+        Parameters
+        ----------
+        trace
+            An InferenceData or a DataTree, with the draws of every parameter.
+        """
+        self.definition.require_proper()
+        chains, notes = traces.read(self.definition, trace)
+        shape = chains.statistics["diverging"].shape
+        run = {"draws": shape[1], "chains": shape[0]}
+        return self._fit(drawing.Draws(self.definition, "sample", 0, run, chains, tuple(notes)))
 
     @property
     def definition(self) -> Own:
         """What is fitted."""
         return self._definition  # type: ignore[return-value]
 
-    def to_pymc(self) -> Any:
+    def to_pymc(self) -> pymc.Model:
         """The `pymc.Model` that was given."""
+        self.definition.require_proper()  # a saved fit has none
         if isinstance(self._model, bytes):
             self._model = compat.load("cloudpickle").loads(self._model)
         return self._model

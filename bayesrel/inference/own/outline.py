@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrel._errors import InputError
 from bayesrel._input import Array, printable, quote
 from bayesrel.inference import compat, export
-from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link
+from bayesrel.inference.indirect import Improper, Stated
+from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Link, Measure, Variables
 from bayesrel.inference.own import structure
 from bayesrel.inference.own.evaluation import lowered
 from bayesrel.inference.sampling.plain import require_continuous
@@ -21,18 +21,6 @@ from bayesrel.priors import Prior
 _MOST_WRITTEN = 8  # values of an array in an equation
 
 
-@dataclass(frozen=True)
-class Stated(Prior):
-    """A prior that only the PyMC model knows. This is its description."""
-
-
-@dataclass(frozen=True)
-class Improper(Stated):
-    """One that cannot be drawn from."""
-
-    proper: ClassVar[bool] = False
-
-
 class Observed(NamedTuple):
     """An observed variable.
 
@@ -40,12 +28,16 @@ class Observed(NamedTuple):
     ----------
     table, row
         If it holds life records: the data as our own models list them, and each unit's row.
+    records, alike
+        Those `LifetimeData`, and whether all their units have the same life.
     """
 
     name: str
     values: Array
     table: Mapping[str, Array] | None = None
     row: Array | None = None
+    records: Any = None
+    alike: bool = False
 
 
 class Outline(NamedTuple):
@@ -77,9 +69,24 @@ class Outline(NamedTuple):
     with_atoms: list[str]
     inputs: dict[str, Array]
 
-    def link(self, name: str) -> Link:
-        """The scale that suits a variable."""
-        return {"positive": LOG, "probability": LOGIT}.get(self.ranges.get(name, ""), IDENTITY)
+
+def link(ranges: Mapping[str, str], name: str) -> Link:
+    """The scale that suits a variable."""
+    return {"positive": LOG, "probability": LOGIT}.get(ranges.get(name, ""), IDENTITY)
+
+
+def elements(
+    variable: str, axes: export.Axes, link: Link, values: Callable[[Variables], Array]
+) -> Iterator[Measure]:
+    """A quantity for each element of a variable, such as ``effect[north]``."""
+
+    def element(index: tuple[int, ...]) -> Measure:
+        labels = ",".join(str(axis[1][i]) for axis, i in zip(axes, index, strict=True))
+        name = f"{variable}[{labels}]" if index else variable
+        at: Any = (..., *index)
+        return Measure(name, lambda v: link.score(values(v)[at]), link)
+
+    return map(element, np.ndindex(*(len(labels) for _, labels in axes)))
 
 
 def require_suitable(model: Any) -> None:
@@ -113,7 +120,7 @@ def of(
         rv.name: getattr(model.rvs_to_transforms[rv], "name", "") for rv in model.free_RVs
     }
     observed = [
-        Observed(rv.name, x, getattr(rv.tag, "observed", None), getattr(rv.tag, "row", None))
+        Observed(rv.name, x, *getattr(rv.tag, "life_data", ()))
         for rv, x in zip(observed_in(model), data, strict=True)
     ]
     named = model.free_RVs + model.deterministics + model.potentials + observed_in(model)

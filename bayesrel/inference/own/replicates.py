@@ -80,5 +80,5 @@ def _bands(table: Array) -> Iterator[tuple[str, Array]]:
         )
         names = [*(f"≤ {figure(x, digits)}" for x in cuts), f"> {figure(cuts[-1], digits)}"]
         columns = np.diff(below, prepend=0, append=len(members)).T
-        for name, column in zip([*names, "never"], columns, strict=True):
+        for name, column in zip([*names, "censored"], columns, strict=True):
             yield f"({group}) {name}" if groups > 1 else name, column

@@ -19,6 +19,7 @@ from bayesrel.inference import draws as drawing
 from bayesrel.inference import view
 from bayesrel.inference.checks import FALSE_ALARM_RATE
 from bayesrel.inference.definition import Definition, fingerprint
+from bayesrel.inference.indirect import Indirect
 from bayesrel.inference.laws import Variables, thinned
 from bayesrel.inference.model import Model
 from bayesrel.inference.posterior import Posterior
@@ -113,6 +114,8 @@ def calibrate(
 
 
 def _require_possible(model: Model[Any], method: str) -> None:
+    if isinstance(model.definition, Indirect):
+        model.definition.refuse()
     improper = [f"{name} ~ {prior}" for name, prior in model.priors.items() if not prior.proper]
     if improper:
         raise NoAnswerError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, listing
 from bayesrel.inference import export
 from bayesrel.inference.definition import Definition
+from bayesrel.inference.indirect import Indirect
 from bayesrel.inference.model import Model
 from bayesrel.inference.own.definition import Own
 from bayesrel.inference.own.graph import Graph
@@ -20,7 +22,7 @@ from bayesrel.inference.own.outline import inputs_of
 from bayesrel.inference.posterior import Posterior
 
 Candidate = Posterior | Model[Any]
-_MOST = 100
+_MOST, _MOST_GROUPS = 100, 1000
 # The data that say how the observations were made, as our own stories name them.
 _SCHEME = ("entry_age", "cutoff", "weight", "effort", "entry", "end", "span")
 
@@ -70,6 +72,8 @@ def _names(models: Sequence[Model[Any]]) -> list[str]:
 def require_same_data(models: Mapping[str, Model[Any]]) -> None:
     """Refuse models whose likelihoods are not of the same observations."""
     for model in models.values():
+        if isinstance(model.definition, Indirect):
+            model.definition.refuse()
         if "count" not in model.definition.observed():
             raise NoAnswerError(f"A {model.name} model has no likelihood to compare.")
     (first, ours), *others = ((name, model.definition) for name, model in models.items())
@@ -141,3 +145,59 @@ def footing(models: Mapping[str, Model[Any]]) -> tuple[bool, dict[str, float]]:
     evidence = next(m for m in models.values() if m.definition is ours).exact()
     constant = (evidence.log_marginal_likelihood or 0.0) - (twin.answer.log_evidence or 0.0)
     return False, dict.fromkeys(exported, constant)
+
+
+def groups(models: Mapping[str, Model[Any]], leave_out: Any) -> dict[str, Array]:
+    """For each model, the number of each row's group."""
+    import pandas as pd
+
+    definitions = {name: model.definition for name, model in models.items()}
+    labels = leave_out
+    if isinstance(leave_out, str):
+        tables = (getattr(x.data, "covariates", None) for x in definitions.values())
+        if not (columns := next(filter(None, tables), None)):
+            raise InputError(
+                "Leaving out a column's groups needs life data with that column. For other data, "
+                "give leave_out a label for each row."
+            )
+        labels = columns[_input.choose("column", leave_out, columns)]
+    code, levels = pd.factorize(np.ravel(np.asarray(labels, dtype=object)))
+    if (code < 0).any():
+        raise InputError(f"Record {np.argmax(code < 0) + 1} has no group to be left out with.")
+    _input.whole("The number of groups to leave out", len(levels), 3, _MOST_GROUPS)
+    counts = {name: x.observed()["count"] for name, x in definitions.items()}
+    count = next((x for x in counts.values() if len(x) == len(code)), None)
+    if count is None:
+        rows = len(next(iter(counts.values())))
+        raise InputError(f"leave_out has {len(code):,} labels, but the data have {rows:,} rows.")
+    return {
+        name: code if len(own) == len(code) else np.repeat(code, count.astype(int))
+        for name, own in counts.items()
+    }
+
+
+def alike_but_for_priors(models: Mapping[str, Model[Any]]) -> tuple[str, str] | None:
+    """The first two models that differ only in their priors, if any do."""
+    for (a, one), (b, other) in itertools.combinations(models.items(), 2):
+        pair = one.definition, other.definition
+        priors = [{k: str(prior) for k, prior in x.priors.items()} for x in pair]
+        alone = [getattr(x, "alone", x) for x in pair]  # an earlier fit is a prior too
+        differ = priors[0] != priors[1] or any(hasattr(x, "alone") for x in pair)
+        if differ and _same_likelihood(*alone):
+            return a, b
+    return None
+
+
+def _same_likelihood(one: Definition, other: Definition) -> bool:
+    if isinstance(one, Own) and isinstance(other, Own):
+        if [*map(one.outline.shapes.get, one.priors)] != [
+            *map(other.outline.shapes.get, one.priors)
+        ]:
+            return False
+        if one.priors.keys() != other.priors.keys():
+            return False
+        some = one.graph.start + np.random.default_rng(0).normal(0, 0.1, (3, len(one.graph.start)))
+        variables = one.target().variables(some)
+        return bool(np.allclose(one.total(variables), other.total(variables)))
+    forms = [{**x.settings(), "reference_time": None} for x in (one, other)]
+    return type(one) is type(other) and one.name == other.name and forms[0] == forms[1]

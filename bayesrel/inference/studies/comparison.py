@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._errors import BayesrelError, NoAnswerError
-from bayesrel._input import figure, listing, plural
-from bayesrel.inference import checks, view
-from bayesrel.inference.laws import IDENTITY, Measure
+from bayesrel._errors import BayesrelError, InputError, NoAnswerError
+from bayesrel._input import Array, figure, label, listing, plural
+from bayesrel.inference import checks, direction, view
+from bayesrel.inference.averaging import Average, side_by_side
+from bayesrel.inference.own.model import PyMCPosterior
 from bayesrel.inference.posterior import Posterior
-from bayesrel.inference.quantity import Quantity, average
-from bayesrel.inference.result import WORST_FIRST, Check, Result, plain
+from bayesrel.inference.quantity import Quantity
+from bayesrel.inference.result import Check, Result, plain, worst_verdicts
 from bayesrel.inference.studies import candidates, parallel, ranking
 from bayesrel.inference.studies.candidates import Candidate
-from bayesrel.inference.studies.crossvalidation import LeaveOneOut, leave_one_out
+from bayesrel.inference.studies.crossvalidation import LeaveOneOut, leave_groups_out, leave_one_out
 from bayesrel.inference.studies.verdict import Verdict
-from bayesrel.inference.view import Document, View
+from bayesrel.inference.view import Document, Table, View
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_SLIGHT = 0.005  # a model of less weight, such as one that misfits, brings no warning to an average
 _SETTLED = 6  # quantities whose exact average is given too, for the opening sentence
 
 
@@ -43,6 +45,8 @@ def compare(
     jobs: int = 1,
     scheduler: str | Executor | None = None,
     progressbar: bool | None = None,
+    weights: str = "pseudo-bma",
+    leave_out: str | Iterable[Any] | None = None,
 ) -> Comparison:
     """Rank models of the same data by leave-one-out cross-validation.
 
@@ -58,6 +62,11 @@ def compare(
         A number of local processes; or a Dask scheduler's address, or any executor.
     progressbar
         Default: only on a terminal.
+    weights
+        For the average: ``"pseudo-bma"``, or ``"stacking"``, the mixture that predicts best.
+    leave_out
+        Leave out whole groups, to judge the prediction of a new batch or site: a column of the
+        life data, or a label for each row.
 
     Examples
     --------
@@ -72,6 +81,13 @@ def compare(
     candidates.require_same_data(models)
     method = _input.choose("method of comparison", method, ["sample", "exact"])
     enough, constants = candidates.footing(models)
+    stacking = _input.choose("weights", weights, ["pseudo-bma", "stacking"]) == "stacking"
+    if not enough and (stacking or leave_out is not None):
+        raise NoAnswerError(
+            "Stacking and leaving out groups need cross-validation, and these data have too few "
+            "independent units for that."
+        )
+    groups = {} if leave_out is None else candidates.groups(models, leave_out)
     workers, seed = parallel.Workers(jobs, scheduler), _input.seed(random_seed)
     options: dict[str, Any] = {"random_seed": seed} | ({} if draws is None else {"draws": draws})
     if method == "sample":
@@ -79,10 +95,12 @@ def compare(
         options |= {"cores": workers.cores, "progressbar": False}
     found = {}
     with parallel.progress("Models", 0, len(named), progressbar) as advance:
-        for (name, _), answer in workers.run(_Assess(method, options, not enough), named.items()):
+        for (name, _), answer in workers.run(
+            _Assess(method, options, not enough, groups), named.items()
+        ):
             found[name] = answer
             advance()
-    return Comparison({name: found[name] for name in named}, constants)
+    return Comparison({name: found[name] for name in named}, constants, stacking, leave_out)
 
 
 @dataclass(frozen=True)
@@ -90,6 +108,7 @@ class _Assess:
     method: str
     options: Mapping[str, Any]
     few: bool
+    groups: Mapping[str, Array]
 
     def __call__(self, entry: tuple[str, Candidate]) -> tuple[Posterior, LeaveOneOut | None]:
         name, item = entry
@@ -104,7 +123,7 @@ class _Assess:
                     "so few independent units cannot be cross-validated, and it has no marginal "
                     "likelihood to go by instead. That needs proper priors and an exact answer."
                 )
-            loo = leave_one_out(fit)
+            loo = leave_groups_out(fit, self.groups[name]) if self.groups else leave_one_out(fit)
             if not np.isfinite(loo.elpd).all():
                 raise NoAnswerError("it gives a unit that is left out no probability at all.")
         except BayesrelError as error:
@@ -120,7 +139,7 @@ class Comparison(Result):
     fits
         The fits by name, best first.
     weights
-        Each model's weight in an average: pseudo-BMA with the Bayesian bootstrap, or its
+        Each model's weight in an average: by stacking or pseudo-BMA with the bootstrap, or its
         posterior probability if the marginal likelihood ranks the models.
     ranking
         The rows of `summary`.
@@ -128,14 +147,20 @@ class Comparison(Result):
         The name of the simplest model among those that cannot be told from the best.
     """
 
+    _internal = "side_by_side table not_averaged"
+
     def __init__(
         self,
         found: Mapping[str, tuple[Posterior, LeaveOneOut | None]],
         constants: Mapping[str, float] | None = None,
+        stacking: bool = False,
+        leave_out: Any = None,
     ) -> None:
+        self._stacking = stacking
+        self._left_out = leave_out if isinstance(leave_out, str | None) else "group"
         self._loo = {name: loo for name, (_, loo) in found.items() if loo is not None}
         self.ranking = ranking.rank(
-            {name: fit for name, (fit, _) in found.items()}, self._loo, constants or {}
+            {name: fit for name, (fit, _) in found.items()}, self._loo, constants or {}, stacking
         )
         self.fits = {row.name: found[row.name][0] for row in self.ranking}
         self.weights = {row.name: row.weight for row in self.ranking}
@@ -145,31 +170,29 @@ class Comparison(Result):
     @property
     def verdict(self) -> str:
         """In words, which models the data can tell apart."""
-        return self._verdict.text
+        text = self._verdict.text
+        return text.replace(", or use the average", "") if self._alike else text
 
     @property
     def checks(self) -> tuple[Check, ...]:
         """For each check, its worst verdict on any model; and whether the ranking is reliable."""
-        by_name: dict[str, dict[str, Check]] = {}
-        for name, fit in self.fits.items():
-            for check in fit.checks:
-                by_name.setdefault(check.name, {})[name] = check
-        return (*map(_worst, by_name.values()), self._pareto_check())
+        return (*worst_verdicts(self.fits), self._pareto_check())
 
     def _pareto_check(self) -> Check:
         if not self._loo:
             return Check("pareto_k", "skipped", "There are too few units to cross-validate.")
+        row = "group" if self._left_out else "row"
         refitted = sum(loo.refitted for loo in self._loo.values())
         doubtful = {name: loo.unreliable for name, loo in self._loo.items() if loo.unreliable}
         values = {"refitted": refitted, "unreliable": doubtful}
         if doubtful:
-            where = listing(f"{plural(rows, 'row')} under {k}" for k, rows in doubtful.items())
+            where = listing(f"{plural(rows, row)} under {k}" for k, rows in doubtful.items())
             message = (
-                f"Pareto k is too high, with no exact refit, for {where}. Those rows sway the fit, "
-                "and its elpd is probably too good."
+                f"Pareto k is too high, with no exact refit, for {where}. Those {row}s sway the "
+                "fit, and its elpd is probably too good."
             )
             return Check("pareto_k", "warn", message, values)
-        message = "Importance sampling is reliable for every row"
+        message = f"Importance sampling is reliable for every {row}"
         if refitted:
             message += f" but {refitted:,}, for which exact leave-one-out took its place"
         return Check("pareto_k", "pass", f"{message}.", values)
@@ -182,6 +205,14 @@ class Comparison(Result):
 
     def _caveats(self) -> Iterator[str]:
         yield from self._verdict.caveats()
+        if self._left_out:
+            size = len(next(iter(self._loo.values())).count)
+            yield f"Each of the {size:,} levels of {self._left_out} was left out whole, in turn."
+        if self._stacking:
+            yield (
+                "The weights are by stacking. They say which mixture predicts best, so a model "
+                "that is much like a better one may get none."
+            )
         if absent := [row.name for row in self.ranking if math.isnan(row.log_marginal_likelihood)]:
             yield (
                 f"There is no marginal likelihood for {listing(absent)}: that needs an exact "
@@ -203,72 +234,110 @@ class Comparison(Result):
 
     def side_by_side(self, query: Mapping[str, Any]) -> dict[str, dict[str, Quantity]]:
         """For each quantity that all the models have, each model's own."""
-        takes = {k: inspect.signature(fit.compared).parameters for k, fit in self.fits.items()}
-        for key in query:
-            _input.choose("argument", key, {key: 0 for known in takes.values() for key in known})
-        own = {}
-        for name, fit in self.fits.items():
-            asked = {key: value for key, value in query.items() if key in takes[name]}
-            own[name] = {quantity.name: quantity for quantity in fit.compared(**asked)}
-        shared = [k for k in next(iter(own.values())) if all(k in found for found in own.values())]
-        return {
-            key: self._alike({name: found[key] for name, found in own.items()}) for key in shared
-        }
+        return side_by_side(self.fits, query)
 
-    def _alike(self, each: dict[str, Quantity]) -> dict[str, Quantity]:
-        """The quantities on one scale, which an average needs. A user's model may use another."""
-        links = [quantity.link for quantity in each.values()]
-        if all(link == links[0] for link in links):
-            return each
-        return {name: self.fits[name].quantity(_unscored(q.measure)) for name, q in each.items()}
-
-    def table(
-        self, quantities: Mapping[str, Mapping[str, Quantity]], ci_prob: float
-    ) -> dict[str, dict[str, dict[str, float]]]:
-        """For each quantity, the figures of each model and, under the name "", of the average."""
-        return {
-            key: {
-                name: quantity.figures(ci_prob)
-                for name, quantity in {**each, "": self._average(each)}.items()
+    def not_averaged(self, query: Mapping[str, Any]) -> str | None:
+        """Why the models have no average, if they have none."""
+        if pair := self._alike:
+            return (
+                f"There is no average, since {listing(pair)} differ only in their priors. The data "
+                "must not choose a prior: justify one, or take the least favourable figure."
+            )
+        stated = {
+            name: {
+                str(k).casefold(): _level(x)
+                for k, x in fit.stated_for(query.get("where") or {}).items()
             }
-            for key, each in quantities.items()
+            for name, fit in self.fits.items()
         }
+        (first, ours), *others = stated.items()
+        for name, theirs in others:
+            if theirs != ours:
+                at = [view.conditions(x) or "no stated conditions" for x in (ours, theirs)]
+                own = any(isinstance(self.fits[x], PyMCPosterior) for x in (first, name))
+                return (
+                    f"There is no average, since the quantities of {first} are for {at[0]}, and "
+                    f"those of {name} for {at[1]}."
+                ) + own * " State a PyMCModel's conditions with its argument where."
+        return None
 
-    def _average(self, each: Mapping[str, Quantity]) -> Quantity:
-        return average(list(each.values()), np.array(list(self.weights.values())))
+    @cached_property
+    def _alike(self) -> tuple[str, str] | None:
+        return candidates.alike_but_for_priors({k: fit.model for k, fit in self.fits.items()})
 
-    def averaged(self, **query: Any) -> dict[str, Quantity]:
-        """The model-averaged quantities by name. For life models `query` takes `at` and `where`."""
-        return {key: self._average(each) for key, each in self.side_by_side(query).items()}
+    def averaged(self, **query: Any) -> Any:
+        """The average of the models, as a fit. That of life fits is a life fit.
 
-    def consequences(self, ci_prob: float = 0.9, **query: Any) -> pd.DataFrame:
-        """B10 and reliability, or the like, under each model and averaged; see `averaged`."""
+        `query` sets the quantities of its summary; for life models it takes `at` and `where`.
+
+        Raises
+        ------
+        NoAnswerError
+            If two models differ only in their priors, or their quantities are for other conditions.
+        """
+        self.side_by_side(query)
+        if reason := self.not_averaged(query):
+            raise NoAnswerError(reason)
+        fits = {name: fit for name, fit in self.fits.items() if self.weights[name] > 0}
+        weights = [self.weights[name] for name in fits]
+        counted = {name: fit for name, fit in fits.items() if self.weights[name] >= _SLIGHT}
+        remarks = [self.verdict]
+        if slight := [name for name in fits if name not in counted]:
+            remarks.append(f"The checks leave out {listing(slight)}, for a weight under 0.5%.")
+        verdicts = (*worst_verdicts(counted), self._pareto_check())
+        return Average.of(fits, weights, _stored(query), verdicts, remarks)
+
+    def table(self, query: Mapping[str, Any]) -> dict[str, dict[str, Quantity]]:
+        """`side_by_side`, with any average under the name ""."""
+        found = self.side_by_side(query)
+        if found and not self.not_averaged(query):
+            average = self.averaged(**query)
+            return {key: each | {"": average[key]} for key, each in found.items()}
+        return found
+
+    def consequences(
+        self, ci_prob: float = 0.9, *, confidence: float | None = None, **query: Any
+    ) -> pd.DataFrame:
+        """B10 and reliability, or the like, under each model and averaged; see `averaged`.
+
+        `confidence` adds the one-sided ``lower_bound`` that each would have you sign.
+        """
         import pandas as pd
 
+        columns = ["quantity", "model", "median", "lower", "upper"]
         rows = [
-            (key, name or "model average", *row.values())
-            for key, each in self.table(self.side_by_side(query), ci_prob).items()
-            for name, row in each.items()
+            [key, name or "model average", *quantity.median_and_interval(ci_prob)]
+            + ([] if confidence is None else [quantity.settled.lower_bound(confidence)])
+            for key, each in self.table(query).items()
+            for name, quantity in each.items()
         ]
-        frame = pd.DataFrame(rows, columns=["quantity", "model", "median", "lower", "upper"])
+        frame = pd.DataFrame(rows, columns=columns + ["lower_bound"] * (confidence is not None))
         return frame.set_index(["quantity", "model"])
 
-    def to_dict(self, ci_prob: float = 0.9, **query: Any) -> dict[str, Any]:
+    def to_dict(
+        self, ci_prob: float = 0.9, *, confidence: float | None = None, **query: Any
+    ) -> dict[str, Any]:
         """The comparison in strict JSON's types, as the command line prints it.
 
-        Its `quantities` are model averages; each entry of `ranking` has that model's own.
+        Its `quantities` are model averages, or empty if there are none; each entry of `ranking`
+        has that model's own. `confidence` adds the ``lower_bound`` of each, and of the average.
         """
-        quantities = self.side_by_side(query)
-        table, best = self.table(quantities, ci_prob), next(iter(self.fits.values()))
+        quantities, best = self.table(query), next(iter(self.fits.values()))
+        table = {
+            key: {name: quantity.figures(ci_prob) for name, quantity in each.items()}
+            for key, each in quantities.items()
+        }
+        reason = self.not_averaged(query)
         verdicts = {check.name: check for check in self.checks}
         measures = (q.measure for each in quantities.values() for q in each.values())
         verdicts["extrapolation"] = checks.extrapolation(measures)
-        notes = list(self.notes)
+        notes = [*self.notes, *filter(None, [reason])]
         for key, each in table.items():
             medians = [each[name]["median"] for name in self.fits]
             notes.append(
                 f"The median of {key} runs from {figure(min(medians))} to {figure(max(medians))} "
-                f"across the models; averaged, it is {figure(each['']['median'])}."
+                "across the models"
+                + ("." if reason else f"; averaged, it is {figure(each['']['median'])}.")
             )
         if not table and any(
             fit.definition.settings().get("formula") for fit in self.fits.values()
@@ -276,7 +345,7 @@ class Comparison(Result):
             notes.append("To see what the choice changes, state the conditions with where.")
         elif not table:
             notes.append("The models have no quantity of the same name to set side by side.")
-        rows = [
+        rows: list[dict[str, Any]] = [
             row._asdict()
             | {"priors": {key: str(prior) for key, prior in fit.priors.items()}}
             | {"quantities": {key: each[name] for key, each in table.items()}}
@@ -293,17 +362,25 @@ class Comparison(Result):
             "ranked_by": "elpd" if self._loo else "log_marginal_likelihood",
             "verdict": self.verdict,
             "choice": self.choice,
-            "quantities": {key: each[""] for key, each in table.items()},
+            "weights": "stacking" if self._stacking else "pseudo-bma" if self._loo else "evidence",
+            "quantities": {key: each[""] for key, each in table.items() if not reason},
         }
+        if self._left_out:
+            found["leave_out"] = self._left_out
+        if confidence is not None:
+            bounds = _bounds(quantities, confidence)
+            for row in rows:
+                row["lower_bound"] = bounds[row["name"]]
+            found |= {} if reason else {"lower_bound": bounds[""]}
         if best.definition.origin.unit:
             found["unit"] = best.definition.origin.unit
         if where := query.get("where"):
             found["where"] = {name: str(value) for name, value in where.items()}
-        if any(
+        if not reason and any(
             fit.method == "sample" and not fit.definition.no_exact for fit in self.fits.values()
         ):
             found["exact_quantities"] = {
-                key: self._average({name: q.settled for name, q in each.items()}).figures(ci_prob)
+                key: each[""].settled.figures(ci_prob)
                 for key, each in list(quantities.items())[:_SETTLED]
             }
         return plain(found | {"checks": list(verdicts.values()), "notes": notes})
@@ -311,7 +388,9 @@ class Comparison(Result):
     def view(self, document: Document) -> View:
         """How `to_dict` is shown."""
         best, sentence = next(iter(self.fits.values())), self._verdict.clause
-        if document["quantities"]:
+        if "lower_bound" in document["ranking"][0]:
+            sentence += f"; {_bounds_in_words(document)}"
+        elif document["quantities"]:
             # A user's own model knows no words for its quantities, so another is asked first.
             plain_words = Posterior.compared_sentence
             fits = self.fits.values()
@@ -323,24 +402,73 @@ class Comparison(Result):
         tables = [
             view.records("model", {k: {key: row[key] for key in keys} for k, row in rows.items()})
         ]
-        for key, averaged in document["quantities"].items():
+        if "lower_bound" in document["ranking"][0]:
+            tables.insert(0, self._bounds_table(document))
+        for key in document["ranking"][0]["quantities"]:
             each = {name: row["quantities"][key] for name, row in rows.items()}
-            tables.append(view.records(key, each | {"model average": averaged}))
+            if key in document["quantities"]:
+                each["model average"] = document["quantities"][key]
+            tables.append(view.records(key, each))
         equations = {name: fit.definition.equations() for name, fit in self.fits.items()}
         return View("Model comparison", sentence, tables, equations, best.definition.for_a_report)
 
+    def _bounds_table(self, document: Document) -> Table:
+        """Each bound by its model, and by the priors that set it apart from its like."""
+        models = {name: fit.model.name for name, fit in self.fits.items()}
+        rows, bound = [], document["ranking"][0]["lower_bound"]
+        for row in document["ranking"]:
+            like = [
+                x["priors"] for x in document["ranking"] if models[x["name"]] == models[row["name"]]
+            ]
+            apart = [
+                f"{k}={x}" for k, x in row["priors"].items() if any(o.get(k) != x for o in like)
+            ]
+            apart = [text for text in apart if f" {text}" in row["name"]]
+            name = reduce(lambda name, text: name.replace(f" {text}", ""), apart, row["name"])
+            rows.append([name, ", ".join(apart) or "as stated", row["lower_bound"]["value"]])
+        rows.sort(key=lambda row: row[:2])
+        if "lower_bound" in document:
+            rows.append(["model average", "", document["lower_bound"]["value"]])
+        title = f"Lower bounds on {bound['quantity']}, at {_input.percent(bound['confidence'])}"
+        return Table(["model", "prior", "lower_bound"], rows, title)
 
-def _unscored(measure: Measure) -> Measure:
-    return replace(measure, score=lambda v: measure.link.value(measure.score(v)), link=IDENTITY)
+
+def _level(value: Any) -> str:
+    """A condition's value, with 2, 2.0 and "2.0" all written alike."""
+    try:
+        return label(float(value))
+    except (TypeError, ValueError):
+        return label(value)
 
 
-def _worst(verdicts: Mapping[str, Check]) -> Check:
-    worst = min(verdicts.values(), key=lambda check: WORST_FIRST.index(check.status))
-    names = [name for name, check in verdicts.items() if check.status == worst.status]
-    if worst.status == "pass":
-        message = f"Passed for {listing(names)}."
-    elif len({verdicts[name].message for name in names}) == 1:
-        message = f"{listing(names)}: {worst.message}"
-    else:
-        message = f"{names[0]}: {worst.message} Likewise for {listing(names[1:])}."
-    return Check(worst.name, worst.status, message, {k: c.status for k, c in verdicts.items()})
+def _stored(query: Mapping[str, Any]) -> dict[str, Any]:
+    """A query in JSON's types, whatever kind of sequence its ages came in."""
+    return {
+        key: plain(x if isinstance(x, Mapping | None) or np.isscalar(x) else np.array(x))
+        for key, x in query.items()
+    }
+
+
+def _bounds(quantities: Mapping[str, Mapping[str, Quantity]], confidence: float) -> dict[str, Any]:
+    """Each model's lower bound on the first quantity of which more is not worse."""
+    name = next((name for name in quantities if direction.of(name) >= 0), None)
+    if name is None:
+        raise InputError(
+            "A bound needs a quantity that all the models have. With a formula, state the unit's "
+            "conditions with --where COL=VALUE."
+        )
+    head = {"quantity": name, "confidence": confidence}
+    return {
+        k: head | {"value": x.settled.lower_bound(confidence)} for k, x in quantities[name].items()
+    }
+
+
+def _bounds_in_words(document: Document) -> str:
+    bounds = [row["lower_bound"] for row in document["ranking"]]
+    values = sorted((x["value"] for x in bounds), key=lambda x: math.inf if x is None else x)
+    name, level = bounds[0]["quantity"], _input.percent(bounds[0]["confidence"])
+    text = f"the {level} lower bound on {name} runs from {view.at_least(values[0])} to "
+    text += view.at_least(values[-1])
+    if "lower_bound" in document:
+        text += f", and for the average it is {view.at_least(document['lower_bound']['value'])}"
+    return text + view.extrapolated(document, name)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _CHUNK = 250_000  # values of the log-likelihood held at a time
 _WORK = 200_000_000  # draws times distinct rows, past which the draws are thinned
 _SMOOTHED = 20  # rows that always get Pareto smoothing: those with the most varied weights
 _EVEN = 0.1  # log weights with a smaller standard deviation need none
+_GROUP_LIMIT = 0.3  # a group moves the fit further than a unit, so it is refitted sooner
 _REFITS = 300
 _SLOW_REFITS = 12  # by importance sampling, where each takes about a second
 _REFIT_WORK = 2**28  # distinct rows times points, over all of those
@@ -34,6 +36,7 @@ class LeaveOneOut(NamedTuple):
     limit: float
     refitted: int
     unreliable: int
+    count: Array  # type: ignore[assignment]
 
 
 def leave_one_out(fit: Posterior) -> LeaveOneOut:
@@ -59,10 +62,33 @@ def leave_one_out(fit: Posterior) -> LeaveOneOut:
         high = np.flatnonzero(~(pareto_k <= limit))
         refitted = 0
         for i in high[np.argsort(-pareto_k[high])][: _most_refits(model)]:
-            if (exact := _refit(model, int(rows[i]))) is not None:
+            if (exact := _refit(model, partial(model.without, int(rows[i])))) is not None:
                 elpd[i], refitted = exact, refitted + 1
     p_loo = float((within - elpd)[kind] @ count)
-    return LeaveOneOut(elpd[kind], p_loo, pareto_k.max(), limit, refitted, len(high) - refitted)
+    return LeaveOneOut(
+        elpd[kind], p_loo, pareto_k.max(), limit, refitted, len(high) - refitted, count
+    )
+
+
+def leave_groups_out(fit: Posterior, group: Array) -> LeaveOneOut:
+    """The same for whole groups, each given all the others. `group` numbers each row's."""
+    model, size = fit.definition, int(group.max()) + 1
+    count, limit = model.observed()["count"], min(0.7, 1 - 1 / math.log10(fit.draws.size))
+    elpd, within, pareto_k = np.empty((3, size))
+    with np.errstate(all="ignore"):
+        draws = fit.draws.steady(fit.draws.size)
+        for i in range(size):
+            parts = _chunks(np.flatnonzero(group == i), fit.draws.size)
+            values: Any = sum(model.pointwise(draws, part) @ count[part] for part in parts)
+            within[i], (elpd[i], pareto_k[i]) = _log_mean_exp(values), _smoothed(values)
+        high, refitted = np.flatnonzero(~(pareto_k <= _GROUP_LIMIT)), set()
+        for i in high[np.argsort(-pareto_k[high])][: _most_refits(model)].tolist():
+            if (exact := _refit(model, partial(fit.without, group == i))) is not None:
+                elpd[i] = exact
+                refitted.add(i)
+    unreliable = len({*np.flatnonzero(~(pareto_k <= limit)).tolist()} - refitted)
+    p_loo = float((within - elpd).sum())
+    return LeaveOneOut(elpd, p_loo, pareto_k.max(), limit, len(refitted), unreliable, np.ones(size))
 
 
 def _distinct(columns: Sequence[Array]) -> tuple[Array, Array]:
@@ -118,12 +144,12 @@ def _most_refits(model: Definition) -> int:
     return min(_SLOW_REFITS, _REFIT_WORK // (answer.cloud.tried * max(answer.target.work, 1)))
 
 
-def _refit(model: Definition, row: int) -> float | None:
-    """The ratio of the evidence with one unit of `row` to that without it."""
+def _refit(model: Definition, without: Callable[[], Definition | None]) -> float | None:
+    """The ratio of the evidence to that of the model `without` some of the data."""
     if model.no_exact or (whole := model.answer.log_evidence) is None:
         return None
     try:
-        other = model.without(row)
+        other = without()
         if other is None:
             return None
         other.require_proper()

@@ -31,7 +31,10 @@ class Row(NamedTuple):
 
 
 def rank(
-    fits: Mapping[str, Posterior], loos: Mapping[str, LeaveOneOut], constants: Mapping[str, float]
+    fits: Mapping[str, Posterior],
+    loos: Mapping[str, LeaveOneOut],
+    constants: Mapping[str, float],
+    stacking: bool = False,
 ) -> list[Row]:
     """The models, best first: by elpd or, without `loos`, by their marginal likelihoods."""
     rows = [
@@ -46,19 +49,19 @@ def rank(
         rows.sort(key=lambda row: -row.log_marginal_likelihood)
         weights = special.softmax([row.log_marginal_likelihood for row in rows])
         return [row._replace(weight=float(w)) for row, w in zip(rows, weights, strict=True)]
-    counts = {name: fit.definition.observed()["count"] for name, fit in fits.items()}
+    counts = {name: loo.count for name, loo in loos.items()}
     count, each = next(iter(counts.values())), {name: loo.elpd for name, loo in loos.items()}
     if not all(np.array_equal(count, other) for other in counts.values()):
         each = {name: np.repeat(x, counts[name].astype(int)) for name, x in each.items()}
         count = np.ones(int(count.sum()))
     rows.sort(key=lambda row: -each[row.name] @ count)
     points = np.array([each[row.name] for row in rows])
-    totals = points @ count
+    totals, stacked = points @ count, _stacked(points, count) if stacking else None
     points -= totals[:, None] / count.sum()
     errors = np.sqrt(points**2 @ count)
     points -= points[0]
     covariance = (points * count) @ points.T
-    weights = _weights(totals, covariance)
+    weights = _weights(totals, covariance) if stacked is None else stacked
     return [
         row._replace(
             elpd=float(totals[i]),
@@ -82,6 +85,29 @@ def _size(fit: Posterior) -> int:
 
 def _finite(value: float | None) -> float:
     return float(value) if value is not None and math.isfinite(value) else math.nan
+
+
+def _stacked(points: Array, count: Array) -> Array:
+    """Stacking (Yao and others, 2018): the mixture that best predicts what is left out."""
+    from scipy.optimize import minimize
+
+    density, size = np.exp(points - points.max(axis=0)), len(points)
+
+    def loss(weights: Array) -> tuple[float, Array]:
+        mixed = np.maximum(weights @ density, 1e-300)
+        return -np.log(mixed) @ count, -(density / mixed) @ count + count.sum()
+
+    found = minimize(  # the gradient is taken along the constraint, which keeps its digits
+        loss,
+        np.full(size, 1 / size),
+        jac=True,
+        method="SLSQP",
+        bounds=[(1e-12, 1)] * size,
+        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
+        options={"ftol": 1e-10, "maxiter": 500},
+    )
+    weights = found.x.round(9)
+    return weights / weights.sum()
 
 
 def _weights(totals: Array, covariance: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from bayesrel.decisions.contrasts import Contrast
 from bayesrel.decisions.replacing import Overhaul, Replacement
 from bayesrel.decisions.stress_strength import Interference
 from bayesrel.decisions.system import SystemLife
@@ -44,6 +45,11 @@ def _system(result: SystemLife, document: Query, query: Query) -> Iterator[Pictu
     if len(result.sources) > 1:
         draw = panel(plots.importance, result, time=document["importance_at"], **options)
         yield Picture([draw], height=forest_height(len(result.sources)))
+
+
+@pictures.register(Contrast)
+def _contrast(result: Contrast, document: Query, query: Query) -> Iterator[Picture]:
+    yield Picture([panel(plots.contrast, result, **only(query, "ci_prob"))], height=3.8)
 
 
 @pictures.register(Interference)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bayesrel.describing import Description
+from bayesrel.distributions.posterior import IndirectLife
 from bayesrel.distributions.quantities import several
 from bayesrel.inference.posterior import Posterior
 from bayesrel.lifetime.catalogue_result import Catalogue
@@ -24,6 +25,9 @@ from bayesrel.reporting.plots._estimate import steps
 @pictures.register(MaximumLikelihood)
 def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
     options = only(query, "ci_prob", "where")
+    if isinstance(fit, LifetimePosterior) and "life_ratio" in document["quantities"]:
+        ratio = fit.life_ratio(query.get("where"), versus=query.get("versus"))
+        yield Picture([panel(plots.contrast, ratio, **only(query, "ci_prob"))], height=3.6)
     yield paper(fit, options)
     for column in list(_stress.stresses(fit.definition.predictor))[:MOST]:
         yield Picture([panel(plots.life_stress, fit, column, **options)], height=4.2)
@@ -40,13 +44,25 @@ def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
         yield from any_posterior(fit, document, query)
 
 
+@pictures.register(IndirectLife)
+def _indirect(fit: IndirectLife, document: Query, query: Query) -> Iterator[Picture]:
+    options = only(query, "ci_prob", "where")
+    yield paper(fit, options)
+    furthest = max(several(query.get("at", ())), default=0) + (query.get("age") or 0)
+    options["until"] = furthest if furthest > fit.definition.oldest else None
+    curves = (plots.reliability, plots.hazard)
+    yield Picture([panel(plot, fit, **options) for plot in curves], height=3.4)
+
+
 def paper(fit: Any, options: Query) -> Picture:
     caption = (
         "If the family suits the data, the points follow the line; the first few scatter most."
     )
-    return Picture(
-        [panel(plots.probability, fit, **options)], caption if fit.model.data.failures else "", 4.6
-    )
+    if isinstance(fit, IndirectLife):
+        caption = "The paper is the Weibull's, on which other lives are curves."
+    elif not fit.model.data.failures:
+        caption = ""
+    return Picture([panel(plots.probability, fit, **options)], caption, 4.6)
 
 
 @pictures.register(Description)

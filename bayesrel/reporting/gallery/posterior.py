@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.distributions.posterior import LifePosterior
+from bayesrel.inference.indirect import Indirect
 from bayesrel.inference.own.model import PyMCPosterior
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.prior_fit import PriorFit
@@ -45,7 +46,8 @@ def _own(fit: PyMCPosterior, document: Query, query: Query) -> Iterator[Picture]
     if names and fit.method == "sample" and not fit.definition.no_exact:
         caption = "Both come from PyMC's own density, so this tests the sampler alone."
         yield Picture([panel(plots.agreement, fit, name) for name in names[:2]], caption, 2.8)
-    if any(check.name == "predictive" and check.values for check in fit.checks):
+    ran = any(check.name == "predictive" and check.values for check in fit.checks)
+    if ran and not isinstance(fit.definition, Indirect):
         caption = "The data should look like data simulated from the fit."
         draw = panel(plots.predictive, fit, **only(query, "ci_prob"))
         yield Picture([draw], caption, forest_height(24))

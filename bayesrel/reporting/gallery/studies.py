@@ -16,8 +16,9 @@ from bayesrel.reporting.plots._canvas import forest_height
 def _comparison(result: Comparison, document: Query, query: Query) -> Iterator[Picture]:
     height = forest_height(len(result.fits) + 1)
     yield Picture([panel(plots.comparison, result)], height=height)
-    for name in list(document["quantities"])[:MOST]:
-        yield Picture([panel(plots.comparison, result, name, **query)], height=height)
+    for name in list(document["ranking"][0]["quantities"])[:MOST]:
+        asked = {key: value for key, value in query.items() if key != "confidence"}
+        yield Picture([panel(plots.comparison, result, name, **asked)], height=height)
     fits = [fit for fit in result.fits.values() if isinstance(fit, LifetimePosterior)]
     if fits and not any(fit.definition.predictor for fit in fits):
         draws = [panel(plots.probability, fit, **only(query, "ci_prob")) for fit in fits[:MOST]]

@@ -1,6 +1,7 @@
 """Plots of results. Each takes a result and `ax`, and returns the Matplotlib axes it drew on."""
 
 from bayesrel.reporting.plots._catalogue import catalogue
+from bayesrel.reporting.plots._contrast import contrast
 from bayesrel.reporting.plots._decisions import (
     by_period,
     forecast,
@@ -26,6 +27,7 @@ __all__ = [
     "calibration",
     "catalogue",
     "comparison",
+    "contrast",
     "events",
     "forecast",
     "frailties",

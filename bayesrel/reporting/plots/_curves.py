@@ -56,6 +56,9 @@ class Curves:
         self.family = self.records.family if self.records else WEIBULL
         self.predictor = self.records.predictor if self.records else None
         self.oldest, self.unit = definition.oldest, definition.origin.unit
+        # A fit that is made from others has records too, which can be shown if they are alike.
+        rows = getattr(definition, "rows", None)
+        self.rows = rows if isinstance(rows, Rows) and rows.cell is None else None
         self.bayesian = isinstance(fit, LifePosterior)
         self.variables = (
             fit.draws.steady(_DRAWS) if isinstance(fit, LifePosterior) else fit.maximum.points
@@ -131,7 +134,7 @@ class Curves:
         records, predictor = self.records, self.predictor
         if records is None or predictor is None:
             life = self.fit.population(self.where).across(self.variables)
-            return [Series("", life, records.rows if records else None)]
+            return [Series("", life, self.rows)]
         asked = records.condition(self.where) if self.where or not predictor.columns else None
         if asked and asked.remark:
             self.remarks.append(f"Extrapolation: {asked.remark}.")
@@ -195,7 +198,8 @@ class Curves:
             elif self.where or self.records is None:
                 ends = self.band(series.life.log_age_at(np.log([0.02, 0.7 if self.records else 2])))
                 ages += [age for age in np.exp(ends[0]) if age < 1e140] or [self.oldest / 100]
-                ages += [] if self.records and len(ages) > 1 else [self.oldest]
+                unknown = self.oldest == np.inf
+                ages += [] if (self.records or unknown) and len(ages) > 1 else [self.oldest]
             else:
                 ages += [self.oldest / 100, self.oldest]
         ages = [age for age in ages if age > 0]

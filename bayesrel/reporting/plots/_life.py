@@ -157,7 +157,7 @@ def hazard(
 
 
 def _failures(curves: Curves) -> bool:
-    return curves.records is None or bool(curves.records.data.failures)
+    return bool(curves.fit.definition.facts().get("failures", 1))
 
 
 def _components(ax: Axes, curves: Curves, whole: Series, ages: Array) -> list[float]:

@@ -57,13 +57,13 @@ def comparison(
         _canvas.forest(ax, names, rows, "Difference")
         _mark_close(ax, rows, "Bars are two standard errors.")
         return ax
-    known = result.side_by_side(query)
+    known = result.table(query)
     name = _input.choose("quantity", quantity, known)
-    table = result.table({name: known[name]}, ci_prob)[name]
-    rows = [np.array(list(row.values())) for row in table.values()]
+    rows = [np.array(each.median_and_interval(ci_prob)) for each in known[name].values()]
     ax = canvas(ax, f"{name} under each model", name, height=height)
-    _canvas.forest(ax, [*names, "model average"], rows, "Median")
-    ax.plot(rows[-1][0], len(names), "D", color=INK)
+    _canvas.forest(ax, [model or "model average" for model in known[name]], rows, "Median")
+    if "" in known[name]:
+        ax.plot(rows[-1][0], len(names), "D", color=INK)
     _canvas.spanning(ax, "x", rows, log=known[name][names[0]].link.log_value is not None)
     _canvas.remark(ax, [f"Medians and {_input.percent(ci_prob)} intervals."])
     return ax
