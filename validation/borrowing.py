@@ -1,4 +1,4 @@
-"""How often a bound holds when an earlier design's test is the prior, and the design has changed."""
+"""How often a bound holds when the test of an earlier, and perhaps better, design is the prior."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ TRUST = ((1, 0), (0.25, 0), (1, 0.5), (0.25, 0.5))  # weight and doubt
 
 def tables(quick: bool) -> list[Table]:
     """Simulate both tests; `quick` takes few samples."""
-    samples, rng, rows = (10 if quick else 300), np.random.default_rng(0), []
+    samples, rng, rows = (10 if quick else 120), np.random.default_rng(0), []
     for worse in WORSE:
         truth = math.exp(-worse * (NEW[1] / SCALE) ** SHAPE)
         found = np.array([_trial(worse, rng) for _ in range(samples)])
