@@ -24,3 +24,10 @@ def test_storage_lowers_the_odds(run, method):
 def test_conditions_need_a_formula_and_a_formula_needs_a_file(run):
     assert "only with a formula" in run("passfail", ROUNDS, "--where", "stored=1").err
     assert "needs a FILE" in run("rate", "--exposure", 9, "--failures", 1, "--formula", "x").err
+
+
+def test_the_priors_alone_give_coefficients_and_refuse_conditions(run):
+    found = run("passfail", ROUNDS, *ASKED[:2], "--method", "prior", "--json").json
+    assert found["quantities"]["coef[stored]"]["median"] == pytest.approx(0, abs=0.01)
+    refused = run("passfail", ROUNDS, *ASKED[:4], "--method", "prior")
+    assert "does not go with the method prior" in refused.err

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
 import re
 from collections.abc import Callable, Iterator
@@ -171,7 +172,10 @@ def fitted(build: Callable[[Given], Any], given: Given, mle: bool = True) -> Any
         for name in ("age", "versus", "horizon"):
             if name in given:
                 raise InputError(f"{flag(name)} does not go with the method prior.")
-        return model.prior(design=has_design(given))
+        fit = model.prior(design=has_design(given))
+        if "where" in query and "where" not in inspect.signature(fit.to_dict).parameters:
+            raise InputError("Here --where does not go with the method prior. Leave it out.")
+        return fit
     if not (mle and hasattr(model, "mle")):
         raise NoAnswerError("This command has no method mle. Choose from: sample, exact.")
     return model.mle()
