@@ -13,8 +13,9 @@ import numpy as np
 
 from bayesrel._input import label, printable
 from bayesrel.lifetime.data import LifetimeData
-from bayesrel.tables import EXAMPLES, example, hints
+from bayesrel.tables import EXAMPLES, example, hints, survey
 from bayesrel.tables.column import Column
+from bayesrel.tables.table import Table
 
 _WINDOWS = {"fit": None, "forecast": None, "repairs": ("window_start", "window_end")}
 _MOST_STRESSES, _MOST_MODES = 2, 8
@@ -61,22 +62,29 @@ def _options(options: Mapping[str, Any]) -> Iterator[str]:
             yield from (f"--{name.replace('_', '-')}", "tab" if text == "\t" else text)
 
 
-def explanation(spare: list[Column], data: LifetimeData) -> tuple[list[str], list[str]]:
-    """Return the options that use the stresses, or else the failure modes, and their columns."""
+def formula(table: Table, failures: int) -> list[str]:
+    """Return the options that put a table's stresses to use, at their mildest."""
     terms: list[str] = []
-    where, used = [], []
-    for column in filter(hints.stress, spare):
-        name = column.header
-        stepped = data.steps is not None and name in data.steps.values
-        values = data.steps.values[name] if data.steps and stepped else data.covariates[name]
-        if values.dtype.kind != "f" or not np.isfinite(values).all() or re.search("[`=]", name):
+    where = []
+    for column in filter(hints.stress, table.unused()):
+        values, name = survey.numbers(column), column.header
+        if values is None or not np.isfinite(values).all() or re.search("[`=]", name):
             continue
-        if np.ptp(values) and len(terms) < _MOST_STRESSES and data.failures >= len(terms) + 3:
+        clear = any(
+            column in table.alike(text) for text in table.given.get("ignore", "").split("\n")
+        )
+        if np.ptp(values) and not clear and len(terms) < min(_MOST_STRESSES, failures - 2):
             terms.append(_term(column, values))
             where += ["--where", f"{name}={label(values.min())}"]
-            used.append(name)
-    if terms:
-        return ["--formula", " + ".join(terms), *where], used
+    return ["--formula", " + ".join(terms), *where] if terms else []
+
+
+def explanation(
+    table: Table, spare: list[Column], data: LifetimeData
+) -> tuple[list[str], list[str]]:
+    """Return the options that use the stresses, or else the failure modes, and their columns."""
+    if data.origin.layout != "snapshot" and (options := formula(table, data.failures)):
+        return options, [setting.rpartition("=")[0] for setting in options[3::2]]
     for column in filter(hints.modes, spare):
         modes = {label(mode) for mode in data.covariates[column.header][data.event] if mode}
         if 0 < len(modes) <= _MOST_MODES:

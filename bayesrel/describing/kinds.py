@@ -19,7 +19,7 @@ from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.files import ages, calendars, returns
 from bayesrel.repairs import histories
 from bayesrel.repairs import reading as repairs
-from bayesrel.tables import ReadOptions, dates, header, headings, hints, layout, status
+from bayesrel.tables import ReadOptions, dates, header, headings, hints, layout, status, totals
 from bayesrel.tables.numerals import is_number
 from bayesrel.tables.opening import open_table
 from bayesrel.tables.paths import Paths
@@ -60,6 +60,7 @@ def describe(
     """
     table = open_table(source, _VOCABULARY, options, ages.FURTHER_NAMES)
     request = lives.Request(None, None, window_start, window_end, returns_at, warranty)
+    totals.refuse_labelled_end(table)
     found = _described(table.copy(), request)
     given = {name: value for name, value in request._asdict().items() if value is not None}
     line = command.line(found.command, source, options, given)
@@ -163,7 +164,9 @@ def _lifetimes(table: Table, request: lives.Request) -> Description:
         kind, words = "warranty", ["forecast", "--horizon", "1" if data.origin.in_periods else "30"]
     else:
         spare = [column for column in whole.unused() if column not in table.ignored]
-        options, used = command.explanation([c for c in spare if c.header in data.covariates], data)
+        options, used = command.explanation(
+            table, [c for c in spare if c.header in data.covariates], data
+        )
         words += options
         guessed = ("--where",) if "--where" in options else ()  # type: ignore[assignment]
         if data.failures == data.units and not whole.status and not table.register:
@@ -179,10 +182,10 @@ def _lifetimes(table: Table, request: lives.Request) -> Description:
     found, notes = estimate(data), data.notes[:-1]  # the last note only gives the totals
     if found is None:
         notes += ("With both a cutoff and censoring or late entry, an estimate needs a model.",)
-    totals = {"rows": table.size, "units": data.units, "failures": data.failures}
+    sums = {"rows": table.size, "units": data.units, "failures": data.failures}
     origin, line = replace(data.origin, notes=notes), command.words(*words)
     return Description(
-        kind, contents, line, _roles(whole), totals, origin, _records(data), found, guessed
+        kind, contents, line, _roles(whole), sums, origin, _records(data), found, guessed
     )
 
 
@@ -227,24 +230,24 @@ def _repairs(table: Table, found: Layout, request: lives.Request) -> Description
             taken[option] = guesses[option]
     words += [word for pair in taken.items() for word in pair if word]
     contents = f"a history of {plural(data.repairs, 'repair')} on {plural(data.systems, 'system')}"
-    totals = {"rows": table.size, "systems": data.systems, "repairs": data.repairs}
+    sums = {"rows": table.size, "systems": data.systems, "repairs": data.repairs}
     origin = _hedged(replace(data.origin, notes=data.notes[:-1]), found)
     line, roles = command.words(*words), _roles(read)
-    return Description("repairs", contents, line, roles, totals, origin, guessed=tuple(taken))
+    return Description("repairs", contents, line, roles, sums, origin, guessed=tuple(taken))
 
 
 def _readings(table: Table, found: Layout) -> Description:
     data = wear.readings_in(read := table.copy())
     size, units = data.value.size, len(set(data.unit.tolist()))
     contents = f"{plural(size, 'reading')} of {plural(units, 'unit')}"
-    totals = {"rows": table.size, "units": units, "readings": size}
+    sums = {"rows": table.size, "units": units, "readings": size}
     rising = Paths(np.unique(data.unit, return_inverse=True)[1], data.time).drift(data.value) >= 0
     worst = data.value.max() if rising else data.value.min()
     line = command.words("degradation", "--threshold", f"{worst:.10g}")
     known = found.unit is None or header.key(found.unit.header) in wear.VOCABULARY["unit"]
     origin = data.origin if known else _hedged(data.origin, found)
     return Description(
-        "degradation", contents, line, _roles(read), totals, origin, guessed=("--threshold",)
+        "degradation", contents, line, _roles(read), sums, origin, guessed=("--threshold",)
     )
 
 
@@ -257,27 +260,34 @@ def _hedged(origin: Origin, found: Layout) -> Origin:
 
 
 def _exposures(table: Table) -> Description:
-    tally = tests.exposures_in(table)
+    tally = tests.exposures_in(read := table.copy())
     failures, exposure = int(tally.failures.sum()), float(tally.effort.sum())
     contents = f"{plural(failures, 'failure')} in an exposure of {figure(exposure, 6)}"
-    totals = {"rows": table.size, "failures": failures, "exposure": exposure}
+    sums = {"rows": table.size, "failures": failures, "exposure": exposure}
     origin = replace(tally.origin, notes=tally.origin.notes[:-1])
     contents = f"{contents} {origin.unit}".rstrip()
-    return Description("exposures", contents, "rate", _roles(table), totals, origin)
+    line, guessed = _with_formula("rate", table, failures)
+    return Description("exposures", contents, line, _roles(read), sums, origin, guessed=guessed)
+
+
+def _with_formula(name: str, table: Table, failures: int) -> tuple[str, tuple[str, ...]]:
+    options = command.formula(table, failures)
+    return command.words(name, *options), ("--where",) if options else ()
 
 
 def _trials(table: Table) -> Description:
     parts = table.candidates("component", {"components", "part", "subsystem", "component name"})
-    tally = tests.components_in(table) if parts else tests.trials_in(table)
+    read = table.copy()
+    tally = tests.components_in(read) if parts else tests.trials_in(read)
     failures, trials = int(tally.failures.sum()), int(tally.effort.sum())
     contents = f"{plural(failures, 'failure')} in {plural(trials, 'trial')}"
-    totals = {"rows": table.size, "trials": trials, "failures": failures}
-    kind, line = "trials", "passfail"
+    sums = {"rows": table.size, "trials": trials, "failures": failures}
+    kind, (line, guessed) = "trials", _with_formula("passfail", table, failures)
     if parts:
-        kind, line = "components", "system"
+        kind, line, guessed = "components", "system", ()
         contents += f" of {plural(len(tally.levels), 'component')}"
     origin = replace(tally.origin, notes=tally.origin.notes[:-1])
-    return Description(kind, contents, line, _roles(table), totals, origin)
+    return Description(kind, contents, line, _roles(read), sums, origin, guessed=guessed)
 
 
 def _values(table: Table) -> Description | None:

@@ -124,8 +124,8 @@ class Column:
             encoded = pa.chunked_array(self.blocks).dictionary_encode().combine_chunks()
             if pc.all(pc.ascii_is_printable(encoded.dictionary)).as_py():
                 written = np.from_dlpack(pc.binary_length(encoded.dictionary)) > 0
-                places = np.where(written, np.cumsum(written) - 1, -1)
-                return places[np.from_dlpack(encoded.indices)]
+                indices: Array = np.from_dlpack(encoded.indices)
+                return np.where(written, np.cumsum(written) - 1, -1)[indices]
         if len(self.blocks) == 1 and isinstance(values := self.blocks[0], np.ndarray):
             return _in_order(np.where(np.isnan(values), -1, np.unique(values, False, True)[1]))
         seen, parts = {"": -1}, []

@@ -18,6 +18,7 @@ from bayesrel.tables.table import Layout, Table, flag
 
 _TALLIES = (headings.FAILURES | headings.FOUND_FAILED | headings.REPAIRS) - {"failure", "dead"}
 _serial = hints.Hint("serial id vin sn")
+_SMALL = 3_000  # rows
 _CHANCE = 0.01  # below this, ages do not rise within units by luck
 
 
@@ -143,8 +144,10 @@ def _tally(survey: Survey) -> Column | None:
 
 def _repeats(survey: Survey, column: Column, named: bool) -> Layout | None:
     """Judge the rows that share a value of `column`. None if they may as well be separate lives."""
+    if not (named or _promising(survey, column)):
+        return None
     unit, size = column.codes, survey.table.size
-    if not named and not (unit.min() == 0 < unit.max() < size - 1 and _promising(survey, unit)):
+    if not (named or unit.min() == 0 < unit.max() < size - 1):
         return None
     ages, sequence = survey.clock(survey.age), np.arange(size, dtype=float)
     unit = np.where(unit < 0, unit.max() + 1 + np.arange(size), unit)
@@ -168,13 +171,15 @@ def _repeats(survey: Survey, column: Column, named: bool) -> Layout | None:
     return found and found._replace(clock=clock, evidence="split" if split else found.evidence)
 
 
-def _promising(survey: Survey, unit: Array) -> bool:
-    """Spare a large table the sorting, unless one unit's ages are in order or each has an end."""
-    ages = numbers(survey.age.take(np.flatnonzero(unit == 0)[:30])) if survey.age else None
-    if ages is None:
+def _promising(survey: Survey, column: Column) -> bool:
+    """Spare a large table the work, if the first name's first ages are in no order."""
+    if survey.table.size <= _SMALL:
+        return True
+    if survey.age is None:
         return bool(survey.date or survey.period)
-    ordered = (np.diff(ages) >= 0).all() or (np.diff(ages) <= 0).all()
-    return bool(ordered or (~survey.failed).sum() == unit.max() + 1)
+    own = np.flatnonzero(column.take(np.arange(_SMALL)).codes == 0)[:30]
+    ages = numbers(survey.age.take(own))
+    return ages is not None and bool((np.diff(ages) >= 0).all() or (np.diff(ages) <= 0).all())
 
 
 def _along(

@@ -67,6 +67,8 @@ def numbers(table: Table, column: Column, *, whole: bool = False) -> Array:
     table.require_calculated(column)
     given = table.options.get("decimal")
     point = 0 if given == "," else read_as(column, ".")
+    if not isinstance(point, int) and all(map(_unmarked, column.blocks)):
+        return point
     comma = 0 if given == "." else read_as(column, ",")
     if isinstance(point, int):
         if isinstance(comma, int):
@@ -84,6 +86,14 @@ def numbers(table: Table, column: Column, *, whole: bool = False) -> Array:
     elif any("," in str(cell) for cell in column.head):
         table.note("Commas in numbers were read as separating thousands, as in 1,234.5.")
     return values
+
+
+def _unmarked(block: Any) -> bool:
+    """Say whether a block is Arrow text with neither a point nor a comma, so with one reading."""
+    if isinstance(block, Coded | np.ndarray):
+        return False
+    text = bytes(block.buffers()[2] or b"")
+    return text.isascii() and b"." not in text and b"," not in text
 
 
 def counts(table: Table, column: Column) -> Array:
@@ -141,10 +151,13 @@ def _cast(block: Any, mark: str) -> Array | None:
             return None
         block = pc.replace_substring(block, ",", ".")
     written = pc.cast(pc.binary_length(block), pa.bool_())
+    full = written.false_count == 0
     try:
-        values = pc.cast(block.filter(written), pa.float64())
+        values = pc.cast(block if full else block.filter(written), pa.float64())
     except pa.ArrowInvalid:
         return None
+    if full and len(block):
+        return np.from_dlpack(values)
     result = np.full(len(block), math.nan)
     if len(values):
         result[np.from_dlpack(pc.cast(written, pa.int8())) == 1] = np.from_dlpack(values)

@@ -205,6 +205,18 @@ def test_the_suggested_command_runs_as_printed(path, monkeypatch, capsys):
     assert stop.value.code == 0, (command, capsys.readouterr().err)
 
 
+@pytest.mark.parametrize(("effort", "name"), [("exposure", "rate"), ("trials", "passfail")])
+def test_tests_at_several_stresses_get_a_formula(effort, name, tmp_path, monkeypatch):
+    path = tmp_path / "hot.csv"
+    path.write_text(f"temp_c,{effort},failures\n55,900,1\n85,400,3\n125,100,9\n")
+    words = shlex.split(br.describe(path).command)
+    assert words[1:] == [name, str(path), "--formula", "arrhenius(temp_c)", "--where", "temp_c=55"]
+    monkeypatch.setattr("sys.argv", [*words, "--method", "mle"])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert "--formula" not in br.describe(path, columns={"ignore": "temp_c"}).command
+
+
 def test_the_command_keeps_the_reading_options(tmp_path):
     path = tmp_path / "my $ fans.csv"
     path.write_text("Laufzeit (h)\tZustand\tTemp K\n5\tx\t400\n9\tx\t380\n12\tx\t350\n20\to\t350\n")
