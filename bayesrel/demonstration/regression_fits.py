@@ -125,7 +125,7 @@ class TallyMaximum(MaximumFit):
     ) -> dict[str, Any]:
         """The fit in strict JSON's types, with lower bounds where the conditions are known."""
         named = {measure.name: measure for measure in self.definition.asked(where, versus)}
-        found = self.document([*named.values()], ci_prob, confidence)
+        found = self.document([*named.values()], ci_prob)
         return found | _answers(self, named, where, versus, confidence, None)
 
     def view(self, document: Document) -> View:
