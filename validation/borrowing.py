@@ -25,12 +25,13 @@ def tables(quick: bool) -> list[Table]:
         names = ["new data alone", *(f"weight {w}, doubt {p}" for w, p in TRUST)]
         for i, (name, bounds) in enumerate(zip(names, found.T, strict=False)):
             item, held = f"{worse} times the hazard, {name}", float(np.mean(bounds <= truth))
-            # Nothing is promised of a bound that borrows from a better design.
-            target = 0.85 if worse == 1 or i == 0 else 0.0
-            rows.append(Row.share(f"{item}: held", held, samples, target))
+            promised = worse == 1 or i == 0  # nothing is, of a bound from a better design
+            share = Row.share(f"{item}: held", held, samples, 0.85)
+            rows.append(share if promised else Row(share.item, None, held, 0))
             rows.append(Row(f"{item}: median bound", None, float(np.median(bounds)), 0))
-        item, most = f"{worse} times the hazard: prior_conflict warned", 0.025 if worse == 1 else 1
-        rows.append(Row.share(item, float(found[:, -1].mean()), samples, at_most=most))
+        item, warned = f"{worse} times the hazard: prior_conflict warned", found[:, -1].mean()
+        alarms = Row.share(item, float(warned), samples, at_most=0.025)
+        rows.append(alarms if worse == 1 else Row(item, None, float(warned), 0))
     text = (
         f"{OLD[0]} old units run to age {OLD[1]:,.0f} and {NEW[0]} new ones to {NEW[1]:,.0f}, "
         f"{samples} times. Lives are Weibull with shape {SHAPE:g}, the priors are the defaults, "
