@@ -280,6 +280,7 @@ class Overhaul(Replacement):
         self, fit: RepairPosterior, planned_cost: float, failure_cost: float, where: Where = None
     ) -> None:
         self.fit, self.where, model = fit, where, fit.definition
+        self._basis = Basis(fit.draws.basis.fits)
         self.planned_cost = _input.positive("The planned cost", planned_cost)
         self.failure_cost = _input.positive("The failure cost", failure_cost)
         self._draws = fit.draws.steady(1000 if model.repair == "minimal" else 500)

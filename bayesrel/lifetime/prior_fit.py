@@ -41,10 +41,16 @@ class LifePriorFit(PriorFit, LifePosterior):
     definition: LifePriorOnly
 
     def summary(
-        self, ci_prob: float = 0.9, *, at: Times = (), b_lives: Times = (), where: Where = None
+        self,
+        ci_prob: float = 0.9,
+        *,
+        at: Times = (),
+        b_lives: Times = (),
+        where: Where = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """As for a fitted life model."""
-        return summary_frame(self._asked(at, b_lives, where), ci_prob)
+        return summary_frame(self._asked(at, b_lives, where), ci_prob, confidence)
 
     def to_dict(
         self,
