@@ -62,11 +62,11 @@ def _options(options: Mapping[str, Any]) -> Iterator[str]:
             yield from (f"--{name.replace('_', '-')}", "tab" if text == "\t" else text)
 
 
-def formula(table: Table, failures: int) -> list[str]:
+def formula(table: Table, failures: int, among: list[Column] | None = None) -> list[str]:
     """Return the options that put a table's stresses to use, at their mildest."""
     terms: list[str] = []
     where = []
-    for column in filter(hints.stress, table.unused()):
+    for column in filter(hints.stress, table.unused() if among is None else among):
         values, name = survey.numbers(column), column.header
         if values is None or not np.isfinite(values).all() or re.search("[`=]", name):
             continue

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _STEPS_SHOWN, _STEPS_KEPT = 15, 1_000
 _GUESSES = {
     "--where": "--where gives the mildest conditions in the file. Put in those of use.",
+    "--overhaul-code": "--overhaul-code takes an overhaul to make a system as good as new.",
     "--threshold": "--threshold is only the worst reading. Put in the value that means failure.",
     "--window-start": "--window-start is the day before the first event. Put in the true start.",
     "--window-end": "--window-end is the day of the last event. Put in the true end.",

@@ -42,6 +42,7 @@ def describe(
     window_end: Any = None,
     returns_at: str | None = None,
     warranty: float | None = None,
+    overhaul_code: str | None = None,
     **options: Unpack[ReadOptions],
 ) -> Description:
     """Show each column's role, the records, and which command suits a file.
@@ -50,6 +51,8 @@ def describe(
     ----------
     source, window_start, window_end, returns_at, warranty, **options
         As for `read_lifetimes`. The file may also hold tests, exposures, repairs or readings.
+    overhaul_code
+        As for `read_repairs`.
 
     Examples
     --------
@@ -61,7 +64,10 @@ def describe(
     table = open_table(source, _VOCABULARY, options, ages.FURTHER_NAMES)
     request = lives.Request(None, None, window_start, window_end, returns_at, warranty)
     totals.refuse_labelled_end(table)
-    found = _described(table.copy(), request)
+    if overhaul_code is None:
+        found = _described(table.copy(), request)
+    else:
+        found = _repairs(table, layout.decide(table), request, overhaul_code)
     given = {name: value for name, value in request._asdict().items() if value is not None}
     line = command.line(found.command, source, options, given)
     roles = {column.header: found.columns.get(column.header) for column in table.columns}
@@ -204,7 +210,9 @@ def _records(data: LifetimeData) -> dict[str, int]:
     return {kind: int(data.count[rows].sum()) for kind, rows in kinds.items() if rows.any()}
 
 
-def _repairs(table: Table, found: Layout, request: lives.Request) -> Description:
+def _repairs(
+    table: Table, found: Layout, request: lives.Request, overhaul: str | None = None
+) -> Description:
     """Describe a history. What it leaves open about the watch is taken from its own events."""
     start, end, words = request.window_start, request.window_end, ["repairs"]
     survey = Survey(table)
@@ -216,11 +224,16 @@ def _repairs(table: Table, found: Layout, request: lives.Request) -> Description
         guesses["--window-end"] = dates.written(np.ceil(np.nanmax(days)))
     guesses["--failure-terminated"] = ""
     taken: dict[str, str] = {}
+    said = survey.status and "overhaul" in status.codes(survey.status)
+    if overhaul is not None:
+        words += ["--overhaul-code", overhaul]
+    elif said and not table.options.get("failed_code"):
+        overhaul = taken["--overhaul-code"] = "overhaul"
     while True:
         window = taken.get("--window-start", start), taken.get("--window-end", end)
         try:
             data = repairs.repairs_in(
-                read := table.copy(), *window, "--failure-terminated" in taken
+                read := table.copy(), *window, "--failure-terminated" in taken, overhaul, None
             )
             break
         except histories.UnknownWatch as error:
@@ -229,11 +242,15 @@ def _repairs(table: Table, found: Layout, request: lives.Request) -> Description
                 raise
             taken[option] = guesses[option]
     words += [word for pair in taken.items() for word in pair if word]
+    # Only what is constant within each system can explain its repairs.
+    steady = [c for c in table.unused() if c.header in data.covariates]
+    options = command.formula(table, data.repairs, steady)
+    words, guessed = words + options, (*taken, *options[2:3])
     contents = f"a history of {plural(data.repairs, 'repair')} on {plural(data.systems, 'system')}"
     sums = {"rows": table.size, "systems": data.systems, "repairs": data.repairs}
     origin = _hedged(replace(data.origin, notes=data.notes[:-1]), found)
     line, roles = command.words(*words), _roles(read)
-    return Description("repairs", contents, line, roles, sums, origin, guessed=tuple(taken))
+    return Description("repairs", contents, line, roles, sums, origin, guessed=guessed)
 
 
 def _readings(table: Table, found: Layout) -> Description:

@@ -217,6 +217,26 @@ def test_tests_at_several_stresses_get_a_formula(effort, name, tmp_path, monkeyp
     assert "--formula" not in br.describe(path, columns={"ignore": "temp_c"}).command
 
 
+def test_a_history_gets_its_overhauls_and_its_stress(tmp_path, monkeypatch):
+    rows = "a,5,repair,40 a,7,overhaul,40 a,9,repair,40 a,12,end,40 b,3,repair,80 b,8,end,80"
+    path = tmp_path / "pumps.csv"
+    path.write_text("\n".join(["system,time,event,load", *rows.split()]))
+    words = shlex.split(br.describe(path).command)
+    assert words[3:] == [
+        "--overhaul-code",
+        "overhaul",
+        "--formula",
+        "log(load)",
+        "--where",
+        "load=40",
+    ]
+    monkeypatch.setattr("sys.argv", [*words, "--method", "exact"])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    text = path.read_text().replace("overhaul", "pm")
+    assert "--overhaul-code pm" in br.describe(file(text), overhaul_code="pm").command
+
+
 def test_the_command_keeps_the_reading_options(tmp_path):
     path = tmp_path / "my $ fans.csv"
     path.write_text("Laufzeit (h)\tZustand\tTemp K\n5\tx\t400\n9\tx\t380\n12\tx\t350\n20\to\t350\n")

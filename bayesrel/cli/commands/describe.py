@@ -17,13 +17,15 @@ from bayesrel.cli.options import Given
 
 
 def _describe(given: Given) -> Outcome:
-    return outcome(br.describe(source(given), **given.pick(*WINDOW), **reading(given)))
+    return outcome(
+        br.describe(source(given), **given.pick(*WINDOW, "overhaul_code"), **reading(given))
+    )
 
 
 COMMANDS = {
     "describe": Command(
         "Show how a file is read, what it holds, and which command suits it.",
-        (*FILE, *WINDOW, *OUTPUT),
+        (*FILE, *WINDOW, "overhaul_code", *OUTPUT),
         _describe,
     )
 }
