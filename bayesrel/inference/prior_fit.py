@@ -46,8 +46,13 @@ class PriorFit(Posterior):
             found["expected_failures"]["prob_none"] = float(np.mean(failures == 0))
             if seen := failures_in(self.definition.inner):
                 found["notes"].append(
-                    f"The data themselves have {figure(seen)}, which was not used."
+                    f"For comparison, the number of failures seen is {figure(seen)}."
                 )
+        elif self.definition.design:
+            found["notes"].append(
+                "No expected failures are given: these priors allow data too extreme to simulate. "
+                "State firmer ones."
+            )
         return found
 
     def _sentence(self, document: Document) -> str:

@@ -169,3 +169,13 @@ def test_a_life_prior_alone_is_what_was_stated(tmp_path):
         assert same["b10"].interval() == pytest.approx((500, 5000), 1e-3)
         assert same.reliability(5000).prob_above(0.9) == pytest.approx(0.05, abs=5e-4)
         assert same.reliability(1e6).extrapolation is None
+
+
+@pytest.mark.slow
+def test_repair_priors_expect_their_own_count_or_say_why_not():
+    data = histories(1, 4, 1000)
+    priors = {"shape": "fixed(1)", "scale": "between(999,1001)"}
+    row = br.RepairModel(data, priors=priors).prior().to_dict()["expected_failures"]
+    assert row["median"] == stats.poisson.median(4)
+    found = br.RepairModel(data, priors=priors | {"scale": "between(1e-9,2e-9)"}).prior().to_dict()
+    assert "expected_failures" not in found and "too extreme" in " ".join(found["notes"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from bayesrel._errors import InputError, NoAnswerError
+from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import Array, Origin
 from bayesrel.inference.borrowing import doubts
 from bayesrel.inference.borrowing.definition import Borrowing
@@ -55,13 +56,14 @@ class PriorOnly(Definition):
 
     @cached_property
     def failures(self) -> Array | None:
-        """The failures in data sets that are simulated from the priors."""
+        """The failures in data sets that are simulated from the priors, if they can be."""
         if not self.design:
             return None
         rng, units = np.random.default_rng(0), self.inner.facts().get("units", 1)
         size = int(np.clip(_MOST_UNITS / units, _FEWEST, _REPLICATES))
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), contextlib.suppress(BayesrelError):
             return np.array([failures_in(self.inner.replicate(rng)[0]) for _ in range(size)])
+        return None
 
     def require_proper(self) -> None:
         """The constructor has."""

@@ -59,7 +59,7 @@ def _priors_alone(fit: PriorFit, document: Query, query: Query) -> Iterator[Pict
     names = [name for name in asked if _posterior.varies(fit, name)][:MOST]
     yield Picture([panel(_posterior.prior_alone, fit, name) for name in names], height=2.8)
     if isinstance(fit, LifePosterior) and ("where" in query or "b10" in asked):
-        options = only(query, "ci_prob", "where")
+        options = {**only(query, "ci_prob", "where"), "until": fit.definition.oldest}
         yield Picture(
             [panel(x, fit, **options) for x in (plots.reliability, plots.hazard)], height=3.4
         )

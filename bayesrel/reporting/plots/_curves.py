@@ -14,6 +14,7 @@ from bayesrel.distributions.families import WEIBULL
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.distributions.quantities import Where
+from bayesrel.inference.prior_fit import PriorFit
 from bayesrel.lifetime.definition import LifeDefinition
 from bayesrel.lifetime.maximum import MaximumLikelihood
 from bayesrel.lifetime.positions import Positions, positions
@@ -64,6 +65,8 @@ class Curves:
             fit.draws.steady(_DRAWS) if isinstance(fit, LifePosterior) else fit.maximum.points
         )
         self.centre_name = "Posterior median" if self.bayesian else "Maximum likelihood"
+        if isinstance(fit, PriorFit):
+            self.centre_name = "Prior median"
         kind = "credible" if self.bayesian else "Wald confidence"
         self.band_name = f"{percent(self.ci_prob)} {kind} band"
         self.remarks: list[str] = []

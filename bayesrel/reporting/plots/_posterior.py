@@ -82,7 +82,7 @@ def prior_alone(fit: Posterior, name: str, *, ax: Axes | None = None) -> Axes:
 
 def expected_failures(fit: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the numbers of failures that the priors expect from the model's own design."""
-    ax = _canvas.canvas(ax, "What the priors expect of this design", "Failures", "Probability")
+    ax = _canvas.canvas(ax, "Expected by the priors", "Failures", "Probability")
     counts = fit.definition.failures
     top = int(np.quantile(counts, 0.99)) + 1
     edges = np.arange(0, top + top // 40 + 2, top // 40 + 1) - 0.5
