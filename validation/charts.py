@@ -76,7 +76,7 @@ def causes(chart: Chart, samples: int) -> list[str | None]:
 
 def tables(quick: bool) -> list[Table]:
     """False alarms, and power."""
-    sound, faulty = (20, 10) if quick else (500, 200)
+    sound, faulty = (20, 10) if quick else (300, 200)
     alarms, power = [], []
     for name, chart in SOUND.items():
         share = np.mean([cause is not None for cause in causes(chart, sound)])

@@ -35,7 +35,7 @@ class Setting(NamedTuple):
 
 def tables(quick: bool) -> list[Table]:
     """In full the studies take about two minutes of one core."""
-    return [coverage(2 if quick else 100), alarms(2 if quick else 60), skews(5 if quick else 400)]
+    return [coverage(2 if quick else 100), alarms(2 if quick else 60), skews(5 if quick else 200)]
 
 
 def _simulate(

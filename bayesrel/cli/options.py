@@ -48,6 +48,8 @@ _QUESTION = {
     "start": Option(float, "VALUE", "The reading of a new unit. Default: from the data."),
     "path": Option(str, "NAME", "wiener (default): erratic wear; line: noisy readings.", True),
     "transform": Option(str, "NAME", 'none (default), log, sqrt, or such as "power(-1.5)".', True),
+    "time_power": Option(str, "P", "Wear grows as age to this power: 1 (default), or free.", True),
+    "rates": Option(str, "NAME", "The units' rates of wear: normal (default) or lognormal.", True),
     "prior": Option(str, "NAME=SPEC", 'A prior, such as "shape=between(1,4)".', True),
     "prior_from": Option(str, "FIT.nc", "A saved fit of earlier units, as the prior."),
     "prior_weight": Option(float, "W", "How much the earlier data count, up to 1 (the default)."),

@@ -21,12 +21,17 @@ _REPEATS = 10  # simulated back-tests for each posterior draw
 
 
 class Course(NamedTuple):
-    """What the wording depends on. `sign` is 1 if the threshold lies above the start."""
+    """What the wording depends on. `sign` is 1 if the threshold lies above the start.
+
+    `cell` is each unit's combination of covariates, on which a formula has so many `terms`.
+    """
 
     names: Array
     wiener: bool
     one_drift: bool
     sign: int
+    cell: Array
+    terms: int
 
 
 class Forecast(NamedTuple):
@@ -63,6 +68,7 @@ def predictive(course: Course, steps: Steps, m: Motion, forecast: Forecast | Non
         *_correlation(course, steps, m),
         *_units(course, steps, m),
         *_jump(course, steps, m),
+        *_stress_law(course, steps, m),
     ]
     values: dict[str, object] = {}
     record = "There was no back-test: the first halves of the paths cannot be fitted alone."
@@ -75,6 +81,62 @@ def predictive(course: Course, steps: Steps, m: Motion, forecast: Forecast | Non
             f"fell in their 90% intervals" + (f"; {worse} had worn more." if worse else ".")
         )
         tests += _back_test(course, forecast)
+    return _verdict(tests, values, record)
+
+
+def destructive(course: Course, steps: Steps, m: Motion, fitted: int) -> Check:
+    """The same for one reading a unit, whose mean has so many `fitted` parameters."""
+    middle = _middle(m)
+    residuals = (steps.change - middle.shift - middle.rate * steps.span) / middle.sigma
+    groups = np.column_stack([course.cell[steps.unit] * (steps.time > 0), steps.time])
+    finding = (
+        "The mean readings at some ages or conditions are off the fitted curves: try another "
+        "--transform, --time-power or --formula."
+    )
+    tests = [_Test("mean_readings", _lack_of_fit(residuals, groups, fitted), finding)]
+    if np.ptp(steps.span) > 0:  # Breusch and Pagan's test, on the ranks of the wear
+        wear = np.searchsorted(np.sort(steps.span), steps.span)
+        wear, squares = wear - wear.mean(), residuals**2 / np.mean(residuals**2)
+        score = wear @ squares / math.sqrt(2 * wear @ wear)
+        finding = (
+            f"The scatter {'grows' if score > 0 else 'shrinks'} with wear, which one noise for all "
+            "ages misses: try another --transform, or a prior on spread."
+        )
+        tests.append(_Test("scatter", 2 * float(special.ndtr(-abs(score))), finding))
+    p_value, worst = _largest(residuals[None])
+    name = quote(course.names[steps.unit[worst]], 30)
+    tests.append(_Test("outliers", p_value, f"The reading of unit {name} is far from the rest."))
+    return _verdict(tests, {}, "")
+
+
+def _middle(m: Motion) -> Motion:
+    rate, spread, sigma, shift = map(np.median, m[:4])
+    return Motion(rate, spread, sigma, shift, m.lognormal)
+
+
+def _lack_of_fit(residuals: Array, groups: Array, fitted: int) -> float:
+    """The F test of the groups' mean residuals against the scatter within them, if there is one."""
+    group = np.unique(groups, axis=0, return_inverse=True)[1].ravel()
+    means = (np.bincount(group, residuals) / np.bincount(group))[group]
+    terms, spare = group.max() + 1 - fitted, residuals.size - group.max() - 1
+    if min(terms, spare) < 1:
+        return math.nan
+    within = ((residuals - means) ** 2).sum() / spare
+    return float(special.fdtrc(terms, spare, means @ means / terms / within))
+
+
+def _stress_law(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
+    """Whether the units at each condition wear as fast as the formula says."""
+    if course.terms:
+        units = np.flatnonzero(steps.sums.weight > 0)
+        scores = steps.sums.take(units).oddness(_middle(m))
+        finding = "The rates at some conditions are off the formula's law: try another --formula."
+        yield _Test(
+            "conditions", _lack_of_fit(scores, course.cell[units], 1 + course.terms), finding
+        )
+
+
+def _verdict(tests: list[_Test], values: dict[str, object], record: str) -> Check:
     tests = [test for test in tests if not math.isnan(test.p_value)]
     adjusted = {test.name: min(1.0, test.p_value * len(tests)) for test in tests}
     p_value = min(adjusted.values(), default=1.0)
@@ -84,7 +146,7 @@ def predictive(course: Course, steps: Steps, m: Motion, forecast: Forecast | Non
         return passed("No misfit was found", values, f"Tested: {tested}. {record}")
     findings = " ".join(test.finding for test in tests if adjusted[test.name] <= UNLIKELY)
     message = f"The model does not fit these paths ({chance(p_value)}). {findings} {record}"
-    return Check("predictive", "warn", message, values)
+    return Check("predictive", "warn", message.strip(), values)
 
 
 def _two_sided(scores: Array) -> float:
@@ -106,14 +168,15 @@ def _residuals(steps: Steps, m: Motion) -> Array:
 
 def _curvature(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
     """Whether a term in the square of the age would improve the units' own lines."""
-    square = steps.time**2 - (steps.time - steps.span) ** 2
+    clock = steps.running(steps.span) if course.wiener else steps.span
+    square = clock**2 - (clock - steps.span) ** 2
     bend = steps.regressed(square)[1]
     scores = course.sign * _residuals(steps, m) @ bend / np.linalg.norm(bend)
     if np.linalg.norm(bend) > 1e-9 * np.linalg.norm(square / steps.root):
         how = "speeds up, so lives beyond the data are overstated"
         if scores.mean() < 0:
             how = "slows down, so lives beyond the data are understated"
-        finding = f"On this scale the wear {how}: try another --transform."
+        finding = f"On this scale the wear {how}: try another --transform, or --time-power."
         yield _Test("curvature", _two_sided(scores), finding)
 
 
@@ -172,7 +235,7 @@ def _jump(course: Course, steps: Steps, m: Motion) -> Iterator[_Test]:
         name, age = quote(course.names[steps.unit[row]], 30), steps.time[row]
         when = f"at age {age:,.6g}"
         if course.wiener:
-            when = f"between the ages {age - steps.span[row]:,.6g} and {age:,.6g}"
+            when = f"between the ages {steps.before[row]:,.6g} and {age:,.6g}"
         finding = f"Unit {name} jumps {when}: look for a slip, a shock or a repair."
         yield _Test("jumps", p_value, finding)
 
@@ -203,10 +266,7 @@ def skew(steps: Steps, m: Motion, sign: int) -> Check:
     The statistic is the likelihood ratio. Given the rates' mean and deviation, its distribution
     under normal rates depends on no parameter, and is simulated.
     """
-    middle, measured = (
-        Motion(*(np.median(np.atleast_2d(x), axis=0) for x in m)),
-        steps.sums.weight > 0,
-    )
+    middle, measured = _middle(m), steps.sums.weight > 0
     if np.count_nonzero(measured) < _FEWEST_RATES:
         return Check("skew", "skipped", "There are too few units to show how their rates vary.")
     with np.errstate(all="ignore"):
@@ -223,7 +283,7 @@ def skew(steps: Steps, m: Motion, sign: int) -> Check:
     if p_value <= UNLIKELY:
         message = (
             f"The units' rates are skewed ({chance(p_value)}): a few wear much faster than normal "
-            "rates allow, so early lives such as B1 are overstated."
+            "rates allow, so early lives such as B1 are overstated. Try --rates lognormal."
         )
         return Check("skew", "warn", message, values)
     message = f"The units' rates show no skew towards fast wear ({chance(p_value)})."
@@ -236,6 +296,8 @@ def skew(steps: Steps, m: Motion, sign: int) -> Check:
 
 def threshold(steps: Steps, m: Motion, sign: int, distances: Array) -> Check:
     """Whether the paths head for the threshold, from starts that are known well enough."""
+    if m.lognormal:  # such rates cannot point away, so let the readings speak alone
+        m = Motion(0.0, 10 * np.abs(steps.sums.slope).max() + np.abs(m.rate), m.sigma, m.shift)
     rates, errors = steps.sums.take(steps.sums.weight > 0).own_rate(m)
     score = sign * rates.sum(axis=1) / np.linalg.norm(errors, axis=1)
     towards = float(special.ndtr(score).mean())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,12 +25,14 @@ class DegradationData:
         Its age at the reading.
     value
         The reading.
+    covariates
+        Columns for a formula, by name, with a value for each reading.
 
     Attributes
     ----------
     names
         The units, in the order in which they first appear.
-    unit, time, value
+    unit, time, value, covariates
         The rows, sorted by unit and age. `unit` indexes `names`.
 
     Examples
@@ -39,7 +41,15 @@ class DegradationData:
     DegradationData(4 readings of 2 units)
     """
 
-    def __init__(self, unit: Any, time: Any, value: Any, *, _origin: Origin | None = None) -> None:
+    def __init__(
+        self,
+        unit: Any,
+        time: Any,
+        value: Any,
+        *,
+        covariates: Mapping[str, Any] | None = None,
+        _origin: Origin | None = None,
+    ) -> None:
         origin = _origin or Origin()
         time = _input.amounts("time", time, origin)
         value = _input.column("value", value, origin, time.size)
@@ -52,6 +62,11 @@ class DegradationData:
         order = np.lexsort((time, codes))
         self.origin, self._order, self.names = origin, order, frozen(names)
         self.unit, self.time, self.value = (frozen(x[order]) for x in (codes, time, value))
+        given = {} if covariates is None else covariates
+        self.covariates = {
+            str(name): frozen(_input.attribute(name, given[name], time.size)[order])
+            for name in given
+        }
         repeated = np.append(False, (np.diff(self.unit) == 0) & (np.diff(self.time) == 0))
         self.refuse(
             repeated,
@@ -71,6 +86,25 @@ class DegradationData:
     def row(self, index: int) -> str:
         """Name one of the sorted readings by its place in the input."""
         return self.origin.row(int(self._order[index]))
+
+    def as_given(self) -> dict[str, Array]:
+        """The covariates in the order of the input, by which `origin` names their rows."""
+        place = np.argsort(self._order)
+        return {name: values[place] for name, values in self.covariates.items()}
+
+    def of_units(self, column: str) -> Array:
+        """Each unit's value of a covariate."""
+        values, firsts = self.covariates[column], np.flatnonzero(np.diff(self.unit, prepend=-1))
+        own = values[firsts][self.unit]
+        self.refuse(
+            values != own,
+            column,
+            lambda i: (
+                f"it differs from the first reading of unit {quote(self.names[self.unit[i]])}. A "
+                "unit's conditions must stay the same, and be written in each of its rows."
+            ),
+        )
+        return values[firsts]
 
     def refuse(self, bad: Array, role: str, why: str | Callable[[int], str]) -> None:
         """Raise an error at the first row of the input whose sorted reading is `bad`."""

@@ -1,4 +1,4 @@
-"""The age at which a path first covers a distance, when its rate is normal between units.
+"""The age at which a path first covers a distance, when its rate varies between units.
 
 The rate is positive towards the threshold. Some paths never arrive, so these lives are defective.
 """
@@ -67,6 +67,58 @@ class Crossing(_Steep):
 
     def log_mean(self) -> Array:
         return np.where(self.spread > 0, np.inf, self.log_age_at(math.log(math.log(2))))
+
+
+@dataclass(frozen=True)
+class LognormalCrossing(Crossing):
+    """The same with a lognormal rate: `rate` is its median, and `spread` its sigma."""
+
+    @property
+    def _width(self) -> Array:
+        return np.maximum(self.spread, 1e-9)
+
+    def _score(self, age: Any) -> Array:
+        return (np.log(np.clip(age, *_AGES)) + np.log(self.rate / self.distance)) / self._width
+
+    def log_density(self, age: Any) -> Array:
+        log_width = np.log(np.clip(age, *_AGES)) + np.log(self._width)
+        return -log_width - self._score(age) ** 2 / 2 - _LOG_ROOT_2PI
+
+    @np.errstate(all="ignore")
+    def log_age_at(self, log_cumulative_hazard: Any) -> Array:
+        score = _normal_score(log_cumulative_hazard)
+        return np.log(self.distance / self.rate) + self._width * score
+
+    def log_mean(self) -> Array:
+        return np.log(self.distance / self.rate) + self.spread**2 / 2
+
+
+@dataclass(frozen=True)
+class Scattered(Crossing):
+    """Parallel lines, whose starts vary by `spread`. Some begin past the threshold."""
+
+    @property
+    def _speed(self) -> Array:
+        """A line that heads away brings no more failures."""
+        return np.maximum(self.rate, 0)
+
+    def _score(self, age: Any) -> Array:
+        return (self._speed * np.minimum(age, _AGES[1]) - self.distance) / self.spread
+
+    @np.errstate(all="ignore")
+    def log_density(self, age: Any) -> Array:
+        return np.log(self._speed / self.spread) - self._score(age) ** 2 / 2 - _LOG_ROOT_2PI
+
+    @np.errstate(all="ignore")
+    def log_age_at(self, log_cumulative_hazard: Any) -> Array:
+        way = self.distance + self.spread * _normal_score(log_cumulative_hazard)
+        return np.where(way > 0, np.log(way) - np.log(self._speed), -FAR)
+
+    @np.errstate(all="ignore")
+    def log_mean(self) -> Array:
+        z = self.distance / self.spread
+        way = z * special.ndtr(z) + np.exp(-(z**2) / 2 - _LOG_ROOT_2PI)
+        return np.log(self.spread * way) - np.log(self._speed)
 
 
 @dataclass(frozen=True)

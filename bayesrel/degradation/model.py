@@ -12,6 +12,7 @@ from bayesrel.degradation.posterior import DegradationMaximum, DegradationPoster
 from bayesrel.degradation.reading import read_degradation
 from bayesrel.inference.model import Model
 from bayesrel.inference.parameters import Priors
+from bayesrel.modelling import formula as formulas
 
 
 class DegradationModel(Model[DegradationPosterior]):
@@ -32,6 +33,13 @@ class DegradationModel(Model[DegradationPosterior]):
     transform
         The scale on which the paths are straight: ``"none"``, ``"log"``, ``"sqrt"`` or a power
         such as -1.5. `threshold` and `start` stay in the readings' own unit.
+    formula
+        The conditions that stretch a unit's life, such as ``"arrhenius(celsius)"``.
+    time_power
+        Wear grows as age to this power. ``"free"`` estimates it, as ``time_power``.
+    rates
+        ``"normal"``, or for lines ``"lognormal"``. Then ``slope`` is the median speed towards the
+        threshold, and ``spread`` the deviation of its logarithm.
     priors
         By parameter: ``drift`` and ``diffusion``, or ``slope`` and ``noise``; ``spread``; and
         ``intercept``. ``{"spread": "fixed(0)"}`` gives all units one rate.
@@ -57,15 +65,19 @@ class DegradationModel(Model[DegradationPosterior]):
         path: str = "wiener",
         transform: str | float | None = None,
         priors: Priors = None,
+        formula: str | None = None,
+        time_power: float | str = 1,
+        rates: str = "normal",
     ) -> None:
         if hasattr(data, "columns"):
-            data = read_degradation(data)
+            data = read_degradation(data, covariates=formulas.read(formula).columns)
         if not isinstance(data, DegradationData):
             raise InputError(
                 f"data must be a DataFrame or what read_degradation returns, not a "
                 f"{type(data).__name__}. That function reads a file."
             )
-        super().__init__(framed(data, threshold, start, path, transform, priors))
+        form = formula, time_power, rates
+        super().__init__(framed(data, threshold, start, path, transform, priors, *form))
 
     def mle(self) -> DegradationMaximum:
         """Fit by maximum likelihood, with likelihood-ratio intervals.

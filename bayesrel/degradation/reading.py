@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -11,7 +11,17 @@ from scipy import special
 
 from bayesrel._input import Array, quote
 from bayesrel.degradation.data import DegradationData
-from bayesrel.tables import ReadOptions, header, headings, hints, layout, status, timelines, totals
+from bayesrel.tables import (
+    ReadOptions,
+    attributes,
+    header,
+    headings,
+    hints,
+    layout,
+    status,
+    timelines,
+    totals,
+)
 from bayesrel.tables.column import Column
 from bayesrel.tables.numerals import is_number, numbers, read_as
 from bayesrel.tables.opening import open_table
@@ -40,13 +50,17 @@ VOCABULARY = {
 _UNLIKELY = 0.01
 
 
-def read_degradation(source: Any, **options: Unpack[ReadOptions]) -> DegradationData:
+def read_degradation(
+    source: Any, *, covariates: Sequence[str] = (), **options: Unpack[ReadOptions]
+) -> DegradationData:
     """Read one reading a row: the unit, its age and the value.
 
     Parameters
     ----------
     source
         The path of a text file or workbook, "-" for standard input, a file object or a DataFrame.
+    covariates
+        The columns for a formula.
     **options
         See `bayesrel.tables.ReadOptions`. The roles are ``unit``, ``time`` and ``value``.
 
@@ -59,25 +73,29 @@ def read_degradation(source: Any, **options: Unpack[ReadOptions]) -> Degradation
     >>> data.notes[0]
     'Read time from "Hours", unit from "Pad", value from "Thickness (mm)".'
     """
-    return readings_in(open_table(source, VOCABULARY, options))
+    return readings_in(open_table(source, VOCABULARY, options), covariates)
 
 
-def readings_in(table: Table) -> DegradationData:
+def readings_in(table: Table, covariates: Sequence[str] = ()) -> DegradationData:
     """Read readings from a table that is open."""
     totals.refuse_labelled_end(table)
+    kept = attributes.chosen(table, [covariates] if isinstance(covariates, str) else [*covariates])
+    table.roles.update({f"covariate {c.header}": c for c in kept.values()})
     found = layout.settle(table, "degradation", ["reading"], LAYOUTS)
-    if found.why or not table.candidates("unit", VOCABULARY["unit"]):
+    unnamed = found.why or not table.candidates("unit", VOCABULARY["unit"])
+    if unnamed and found.unit not in kept.values():
         table.offer("unit", found.unit)
     time = _ages(table, found.clock)
-    unit = _units(table, time)
+    unit = _units(table, time, bool(kept))
     column = table.assign("value", VOCABULARY["value"]) or _unnamed_value(table, unit)
     value = numbers(table, column)
     ages = table.roles["time"]
     age_unit = table.known_unit or header.plain_unit(f"{ages.header} ({table.units.get(ages, '')})")
     with np.errstate(all="ignore"):
         doubts = list(_doubts(table, unit, time, value))
+    conditions = attributes.read_all(table, kept, True)
     origin = replace(table.origin([], {}, doubts), unit=age_unit)
-    return DegradationData(unit, time, value, _origin=origin)
+    return DegradationData(unit, time, value, covariates=conditions, _origin=origin)
 
 
 def _ages(table: Table, clock: Column | None) -> Array:
@@ -89,12 +107,17 @@ def _ages(table: Table, clock: Column | None) -> Array:
     return numbers(table, table.roles["time"])
 
 
-def _units(table: Table, time: Array) -> Array:
+def _units(table: Table, time: Array, conditions: bool) -> Array:
     column = table.assign("unit", VOCABULARY["unit"])
     if column is not None:
         return column.texts()
-    if "unit" not in table.given and np.unique(time).size < time.size:
-        raise table.lacks("unit", "the unit that was read")
+    if np.unique(time).size < time.size or conditions:
+        # With conditions, an age and a value there is nothing left that could name the units.
+        others = len(table.spare()) + ("value" in table.roles) > 1
+        if "unit" not in table.given and (others or not conditions):
+            raise table.lacks("unit", "the unit that was read (for one a row, give --column unit=)")
+        table.note("No column names the units, so each row was taken to be a unit of its own.")
+        return np.array([table.places.row(i) for i in range(time.size)], dtype=object)
     table.note("No column names the units, so all readings were taken to be of one.")
     return np.full(time.size, "1", dtype=object)
 
@@ -165,7 +188,7 @@ def _doubts(table: Table, names: Array, time: Array, value: Array) -> Iterator[s
         elif not _varies(codes, unit) and _sets_the_rate(column, codes, unit, time, value):
             suspicion = (
                 "The rate of wear differs with it, but all units were pooled as one population. If "
-                "it is a test condition or a design, fit the rows of each level on their own"
+                "it is a test condition or a design, put it in --formula"
             )
         elif hints.counts(column):
             suspicion = "If it counts the units behind an average, give each unit's own readings"

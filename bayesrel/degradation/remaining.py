@@ -54,7 +54,7 @@ class Outlook:
 
     def soonest(self, most: int) -> list[int]:
         """The units that still work, those nearest to failure first."""
-        order = np.argsort(self.rough, kind="stable")
+        order = np.argsort(self.rough, kind="stable")[: 0 if self.paths.destructive else None]
         return order[~self.paths.failed[order]][:most].tolist()
 
     def measure(self, unit: int) -> Measure:

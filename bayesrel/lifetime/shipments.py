@@ -24,10 +24,7 @@ from bayesrel.tables import periods
 Lives = Callable[[Array], Life]
 _FEWEST = 5  # claims: in all, and expected in each class of a chi-square test
 _MOST_CELLS = 2_000_000
-_NARROW = (
-    "The fit does not allow for that, so a forecast's interval and reserve cannot be trusted. To "
-    "give each shipment of a chart its own life, add --group HEADER --column period=HEADER."
-)
+_NARROW = "The fit does not allow for that, so a forecast's interval and reserve cannot be trusted."
 
 
 class _Cells(NamedTuple):
@@ -87,6 +84,12 @@ def check(data: LifetimeData, cell: Array | None = None, lives: Lives | None = N
         message = f"At equal ages, the shipments bring claims {how} ({chance(p_value)})."
         return Check("shipments", "pass", message, values)
     message = worst.finding.replace("(p)", f"({chance(p_value)})", 1)
+    if worst.name in ("bad_shipment", "lots") and "sold" not in data.origin.columns:
+        header = data.origin.columns.get("period", "HEADER")
+        message += (
+            f" To give each shipment its own life, add --group {quote(header)} --column "
+            f"{quote(f'period={header}')}."
+        )
     return Check("shipments", "warn", message, values | {"cause": worst.name})
 
 

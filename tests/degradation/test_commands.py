@@ -1,4 +1,5 @@
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -68,3 +69,21 @@ def test_fits_of_format_1_keep_opening(name):
     for key in ("b10", "remaining_life[3]"):
         median = case["quantities"][key]["median"]
         assert fit[key].settled.prob_above(median) == pytest.approx(0.5, abs=2e-3)
+
+
+@pytest.mark.slow
+def test_a_destructive_test_is_fitted_shown_and_compared(run, tmp_path):
+    file, saved = ROOT / "models/data/insulation_breakdown.csv", tmp_path / "fit.nc"
+    options = ["--threshold", 2, "--transform", "log", "--method", "exact"]
+    asked = ["--where", "celsius=200", "--versus", "celsius=250"]
+    first = run("degradation", file, *options, "--formula", "celsius", *asked, "--save", saved)
+    rows = first["quantities"]
+    assert math.log(rows["life_ratio"]["median"]) == pytest.approx(
+        -50 * rows["coef[celsius]"]["median"], rel=0.01
+    )
+    assert not any(name.startswith("remaining_life") for name in rows)
+    assert run("show", saved, *asked)["quantities"] == rows
+    assert "nothing to forecast" in run("show", saved, "--horizon", 5)
+    forms = ["--formula", "celsius", "--formula", "1"]
+    assert "celsius" in run("compare", file, *options, *forms, *asked[:2])["choice"]
+    assert "--column unit=" in run("degradation", file, *options)

@@ -57,7 +57,9 @@ _REPAIRS = _Subject(
     (*repairs.OWN, *repairs.PREDICTOR, *RECORDED, "reference_time", "horizon"),
     _processes,
 )
-_WEAR = _Subject("degradation", (*degradation.COMPARED, "at"), degradation.candidates)
+_WEAR = _Subject(
+    "degradation", (*degradation.COMPARED, "at", "formula", "where"), degradation.candidates
+)
 _TESTS = _Subject("tests", ("tests", "formula", "group", "where"), demonstration.candidates)
 _SUBJECTS = (_LIVES, _REPAIRS, _WEAR, _TESTS)
 _OWN = [name for subject in _SUBJECTS for name in subject.options if name not in _SHARED]

@@ -11,7 +11,9 @@ from bayesrel import _input
 from bayesrel._input import Array, percent
 from bayesrel.degradation.paths import Paths
 from bayesrel.degradation.posterior import DegradationMaximum, DegradationPosterior
+from bayesrel.distributions.quantities import Where
 from bayesrel.inference.laws import Variables
+from bayesrel.inference.view import conditions
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import BLUE, GREY, INK, MOST_NAMED, RED, canvas, with_unit
 from bayesrel.reporting.plots._replicates import replay
@@ -27,6 +29,7 @@ def paths(
     *,
     ci_prob: float = 0.9,
     until: float | None = None,
+    where: Where = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each unit's readings, the threshold, and where a new unit's readings would lie.
@@ -39,6 +42,9 @@ def paths(
         The share of new units within the band at each age.
     until
         The last age shown. Default: about the median life, if that is not far beyond the data.
+    where
+        With a formula, every age is converted to its equivalent under these conditions. Default:
+        the mean of the covariates.
     ax
         Where to draw. Default: a new figure.
     """
@@ -50,16 +56,24 @@ def paths(
     else:
         draws = {name: x[:1] for name, x in fit.maximum.points.items()}
     middle = {name: np.median(x, keepdims=True) for name, x in draws.items()}
+    pace = model.pace
+    condition = pace.condition(where) if where else pace.typical
+    stretch = np.exp(pace.coef.times(middle, condition.row - pace.rows)) * np.ones(len(model.names))
+    oldest = (stretch * model.last[0]).max()
     with np.errstate(all="ignore"):
-        half = model.population().life(middle).age_at(np.log(np.log(2)))[0]
-    end = float(np.clip(1.1 * half, 1.05 * model.oldest, 3 * model.oldest))
+        half = model.population_at(condition).life(middle).age_at(np.log(np.log(2)))[0]
+    end = float(np.clip(1.1 * half, 1.05 * oldest, 3 * oldest))
     end = end if until is None else _input.positive("until", until)
     title, value = "Paths to the threshold", model.origin.columns.get("value", "value")
+    age = "Age"
+    if pace.predictor:
+        age = f"Equivalent age at {conditions(where) if where else 'the mean conditions'}"
     ax = canvas(
-        ax, title, with_unit("Age", model.origin.unit), "Reading" if value == "value" else value
+        ax, title, with_unit(age, model.origin.unit), "Reading" if value == "value" else value
     )
     ages = np.linspace(0, end, 81)
-    centre, low, high = model.scale.value(_new_unit(model, draws, ages, [0.5, tail, 1 - tail]))
+    levels = _new_unit(model, draws, condition.row, ages)
+    centre, low, high = model.scale.value(np.quantile(levels, [0.5, tail, 1 - tail], axis=0))
     values = np.append(model.data["value"], [model.options["threshold"], centre[0]])
     margin = 0.1 * np.ptp(values)
     bottom, top = values.min() - margin / 2, values.max() + margin
@@ -67,7 +81,7 @@ def paths(
     name = f"{percent(ci_prob)} of new units"
     ax.fill_between(ages, low, high, color=BLUE, alpha=0.15, linewidth=0, label=name)
     ax.plot(ages, centre, color=BLUE, linewidth=2, label="Typical unit")
-    remarks = _draw_units(ax, model, middle, end)
+    remarks = _draw_units(ax, model, middle, stretch, end)
     ax.axhline(model.options["threshold"], color=RED, linestyle="--", label="Threshold")
     ax.set(xlim=(0, end), ylim=(bottom, top))
     _canvas.spanning(ax, "x", ages, log=False)
@@ -76,33 +90,40 @@ def paths(
     return ax
 
 
-def _new_unit(model: Paths, draws: Variables, ages: Array, shares: list[float]) -> Array:
-    """Quantiles of a new unit's level. The same luck at every age keeps the curves smooth."""
+def _new_unit(model: Paths, draws: Variables, row: Array, ages: Array) -> Array:
+    """Draws of a new unit's level. The same luck at every age keeps the quantiles smooth."""
     rng, size = np.random.default_rng(0), 20_000
-    m = model.motion({name: np.resize(x, (size, 1)) for name, x in draws.items()})
+    p = {name: np.resize(x, (size, 1)) for name, x in draws.items()}
+    m, time = model.motion(p), model.pace.clock(p, row).reading(ages)
     start = rng.choice(model.first_levels, (size, 1)) if model.own_starts else model.start + m.shift
-    width = np.hypot(m.spread * ages, m.sigma * (np.sqrt(ages) if model.wiener else 1))
-    return np.quantile(start + m.rate * ages + width * rng.normal(size=(size, 1)), shares, axis=0)
+    own, error = rng.normal(size=(2, size, 1))
+    rate = m.rate * np.exp(m.spread * own) if m.lognormal else m.rate + m.spread * own
+    return start + rate * time + m.sigma * (np.sqrt(time) if model.wiener else 1) * error
 
 
-def _draw_units(ax: Axes, model: Paths, middle: Variables, end: float) -> list[str]:
+def _draw_units(ax: Axes, model: Paths, middle: Variables, stretch: Array, end: float) -> list[str]:
     """The readings, and each working unit's expected course from its last one."""
     count = len(model.names)
+    if model.destructive:
+        ages = stretch[model.data["unit"]] * model.data["time"]
+        ax.plot(ages, model.data["value"], "o", color=INK, markersize=2.2, label="Readings")
+        return []
     units = _canvas.evenly(count, _MOST_PATHS)
     for unit in units:
         rows = slice(*np.searchsorted(model.data["unit"], [unit, unit + 1]))
-        time, value = model.data["time"][rows], model.data["value"][rows]
+        time, value = stretch[unit] * model.data["time"][rows], model.data["value"][rows]
         if model.options["start"] is not None and time[:1].any():
             start = [0, time[0]], [model.options["start"], value[0]]
             ax.plot(*start, color=INK, linewidth=0.7, alpha=0.7)
         step = time.size // _canvas.MOST_POINTS + 1
         style = {"marker": "o" if time.size < 40 else "", "markersize": 2.2, "linewidth": 0.7}
         ax.plot(time[::step], value[::step], color=INK, alpha=0.7, **style)  # type: ignore[arg-type]
-        if not model.failed[unit] and model.last[0][unit] < end:
-            ages = np.linspace(model.last[0][unit], end, 200)
+        if not model.failed[unit] and model.last[0][unit] < end / stretch[unit]:
+            ages = np.linspace(model.last[0][unit], end / stretch[unit], 200)
             level = model.reading_at(middle, unit, ages)[0][0]
             short = model.sign * (level - model.threshold) <= 0
-            ax.plot(ages[short], model.scale.value(level[short]), ":", color=GREY, linewidth=1)
+            ages = stretch[unit] * ages[short]
+            ax.plot(ages, model.scale.value(level[short]), ":", color=GREY, linewidth=1)
     ax.plot([], [], "o-", color=INK, markersize=2.2, linewidth=0.7, label="Readings")
     ax.plot([], [], ":", color=GREY, linewidth=1, label="Expected course")
     return [f"{len(units)} of the {count:,} units are shown."] if len(units) < count else []
