@@ -11,7 +11,7 @@ from bayesrel import _input
 from bayesrel._input import Array, percent
 from bayesrel.degradation.paths import Paths
 from bayesrel.degradation.posterior import DegradationMaximum, DegradationPosterior
-from bayesrel.distributions.quantities import Where
+from bayesrel.distributions.quantities import Where, where_field
 from bayesrel.inference.laws import Variables
 from bayesrel.inference.view import conditions
 from bayesrel.reporting.plots import _canvas
@@ -67,7 +67,8 @@ def paths(
     title, value = "Paths to the threshold", model.origin.columns.get("value", "value")
     age = "Age"
     if pace.predictor:
-        age = f"Equivalent age at {conditions(where) if where else 'the mean conditions'}"
+        stated = conditions(where_field(where)["where"]) if where else "the mean conditions"
+        age = f"Equivalent age at {stated}"
     ax = canvas(
         ax, title, with_unit(age, model.origin.unit), "Reading" if value == "value" else value
     )
