@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
@@ -12,6 +15,7 @@ from bayesrel._input import listing, quote
 from bayesrel.distributions.posterior import LifePosterior, an_age
 from bayesrel.distributions.quantities import Where, percent_of, valid_where, where_field
 from bayesrel.inference import checks, direction, view
+from bayesrel.inference.laws import SURVIVAL, Measure
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Derived, Quantity, summary_frame, summary_rows
 from bayesrel.inference.result import Check, Result, plain, worst_verdicts
@@ -263,10 +267,15 @@ class Contrast(Result):
         )
 
 
+def _age_in(name: str) -> float | None:
+    """The age in a name such as ``reliability(500)``."""
+    match = re.fullmatch(r"reliability\((\d+(\.\d+)?(e[-+]?\d+)?)\)", name)
+    return float(match[1]) if match else None
+
+
 def _in_words(name: str, document: Document) -> str:
-    age = name.removeprefix("reliability(").removesuffix(")")
-    timed = age != name and age.replace(".", "").isdigit()
-    return f"reliability at {an_age(float(age), document)}" if timed else f"the {name}"
+    age = _age_in(name)
+    return f"reliability at {an_age(age, document)}" if age else f"the {name}"
 
 
 def _require_posterior(fit: Any, name: str) -> Posterior:
@@ -302,6 +311,10 @@ def _quantity(fit: Posterior, name: str, where: Mapping[str, Any]) -> Quantity:
         measure = fit.population(where).find(name)
         if measure is not None:
             return fit.quantity(measure)
+    if (age := _age_in(name)) and fit.definition.kind == "rate":  # a constant rate gives any age's
+        rate = _quantity(fit, "new_rate" if "new_rate" in set(fit) and not where else "rate", where)
+        survival = Measure(name, rate.measure.score, SURVIVAL)
+        return Derived(survival, lambda values: np.log(values * age), [rate])
     if not where:
         return fit[name]
     if "where" not in inspect.signature(fit.compared).parameters:

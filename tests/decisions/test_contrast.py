@@ -38,6 +38,8 @@ def test_lives_are_contrasted_by_any_quantity_but_only_in_one_unit():
     for options in ({}, {"b_life": 1}, {"at": 4}, {"quantity": "mean_life"}):
         assert br.contrast(a, b, **options).prob_better == pytest.approx(expected.sf(1), abs=1e-3)
     assert br.contrast(a, b)["ratio"].median == pytest.approx(expected.median(), rel=2e-3)
+    counted = br.contrast(a, rate(19, 5), at=4)  # the same posterior as b's
+    assert counted.prob_better == pytest.approx(expected.sf(1), abs=1e-3)
     with pytest.raises(br.InputError, match="different units"):
         br.contrast(a, exponential([2.0, 3], "days"))
     with pytest.raises(br.InputError, match="no quantity in common"):
