@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesrel import DegradationModel
 from bayesrel.degradation import DegradationData, checks, rough
@@ -34,8 +35,13 @@ class Setting(NamedTuple):
 
 
 def tables(quick: bool) -> list[Table]:
-    """In full the studies take about two minutes of one core."""
-    return [coverage(2 if quick else 100), alarms(2 if quick else 60), skews(5 if quick else 200)]
+    """In full the studies take about three minutes of one core."""
+    return [
+        coverage(2 if quick else 100),
+        accelerated(1 if quick else 60),
+        alarms(2 if quick else 60),
+        skews(5 if quick else 200),
+    ]
 
 
 def _simulate(
@@ -115,6 +121,58 @@ def coverage(replicates: int) -> Table:
         "Each posterior is 1,000 draws by importance sampling.",
         rows,
     )
+
+
+def _accelerated(form: str, rng: np.random.Generator) -> tuple[bool, bool, bool]:
+    """Whether B10's bound and interval hold at a load that was not tested, and whether it warns."""
+    units, ages = (48, 1) if form == "destructive" else (12, 5)
+    load = np.repeat([1.0, 2, 3], units // 3)[:, None]
+    time = np.resize([0.25, 0.5, 1, 2] if ages == 1 else [0.2, 0.5, 0.9, 1.4, 2], (units, ages))
+    clock = 0.3 * (time * np.exp(0.7 * (load - 2))) ** 0.7
+    luck, error, z = rng.normal(size=(units, 1)), rng.normal(size=time.shape), special.ndtri(0.9)
+    if form == "destructive":
+        values, worn = clock + 0.05 * error, 1 - 0.05 * z
+    elif form == "lognormal lines":
+        values, worn = np.exp(0.4 * luck) * clock + 0.02 * error, np.exp(-0.4 * z)
+    else:
+        wander = (0.08 * error * np.sqrt(np.diff(clock, prepend=0))).cumsum(axis=1)
+        values = (1 + 0.2 * luck) * clock + wander
+        worn = FirstPassage(1, 1, 0.2, 0.08).age_at(np.log(-np.log([0.9])))
+    b10, unit = (worn / 0.3) ** (1 / 0.7) * np.exp(1.4), np.repeat(np.arange(units), ages)
+    data = DegradationData(unit, time.ravel(), values.ravel(), covariates={"load": load[unit, 0]})
+    paths = DegradationModel(
+        data,
+        1,
+        start=0,
+        path="wiener" if form == "wiener" else "line",
+        formula="load",
+        time_power="free",
+        rates="lognormal" if form == "lognormal lines" else "normal",
+    ).definition
+    draws = rough.draws(paths)
+    below = (paths.population({"load": 0}).life(draws).log_cdf(b10) > math.log(0.1)).mean()
+    return below >= 0.1, abs(below - 0.5) <= 0.45, next(iter(paths.checks(draws))).status == "warn"
+
+
+def accelerated(replicates: int) -> Table:
+    """Coverage and false alarms, with a formula and a free power of time."""
+    rows = []
+    for number, form in enumerate(("wiener", "lognormal lines", "destructive")):
+        rng = np.random.default_rng([4, number])
+        with np.errstate(all="ignore"):
+            bound, interval, warns = np.mean(
+                [_accelerated(form, rng) for _ in range(replicates)], 0
+            )
+        rows += [
+            Row.share(f"{form}: B10 lower bound", bound, replicates, at_least=COVERAGE),
+            Row.share(f"{form}: B10 interval", interval, replicates, at_least=COVERAGE),
+            Row.share(f"{form}: predictive warns", warns, replicates, at_most=UNLIKELY),
+        ]
+    text = (
+        f"{replicates} samples at the loads 1, 2 and 3, asked about load 0. Each step halves life, "
+        "and wear grows as age to the power 0.7. There are 12 units of 5 readings, or 48 of one."
+    )
+    return Table("Degradation: accelerated tests", text, rows)
 
 
 def _warns(case: Setting, fault: str, rng: np.random.Generator) -> bool:
