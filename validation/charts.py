@@ -79,7 +79,7 @@ def tables(quick: bool) -> list[Table]:
     sound, faulty = (20, 10) if quick else (300, 200)
     alarms, power = [], []
     for name, chart in SOUND.items():
-        share = np.mean([cause is not None for cause in causes(chart, sound)])
+        share = 1 - causes(chart, sound).count(None) / sound
         alarms.append(Row.share(name, share, sound, at_most=UNLIKELY))
     for name, chart in FAULTY.items():
         found = causes(chart, faulty)

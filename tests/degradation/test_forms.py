@@ -176,3 +176,21 @@ def test_nuts_agrees_and_the_fit_is_saved(path, rates, tmp_path):
 def test_what_cannot_be_meant_is_refused(change, options, words):
     with pytest.raises(br.InputError, match=words):
         model(accelerated().assign(**change), **options)
+
+
+@pytest.mark.slow
+def test_the_story_and_the_simulator_draw_lognormal_rates_on_the_clock():
+    import pymc as pm
+
+    truth = TRUTH | {"slope": 1.5, "noise": 1e-6}
+    priors = {name: f"fixed({x})" for name, x in truth.items()}
+    fixed, rng = model(accelerated(), rates="lognormal", priors=priors), np.random.default_rng(0)
+    told = pm.draw(fixed.to_pymc()["change"], 100, random_seed=0)
+    paths = fixed.definition
+    simulated = np.array([paths.simulate(paths.data, truth, rng)["value"] for _ in range(100)])
+    frame = accelerated()
+    clock = 2 * (frame["time"] * np.exp(0.4 * (frame["load"] - 2)) / 2).to_numpy() ** 0.7
+    for values in (told, simulated):
+        rates = (values / clock).reshape(-1, 5)
+        assert np.ptp(rates, axis=1).max() < 1e-4
+        assert stats.kstest(rates[:, 0], stats.lognorm(0.2, scale=1.5).cdf).pvalue > 1e-3

@@ -61,7 +61,7 @@ def candidates(given: Given) -> Iterator[Any]:
             "does not, so the two cannot be compared. Give one --path, or subtract each unit's "
             "first reading from its values."
         )
-    forms = {"path": paths, "rates": dict.fromkeys(rates)}
+    forms: dict[str, Any] = {"path": paths, "rates": dict.fromkeys(rates)}
     forms |= {
         k: dict.fromkeys(given[k]) for k in ("transform", "time_power", "formula") if k in given
     }
