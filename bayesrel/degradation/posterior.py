@@ -25,6 +25,7 @@ from bayesrel.distributions.quantities import (
     where_field,
 )
 from bayesrel.inference import maximum, view
+from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.quantity import Quantity, summary_frame
@@ -65,9 +66,11 @@ class DegradationPosterior(LifePosterior):
             raise InputError('State what to compare with, as in versus={"celsius": 150}.')
         return self.quantity(self.definition.life_ratio(pair))
 
-    def failures(self, horizon: float) -> Quantity:
+    def forecast(self, horizon: float) -> Quantity:
         """How many working units reach the threshold within `horizon` of their last reading."""
-        return crossings(self.definition, self._steady, horizon)[0]
+        count = crossings(self.definition, self._steady, horizon)[0]
+        count.basis = Basis(self.draws.basis.fits)
+        return count
 
     def summary(
         self,
