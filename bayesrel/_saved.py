@@ -29,7 +29,7 @@ from bayesrel.inference.studies.comparison import Comparison
 from bayesrel.lifetime.as_life import Made, StatedLife
 from bayesrel.lifetime.forecasting import Forecast
 
-FORMAT = 2
+FORMAT = 2  # a record of format 1 is one of format 2 without its optional keys
 _ATTRIBUTE = "bayesrel"
 _MODELS = {
     "lifetime": "LifetimeModel",

@@ -193,10 +193,18 @@ class Family:
     location_name = "scale"
     has_z = True  # whether the log life is a location plus sigma times Z
 
-    @property
-    def shape_prior(self) -> Prior:
-        """The default prior of the shape parameter."""
-        return lognormal(-0.4 if self.shape_name == "sigma" else 0.4, 1)
+    def shape_prior(self, complete: float | None = None) -> Prior:
+        """The default prior of the shape parameter. See `_tilted` for `complete`."""
+        centre, sd = (0.4, 1) if complete is None else _tilted(complete, 1)
+        return lognormal(0 - centre if self.shape_name == "sigma" else centre, sd)
+
+    def slope_at(self, cumulative_hazard: float) -> float:
+        """The slope of the log cumulative hazard in Z, where it has that value."""
+        return _slope(self.law, cumulative_hazard)
+
+    def steepness(self, shape: Any, slope: Any) -> Any:
+        """The same slope on the family's own axis of age, from `slope_at`."""
+        return slope / self._sigma(shape)
 
     def written(self, suffix: str = "") -> str:
         """The family with its parameters, for an equation."""
@@ -266,9 +274,16 @@ class GammaFamily(Family):
 
     has_z = False
 
-    @property
-    def shape_prior(self) -> Prior:
-        return lognormal(0.6, 1.5)  # lives as narrow as a Weibull's need about its shape squared
+    def shape_prior(self, complete: float | None = None) -> Prior:
+        # Lives as narrow as a Weibull's need about its shape squared.
+        return lognormal(0.6, 1.5) if complete is None else lognormal(*_tilted(complete, 1.5))
+
+    def slope_at(self, cumulative_hazard: float) -> float:
+        return _slope(standard.NORMAL, cumulative_hazard)
+
+    def steepness(self, shape: Any, slope: Any) -> Any:
+        """That of a power of age at a small shape, and of a normal distribution at a large one."""
+        return shape / (1 + shape / slope**2) ** 0.5
 
     def life(self, location: Any, shape: Any) -> Life:
         return Gamma(location, shape)
@@ -278,6 +293,19 @@ class GammaFamily(Family):
 
     def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
         return pt.log(age) - log_gamma_at(shape, log_cumulative_hazard)
+
+
+def _tilted(complete: float, stretch: float) -> tuple[float, float]:
+    """The mean and standard deviation of the log shape, if this share of the lives is complete.
+
+    For complete lives, bounds are exact under a prior that is flat in the log scale. Beside one
+    that is flat in the hazard, that takes a density of 1/shape in the log shape.
+    """
+    return round(0 - 1.3 * complete * stretch, 2), round((1.5 - 0.3 * complete) * stretch, 2)
+
+
+def _slope(law: Standard, cumulative_hazard: float) -> float:
+    return float(np.exp(law.log_hazard(law.z_at(np.log(cumulative_hazard))))) / cumulative_hazard
 
 
 WEIBULL = Family("weibull", "Weibull", "shape", standard.SMALLEST_EXTREME)

@@ -13,7 +13,9 @@ from bayesrel._input import quote
 from bayesrel.distributions.quantities import percent_of
 from bayesrel.lifetime import steps, thresholds
 from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.defaults import Defaults
 from bayesrel.modelling import formula as formulas
+from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts.base import Part, Setting
 from bayesrel.modelling.parts.family import HAZARD, OF_DEFECTIVES, FamilyPart, percent_in
 from bayesrel.modelling.parts.form import Form
@@ -37,7 +39,8 @@ class Choices:
     mode: str | None = None
     modes: tuple[str, ...] = ()  # their names, once they are known
     shape_formula: str | None = None
-    means: tuple[tuple[float, ...], ...] = ((), ())  # under changing stresses, once they are known
+    centres: tuple[tuple[float, ...], ...] = ((), ())  # of the designs, if outcomes moved them
+    exposure: Exposure | None = None
 
 
 def predictor_of(data: LifetimeData, choices: Choices) -> Predictor | None:
@@ -58,7 +61,7 @@ def predictor_of(data: LifetimeData, choices: Choices) -> Predictor | None:
                 "group nor in the shape formula. Put it in the formula."
             )
         records = _by_span(data, data.steps) if changing(formula.columns) else records
-    return Predictor(records, formula, choices.group, shape_formula, choices.means)
+    return Predictor(records, formula, choices.group, shape_formula, choices.centres)
 
 
 def _by_span(data: LifetimeData, changes: steps.Steps) -> Covariates:
@@ -79,6 +82,7 @@ def build(
     modes: tuple[str, ...],
     predictor: Predictor | None,
     rows: Rows,
+    defaults: Defaults,
     given: Mapping[str, Prior],
 ) -> Part:
     """The form's parts, for the unit or for each of its `modes`."""
@@ -86,7 +90,9 @@ def build(
 
     def setting(mode: int | None) -> Setting:
         first = thresholds.first_failure(rows, mode) if has_threshold else np.inf
-        return Setting(predictor, given, first_failure=first)
+        complete = defaults.complete and defaults.complete / max(len(modes), 1)
+        base = Setting(predictor, given, exposure=defaults.exposure, complete=complete)
+        return replace(base, first_failure=first, on_hazard=(2, round(1 / defaults.imagined, 4)))
 
     if modes:
         each = [replace(setting(i), label=mode, mode=mode) for i, mode in enumerate(modes)]

@@ -84,9 +84,8 @@ class Anchored(Step):
         part, priors = self.part, self.space.priors
         name, law = part.key(part.place), part.family.law
         shape = part.key(str(part.family.shape_name))
-        sigma = part.family.sigma(
-            {part.family.shape_name: constrained(priors[shape], u.get(shape))}
-        )
+        value = constrained(priors[shape], u.get(shape))
+        sigma = part.family.sigma({part.family.shape_name: value})
         start = 0.0
         if self.threshold:
             start = constrained(priors[self.threshold], u.get(self.threshold))
@@ -96,6 +95,8 @@ class Anchored(Step):
             u[name] = pt.log(data[self.hint] - start) - sigma * z
             return log_jacobian + pt.log(sigma)
         z += pt.log((data["reference_time"] - start) / (data[self.hint] - start)) / sigma
+        if part.exposure:
+            z += part.exposure.tensor_age(part.family, value, data) / sigma
         u[name] = law.tensor_log_cumulative_hazard(z)
         return log_jacobian + law.tensor_log_hazard(z) - u[name]
 

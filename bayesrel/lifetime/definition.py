@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin, figure
+from bayesrel.distributions import families
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.quantities import KnownMoments, Population, Times, Where
 from bayesrel.distributions.standard import SMALLEST_EXTREME
@@ -23,6 +24,7 @@ from bayesrel.inference.whitening import Step
 from bayesrel.lifetime import choices as chosen
 from bayesrel.lifetime import (
     coordinates,
+    defaults,
     maxima,
     misfit,
     modes,
@@ -37,6 +39,7 @@ from bayesrel.lifetime.quantities import Question
 from bayesrel.lifetime.steps import Steps
 from bayesrel.modelling import identification, pooling
 from bayesrel.modelling.assembled import Assembled
+from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts import form as forms
 from bayesrel.modelling.parts.family import HAZARD, FamilyPart
 from bayesrel.modelling.parts.several import Pair
@@ -81,8 +84,12 @@ class LifeDefinition(Assembled):
         rows = Rows.of(data, predictor.of_rows if predictor else None)
         self.rows = rows = rows._replace(mode=self.recorded.code if self.recorded else None)
         priors = parse_all(priors)
-        build = partial(chosen.build, self.form, self.modes, predictor, rows)
-        age = partial(chosen.reference_time, choices.reference_time, rows, priors)
+        usual = defaults.Defaults(choices.reference_time, choices.exposure)
+        plain = not self.form.inner and rows.cutoff is None
+        if plain and choices.reference_time is None and defaults.places_nothing(priors):
+            usual = defaults.settle(rows, predictor, families.find(self.form.name))
+        build = partial(chosen.build, self.form, self.modes, predictor, rows, usual)
+        age = partial(chosen.reference_time, usual.reference_time, rows, priors)
         super().__init__(build, Lifetimes(rows, data.end), priors, age)
 
         self.choices = replace(choices, family=self.name, modes=self.modes, **self._settled())
@@ -96,12 +103,12 @@ class LifeDefinition(Assembled):
     def _settled(self) -> dict[str, Any]:
         """The choices that these data have settled, and that replicates of them must keep."""
         found: dict[str, Any] = {"reference_time": self.reference_time, "formula": None}
-        found["shape_formula"] = None
+        found |= {"shape_formula": None, "exposure": self.part.setting.exposure}
         if predictor := self.predictor:
             designs = {"formula": predictor.design, "shape_formula": predictor.shape_design}
             found |= {name: x.formula.text for name, x in designs.items() if x.terms}
-            if predictor.spans is not None:
-                found["means"] = tuple(tuple(x.means.tolist()) for x in designs.values())
+            if predictor.spans is not None or predictor.design.centre is not predictor.design.means:
+                found["centres"] = tuple(tuple(x.centre.tolist()) for x in designs.values())
         return found
 
     def _require_possible(self) -> None:
@@ -333,7 +340,9 @@ class LifeDefinition(Assembled):
 
     def equations(self) -> list[str]:
         lines = super().equations()
-        if self.states_hazard:
+        if self.choices.exposure:
+            lines.append(f"{HAZARD} = log(the units' mean cumulative hazard, from entry to exit)")
+        elif self.states_hazard:
             lines.append(f"{HAZARD} = log(-log R({self.reference_time:.15g}))")
         return lines + self.likelihood_lines()
 
@@ -379,17 +388,14 @@ class LifeDefinition(Assembled):
         return subset(data, row, **columns, covariates=covariates)
 
     def state(self) -> State:
-        data, later = self.data, Choices("")
+        data = self.data
         spec = {
-            **asdict(self.choices),
+            **vars(self.choices),
             "priors": {name: str(prior) for name, prior in self.priors.items()},
             "given": list(self.given),
             "covariates": list(data.covariates),
             **data.origin.stored(),
         }
-        for name in ("shape_formula", "means"):  # so that what 0.2.0 could fit, it can still open
-            if spec[name] == getattr(later, name):
-                del spec[name]
         arrays = {name: getattr(data, name) for name in _COLUMNS}
         if self.rows.cutoff is not None:
             arrays["cutoff"] = data.cutoff
@@ -423,7 +429,8 @@ class LifeDefinition(Assembled):
             spec.get("mode"),
             tuple(spec.get("modes", ())),
             spec.get("shape_formula"),
-            tuple(map(tuple, spec.get("means", Choices.means))),
+            tuple(map(tuple, spec.get("centres", Choices.centres))),
+            Exposure(*spec["exposure"]) if spec.get("exposure") else None,
         )
         found = cls(data, choices, spec["priors"])
         found.given = {name: found.priors.get(name) for name in spec["given"]}

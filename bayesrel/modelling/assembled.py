@@ -317,10 +317,10 @@ class Assembled(Definition):
         lines = super().equations()
         stated = [x.place for x in self.assembly.families if x.coef.keys and x.place != "intercept"]
         stated += [str(x.family.shape_name) for x in self.assembly.families if x.shape_coef.keys]
-        return lines + [
-            f"the prior on {name} applies at the mean of the covariates"
-            for name in dict.fromkeys(stated)
-        ]
+        design, where = self.predictor and self.predictor.design, "the mean of the covariates"
+        if design and not self.predictor.spans and not np.allclose(design.centre, design.means):  # type: ignore[union-attr]
+            where = "the levels that have no failures"
+        return lines + [f"the prior on {name} applies at {where}" for name in dict.fromkeys(stated)]
 
     def assumptions(self) -> Iterable[str]:
         """What the form assumes, however it is fitted."""

@@ -94,6 +94,7 @@ class Assembly:
         """The story, on these data."""
         data = {**scheme.data(), "reference_time": (None, self.reference_time)}
         data |= {k: (None, x) for part in self.part.walk() for k, x in part.inputs.items()}
+        data |= self.families[0].exposure.data() if self.families[0].exposure else {}
         key: list[Any] = [type(scheme), scheme.variant, self.priors]
         key += [(type(part), part.name, part.setting.label) for part in self.part.walk()]
         key += [part.constants for part in self.part.walk()]
@@ -104,7 +105,7 @@ class Assembly:
             for dim, design in [("term", predictor.design), ("shape_term", predictor.shape_design)]:
                 labels |= {dim: list(design.terms)} if design.terms else {}
             if any(part.place == "intercept" for part in self.families):
-                key.append(predictor.design.means.tolist())
+                key.append(predictor.design.centre.tolist())
         story = partial(self._build, scheme)
         return Program(repr([*key, *data]), data, story, unchanged, labels=labels)
 
@@ -114,7 +115,7 @@ class Assembly:
         p |= {name: data[name] for part in self.part.walk() for name in part.inputs}
         for part, delay in self.part.delays(p):
             if isinstance(part, FamilyPart):
-                location = part.tensor_location_from(p, data["reference_time"] - delay)
+                location = part.tensor_location_from(p, data["reference_time"] - delay, data)
                 if part.family.location_name == "scale" and part.place != "scale":
                     location = observed.positive(part.key("scale"), location)
                 p[part.location] = location
@@ -144,7 +145,7 @@ def _columns(predictor: Predictor, rows: Any) -> dict[str, tuple[Any, Array]]:
         ("shape_x", ("unit", "shape_term"), predictor.shape_design, cells),
     ]:
         if design.terms:
-            found |= {name: (dims, design.matrix[at]), f"{name}_mean": (dims[1], design.means)}
+            found |= {name: (dims, design.matrix[at]), f"{name}_mean": (dims[1], design.centre)}
     return found
 
 

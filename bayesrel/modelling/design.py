@@ -32,8 +32,8 @@ class Design:
         In each cell, each column's value or the index of its level.
     weights
         Each cell's share of the units.
-    means
-        The columns' means, if earlier data have settled them.
+    centre
+        If earlier data have settled it.
 
     Attributes
     ----------
@@ -41,6 +41,8 @@ class Design:
         Of shape (cells, terms), and its columns' names.
     means, units
         Each column's mean over the units, and its standard deviation (1 for an indicator).
+    centre
+        The row for which priors are stated: the means, unless it was moved.
     widths
         The size of a coefficient that has an effect of 1 within the data.
     """
@@ -52,7 +54,7 @@ class Design:
         numbers: Mapping[str, Array],
         codes: Mapping[str, Array],
         weights: Array,
-        means: Sequence[float] = (),
+        centre: Sequence[float] = (),
     ) -> None:
         self.formula, self._categories = formula, categories
         self._text = {name for name, values in numbers.items() if values.dtype == object}
@@ -63,20 +65,21 @@ class Design:
         if formula.factors:
             self._require_no_repeats()
             self._build(numbers, codes)
-        self.means = np.array(means) if means else weights @ self.matrix
+        self.means = weights @ self.matrix
+        self.centre = np.array(centre) if centre else self.means
         spread = np.sqrt(weights @ (self.matrix - self.means) ** 2)
-        if self.terms and not means:
+        if self.terms and not centre:
             self._require_full_rank(self.matrix[weights > 0], spread)
         self.units = np.where(np.array(self._indicators, bool) | (spread == 0), 1.0, spread)
-        inflation = self._inflation(weights, spread) if self._tangled and not means else 1.0
+        inflation = self._inflation(weights, spread) if self._tangled and not centre else 1.0
         self.widths = inflation / self.units
 
     def row(self, numbers: Mapping[str, Array], codes: Mapping[str, Array]) -> Array:
-        """The row of one more unit, less the means."""
+        """The row of one more unit, less the centre."""
         if not self.terms:
             return np.zeros(0)
         matrix = self._spec.get_model_matrix(self._frame(numbers, codes), context={})
-        return matrix.to_numpy(dtype=float)[0, 1:] - self.means
+        return matrix.to_numpy(dtype=float)[0, 1:] - self.centre
 
     @cached_property
     def entries(self) -> int:

@@ -55,7 +55,7 @@ class Condition(NamedTuple):
     Attributes
     ----------
     row, shape_row
-        The designs of the location and of the shape, less their means.
+        The designs of the location and of the shape, less their centres.
     levels
         The level in each grouping; -1 for a new level.
     remark
@@ -95,7 +95,7 @@ PLAIN = Condition(np.zeros(0))
 
 
 class Predictor:
-    """Formulas and groupings, evaluated on some records. `means` are as for a `Design`.
+    """Formulas and groupings, evaluated on some records. `centres` are as for a `Design`.
 
     Attributes
     ----------
@@ -119,7 +119,7 @@ class Predictor:
         formula: Formula,
         groups: Sequence[str] = (),
         shape_formula: Formula = _NO_FORMULA,
-        means: Sequence[Sequence[float]] = ((), ()),
+        centres: Sequence[Sequence[float]] = ((), ()),
     ) -> None:
         import pandas as pd
 
@@ -150,7 +150,7 @@ class Predictor:
         numbers = {name: values[self.first] for name, values in self.values.items()}
         self.design, self.shape_design = (
             Design(each, self.categories, numbers, self.codes, self.weights, settled)
-            for each, settled in zip((formula, shape_formula), means, strict=True)
+            for each, settled in zip((formula, shape_formula), centres, strict=True)
         )
 
     @cached_property
@@ -174,7 +174,8 @@ class Predictor:
     @property
     def typical(self) -> Condition:
         """The mean of the covariates, at a typical level."""
-        return Condition(0 * self.design.means, shape_row=0 * self.shape_design.means)
+        row, shape_row = (x.means - x.centre for x in (self.design, self.shape_design))
+        return Condition(row, shape_row=shape_row)
 
     def cells_of(self, rows: Any) -> tuple[Any, Any, Spans | None]:
         """For some `of_rows`: the cell of each, that of each span, and any spans."""
@@ -191,8 +192,8 @@ class Predictor:
     def conditions(self, rows: Any) -> Condition:
         """The conditions of some `of_rows`."""
         cells, by_span, spans = self.cells_of(rows)
-        row = self.design.matrix[by_span] - self.design.means
-        shape_row = self.shape_design.matrix[cells] - self.shape_design.means
+        row = self.design.matrix[by_span] - self.design.centre
+        shape_row = self.shape_design.matrix[cells] - self.shape_design.centre
         return Condition(row, tuple(self.level[cells].T), None, shape_row, spans)
 
     def condition(self, where: Where) -> Condition:

@@ -129,7 +129,7 @@ def test_any_family_takes_steps(family):
     steps = Steps([0, 0, 1, 1], [0, 2, 0, 6], {"load": [0.0, 1, 1, 0]})
     data = br.LifetimeData([5, 9], [1, 0], steps=steps)
     definition = br.LifetimeModel(data, family, formula="load").definition
-    mean = definition.predictor.design.means[0]
+    mean = definition.predictor.design.centre[0]
     slow, fast = np.exp(0.5 * (np.array([0, 1]) - mean))
     law, at, used = {
         "gamma": (stats.gamma(2, scale=4), {"log_scale": np.log(4)}, [2 * slow, 6 * fast]),

@@ -12,6 +12,7 @@ from bayesrel._input import printable
 from bayesrel.distributions.life import Life
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.parameters import Parameter
+from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.predictor import Condition, Predictor
 from bayesrel.priors import Prior
 
@@ -30,6 +31,10 @@ class Setting:
         The part's number or mode; and the mode whose coefficients it has. Either may be empty.
     on_hazard
         The logistic default prior of its log cumulative hazard: the centre and the scale.
+    exposure
+        The ages for which that prior holds, if not just for the reference time.
+    complete
+        For the default prior of its shape, the share of the units whose lives are complete.
     first_failure
         The age of the first failure that can be its own.
     hidden
@@ -43,6 +48,8 @@ class Setting:
     label: str = ""
     mode: str = ""
     on_hazard: tuple[float, float] = (2, 1)
+    exposure: Exposure | None = None
+    complete: float | None = None
     first_failure: float = math.inf
     hidden: bool = False
     mixed: bool = False

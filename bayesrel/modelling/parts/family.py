@@ -18,7 +18,9 @@ from bayesrel.distributions.quantities import percent_of
 from bayesrel.distributions.standard import SMALLEST_EXTREME
 from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
 from bayesrel.inference.parameters import Parameter
+from bayesrel.inference.sampling import Tensors
 from bayesrel.inference.symbolic import exp, pt
+from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts.base import Part, Setting, Values, index_of, storable
 from bayesrel.modelling.predictor import Condition
 from bayesrel.priors import logistic, lognormal, normal
@@ -115,7 +117,8 @@ class FamilyPart(Part):
         family, predictor, found = self.family, self.setting.predictor, []
         if family.shape_name:
             in_time = family.location_name == "mu"
-            default = lognormal(_short(math.log(age / 5)), 1.5) if in_time else family.shape_prior
+            usual = family.shape_prior(self.setting.complete)
+            default = lognormal(_short(math.log(age / 5)), 1.5) if in_time else usual
             found.append(Parameter(self.key(family.shape_name), "positive", default))
         found.append(self.place_parameter(self.place, age))
         if predictor:
@@ -160,13 +163,22 @@ class FamilyPart(Part):
                 return chosen[0]
         return HAZARD
 
-    def location_from(self, p: Values, age: Any) -> Array:
-        """`location`, from the parameters. A cumulative hazard is that at `age`."""
-        return self._location(p, age, self.family.location_at, np.log)
+    @property
+    def exposure(self) -> Exposure | None:
+        """The ages for which the prior that places it holds, if it has any."""
+        return self.setting.exposure if self.place == HAZARD else None
 
-    def tensor_location_from(self, p: Values, age: Any) -> Any:
+    def location_from(self, p: Values, age: Any) -> Array:
+        """`location`, from the parameters. A cumulative hazard is that at or around `age`."""
+        found = self._location(p, age, self.family.location_at, np.log)
+        return found + self.exposure.age(self.family, self.shape_in(p)) if self.exposure else found
+
+    def tensor_location_from(self, p: Values, age: Any, data: Tensors) -> Any:
         """The same in PyTensor."""
-        return self._location(p, age, self.family.tensor_location_at, pt.log)
+        found = self._location(p, age, self.family.tensor_location_at, pt.log)
+        if self.exposure:
+            return found + self.exposure.tensor_age(self.family, self.shape_in(p), data)
+        return found
 
     def _location(self, p: Values, age: Any, location_at: Any, log: Any) -> Any:
         value = p[self.key(self.place)]
@@ -176,12 +188,12 @@ class FamilyPart(Part):
             return location_at(value, np.log(-np.log1p(-percent / 100)), self.shape_in(p))
         if self.place in ("scale", "rate"):
             return log(value) if self.place == "scale" else -log(value)
-        return value + self.coef.times(p, self._means) if self.place == "intercept" else value
+        return value + self.coef.times(p, self._centre) if self.place == "intercept" else value
 
     @property
-    def _means(self) -> Array:
+    def _centre(self) -> Array:
         assert self.setting.predictor is not None
-        return self.setting.predictor.design.means
+        return self.setting.predictor.design.centre
 
     # What is shown of it.
 
@@ -220,7 +232,7 @@ class FamilyPart(Part):
         if predictor and "intercept" in self.places:
 
             def intercept(v: Variables) -> Array:
-                return v[self.location] - self.coef.times(v, self._means)
+                return v[self.location] - self.coef.times(v, self._centre)
 
             yield Measure(self.shown("intercept"), intercept, IDENTITY)
         yield from self.coef.measures() + self.shape_coef.measures()

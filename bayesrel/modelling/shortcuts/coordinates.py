@@ -68,7 +68,7 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
                 log_scale = data["anchor"] - sigma * below + data["slack"] * above - shift
                 slope = sigma * pt.sigmoid(-place) + data["slack"] * pt.sigmoid(place)
             if parameters.location_name == HAZARD:
-                values[name] = (pt.log(data["reference_time"]) - log_scale) / sigma
+                values[name] = (parameters.tensor_log_age(value, data) - log_scale) / sigma
             else:
                 values[name] = (
                     -log_scale if name == "rate" else log_scale + sigma * np.float64(parameters.z)

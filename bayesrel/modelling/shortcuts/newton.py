@@ -53,10 +53,10 @@ class _Problem:
         self.known, spread = parameters.coefficient_moments
         self.free = spread > 0
         self.known = np.where(self.free, 0, self.known)
-        self.means = predictor.design.means if predictor else np.zeros(0)
+        self.centre = predictor.design.centre if predictor else np.zeros(0)
         self.units = predictor.design.units if predictor else np.zeros(0)
         self.centred = (
-            predictor.design.matrix - predictor.design.means if predictor else np.zeros((1, 0))
+            predictor.design.matrix - predictor.design.centre if predictor else np.zeros((1, 0))
         )
         start = Start(parameters, terms)
         z = float(start.z(np.array([start.sigma]))[0])
@@ -79,7 +79,7 @@ class _Problem:
         return shape | {
             "log_scale": log_scale,
             "coef": coef,
-            "intercept": log_scale - coef @ self.means,
+            "intercept": log_scale - coef @ self.centre,
         }
 
     def unpack(self, points: Array) -> tuple[Array, Array]:

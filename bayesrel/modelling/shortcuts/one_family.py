@@ -67,8 +67,8 @@ class OneFamily:
             return None
         groupings = len(assembly.predictor.groups) if assembly.predictor else 0
         own: Any = shape, part.place, place, coefficients, priors.get(pooling.SPREAD), groupings
-        bound = Parameters(part.family, *own, reference_time=assembly.reference_time)  # type: ignore[misc]
-        return cls(assembly, scheme, bound)
+        own += (assembly.reference_time, part.exposure)
+        return cls(assembly, scheme, Parameters(part.family, *own))
 
     # Its variables.
 
@@ -80,7 +80,7 @@ class OneFamily:
                 found["coef"] = np.stack([found.pop(key) for key in part.coef.keys], axis=1)
             mean, sd = bound.coefficient_moments
             found.setdefault("standard_coef", (found["coef"] - mean) / np.where(sd > 0, sd, 1))
-            at_mean = found["coef"] @ self.predictor.design.means
+            at_mean = found["coef"] @ self.predictor.design.centre
             found.setdefault("intercept", found["log_scale"] - at_mean)
         if bound.location_name not in found:  # PyMC would draw it from its prior
             found |= bound.location_variables(found["log_scale"], self._sigmas(found))
@@ -187,6 +187,7 @@ class OneFamily:
         labels, entries = dict(scheme.labels), 0
         if bound.location_name == HAZARD:
             data["reference_time"] = (None, bound.reference_time)
+            data |= bound.exposure.data() if bound.exposure else {}
         if predictor is not None:
             entries = predictor.design.entries
             data |= _columns(predictor, scheme.cell) | pooling.columns(predictor, scheme.cell)
@@ -216,4 +217,4 @@ def _columns(predictor: Predictor, cells: Any) -> dict[str, tuple[Any, Array]]:
             found[f"term_{i}"] = ("unit", terms[cells, i])
     elif design.terms:
         found["x"] = (("unit", "term"), design.matrix[cells])
-    return found | {"x_mean": ("term", design.means)} if design.terms else found
+    return found | {"x_mean": ("term", design.centre)} if design.terms else found

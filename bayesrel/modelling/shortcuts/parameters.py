@@ -14,6 +14,9 @@ from bayesrel._input import Array
 from bayesrel.distributions.families import Family
 from bayesrel.distributions.quantities import percent_of
 from bayesrel.distributions.standard import SMALLEST_EXTREME
+from bayesrel.inference.sampling import Tensors
+from bayesrel.inference.symbolic import pt
+from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts.family import HAZARD
 from bayesrel.priors import Prior
 from bayesrel.priors._kinds import Fixed, Normal
@@ -44,6 +47,19 @@ class Parameters:
     spread: Prior | None
     groupings: int
     reference_time: float
+    exposure: Exposure | None
+
+    def log_age(self, sigma: Any) -> Any:
+        """The logarithm of the age at which a prior on the cumulative hazard holds."""
+        if self.exposure is None:
+            return math.log(self.reference_time)
+        shape = sigma if self.family.shape_name == "sigma" else 1 / sigma
+        return math.log(self.reference_time) + self.exposure.age(self.family, shape)
+
+    def tensor_log_age(self, shape: Any, data: Tensors) -> Any:
+        """The twin of `log_age`."""
+        found = pt.log(data["reference_time"])
+        return found + Exposure.tensor_age(self.family, shape, data) if self.exposure else found
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
@@ -85,7 +101,7 @@ class Parameters:
     def log_scale(self, y: Array, sigma: Any) -> Array:
         """The log scale at the location's unbounded value `y`."""
         if self.location_name == HAZARD:
-            return math.log(self.reference_time) - sigma * self.family.law.z_at(y)
+            return self.log_age(sigma) - sigma * self.family.law.z_at(y)
         if self.location_name == "intercept":
             return y
         value = self.location.log_from_real(y)
@@ -96,13 +112,13 @@ class Parameters:
         name = self.location_name
         found = {name: self.location.from_real(self.unbounded(log_scale, sigma))}
         if name == HAZARD and self.family.law is not SMALLEST_EXTREME:
-            found[STANDARD_AGE] = (math.log(self.reference_time) - log_scale) / sigma
+            found[STANDARD_AGE] = (self.log_age(sigma) - log_scale) / sigma
         return found
 
     def unbounded(self, log_scale: Array, sigma: Any) -> Array:
         """The inverse of `log_scale`."""
         if self.location_name == HAZARD:
-            z = (math.log(self.reference_time) - log_scale) / sigma
+            z = (self.log_age(sigma) - log_scale) / sigma
             return self.family.law.log_cumulative_hazard(z)
         if self.location_name == "intercept":
             return log_scale

@@ -75,7 +75,7 @@ class _Part:
             len(predictor.labels),
         )
         self.level = predictor.level[points.cell]
-        centred = predictor.design.matrix[points.cell] - predictor.design.means
+        centred = predictor.design.matrix[points.cell] - predictor.design.centre
         self.columns = np.vstack([points.age, np.ones(len(points.age)), centred.T])
         self.widths = None if points.start is None else points.age - points.start
 
@@ -129,7 +129,7 @@ class _Problem:
         parameters, middle = self.parameters, self.space.variables(self.space.middle()[None])
         coef, log_scale, sigma = Start(parameters, self.terms).rough_fit(self.predictor)
         if parameters.location_name == "intercept":
-            log_scale -= float(coef @ self.predictor.design.means)
+            log_scale -= float(coef @ self.predictor.design.centre)
         guess = dict(zip(parameters.coefficients, coef[:, None], strict=True))
         guess[parameters.location_name] = parameters.location.from_real(
             parameters.unbounded(np.array([log_scale]), sigma)
@@ -146,7 +146,7 @@ class _Problem:
         found["log_scale"] = parameters.log_scale(y, parameters.family.sigma(found))
         if parameters.coefficients:
             found["coef"] = np.stack([named[key] for key in parameters.coefficients], axis=1)
-            at_mean = found["coef"] @ self.predictor.design.means
+            at_mean = found["coef"] @ self.predictor.design.centre
             if place == "intercept":
                 found["log_scale"] = y + at_mean
             found["intercept"] = found["log_scale"] - at_mean

@@ -95,9 +95,11 @@ class Start:
 
     @property
     def shape_centre(self) -> float:
-        """The middle of the shape's prior, on its unbounded scale."""
+        """The unbounded value of a usual shape, or the nearest that its prior makes likely."""
         prior = self.parameters.shape
-        return float(np.clip(prior.to_real(prior.quantile(0.5)), -5, 5)) if prior.proper else 0.0
+        if not prior.proper:
+            return 0.0
+        return float(np.clip(np.clip(0, *prior.to_real(prior.quantile([0.1, 0.9]))), -5, 5))
 
     def hints(self, predictor: Predictor | None) -> Hints:
         """The data that the sampler's coordinates need."""
@@ -117,7 +119,7 @@ class Start:
             start, standard = self._regress(predictor)
             coef = coef + sd * standard
             shift = float(
-                (predictor.design.means - _typical(predictor, self.by_cell(predictor)[0])) @ coef
+                (predictor.design.centre - _typical(predictor, self.by_cell(predictor)[0])) @ coef
             )
         z = float(start.z(np.array([start.sigma]))[0])
         return coef, start.anchor - start.sigma * z + shift, start.sigma

@@ -27,7 +27,7 @@ def build(parameters: Parameters, scheme: Scheme, entries: int, data: Tensors) -
     shape = parameters.shape.to_pymc(family.shape_name) if family.shape_name else np.float64(1)
 
     # How long the typical unit lives.
-    log_scale = _log_scale(parameters, data, family.sigma({family.shape_name: shape}))
+    log_scale = _log_scale(parameters, data, shape)
 
     # How the covariates stretch life.
     if parameters.coefficients:
@@ -61,9 +61,10 @@ def build(parameters: Parameters, scheme: Scheme, entries: int, data: Tensors) -
     scheme.observe(family.life(log_scale, shape), data)
 
 
-def _log_scale(parameters: Parameters, data: Tensors, sigma: Any) -> Any:
+def _log_scale(parameters: Parameters, data: Tensors, shape: Any) -> Any:
     """The log scale, from whichever quantity has the prior."""
     name, law = parameters.location_name, parameters.family.law
+    sigma = parameters.family.sigma({parameters.family.shape_name: shape})
     value = parameters.location.to_pymc(name)
     if name == "intercept":
         return value
@@ -72,4 +73,4 @@ def _log_scale(parameters: Parameters, data: Tensors, sigma: Any) -> Any:
     if name != HAZARD:
         return pt.log(value) - sigma * np.float64(parameters.z)
     z = value if law is SMALLEST_EXTREME else pm.Deterministic(STANDARD_AGE, law.tensor_z_at(value))
-    return pt.log(data["reference_time"]) - sigma * z
+    return parameters.tensor_log_age(shape, data) - sigma * z

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
@@ -13,16 +15,23 @@ def watched_age(rows: Rows) -> float:
     That is where the data say most, and an old unit that was hardly watched cannot move it. Lives
     differ between conditions, so each gets its own mean, and those are averaged over the units.
     """
+    return watched_ages(rows)[0]
+
+
+def watched_ages(rows: Rows) -> tuple[float, Any]:
+    """`watched_age`, with the logarithm of each row's own cell's."""
     age = rows.time
     watched, log_age = rows.count * (age - rows.entry), np.log(np.where(age > 0, age, 1))
     if not watched.any():
-        return _rounded(np.log(age.max() or 1))
-    if rows.cell is None:
-        return _rounded(np.average(log_age, weights=watched / watched.max()))
-    cell = rows.cell
-    total = np.bincount(cell, watched)
-    own = np.bincount(cell, watched * log_age) / np.where(total > 0, total, 1)
-    return _rounded(np.average(own, weights=np.bincount(cell, watched / np.where(age > 0, age, 1))))
+        mean = np.log(age.max() or 1)
+    elif (cell := rows.cell) is None:
+        mean = np.average(log_age, weights=watched / watched.max())
+    else:
+        total = np.bincount(cell, watched)
+        own = np.bincount(cell, watched * log_age) / np.where(total > 0, total, 1)
+        units = np.bincount(cell, watched / np.where(age > 0, age, 1))
+        return _rounded(np.average(own, weights=units)), own[cell]
+    return _rounded(mean), np.log(_rounded(mean))
 
 
 def failure_age(rows: Rows) -> float:

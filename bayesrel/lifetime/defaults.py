@@ -1,0 +1,99 @@
+"""Where a life model's default priors are stated. docs/priors.md gives the reasons."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel._input import Array
+from bayesrel.distributions.families import Family
+from bayesrel.modelling.exposure import Exposure
+from bayesrel.modelling.parts.family import HAZARD, percent_in
+from bayesrel.modelling.predictor import Predictor
+from bayesrel.modelling.schemes.lifetimes import reference
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
+
+_PLACES = ("scale", "mu", "rate", "intercept", HAZARD)
+_MOST_IMAGINED = 3  # failures; more would swell a forecast for the whole fleet
+
+
+class Defaults(NamedTuple):
+    """What the default priors take from the data.
+
+    Attributes
+    ----------
+    imagined
+        The number of failures that the prior on the hazard adds.
+    complete
+        The share of the units that failed; 1 if a failure ended the watch.
+    """
+
+    reference_time: float | None = None
+    exposure: Exposure | None = None
+    imagined: int = 1
+    complete: float | None = None
+
+
+def places_nothing(priors: Mapping[str, Any]) -> bool:
+    """Whether the user has left it to the default to place the lives in time."""
+    stems = (name.partition("[")[0].strip().lower() for name in priors)
+    return not any(stem in _PLACES or percent_in(stem) for stem in stems)
+
+
+def settle(rows: Rows, predictor: Predictor | None, family: Family) -> Defaults:
+    """The defaults for lives from one family. They may move the centre of the predictor's design.
+
+    Classically, each level of a factor that has no failures is bounded as if it had one. So the
+    prior is stated for those levels, if there are any.
+    """
+    failed, imagined = rows.upper < np.inf, 1
+    failures, last = rows.count @ failed, rows.upper.max(where=failed, initial=0)
+    ended = (
+        failures
+        and rows.lower.max() == last
+        and (rows.lower == rows.upper)[rows.upper == last].any()
+    )
+    complete = 1.0 if ended else float(failures / rows.count.sum())
+    if predictor is not None and predictor.spans is not None:
+        return Defaults(complete=complete)
+    if predictor is not None and (clean := _clean(predictor))[1]:
+        cells, imagined = clean[0], min(clean[1], _MOST_IMAGINED)
+        predictor.design.centre = np.mean(predictor.design.matrix[cells], axis=0)
+        rows, failures = rows.take(np.flatnonzero(cells[rows.cell])), 0
+    hazard = min((failures + 1) / rows.count.sum(), 1.0)
+    age, exposure = _exposure(rows, family, family.slope_at(hazard))
+    return Defaults(age, exposure, imagined, complete)
+
+
+def _clean(predictor: Predictor) -> tuple[Array, int]:
+    """The cells at factors' levels with no failures, and how many such levels there are."""
+    cells, levels = np.zeros(len(predictor.first), bool), 0
+    if not predictor.failures.any():
+        terms = len(predictor.design.terms)
+        return ~cells, terms and terms + 1
+    for name in predictor.design.formula.columns:
+        if name in predictor.categories and name not in predictor.groups:
+            empty = np.bincount(predictor.codes[name], predictor.failures) == 0
+            cells, levels = cells | empty[predictor.codes[name]], levels + int(empty.sum())
+    return cells, levels
+
+
+def _exposure(rows: Rows, family: Family, slope: float) -> tuple[float, Exposure | None]:
+    """The reference time, and the ages around it. Each cell's are set against its own."""
+    time, own = reference.watched_ages(rows)
+    age = np.where(rows.upper < np.inf, (rows.lower + rows.upper) / 2, rows.lower)
+    entry, share = rows.entry, rows.count / rows.count.sum()
+    if not (watched := age > entry).all():
+        age, entry, share = age[watched], entry[watched], share[watched]
+        own = own[watched] if np.ndim(own) else own
+    if not len(age):
+        return time, None
+    gap, late = np.full(len(age), np.inf), entry > 0
+    if family.location_name == "mu":
+        stretch = time / np.exp(own)
+        gap = np.where(late, (age - entry) * stretch, gap)
+        return time, Exposure.of(age * stretch - time, gap, share, time, slope)
+    gap[late] = np.log(age[late] / entry[late])
+    return time, Exposure.of(np.log(age) - own, gap, share, 1.0, slope)
