@@ -78,6 +78,9 @@ class Population:
         Whether no life can be negative.
     level
         As for a `Measure`.
+    first
+        Under a threshold, the age of the first failure and the percentage of units that may fail
+        before it unseen. Only the model's form speaks of earlier lives.
     """
 
     life: Callable[[Variables], Life]
@@ -86,6 +89,7 @@ class Population:
     moments: KnownMoments = field(default_factory=KnownMoments)
     positive: bool = True
     level: int | None = None
+    first: tuple[float, float] = (0.0, 0.0)
 
     def across(self, variables: Variables) -> Life:
         """The life in each draw as a column, to be evaluated along a row of ages."""
@@ -99,6 +103,11 @@ class Population:
         elif age > self.oldest:
             remarks.append(
                 f"age {figure(age)} lies beyond the oldest observed, {figure(self.oldest)}"
+            )
+        elif 0 < age < self.first[0]:
+            remarks.append(
+                f"it concerns ages below the first failure, {figure(self.first[0])}, where a "
+                "threshold assumes that hardly any unit can fail"
             )
         return "; ".join(remarks) or None
 
@@ -126,7 +135,8 @@ class Population:
 
         name, link = f"b{percent:.15g}", LOG if self.positive else IDENTITY
         moments = self.moments.b_life(percent)
-        return BLife(name, score, link, *moments, self.beyond(), self.level, percent=percent)
+        remark = self.beyond(self.first[0] / 2 if percent < self.first[1] else 0.0)
+        return BLife(name, score, link, *moments, remark, self.level, percent=percent)
 
     def mean_life(self) -> Measure:
         moments = self.moments.mean_life()

@@ -215,6 +215,26 @@ class Definition:
         """The quantities that checks and calibration look at; unbounded parameters first."""
         return self.space.probes()
 
+    def judged(self) -> Sequence[Measure]:
+        """The quantities by which the prior is judged until a question is asked."""
+        return self.probes()
+
+    def free(self) -> list[str]:
+        """The parameters that are the coordinates of `target`."""
+        return list(self.space.free)
+
+    def stated(self) -> list[str]:
+        """Those of `free` whose priors are not the defaults."""
+        try:
+            defaults = bind(self.parameters(), None)
+        except NotImplementedError:
+            return []
+        return [name for name in self.free() if str(self.priors[name]) != str(defaults[name])]
+
+    def unbounded(self, name: str, variables: Variables) -> Array:
+        """A parameter, on its prior's unbounded scale."""
+        return self.priors[name].to_real(variables[name])
+
     def monitored(self, variables: Variables) -> Iterable[Array]:
         """Every free parameter, for the convergence check."""
         return [self.space.points(variables)]

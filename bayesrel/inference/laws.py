@@ -59,6 +59,8 @@ class Measure:
         What is extrapolated, if anything is.
     level
         For a quantity of one level of a group, its index; -1 for a new level.
+    incidental
+        Whether it is shown although it is not the answer, and nobody asked for it.
     """
 
     name: str
@@ -68,6 +70,7 @@ class Measure:
     diverges: bool = True
     remark: str | None = None
     level: int | None = None
+    incidental: bool = False
 
 
 class Law(Protocol):

@@ -196,6 +196,8 @@ class Posterior(Result):
         definition, rows = self.definition, summary_rows(quantities, ci_prob)
         notes = list(self.notes)
         verdicts = {check.name: check for check in self.checks}
+        if lead and "prior_sensitivity" in verdicts:
+            verdicts |= {x.name: x for x in fit_checks.on_the_answer(self.draws, lead[0])}
         verdicts["extrapolation"] = self._extrapolation(q.measure for q in quantities)
         found = {
             "model": definition.name,

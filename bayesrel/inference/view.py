@@ -64,7 +64,11 @@ def frame_table(frame: Any) -> Table:
 def usual_tables(document: Document) -> Iterator[Table]:
     """The quantities, the one-sided bounds and the point estimates, where there are any."""
     if quantities := document.get("quantities"):
-        yield records("quantity", quantities)
+        beyond = {
+            name: {"note": "extrapolated"} for name in quantities if extrapolated(document, name)
+        }
+        blank = {"note": ""} if beyond else {}
+        yield records("quantity", {k: row | beyond.get(k, blank) for k, row in quantities.items()})
     bounds = [
         [
             _kind_of_bound(key, document),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin, figure
 from bayesrel.distributions import families
 from bayesrel.distributions.life import Life
-from bayesrel.distributions.quantities import KnownMoments, Population, Times, Where
+from bayesrel.distributions.quantities import KnownMoments, Population, Reliability, Times, Where
 from bayesrel.distributions.standard import SMALLEST_EXTREME
 from bayesrel.inference.definition import State
 from bayesrel.inference.laws import Measure, Variables, thinned
@@ -37,7 +37,7 @@ from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.quantities import Question
 from bayesrel.lifetime.steps import Steps
-from bayesrel.modelling import identification, pooling
+from bayesrel.modelling import identification, pooling, stresses
 from bayesrel.modelling.assembled import Assembled
 from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts import form as forms
@@ -144,8 +144,22 @@ class LifeDefinition(Assembled):
         positive = self.family.location_name == "scale" or bool(self.part.inner)
         life = partial(self.life, condition=condition)
         return Population(
-            life, self.oldest, condition.remark, self.moments, positive, condition.level
+            life,
+            self.oldest,
+            condition.remark,
+            self.moments,
+            positive,
+            condition.level,
+            self._first,
         )
+
+    @cached_property
+    def _first(self) -> tuple[float, float]:
+        """See `Population`. Of n units, 2.3 / n are all missed one time in ten."""
+        if all(part.parameter not in self.space.free for part in self._thresholds):
+            return 0.0, 0.0
+        rows, first = self.rows, thresholds.first_failure(self.rows)
+        return first, 230 / (rows.count @ ((rows.entry < first) & (rows.time >= first)))
 
     def question(
         self,
@@ -160,12 +174,23 @@ class LifeDefinition(Assembled):
         return Question(at, b_lives, pair.where if pair and versus else where, age, pair)
 
     def quantities(self) -> Sequence[Measure]:
-        return self.asked(self.question())
+        return [replace(measure, incidental=True) for measure in self._shown(self.question())]
 
     def vet(self, **query: Any) -> None:
         self.asked(self.question(**query))
 
     def asked(self, question: Question) -> list[Measure]:
+        """The quantities of a summary. B10 is the answer unless something else was asked."""
+        found = self._shown(question)
+        wanted = {f"b{percent:.15g}" for percent in question.b_lives} | {"life_ratio"}
+        if not (question.at or question.age is not None):
+            wanted.add("b10")
+        return [
+            x if x.name in wanted or isinstance(x, Reliability) else replace(x, incidental=True)
+            for x in found
+        ]
+
+    def _shown(self, question: Question) -> list[Measure]:
         """The parameters and, where the conditions are known, the life quantities."""
         predictor, known, pair = self.predictor, self.moments, question.pair
         ratio = [quantities.life_ratio(self.part, pair, self.population_at)] if pair else []
@@ -251,9 +276,19 @@ class LifeDefinition(Assembled):
         if not self.shortcut:
             typical = self.population_at(self.typical)
             return [*found, typical.reliability(reference.failure_age(self.rows))]
-        if self.predictor is None and len(self.free) == 2:
-            found += [m for m in self.quantities() if m.name in {"scale", "b10"} - {*self.free}]
+        if self.predictor is None and len(self.free()) == 2:
+            found += [
+                m for m in self._shown(Question()) if m.name in {"scale", "b10"} - {*self.free()}
+            ]
         return found
+
+    def judged(self) -> Sequence[Measure]:
+        slopes = (
+            [x for x in self.probes() if "coef[" in x.name or x.name.startswith("spread")]
+            if self.predictor
+            else []
+        )
+        return [self.population_at(self.typical).reliability(self.reference_time), *slopes]
 
     def centre(self, draws: Variables) -> Variables:
         """One central draw: the medians, or the likeliest where they may fall between two peaks."""
@@ -272,6 +307,7 @@ class LifeDefinition(Assembled):
     def checks(self, draws: Variables) -> Iterator[Check]:
         remedy = partial(wording.remedy, assembly=self.assembly, own_priors=bool(self.given))
         yield misfit.verdict(self.misfits(draws), remedy)
+        yield from stresses.direction(self.assembly, draws)
         yield from identification.joined(self._identification(draws))
         if self.origin.in_periods:
             lives = partial(self.lives, self.centre(draws))

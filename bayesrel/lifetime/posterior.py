@@ -13,7 +13,7 @@ from bayesrel.distributions.quantities import Times, Where, is_many, several
 from bayesrel.inference.averaging import average_type
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.view import Document
-from bayesrel.lifetime import classical, sentences
+from bayesrel.lifetime import classical, sensitivity, sentences
 from bayesrel.lifetime.data import subset
 from bayesrel.lifetime.definition import LifeDefinition
 from bayesrel.lifetime.forecasting import Forecast
@@ -95,7 +95,8 @@ class LifetimePosterior(Forecasting):
         named = {quantity.name: quantity for quantity in self._asked(question)}
         main = sentences.lead([quantity.measure for quantity in named.values()], confidence)
         lead = [main.name, "fraction"] if main else list(sentences.effects(self.definition))
-        exact = [named[name] for name in (*lead, "life_ratio") if name in named]
+        lead = ["life_ratio", *lead] if main is None else [*lead, "life_ratio"]
+        exact = [named[name] for name in lead if name in named]
         result = self.document([*named.values()], ci_prob, exact)
         better = named["life_ratio"].settled.prob_above(1) if question.pair else None
         sentences.repeat(result, self.definition, question, main, better)
@@ -103,6 +104,9 @@ class LifetimePosterior(Forecasting):
             result |= self.bounds_on(named[main.name], confidence)
             classical.add(result, self.definition, main, confidence)
         with np.errstate(all="ignore"):
+            if exact:
+                query = {"at": at, "b_lives": b_lives, "where": where, "age": age, "versus": versus}
+                sensitivity.restate(result, self.definition, exact[0], query, confidence)
             result["notes"] += self.definition.remarks(self.draws.for_checks)
         return result
 

@@ -64,7 +64,7 @@ class Assembled(Definition):
         reference_time: float | Callable[[Part], float],
     ) -> None:
         self._build, self.scheme = build, scheme
-        self.given: Mapping[str, Any] = self.spelt(parse_all(priors))
+        self.given: Mapping[str, Any] = self.spelt(parse_all(priors)) if priors else {}
         self.part = part = build(self.given)
         self.predictor = part.setting.predictor
         self.group = tuple(self.predictor.groups) if self.predictor else ()
@@ -127,14 +127,6 @@ class Assembled(Definition):
             own = [*spreads, *scales(part)] if isinstance(part, FamilyPart) else []
             found |= {measure.name: measure for measure in (*part.measures(condition), *own)}
         return list(found.values())
-
-    def defaults(self) -> dict[str, Prior]:
-        """The priors of `space` that the user left as they were."""
-        return {
-            name: prior
-            for name, prior in self.space.free.items()
-            if self.given.keys().isdisjoint([name, name.rpartition("[")[0]])
-        }
 
     # Draws.
 
@@ -266,33 +258,38 @@ class Assembled(Definition):
     # What the checks and plots look at.
 
     def unbounded(self, name: str, variables: Variables) -> Array:
-        """A parameter, on its prior's unbounded scale."""
-        if self.shortcut:
-            return self.shortcut.unbounded(name, variables)
-        return self.priors[name].to_real(variables[name])
+        return (self.shortcut or super()).unbounded(name, variables)
 
-    @cached_property
+    def stated(self) -> list[str]:
+        given = {*map(storable, self.given)}
+        keys = zip(self.free(), self.space.free, strict=True) if given else ()
+        return [name for name, key in keys if given & {key, key.rpartition("[")[0]}]
+
+    def defaults(self) -> dict[str, Prior]:
+        """The priors that the user left as they were."""
+        stated = set(self.stated())
+        return {name: self.priors[name] for name in self.free() if name not in stated}
+
     def free(self) -> list[str]:
-        """The names of the parameters that are estimated, but for the groups'."""
         return [k for k, p in self.priors.items() if k != SPREAD and not isinstance(p, Fixed)]
 
     def probes(self) -> Sequence[Measure]:
         found = []
-        for name in self.free:
+        for name in (free := self.free()):
             # Under an improper prior a coordinate may have no variance, so its mean is no test.
-            link = IDENTITY if self.priors[name].proper or len(self.free) < 2 else LOG
+            link = IDENTITY if self.priors[name].proper or len(free) < 2 else LOG
             found.append(Measure(name, partial(self.unbounded, name), link))
         if self.predictor:
             found += pooling.spreads(self.predictor) + pooling.effects(self.predictor)[:1]
         return found
 
     def monitored(self, variables: Variables) -> Iterator[Array]:
-        yield np.stack([self.unbounded(name, variables) for name in self.free], axis=-1)
+        yield np.stack([self.unbounded(name, variables) for name in self.free()], axis=-1)
         if self.group:
             yield from (variables[SPREAD], variables["effect"])
 
     def log_prior(self, variables: Variables) -> Array:
-        total = sum(self.priors[k].real_logpdf(self.unbounded(k, variables)) for k in self.free)
+        total = sum(self.priors[k].real_logpdf(self.unbounded(k, variables)) for k in self.free())
         if self.group:
             # On the log scale, scaling would only move mass among spreads too small to matter.
             total = total + self.priors[SPREAD].logpdf(variables[SPREAD]).sum(axis=1)
@@ -332,8 +329,6 @@ class Assembled(Definition):
 
 def _spelt(part: Part, priors: Mapping[str, Prior]) -> dict[str, Prior]:
     """The user's priors, each under its parameter's own name."""
-    if not priors:
-        return {}
     names = [parameter.name for parameter in part.parameters(1.0)]
     for each in part.walk():
         names += map(each.key, [*each.places, "b10"]) if isinstance(each, FamilyPart) else ()

@@ -47,11 +47,11 @@ def test_prior_sensitivity_is_the_derivative_of_a_normal_posterior():
     # Prior N(0, 1) to the power a and one observation 4 of variance 1 give the mean 4 / (1 + a)
     # and the log standard deviation -log(1 + a) / 2, whose slopes at a = 1 are -1 and -1/4.
     x = stats.norm(2, 0.5**0.5).ppf(np.arange(0.5, 100_000) / 100_000)
-    check = checks.prior_sensitivity({"x": x}, stats.norm.logpdf(x))
+    check = checks.prior_sensitivity({"x": checks.Judged(x)}, stats.norm.logpdf(x))
     expected = math.log(2) * math.hypot(1 / 0.5**0.5, 0.25)
     assert check.values["max_shift"] == pytest.approx(expected, rel=1e-3)
     assert check.status == "warn"
-    assert checks.prior_sensitivity({"x": x}, 0 * x).status == "skipped"
+    assert checks.prior_sensitivity({"x": checks.Judged(x)}, 0 * x).status == "skipped"
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,9 @@ def test_prior_sensitivity_is_the_derivative_of_a_normal_posterior():
 )
 def test_prior_sensitivity_names_a_hazard_in_words(index, words):
     x = stats.norm.ppf(np.arange(0.5, 1000) / 1000)
-    check = checks.prior_sensitivity({f"log_cumulative_hazard{index}": x}, x / math.log(2))
+    check = checks.prior_sensitivity(
+        {f"log_cumulative_hazard{index}": checks.Judged(x)}, x / math.log(2)
+    )
     assert f"raise {words} standard deviations" in check.message
 
 

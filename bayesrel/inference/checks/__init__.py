@@ -12,19 +12,21 @@ from bayesrel.inference.checks.assumptions import (
     extrapolation,
     passed,
     predictive,
-    prior_sensitivity,
     reading,
 )
+from bayesrel.inference.checks.priors import Judged, prior_conflict, prior_sensitivity
 
 __all__ = [
     "FALSE_ALARM_RATE",
     "UNLIKELY",
+    "Judged",
     "agreement",
     "chance",
     "convergence",
     "extrapolation",
     "passed",
     "predictive",
+    "prior_conflict",
     "prior_sensitivity",
     "quadrature",
     "reading",

@@ -1,9 +1,8 @@
-"""Checks of what a result rests on: the prior, the model's form and the range of the data."""
+"""Checks of what a result rests on: the model's form and the range of the data."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,55 +11,8 @@ from bayesrel._input import Array, Origin, listing
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.result import Check
 
-_SENSITIVE = 0.2  # posterior standard deviations
 UNLIKELY = 0.01  # the chance of a false alarm that a predictive check allows itself
 _NEAR_MISS = 0.05
-
-
-def prior_sensitivity(
-    scores: Mapping[str, Array], log_prior: Array, falling: Container[str] = ()
-) -> Check:
-    """Power scaling (Kallioinen, Paananen, Bürkner and Vehtari, 2023), by its derivative.
-
-    Raising the prior to a power moves the posterior mean of f at the rate cov(f, log prior).
-    The quantities in `falling` fall as their scores rise.
-    """
-    centred = log_prior - log_prior.mean()
-    if not centred.std() > 1e-12:
-        message = "The prior is flat on the scale of the fit, so scaling it changes nothing."
-        return Check("prior_sensitivity", "skipped", message)
-    shifts, moves_by = {}, {}
-    for name, score in scores.items():
-        if 0 < (spread := score.std()) < math.inf:
-            z = (score - score.mean()) / spread
-            move, widen = (z * centred).mean(), (z * z * centred).mean() / 2
-            moves_by[name] = move if abs(move) > abs(widen) else 0.0
-            shifts[name] = math.log(2) * math.hypot(move, widen)
-    worst = max(shifts, key=shifts.__getitem__)
-    values = {"max_shift": shifts[worst], "limit": _SENSITIVE, "worst": worst}
-    by = f"{shifts[worst]:.2f} standard deviations"
-    if shifts[worst] <= _SENSITIVE:
-        message = f"The prior hardly matters: counted twice, it would move no result by over {by}."
-        return Check("prior_sensitivity", "pass", message, values)
-    rise = -moves_by[worst] if worst in falling else moves_by[worst]
-    verb = "raise" if rise > 0 else "lower" if rise < 0 else "change the uncertainty of"
-    message = (
-        f"The prior matters: counted twice, it would {verb} {_in_words(worst)} by {by}. "
-        "Justify it, and compare others."
-    )
-    return Check("prior_sensitivity", "warn", message, values)
-
-
-def _in_words(name: str) -> str:
-    """A parameter's name, unless that means nothing to an engineer."""
-    stem, _, label = name.removesuffix("]").partition("[")
-    if stem != "log_cumulative_hazard":
-        return name
-    if not label:
-        return "the chance of failing"
-    if label.isdigit():
-        return f"part {label}'s chance of failing"
-    return f"the chance of failing from {label}"
 
 
 def chance(p_value: float) -> str:
@@ -98,13 +50,17 @@ def predictive(observed: Array, replicated: Array, what: str, remark: str = "") 
 
 
 def extrapolation(measures: Iterable[Measure]) -> Check:
-    """Collect what the reported quantities assume beyond the data."""
-    beyond = {measure.name: measure.remark for measure in measures if measure.remark}
-    if not beyond:
-        return Check("extrapolation", "pass", "No age or condition asked for lies beyond the data.")
-    reasons = "; ".join(list(dict.fromkeys("; ".join(beyond.values()).split("; ")))[:4])
-    message = f"{listing(beyond, 6)}: {reasons}. This rests on the model, not on data."
-    return Check("extrapolation", "warn", message, {"quantities": list(beyond)})
+    """Warn of what the answer, and whatever was asked for, assume beyond the data."""
+    beyond = {measure.name: measure for measure in measures if measure.remark}
+    asked = {name: x.remark or "" for name, x in beyond.items() if not x.incidental}
+    values = {"quantities": list(beyond)} if beyond else {}
+    if not asked:
+        others = f" Of the other quantities, these do: {listing(beyond, 6)}." if beyond else ""
+        message = f"No age or condition asked for lies beyond the data.{others}"
+        return Check("extrapolation", "pass", message, values)
+    reasons = "; ".join(list(dict.fromkeys("; ".join(asked.values()).split("; ")))[:4])
+    message = f"{listing(asked, 6)}: {reasons}. This rests on the model, not on data."
+    return Check("extrapolation", "warn", message, values)
 
 
 def reading(origin: Origin) -> list[Check]:

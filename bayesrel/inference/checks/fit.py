@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+import numpy as np
 
 from bayesrel._errors import BayesrelError
 from bayesrel._input import printable
 from bayesrel.inference import checks
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.draws import Draws
+from bayesrel.inference.laws import IDENTITY, Measure
+from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.result import Check
 
 
@@ -19,7 +23,11 @@ def run(draws: Draws) -> Iterator[Check]:
     yield from guarded("convergence", lambda: [_convergence(draws)])
     yield from guarded("quadrature", lambda: [_quadrature(definition)])
     yield from guarded("prior_sensitivity", lambda: _prior_sensitivity(draws))
-    yield from guarded("predictive", lambda: definition.checks(draws.for_checks))
+    yield from (own := [*guarded("predictive", lambda: definition.checks(draws.for_checks))])
+    if all(check.name != "prior_conflict" for check in own):
+        yield from guarded(
+            "prior_conflict", lambda: [checks.prior_conflict(definition, draws.for_checks)]
+        )
     yield from checks.reading(definition.origin)
 
 
@@ -61,9 +69,29 @@ def _quadrature(definition: Definition) -> Check:
     return checks.quadrature(definition.answer, definition.answer.error)
 
 
-def _prior_sensitivity(draws: Draws) -> Iterator[Check]:
-    log_prior, probes = draws.definition.log_prior(draws.for_checks), draws.definition.probes()
-    if log_prior is not None:
-        scores = {probe.name: probe.score(draws.for_checks) for probe in probes}
-        falling = [probe.name for probe in probes if not probe.link.increasing]
-        yield checks.prior_sensitivity(scores, log_prior, falling)
+def on_the_answer(draws: Draws, answer: Quantity) -> Iterator[Check]:
+    """What the prior does to one quantity. Nothing, if its draws cannot tell."""
+    with np.errstate(all="ignore"):
+        scores = answer.measure.score(draws.for_checks)
+        if np.ndim(scores) and np.isfinite(scores).all() and np.ptp(scores) > 0:
+            quantile = (
+                None if draws.definition.no_exact else lambda p: answer.settled.law.quantile(p)
+            )
+            judged = {answer.name: checks.Judged(scores, answer.measure.link.value, quantile)}
+            yield from guarded("prior_sensitivity", lambda: _prior_sensitivity(draws, judged))
+
+
+def _prior_sensitivity(
+    draws: Draws, judged: Mapping[str, checks.Judged] | None = None
+) -> Iterator[Check]:
+    definition = draws.definition
+    if (log_prior := definition.log_prior(draws.for_checks)) is None:
+        return
+
+    def of(probe: Measure) -> checks.Judged:
+        unbounded = probe.link is IDENTITY and probe.name in definition.priors
+        value = definition.priors[probe.name].from_real if unbounded else probe.link.value
+        return checks.Judged(probe.score(draws.for_checks), value)
+
+    judged = judged or {probe.name: of(probe) for probe in definition.judged()}
+    yield checks.prior_sensitivity(judged, log_prior, bool(definition.stated()))
