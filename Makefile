@@ -4,14 +4,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest lint validate validate-quick bench docs
+.PHONY: demo test test-slow test-lowest lint validate validate-quick bench docs
 
 demo: $(VENV)/.with-demo
 	$(BIN)/bayesrel fit --example generator_fan --at 8000 --seed 1
 
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 \
+	--dist worksteal --ignore tests/test_smoke.py
+
 test: $(VENV)/.with-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal \
-		--ignore tests/test_smoke.py
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.with-test
+	$(PYTEST) -m slow
 
 # A few tests that reach every dependency, with each at the lowest version that is declared.
 test-lowest: $(LOWEST)/.installed

@@ -13,6 +13,7 @@ import bayesrel as br
 from bayesrel.reporting.page import Page
 from validation import (
     agreement,
+    alarms,
     borrowing,
     causes,
     charts,
@@ -50,6 +51,7 @@ PARTS = {
     "The agreement check": agreement,
     "The predictive check": misfits,
     "The shipments check": charts,
+    "Warnings on life data": alarms,
     "The reading check": reading,
     "Comparisons": verdicts,
     "Coverage of life bounds": coverage,

@@ -15,6 +15,7 @@ import bayesrel as br
 from bayesrel.inference.model import Model
 from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.definition import LifeDefinition
+from bayesrel.lifetime.steps import Steps
 from validation.imperfect import Fleet
 from validation.rows import WORKERS, Row, Table
 
@@ -76,7 +77,7 @@ def _models() -> Iterator[tuple[str, Any]]:
     yield "competing(weibull,lognormal)", br.LifetimeModel(late, "competing(weibull,lognormal)")
     yield "defective, formula", br.LifetimeModel(late, "defective(weibull)", formula="log(load)")
     failed = br.LifetimeData(
-        end, entry=entry, end=end + 500, covariates={"mode": ["a", "b", "a", None] * 10}
+        end, entry=entry, end=end + 500, covariates=columns | {"mode": ["a", "b", "a", None] * 10}
     )
     yield "threshold(weibull)", br.LifetimeModel(failed, "threshold(weibull)")
     yield "weibull, modes", br.LifetimeModel(failed, mode="mode")
@@ -87,6 +88,14 @@ def _models() -> Iterator[tuple[str, Any]]:
         covariates={"mode": [*"aabb", None, None]},
     )
     yield "weibull, modes at inspections", br.LifetimeModel(seen, mode="mode")
+    nested = "competing(defective(weibull),exponential)"
+    yield nested, br.LifetimeModel(late, nested)
+    yield "defective, group", br.LifetimeModel(late, "defective(exponential)", group="site")
+    yield "threshold, formula", br.LifetimeModel(failed, "threshold(weibull)", formula="load")
+    yield "weibull, shape formula", br.LifetimeModel(late, formula="load", shape_formula="load")
+    stairs = Steps(np.arange(80) // 2, np.tile([0, 300, 0, 700], 20), {"load": [1, 2, 3, 1] * 20})
+    stepped = br.LifetimeData(end, np.zeros(40), steps=stairs)
+    yield "weibull, stepped stress", br.LifetimeModel(stepped, formula="load")
     yield "weibull, cutoff", br.LifetimeModel(br.LifetimeData(end, entry=entry, cutoff=end + 300))
     ages = np.tile([100.0, 250, 400, 700], 6)
     wear = br.degradation.DegradationData(
