@@ -72,9 +72,7 @@ def save(
     if not isinstance(fit, Posterior | MaximumFit):
         raise InputError("Only a fit can be saved: the result of sample, exact or mle.")
     record, groups = _packed(fit)
-    # An earlier release would take such a fit for a plain one, or for a damaged one.
-    later = {"earlier", "priors_of"} & set(record["spec"]) or record["kind"] in (*_INDIRECT, "pymc")
-    head = {"format": 2 if later else 1, "checksum": "sha256", "versions": compat.versions()}
+    head = {"format": FORMAT, "checksum": "sha256", "versions": compat.versions()}
     record = head | record
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {_ATTRIBUTE: json.dumps(record, default=plain)}

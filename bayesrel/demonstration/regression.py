@@ -173,7 +173,7 @@ class Regression(Assembled):
         default = np.isin(self.part.keys, [*self.defaults()])
         if bounds.is_open(cells, self.part.slopes[:, default], own[default]):
             return dict.fromkeys(names, 0.0)
-        if self.group or not self.part.anchors == self.part.keys == self.free:
+        if self.group or not self.part.anchors == self.part.keys == self.free():
             return dict.fromkeys(names)
         here = np.isclose(self.part.slopes, own, rtol=0, atol=1e-9).all(axis=1)
         if np.count_nonzero(cells.effort) == len(own) and cells.effort[here].any():

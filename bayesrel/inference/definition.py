@@ -223,7 +223,7 @@ class Definition:
         """The parameters that are the coordinates of `target`."""
         return list(self.space.free)
 
-    def stated(self) -> list[str]:
+    def own_priors(self) -> list[str]:
         """Those of `free` whose priors are not the defaults."""
         try:
             defaults = bind(self.parameters(), None)

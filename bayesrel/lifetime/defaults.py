@@ -85,7 +85,12 @@ def _exposure(rows: Rows, family: Family, slope: float) -> tuple[float, Exposure
     time, own = reference.watched_ages(rows)
     age = np.where(rows.upper < np.inf, (rows.lower + rows.upper) / 2, rows.lower)
     entry, share = rows.entry, rows.count / rows.count.sum()
-    if not (watched := age > entry).all():
+    watched = age > entry
+    if entry.any() and watched.any():
+        watched &= ~_hardly_watched(
+            np.log(np.where(watched, age, 1)) - own, share * (age - entry) * watched / np.exp(own)
+        )
+    if not watched.all():
         age, entry, share = age[watched], entry[watched], share[watched]
         own = own[watched] if np.ndim(own) else own
     if not len(age):
@@ -97,3 +102,12 @@ def _exposure(rows: Rows, family: Family, slope: float) -> tuple[float, Exposure
         return time, Exposure.of(age * stretch - time, gap, share, time, slope)
     gap[late] = np.log(age[late] / entry[late])
     return time, Exposure.of(np.log(age) - own, gap, share, 1.0, slope)
+
+
+def _hardly_watched(log_age: Array, time: Array) -> Array:
+    """The oldest rows, while they have under a thousandth of the time under observation.
+
+    At a high shape they would have nearly all the hazard, and leave none of the prior for the rest.
+    """
+    band = ((log_age.max() - log_age) * 10).astype(np.intp)
+    return band < np.searchsorted(np.cumsum(np.bincount(band, time)), 1e-3 * time.sum())

@@ -283,6 +283,8 @@ class LifeDefinition(Assembled):
         return found
 
     def judged(self) -> Sequence[Measure]:
+        if self.shortcut and self.shortcut.tails.one_age_fits:
+            return self.probes()
         slopes = (
             [x for x in self.probes() if "coef[" in x.name or x.name.startswith("spread")]
             if self.predictor
@@ -466,7 +468,7 @@ class LifeDefinition(Assembled):
             tuple(spec.get("modes", ())),
             spec.get("shape_formula"),
             tuple(map(tuple, spec.get("centres", Choices.centres))),
-            Exposure(*spec["exposure"]) if spec.get("exposure") else None,
+            Exposure.restored(spec["exposure"]) if spec.get("exposure") else None,
         )
         found = cls(data, choices, spec["priors"])
         found.given = {name: found.priors.get(name) for name in spec["given"]}

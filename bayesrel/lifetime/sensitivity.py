@@ -69,7 +69,7 @@ def _others(definition: LifeDefinition) -> Iterator[tuple[str, dict[str, str]]]:
     """Priors to set beside the model's. A fixed value is part of the model, so it stays."""
     family = definition.family
     held = {k: str(p) for k, p in definition.priors.items() if isinstance(p, Fixed)}
-    if definition.stated():
+    if definition.own_priors():
         yield "the default priors", held
     if family.location_name != "scale":
         return

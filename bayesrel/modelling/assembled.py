@@ -260,14 +260,14 @@ class Assembled(Definition):
     def unbounded(self, name: str, variables: Variables) -> Array:
         return (self.shortcut or super()).unbounded(name, variables)
 
-    def stated(self) -> list[str]:
+    def own_priors(self) -> list[str]:
         given = {*map(storable, self.given)}
         keys = zip(self.free(), self.space.free, strict=True) if given else ()
         return [name for name, key in keys if given & {key, key.rpartition("[")[0]}]
 
     def defaults(self) -> dict[str, Prior]:
         """The priors that the user left as they were."""
-        stated = set(self.stated())
+        stated = set(self.own_priors())
         return {name: self.priors[name] for name in self.free() if name not in stated}
 
     def free(self) -> list[str]:

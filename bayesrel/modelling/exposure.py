@@ -9,6 +9,7 @@ their own log cumulative hazard in place of k.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +59,12 @@ class Exposure(NamedTuple):
         oldest = float(ends.max())
         columns = ends - oldest, np.where(kept % 2, gaps, _FROM_NEW * unit), shares[kept]
         return cls(_short(oldest), _short(slope), *(tuple(map(_short, x)) for x in columns))
+
+    @classmethod
+    def restored(cls, fields: Sequence[Any]) -> Exposure:
+        """From JSON."""
+        oldest, slope, end, gap, share = fields
+        return cls(oldest, slope, tuple(end), tuple(gap), tuple(share))
 
     def age(self, family: Family, shape: Any) -> Array:
         """The age, on the same axis, by which a unit has had the mean cumulative hazard."""

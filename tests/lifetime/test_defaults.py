@@ -151,3 +151,44 @@ def test_the_first_releases_results_hold_under_its_priors(name):
         for key, value in row.items():
             ours = result["quantities"][quantity][key]
             assert ours == (None if value is None else pytest.approx(value, rel=1e-6))
+
+
+@pytest.mark.parametrize("shape", [0.5, 1.5, 6])
+def test_a_clean_fleet_of_unequal_ages_has_the_weibayes_bound_at_any_shape(shape):
+    age = np.geomspace(10, 1000, 200)
+    entry = np.where(np.arange(200) % 2, 0.6 * age, 0)
+    fit = LifetimeModel(
+        LifetimeData(age, 0 * age, entry=entry), priors={"shape": f"fixed({shape})"}
+    )
+    found = fit.exact().to_dict(at=300, confidence=0.9)
+    ours, classical = (found[key]["value"] for key in ("lower_bound", "classical_lower_bound"))
+    assert math.log(ours) == pytest.approx(math.log(classical), rel=0.01)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000), st.floats(0.3, 8))
+def test_the_default_prior_is_on_the_units_mean_cumulative_hazard(seed, shape):
+    rng = np.random.default_rng(seed)
+    age = rng.lognormal(5, 1, 50)
+    entry = age * rng.choice([0, 0.9], 50)
+    definition = LifetimeModel(LifetimeData(age, age < 100, entry=entry)).definition
+    drawn = {"shape": np.array([shape]), "log_cumulative_hazard": np.array([-2.0])}
+    scale = definition.complete(drawn)["scale"]
+    hazard = np.mean((age / scale) ** shape - (entry / scale) ** shape)
+    assert hazard == pytest.approx(math.exp(-2), rel=0.05)
+
+
+def test_a_clean_level_of_a_factor_has_about_the_classical_bound(load):
+    fit = LifetimeModel(load("clean_level"), formula="Design").exact()
+    bound = fit.reliability(1500, where={"Design": "B"}).lower_bound(0.9)
+    assert bound == pytest.approx(binomial_bound(12, 0), abs=0.015)
+
+
+def test_ten_complete_lives_have_about_the_exact_classical_bound():
+    # Lawless's conditional bound is the posterior's under a prior flat in log scale and log shape.
+    lives = LifetimeData(stats.weibull_min(0.6).ppf((np.arange(10) + 0.5) / 10))
+    shape, log_scale = np.meshgrid(np.geomspace(0.05, 4, 500), np.linspace(-6, 6, 500))
+    law = stats.weibull_min(shape[..., None], scale=np.exp(log_scale)[..., None])
+    weight = np.exp(law.logpdf(lives.time).sum(axis=-1))
+    bound = LifetimeModel(lives).exact()["b10"].lower_bound(0.9)
+    assert np.average(law.ppf(0.1)[..., 0] > bound, weights=weight) == pytest.approx(0.9, abs=0.025)

@@ -93,8 +93,8 @@ def test_bad_models_are_refused_with_the_choices(arguments, message, mixed):
 
 
 def test_the_model_prints_its_priors_and_reference_time(mixed):
-    text = repr(LifetimeModel(mixed))
-    for part in ("shape ~ lognormal(0.4,1)", "~ logistic(2,1)", "log(-log R(", "Weibull"):
+    text = repr(LifetimeModel(mixed, reference_time=8))
+    for part in ("shape ~ lognormal(0.4,1)", "~ logistic(2,1)", "log(-log R(8))", "Weibull"):
         assert part in text
     assert LifetimeModel(mixed, reference_time=8).exact().to_dict()["reference_time"] == 8
 

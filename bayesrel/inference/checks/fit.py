@@ -94,4 +94,4 @@ def _prior_sensitivity(
         return checks.Judged(probe.score(draws.for_checks), value)
 
     judged = judged or {probe.name: of(probe) for probe in definition.judged()}
-    yield checks.prior_sensitivity(judged, log_prior, bool(definition.stated()))
+    yield checks.prior_sensitivity(judged, log_prior, bool(definition.own_priors()))

@@ -98,7 +98,7 @@ def prior_conflict(definition: Definition, draws: Variables) -> Check:
     It needs a climb, so it is worked out only if its normal approximation is large, or if the
     priors outweigh the data and so make that approximation poor.
     """
-    names = [name for name in definition.stated() if definition.priors[name].proper]
+    names = [name for name in definition.own_priors() if definition.priors[name].proper]
     if not names:
         return Check("prior_conflict", "skipped", "No prior was stated for the data to contradict.")
     z = _normal_scores(definition, names, draws)

@@ -37,7 +37,7 @@ def test_the_circuits_call_for_a_defective_fraction(load):
 def test_a_b_life_that_is_never_reached_is_said_so_and_is_an_extrapolation(load, method):
     # That the sound units never fail is the model's word: the test ended at 1,370 hours.
     fit = getattr(br.LifetimeModel(load("ic_lfp1370"), DEFECTIVE), method)()
-    assert check(fit, "extrapolation").status == "warn"
+    assert "b10" in check(fit, "extrapolation").values["quantities"]
     sentence = fit.view(fit.to_dict(confidence=0.9)).sentence
     assert sentence.endswith("(B10) is never reached, an extrapolation")
     # 28 of 4,156 units failed, or 0.67%, so 0.3% fail within the data and 0.8% beyond them.
