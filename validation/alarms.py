@@ -82,6 +82,7 @@ def _rows(many: int, few: int) -> Iterator[Row]:
             many,
             True,
         ),
+        ("12 times below", "prior_conflict", _under_priors(12, 10), many, True),
         (
             "the truth is from the prior, 10 units",
             "prior_conflict",
@@ -102,7 +103,8 @@ def _rows(many: int, few: int) -> Iterator[Row]:
         ("B10 from the same", "extrapolation", _threshold(10), few // 2, False),
     ]:
         target = {"at_least": 0.8} if power else {"at_most": 0.01}
-        yield Row.share(f"{name}: {item}", _share(sample, name, size), size, **target)
+        share, known = _share(sample, name, size), item.startswith("B10 is 6")
+        yield Row.share(f"{name}: {item}", share, size, **target, known=known)
 
 
 def tables(quick: bool) -> list[Table]:

@@ -201,8 +201,8 @@ def tables(quick: bool) -> list[Table]:
     many, some = (2, 1) if quick else (300, 100)
     text = (
         "Whether the 90% lower bounds hold B10, and the reliability at an age that a quarter of "
-        "the units were watched beyond. The failures are the number expected; samples with none count "
-        "too. A fleet has 30 units, or 100 if they are young (lognormal ages) or enter late."
+        "the units were watched beyond. The failures are the number expected; samples with none "
+        "count too. A fleet has 30 units, or 100 if they are young or enter late."
     )
     return [
         Table("Coverage for the Weibull", text, weibulls(many)),

@@ -176,7 +176,7 @@ def test_observe_in_a_model_of_your_own(mixed, law, by_row):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"scale": 1, "sigma": 1}, "takes scale and shape"),
+        ({"scale": 1, "sigma": 1}, "takes shape, scale, but was given scale, sigma"),
         ({"scale": -1, "shape": 1}, "scale must be above zero"),
         ({"scale": np.ones(17), "shape": 1}, "each of the 12 rows"),
     ],
