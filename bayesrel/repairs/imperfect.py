@@ -61,11 +61,14 @@ class ImperfectRepairs(OfRepairs, Assembled):
             predictor = Predictor(records, formula, options["group"])
             self.origin = virtual.origin_of(data, predictor)
         family = families.find("weibull" if options["process"] == "power" else "exponential")
-        watch, cycle, gap = options["typical"]
+        (watch, cycle, gap), shape = options["typical"], self.default_shape(data)
+        if data.repairs and self.repair.startswith("kijima"):
+            # A low shape with much restoration looks like a high one with little, and flatters.
+            shape = "lognormal(0.7,1)"
 
         def build(given: Mapping[str, Prior]) -> Repair:
             setting = Setting(predictor, given)
-            first = FirstFailure(setting, family, watch, self.default_shape(data))
+            first = FirstFailure(setting, family, watch, shape)
             return Repair(setting, first, self.repair, cycle, gap)
 
         cell = predictor.of_rows if predictor else None

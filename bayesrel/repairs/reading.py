@@ -131,7 +131,7 @@ def repairs_in(
         table.offer("system", table.register.unit)
         table.roles |= table.register.roles
     shape = _settled(table)
-    dated = _assign(table)
+    dated = _assign(table, overhaul_code)
     kind = _kinds(table, overhaul_code)
     if table.register:
         clock = table.roles["date" if dated else "time"]
@@ -267,7 +267,7 @@ def _join_spans(table: Table, system: Array, kind: Array, values: dict[str, Arra
     return np.where((kind == Kind.END) & ~paths.unsorted(paths.last), Kind.OTHER, kind)
 
 
-def _assign(table: Table) -> bool:
+def _assign(table: Table, overhaul_code: str | None) -> bool:
     """Give the columns their roles, and say whether the log goes by dates."""
     table.assign("system", VOCABULARY["system"])
     if "date" not in table.roles:
@@ -295,6 +295,9 @@ def _assign(table: Table) -> bool:
             table.assign("censored", VOCABULARY["censored"])
     if not any(role in table.roles or role in table.given for role in ("event", "censored")):
         telling = [c for c in table.spare() if _tells_repairs(status.codes(c))]
+        if overhaul_code is not None and not telling:
+            words = {status.code(word.strip()) for word in str(overhaul_code).split(",")}
+            telling = [c for c in table.spare() if not words.isdisjoint(status.codes(c))]
         if len(telling) == 1:
             table.roles["event"] = telling[0]
     table.assign("count", VOCABULARY["count"], [c for c in table.spare() if hints.measured(c)])
@@ -373,6 +376,11 @@ def _kinds(table: Table, overhaul_code: str | None) -> Array:
             "--overhaul-code; if every row is a repair, give --column event=.",
             column,
             index,
+        )
+    if meanings.get("overhaul") == Kind.OTHER and overhaul_code is None:
+        table.doubts.append(
+            f'In {quote(column.header)}, "overhaul" is taken to change nothing. If it makes a '
+            "system new, give --overhaul-code overhaul."
         )
     said = [
         f"{listing(words, 8)} {histories.MEANINGS[each]}"

@@ -98,10 +98,11 @@ def test_the_ends_are_the_power_law_and_a_weibull_of_the_gaps(seed, shape, repai
 
 
 @pytest.mark.parametrize("repair", ["kijima1", "kijima2"])
-def test_with_no_restoration_the_defaults_are_the_power_laws(repair):
+def test_with_no_restoration_the_posterior_is_the_power_laws(repair):
     data = drawn("minimal", 5, 2, 0.4)
     power = br.RepairModel(data).exact()
-    ours = br.RepairModel(data, priors={"restoration": "uniform(0,1e-9)"}, repair=repair).exact()
+    priors = {"restoration": "uniform(0,1e-9)", "shape": "lognormal(0,1)"}
+    ours = br.RepairModel(data, priors=priors, repair=repair).exact()
     error = 3 * ours.definition.answer.error  # of importance sampling
     assert ours.log_marginal_likelihood == pytest.approx(power.log_marginal_likelihood, abs=error)
     for name in ("shape", "scale"):
@@ -345,3 +346,27 @@ def test_the_table_of_intervals_agrees_with_the_answer():
     assert found.to_dict()["by_age"][4]["prob_better"] == pytest.approx(
         found.prob_better, abs=0.002
     )
+
+
+def test_an_overhaul_that_is_not_counted_draws_a_doubt():
+    rows = "asset,hours,type,end\nA,3,CM,9\nA,5,overhaul,9\nA,7,PM,9\n"
+    ignored = text(rows, failed_code="CM", columns={"event": "type"})
+    assert "--overhaul-code" in ignored.origin.doubts[0]
+    data = text(rows, failed_code="CM", overhaul_code="overhaul")
+    assert (data.repairs, data.overhauls, data.origin.doubts) == (1, 1, ())
+
+
+@pytest.mark.slow
+def test_an_earlier_fit_as_the_prior_gives_the_fit_of_all(run, tmp_path):
+    header, *rows = (DATA / "imperfect_repair_2.csv").read_text().splitlines(keepends=True)
+    words = ["--repair", "perfect", "--overhaul-code", "overhaul", "--method", "exact"]
+    words += ["--failure-terminated", "--prior", "scale=lognormal(7,2)"]
+    for name in ("old", "new"):
+        kept = [row for row in rows if (row < "P5") == (name == "old")]
+        (tmp_path / f"{name}.csv").write_text("".join([header, *kept]))
+    run("repairs", tmp_path / "old.csv", *words, "--save", tmp_path / "old.nc")
+    later = ["--prior-from", tmp_path / "old.nc", "--save", tmp_path / "new.nc", "--horizon", 99]
+    found = run("repairs", tmp_path / "new.csv", *words, *later)["quantities"]["shape"]
+    whole = run("repairs", DATA / "imperfect_repair_2.csv", *words)["quantities"]["shape"]
+    assert found == pytest.approx(whole, rel=1e-3)
+    assert br.load(tmp_path / "new.nc")["shape"].median == pytest.approx(whole["median"], rel=1e-3)

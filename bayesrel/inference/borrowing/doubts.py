@@ -13,7 +13,7 @@ from bayesrel.inference.borrowing.terms import Term
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.result import Check
 
-KINDS = ("lifetime", "passfail", "rate", "repairs")
+KINDS = ("lifetime", "passfail", "rate", "repairs", "imperfect_repairs")
 ALPHA = 0.025
 _DRAWS = 4000
 _TELLING = 3  # distinct rows, fewer of which may well recur by chance
