@@ -304,7 +304,7 @@ class Overhaul(Replacement):
 
     def _beyond(self, age: float) -> str | None:
         model = self.fit.definition
-        remarks = [model.beyond(age), self.where and model.condition(self.where).remark]
+        remarks = [model.beyond(age), model.condition(self.where).remark if self.where else ""]
         return "; ".join(filter(None, remarks)) or None
 
     @cached_property

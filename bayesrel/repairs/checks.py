@@ -155,8 +155,10 @@ def renewal(data: RepairData) -> tuple[Check, Array]:
     if data.grouped.any() or not 5 <= some.repairs <= 4 * _MOST_GAPS:
         why = "It needs five repairs at known ages, and not thousands on one system."
         return Check("renewal", "skipped", f"Nothing shows what a repair does. {why}"), np.zeros(0)
-    gaps = some.gaps  # a late system's virtual age is known only from its first repair
-    gaps = gaps.take((gaps.length > 0) & ((gaps.place > 0) | (gaps.since == 0)))
+    # A late system's virtual age is known only from its first repair. And where every system has a
+    # repair, those without may have been left out, which would make first failures look regular.
+    gaps, from_new = some.gaps, not data.totals.all() or data.systems == 1
+    gaps = gaps.take((gaps.length > 0) & ((gaps.place > 0) | (gaps.since == 0) & from_new))
     repairs, best = gaps.repaired.sum(), []
     for kept in _KEPT:
         start = kept * gaps.since / data.oldest

@@ -370,3 +370,9 @@ def test_an_earlier_fit_as_the_prior_gives_the_fit_of_all(run, tmp_path):
     whole = run("repairs", DATA / "imperfect_repair_2.csv", *words)["quantities"]["shape"]
     assert found == pytest.approx(whole, rel=1e-3)
     assert br.load(tmp_path / "new.nc")["shape"].median == pytest.approx(whole["median"], rel=1e-3)
+
+
+def test_omitted_systems_are_not_taken_for_renewal():
+    data = Truth(400, 1.5, 1.4, youngest=0.6).draw(np.random.default_rng(0))
+    found = verdicts(br.RepairModel(data.take(data.totals > 0)).exact())
+    assert (found["renewal"].status, found["records"].status) == ("pass", "warn")

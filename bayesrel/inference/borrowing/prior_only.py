@@ -30,10 +30,6 @@ class PriorOnly(Definition):
         doubts.require_kind(inner, "The method prior")
         if inner.settings().get("group") or getattr(inner.data, "group", None):
             raise InputError("The method prior does not go with a group.")
-        if inner.kind == "imperfect_repairs":  # whose wide priors give histories too long to draw
-            raise InputError(
-                "For repairs, the method prior does not go with --repair, overhauls or a formula."
-            )
         for name, prior in {} if isinstance(inner, Borrowing) else inner.priors.items():
             if not prior.proper:
                 raise NoAnswerError(
