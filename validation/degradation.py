@@ -12,7 +12,7 @@ from bayesrel import DegradationModel
 from bayesrel.degradation import DegradationData, checks, rough
 from bayesrel.degradation.lives import Crossing, FirstPassage
 from bayesrel.degradation.steps import Motion
-from bayesrel.inference.checks import UNLIKELY
+from bayesrel.inference.checks import UNLIKELY, prior_conflict
 from validation.rows import Row, Table
 
 SIGMA = {"wiener": 0.08, "line": 0.02}  # with a threshold of 1, and a typical life of 1
@@ -41,6 +41,7 @@ def tables(quick: bool) -> list[Table]:
         accelerated(1 if quick else 60),
         alarms(2 if quick else 60),
         skews(5 if quick else 200),
+        conflicts(2 if quick else 100),
     ]
 
 
@@ -230,3 +231,32 @@ def skews(replicates: int) -> Table:
             rows.append(Row.share(name, share, replicates, at_least=POWER, known=units < 50))
     text = f"{replicates} samples of 8 readings a unit, to half the typical life."
     return Table("Degradation: warnings of skewed rates", text, rows)
+
+
+def _conflicts(path: str, factor: float, rng: np.random.Generator) -> bool:
+    """The prior on the rate has a deviation of 10%. It errs by that much, and by `factor`."""
+    case = Setting(path, 8, 0.2, 0.5)
+    ages, _, values = _simulate(case, rng)
+    data = DegradationData(np.repeat(range(8), ages.size), np.tile(ages, 8), values.ravel())
+    prior = f"normal({factor * rng.normal(1, 0.1):.4f},{factor / 10})"
+    priors = {"drift" if path == "wiener" else "slope": prior}
+    paths = DegradationModel(data, 1, start=0, path=path, priors=priors).definition
+    with np.errstate(all="ignore"):
+        return prior_conflict(paths, rough.draws(paths)).status == "warn"
+
+
+def conflicts(replicates: int) -> Table:
+    """How often a stated prior on the rate is found to be at odds with the readings."""
+    rows = []
+    for number, path in enumerate(SIGMA):
+        rng = np.random.default_rng([5, number])
+        right, wrong = (
+            sum(_conflicts(path, factor, rng) for _ in range(replicates)) / replicates
+            for factor in (1, 0.5)
+        )
+        rows += [
+            Row.share(f"{path}, a sound prior", right, replicates, at_most=UNLIKELY),
+            Row.share(f"{path}, a prior at half the rate", wrong, replicates, at_least=POWER),
+        ]
+    text = f"{replicates} samples of 8 units, under a prior on the rate with a deviation of 10%."
+    return Table("Degradation: warnings of prior_conflict", text, rows)
