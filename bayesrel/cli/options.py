@@ -224,6 +224,8 @@ def split_pairs(name: str, items: Iterable[Any]) -> Iterator[tuple[str, str]]:
         at = item.find("=")
         if name in ("prior", "common_cause"):  # coef[batch=old]=between(1,4,mass=0.8)
             bracket = item.rfind("]")
+            if bracket < 0 and item.lower().lstrip().startswith("reliability("):
+                bracket = item.find(")")
             at = item.find("=", bracket + 1, (item + "(").find("(", bracket + 1))
         if at <= 0:
             raise InputError(f"Write {flag(name)} {OPTIONS[name].metavar}, not {quote(item)}.")

@@ -231,6 +231,19 @@ class Family:
         """The twin of `location_at`."""
         return pt.log(age) - self._sigma(shape) * self.law.tensor_z_at(log_cumulative_hazard)
 
+    def location_for_mean(self, mean: Any, shape: Any) -> Array:
+        """The location that gives this mean life."""
+        return np.log(mean) - self.life(0.0, shape).log_mean()
+
+    def tensor_location_for_mean(self, mean: Any, shape: Any) -> Any:
+        """The twin of `location_for_mean`."""
+        sigma = self._sigma(shape)
+        if self.law is standard.NORMAL:
+            return pt.log(mean) - sigma**2 / 2
+        left = pt.gammaln(1 + sigma) if self.law.left_tail == "exponential" else 0.0
+        right = pt.gammaln(1 - sigma) if self.law.right_tail == "exponential" else 0.0
+        return pt.log(mean) - left - right
+
     def shape_for(self, mean: float, variation: float) -> float:
         """Roughly the shape of lives with this mean and coefficient of variation."""
         return variation if self.shape_name == "sigma" else 1 / variation
@@ -258,6 +271,12 @@ class PlainAxisFamily(Family):
 
     def shape_for(self, mean: float, variation: float) -> float:
         return mean * variation
+
+    def location_for_mean(self, mean: Any, shape: Any) -> Array:
+        return mean - shape * self.law.mean
+
+    def tensor_location_for_mean(self, mean: Any, shape: Any) -> Any:
+        return self.location_for_mean(mean, shape)
 
     def stretched(self, location: Any, shape: Any, log_factor: Any) -> tuple[Any, Any]:
         return location * exp(log_factor), shape * exp(log_factor)
@@ -290,6 +309,9 @@ class GammaFamily(Family):
 
     def shape_for(self, mean: float, variation: float) -> float:
         return 1 / variation**2
+
+    def tensor_location_for_mean(self, mean: Any, shape: Any) -> Any:
+        return pt.log(mean / shape)
 
     def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
         return pt.log(age) - log_gamma_at(shape, log_cumulative_hazard)

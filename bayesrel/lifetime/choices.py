@@ -17,7 +17,14 @@ from bayesrel.lifetime.defaults import Defaults
 from bayesrel.modelling import formula as formulas
 from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts.base import Part, Setting
-from bayesrel.modelling.parts.family import HAZARD, OF_DEFECTIVES, FamilyPart, percent_in
+from bayesrel.modelling.parts.family import (
+    HAZARD,
+    MEAN,
+    OF_DEFECTIVES,
+    FamilyPart,
+    age_in,
+    percent_in,
+)
 from bayesrel.modelling.parts.form import Form
 from bayesrel.modelling.parts.several import Mixture, Modes
 from bayesrel.modelling.parts.wrappers import Defective, Threshold
@@ -100,7 +107,7 @@ def build(
     else:
         whole = form.build(setting(None))
     for name in given:
-        _refuse_a_b_life_of_the_whole(name, whole)
+        _refuse_a_prior_on_the_whole(name, whole)
     shaped = any(isinstance(x, FamilyPart) and x.shape_coef.keys for x in whole.walk())
     if predictor and predictor.shape_design.terms and not shaped:
         raise InputError(f"The family {form} has no shape for a shape formula to act on.")
@@ -129,17 +136,18 @@ def reference_time(
     return max(ages)
 
 
-def _refuse_a_b_life_of_the_whole(name: str, whole: Part) -> None:
+def _refuse_a_prior_on_the_whole(name: str, whole: Part) -> None:
     """A prior can only place a family, but in the results ``b10`` is the whole population's."""
     defective = isinstance(whole, Defective) and isinstance(whole.base, FamilyPart)
     if percent_in(name) and name.endswith(OF_DEFECTIVES) and not defective:
         raise InputError(f"A prior on {name} needs a family such as defective(weibull).")
-    if not percent_of(name) or isinstance(whole, FamilyPart):
+    if not (percent_of(name) or age_in(name) or name == MEAN) or isinstance(whole, FamilyPart):
         return
     first = next(whole.walk())
     instead = f"each part's own, as in {first.key(name)}"
     if not first.setting.label:
-        instead = name + OF_DEFECTIVES if defective else "scale and threshold"
+        instead = "scale and " + ("fraction" if defective else "threshold")
+        instead = name + OF_DEFECTIVES if defective and percent_of(name) else instead
     raise InputError(
         f"Here {name} follows from several parameters, so it takes no prior. Put it on {instead}."
     )

@@ -10,12 +10,12 @@ import numpy as np
 from bayesrel._input import Array
 from bayesrel.distributions.families import Family
 from bayesrel.modelling.exposure import Exposure
-from bayesrel.modelling.parts.family import HAZARD, percent_in
+from bayesrel.modelling.parts.family import HAZARD, MEAN, numbered
 from bayesrel.modelling.predictor import Predictor
 from bayesrel.modelling.schemes.lifetimes import reference
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
-_PLACES = ("scale", "mu", "rate", "intercept", HAZARD)
+_PLACES = ("scale", "mu", "rate", "intercept", HAZARD, MEAN)
 _MOST_IMAGINED = 3  # failures; more would swell a forecast for the whole fleet
 
 
@@ -39,7 +39,7 @@ class Defaults(NamedTuple):
 def places_nothing(priors: Mapping[str, Any]) -> bool:
     """Whether the user has left it to the default to place the lives in time."""
     stems = (name.partition("[")[0].strip().lower() for name in priors)
-    return not any(stem in _PLACES or percent_in(stem) for stem in stems)
+    return not any(stem in _PLACES or numbered(stem) for stem in stems)
 
 
 def settle(rows: Rows, predictor: Predictor | None, family: Family) -> Defaults:

@@ -30,8 +30,9 @@ class LifetimeModel(Model[LifetimePosterior]):
         ``sev`` or ``logistic`` (`mu` and `sigma`). Or, made from those, ``defective(F)``,
         ``threshold(F)``, ``mixture(F,G)`` or ``competing(F,G)``, which may nest.
     priors
-        By parameter. One of ``scale``, ``mu``, ``rate`` or a B-life such as ``b10`` replaces the
-        default on ``log_cumulative_hazard``. Also ``coef[TERM]``, ``intercept``, ``spread``,
+        By parameter. One of ``scale``, ``mu``, ``rate``, ``mean_life``, ``reliability(T)`` or a
+        B-life such as ``b10`` replaces the default on ``log_cumulative_hazard``.
+        Also ``coef[TERM]``, ``intercept``, ``spread``,
         ``fraction`` and ``threshold``. A prior on ``shape`` holds for every component or mode, and
         one on ``shape[1]`` for that one.
     formula

@@ -25,7 +25,7 @@ from bayesrel.inference.sampling import Chains, Program, Settings
 from bayesrel.modelling import pooling
 from bayesrel.modelling.assembly import Assembly
 from bayesrel.modelling.parts.base import Part, storable
-from bayesrel.modelling.parts.family import FamilyPart, percent_in
+from bayesrel.modelling.parts.family import MEAN, FamilyPart, numbered
 from bayesrel.modelling.pooling import SPREAD
 from bayesrel.modelling.predictor import PLAIN, Condition
 from bayesrel.modelling.schemes.base import Scheme
@@ -75,6 +75,8 @@ class Assembled(Definition):
         if all(isinstance(prior, Fixed) for prior in self.priors.values()):
             raise InputError("Every parameter is fixed, so there is nothing left to estimate.")
         self.assembly = Assembly(part, self.priors, self.reference_time)
+        for each in self.assembly.families:
+            each.require_a_mean(self.priors)
         self.shortcut = OneFamily.recognise(self.assembly, scheme)
         if self.shortcut:
             self.priors, self.target_accept = self.shortcut.priors, self.shortcut.target_accept
@@ -298,7 +300,8 @@ class Assembled(Definition):
     def prior_of(self, name: str) -> Prior | None:
         """With covariates a prior on the scale is for their mean, and no level has its own."""
         predictor, stem = self.predictor, name.partition("[")[0]
-        if predictor and stem in ("scale", "mu") and (predictor.columns or name not in self.priors):
+        placing = stem in ("scale", "mu", MEAN) or numbered(stem)
+        if predictor and placing and (predictor.columns or name not in self.priors):
             return None
         if predictor and stem in ("shape", "sigma") and predictor.shape_design.terms:
             return None
@@ -331,15 +334,19 @@ def _spelt(part: Part, priors: Mapping[str, Prior]) -> dict[str, Prior]:
     """The user's priors, each under its parameter's own name."""
     names = [parameter.name for parameter in part.parameters(1.0)]
     for each in part.walk():
-        names += map(each.key, [*each.places, "b10"]) if isinstance(each, FamilyPart) else ()
+        names += (
+            map(each.key, [*each.places, "b10", "reliability(100)"])
+            if isinstance(each, FamilyPart)
+            else ()
+        )
     groups = list(part.setting.predictor.groups) if part.setting.predictor else []
     names += [SPREAD] if groups else []
     valid = dict.fromkeys([*(name.rpartition("[")[0] or name for name in names), *names])
     found: dict[str, Prior] = {}
     for typed, prior in priors.items():
         stem, bracket, label = storable(typed).partition("[")
-        if percent_in(stem.lower()):
-            name = stem.lower() + bracket + label
+        if place := numbered(stem):
+            name = place + bracket + label
         elif len(groups) == 1 and typed == f"{SPREAD}[{groups[0]}]":
             name = SPREAD
         else:

@@ -57,9 +57,9 @@ def test_prior_sensitivity_is_the_derivative_of_a_normal_posterior():
 @pytest.mark.parametrize(
     ("index", "words"),
     [
-        ("", "the chance of failing by 1.00"),
-        ("[2]", "part 2's chance of failing by 1.00"),
-        ("[wear]", "the chance of failing from wear by 1.00"),
+        ("", "the chance of failing"),
+        ("[2]", "part 2's chance of failing"),
+        ("[wear]", "the chance of failing from wear"),
     ],
 )
 def test_prior_sensitivity_names_a_hazard_in_words(index, words):
@@ -67,7 +67,9 @@ def test_prior_sensitivity_names_a_hazard_in_words(index, words):
     check = checks.prior_sensitivity(
         {f"log_cumulative_hazard{index}": checks.Judged(x)}, x / math.log(2)
     )
-    assert f"raise {words} standard deviations" in check.message
+    # The posterior is a standard normal, and this prior would move it by 1 / log 2.
+    median, twice = (f"{-math.expm1(-math.exp(x)):.3g}" for x in (0, 1 / math.log(2)))
+    assert f"{words} is {median}, but about {twice} with the prior counted twice" in check.message
 
 
 @pytest.mark.parametrize(

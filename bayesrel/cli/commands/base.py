@@ -43,7 +43,7 @@ QUERY = (
     "horizon",
     "service_level",
 )
-_BARE_PRIOR = re.compile(r"[^=\[]*(\([^\]]*)?")
+_BARE_PRIOR = re.compile(r"(?i)(?!\s*reliability\()[^=\[]*(\([^\]]*)?")
 
 
 class Outcome(NamedTuple):

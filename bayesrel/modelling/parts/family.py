@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -23,9 +24,10 @@ from bayesrel.inference.symbolic import exp, pt
 from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts.base import Part, Setting, Values, index_of, storable
 from bayesrel.modelling.predictor import Condition
-from bayesrel.priors import logistic, lognormal, normal
+from bayesrel.priors import Prior, logistic, lognormal, normal
 
 HAZARD = "log_cumulative_hazard"
+MEAN = "mean_life"
 OF_DEFECTIVES = "_of_defectives"
 _COEF_SD, _SHAPE_COEF_SD = 3.0, 0.5  # for a change of level, or of one standard deviation
 
@@ -137,6 +139,8 @@ class FamilyPart(Part):
         name, log_age = self.key(place), math.log(age)
         if place == HAZARD:
             return Parameter(name, "real", logistic(*self.setting.on_hazard))
+        if age_in(place):
+            return Parameter(name, "probability", "beta(1,1)")
         if place in ("mu", "intercept"):
             in_time = self.family.location_name == "mu"
             return Parameter(name, "real", normal(age, age) if in_time else normal(log_age, 2))
@@ -144,19 +148,30 @@ class FamilyPart(Part):
 
     @cached_property
     def places(self) -> list[str]:
-        """What may place it, but for the B-lives."""
-        family, found = self.family, [self.family.location_name, HAZARD]
+        """What may place it, but for the B-lives and reliabilities."""
+        family, found = self.family, [self.family.location_name, HAZARD, MEAN]
         if family.law is SMALLEST_EXTREME and family.has_z:
             found.append("rate")
         linear = self.on_log_life == (family.location_name == "scale")
         return [*found, "intercept"] if self.coef.keys and linear else found
+
+    def require_a_mean(self, priors: Mapping[str, Prior]) -> None:
+        """Refuse a prior on a mean life that may be infinite."""
+        family, heavy = self.family, self.family.law.right_tail == "exponential"
+        if self.place == MEAN and family.has_z and heavy:
+            shape = priors[self.key("shape")]
+            if shape.support[0] < 1 or shape.support[1] == 1:
+                raise InputError(
+                    f"A {family.title} mean life is infinite at a shape of 1 or less. Keep the "
+                    'shape above that, as in "shape=uniform(1,10)", or put the prior on b50.'
+                )
 
     def _placed_by_priors(self) -> str:
         """Which place the user's priors choose: one for this part alone, or else one for all."""
         suffix, given = self.key(""), self.setting.given
         own = [name.removesuffix(suffix) for name in given if name.endswith(suffix)]
         for names in (own, list(given)):
-            chosen = [name for name in names if name in self.places or percent_in(name)]
+            chosen = [name for name in names if name in self.places or numbered(name)]
             if len(chosen) > 1:
                 raise InputError(f"Priors on {listing(chosen)} all set the same thing. Keep one.")
             if chosen:
@@ -170,11 +185,15 @@ class FamilyPart(Part):
 
     def location_from(self, p: Values, age: Any) -> Array:
         """`location`, from the parameters. A cumulative hazard is that at or around `age`."""
+        if self.place == MEAN:
+            return self.family.location_for_mean(p[self.key(MEAN)], self.shape_in(p))
         found = self._location(p, age, self.family.location_at, np.log)
         return found + self.exposure.age(self.family, self.shape_in(p)) if self.exposure else found
 
     def tensor_location_from(self, p: Values, age: Any, data: Tensors) -> Any:
         """The same in PyTensor."""
+        if self.place == MEAN:
+            return self.family.tensor_location_for_mean(p[self.key(MEAN)], self.shape_in(p))
         found = self._location(p, age, self.family.tensor_location_at, pt.log)
         if self.exposure:
             return found + self.exposure.tensor_age(self.family, self.shape_in(p), data)
@@ -184,6 +203,8 @@ class FamilyPart(Part):
         value = p[self.key(self.place)]
         if self.place == HAZARD:
             return location_at(age, value, self.shape_in(p))
+        if own_age := age_in(self.place):
+            return location_at(np.float64(own_age), log(-log(value)), self.shape_in(p))
         if percent := percent_in(self.place):
             return location_at(value, np.log(-np.log1p(-percent / 100)), self.shape_in(p))
         if self.place in ("scale", "rate"):
@@ -276,6 +297,19 @@ class SteppedStress(FamilyPart):
 def percent_in(place: str) -> float | None:
     """The percentage, if a place is a B-life."""
     return percent_of(place.removesuffix(OF_DEFECTIVES))
+
+
+def age_in(place: str) -> float | None:
+    """The age, if a place is a reliability."""
+    found = re.fullmatch(r"reliability\( *(\d+\.?\d*(e[-+]?\d+)?|\.\d+) *\)", place)
+    return float(found[1]) if found and 0 < float(found[1]) < math.inf else None
+
+
+def numbered(place: str) -> str | None:
+    """The usual spelling of a place that is a B-life or a reliability."""
+    if age := age_in(place.lower()):
+        return f"reliability({age:.15g})"
+    return place.lower() if percent_in(place.lower()) else None
 
 
 def _short(value: float) -> float:

@@ -11,7 +11,7 @@ from bayesrel.distributions import combined
 from bayesrel.distributions.life import Life
 from bayesrel.inference.parameters import Parameter
 from bayesrel.modelling.parts.base import Part, Setting, Values
-from bayesrel.modelling.parts.family import FamilyPart
+from bayesrel.modelling.parts.family import FamilyPart, age_in
 from bayesrel.modelling.predictor import Condition
 from bayesrel.priors import beta, uniform
 
@@ -80,6 +80,10 @@ class Threshold(Wrapper):
             if part.family.location_name == "mu":
                 raise InputError(
                     f"In the {part} family a threshold would only add to mu. Leave it out."
+                )
+            if age_in(part.place):
+                raise InputError(
+                    "Under a threshold, put the prior on scale and not on a reliability."
                 )
         if any(isinstance(part, Threshold) for part in base.walk()):
             raise InputError(f"{self} has a threshold within a threshold. Keep one.")

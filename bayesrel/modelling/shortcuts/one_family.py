@@ -17,7 +17,7 @@ from bayesrel.inference.maximum import Maximum
 from bayesrel.inference.sampling import Chains, Program, Settings
 from bayesrel.modelling import pooling
 from bayesrel.modelling.assembly import Assembly
-from bayesrel.modelling.parts.family import HAZARD, FamilyPart
+from bayesrel.modelling.parts.family import HAZARD, MEAN, FamilyPart, age_in
 from bayesrel.modelling.predictor import Predictor
 from bayesrel.modelling.schemes.base import Scheme
 from bayesrel.modelling.schemes.lifetimes import reduction
@@ -55,6 +55,8 @@ class OneFamily:
         if type(part) is not FamilyPart or not part.family.has_z or part.shape_coef.keys:
             return None
         if not all(prior.one_peak for prior in priors.values()):
+            return None
+        if part.place == MEAN or age_in(part.place):
             return None
         shape, place = priors.get(str(part.family.shape_name), fixed(1)), priors[part.place]
         coefficients = dict(zip(part.coef.names, map(priors.get, part.coef.keys), strict=True))
