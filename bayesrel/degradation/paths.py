@@ -118,7 +118,7 @@ class Paths(Definition):
 
     def story(self, data: Tensors, p: Tensors) -> None:
         span, root = story.elapsed(data, p, self.pace, self.wiener)
-        story.tell(data, self.motion(p, data["guess"]), span, root, self.one_drift)
+        story.build(data, self.motion(p, data["guess"]), span, root, self.one_drift)
 
     def log_likelihood(self, data: Columns, p: Variables) -> Array:
         units = data["units"]

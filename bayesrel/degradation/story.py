@@ -46,7 +46,7 @@ def elapsed(data: Tensors, p: Tensors, pace: Pace, wiener: bool) -> tuple[Any, A
     return span, pt.sqrt(span) if wiener else data["root"]
 
 
-def tell(data: Tensors, m: Motion, span: Any, root: Any, one_drift: bool) -> None:
+def build(data: Tensors, m: Motion, span: Any, root: Any, one_drift: bool) -> None:
     """Each unit draws its rate, and its readings change at that rate, with a normal error."""
     mean, error = data["first"] * m.shift + m.rate * span, m.sigma * root
     if m.lognormal:

@@ -47,7 +47,7 @@ def without_failures(cells: Tallies, slopes: Array, own: Array, confidence: floa
     tested, allowed = cells.effort > 0, math.log(-math.log1p(-confidence))
 
     def slack(point: Array) -> float:
-        life = LogLocationScale(cells.law, slopes[tested] @ point, 1.0)
+        life = LogLocationScale(cells.standard, slopes[tested] @ point, 1.0)
         return allowed - special.logsumexp(life.log_cumulative_hazard(1.0), b=cells.effort[tested])
 
     start = np.full(len(own), math.log(cells.effort.sum()) - allowed)

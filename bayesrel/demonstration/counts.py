@@ -60,11 +60,11 @@ class Counts(Definition):
         data = {name: (dim, x if dim else float(x[0])) for name, x in counts.items()}
         key = repr((type(self), type(layout), layout.key()))
 
-        def tell(tensors: Tensors) -> None:
+        def build(tensors: Tensors) -> None:
             self.story(tensors, layout.parameters(tensors))
 
         labels = {dim: list(self.data.levels)} if dim else {}
-        return Program(key, {**data, **layout.numbers()}, tell, layout.move, labels=labels)
+        return Program(key, {**data, **layout.numbers()}, build, layout.move, labels=labels)
 
     def tuned(self) -> Program:
         return replace(self.program(), hints=self.layout().hints(self.answer, self.data))

@@ -90,7 +90,7 @@ class Regression(Assembled):
             return self._default(cells.effort[near].sum(), cells.failures[near].sum(), bool(groups))
 
         def build(given: Mapping[str, Prior]) -> Anchored:
-            return Anchored(Setting(predictor, given), scheme.law, self.stem, default)
+            return Anchored(Setting(predictor, given), scheme.standard, self.stem, default)
 
         super().__init__(build, scheme, priors, 1.0)
         # A row that holds all of a condition's passes, or all its failures, cannot be left out.

@@ -27,7 +27,7 @@ _LARGEST_GAMMA_SHAPE = 1e9
 class LogLocationScale(Life):
     """``log T = mu + sigma * Z``."""
 
-    law: Standard
+    standard: Standard
     mu: Any
     sigma: Any
 
@@ -35,44 +35,46 @@ class LogLocationScale(Life):
         return (np.log(age) - self.mu) / self.sigma
 
     def log_survival(self, age: Any) -> Array:
-        return self.law.log_survival(self.z(age))
+        return self.standard.log_survival(self.z(age))
 
     def log_density(self, age: Any) -> Array:
-        return self.law.log_density(self.z(age)) - np.log(self.sigma) - np.log(age)
+        return self.standard.log_density(self.z(age)) - np.log(self.sigma) - np.log(age)
 
     def log_cdf(self, age: Any) -> Array:
-        return self.law.log_cdf(self.z(age))
+        return self.standard.log_cdf(self.z(age))
 
     def log_hazard(self, age: Any) -> Array:
-        return self.law.log_hazard(self.z(age)) - np.log(self.sigma) - np.log(age)
+        return self.standard.log_hazard(self.z(age)) - np.log(self.sigma) - np.log(age)
 
     def log_cumulative_hazard(self, age: Any) -> Array:
-        return self.law.log_cumulative_hazard(self.z(age))
+        return self.standard.log_cumulative_hazard(self.z(age))
 
     def log_age_at(self, log_cumulative_hazard: Any) -> Array:
-        return self.mu + self.sigma * self.law.z_at(log_cumulative_hazard)
+        return self.mu + self.sigma * self.standard.z_at(log_cumulative_hazard)
 
     def log_mean(self) -> Array:
-        return self.mu + self.law.log_mean(self.sigma)
+        return self.mu + self.standard.log_mean(self.sigma)
 
     def _tensor_z(self, age: Any) -> Any:
         return (pt.log(age) - self.mu) / self.sigma
 
     def tensor_log_survival(self, age: Any) -> Any:
-        return self.law.tensor_log_survival(self._tensor_z(age))
+        return self.standard.tensor_log_survival(self._tensor_z(age))
 
     def tensor_log_density(self, age: Any) -> Any:
-        return self.law.tensor_log_density(self._tensor_z(age)) - pt.log(self.sigma) - pt.log(age)
+        return (
+            self.standard.tensor_log_density(self._tensor_z(age)) - pt.log(self.sigma) - pt.log(age)
+        )
 
     def tensor_log_cdf(self, age: Any) -> Any:
-        return self.law.tensor_log_cdf(self._tensor_z(age))
+        return self.standard.tensor_log_cdf(self._tensor_z(age))
 
 
 @dataclass(frozen=True, eq=False)
 class LocationScale(Life):
     """``T = mu + sigma * Z``, which gives some probability to negative lives."""
 
-    law: Standard
+    standard: Standard
     mu: Any
     sigma: Any
     positive = False
@@ -81,31 +83,31 @@ class LocationScale(Life):
         return (age - self.mu) / self.sigma
 
     def log_survival(self, age: Any) -> Array:
-        return self.law.log_survival(self.z(age))
+        return self.standard.log_survival(self.z(age))
 
     def log_density(self, age: Any) -> Array:
-        return self.law.log_density(self.z(age)) - np.log(self.sigma)
+        return self.standard.log_density(self.z(age)) - np.log(self.sigma)
 
     def log_cdf(self, age: Any) -> Array:
-        return self.law.log_cdf(self.z(age))
+        return self.standard.log_cdf(self.z(age))
 
     def age_at(self, log_cumulative_hazard: Any) -> Array:
-        return self.mu + self.sigma * self.law.z_at(log_cumulative_hazard)
+        return self.mu + self.sigma * self.standard.z_at(log_cumulative_hazard)
 
     def log_age_at(self, log_cumulative_hazard: Any) -> Array:
         return np.log(np.maximum(self.age_at(log_cumulative_hazard), 0))
 
     def mean(self) -> Array:
-        return self.mu + self.sigma * self.law.mean
+        return self.mu + self.sigma * self.standard.mean
 
     def tensor_log_survival(self, age: Any) -> Any:
-        return self.law.tensor_log_survival((age - self.mu) / self.sigma)
+        return self.standard.tensor_log_survival((age - self.mu) / self.sigma)
 
     def tensor_log_density(self, age: Any) -> Any:
-        return self.law.tensor_log_density((age - self.mu) / self.sigma) - pt.log(self.sigma)
+        return self.standard.tensor_log_density((age - self.mu) / self.sigma) - pt.log(self.sigma)
 
     def tensor_log_cdf(self, age: Any) -> Any:
-        return self.law.tensor_log_cdf((age - self.mu) / self.sigma)
+        return self.standard.tensor_log_cdf((age - self.mu) / self.sigma)
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,14 +183,14 @@ class Family:
     ----------
     shape_name
         "sigma", "shape" for 1/sigma, or None where sigma is 1.
-    law
+    standard
         That of Z. It also rules the family's probability paper.
     """
 
     name: str
     title: str
     shape_name: str | None
-    law: Standard
+    standard: Standard
 
     location_name = "scale"
     has_z = True  # whether the log life is a location plus sigma times Z
@@ -200,7 +202,7 @@ class Family:
 
     def slope_at(self, cumulative_hazard: float) -> float:
         """The slope of the log cumulative hazard in Z, where it has that value."""
-        return _slope(self.law, cumulative_hazard)
+        return _slope(self.standard, cumulative_hazard)
 
     def steepness(self, shape: Any, slope: Any) -> Any:
         """The same slope on the family's own axis of age, from `slope_at`."""
@@ -217,7 +219,7 @@ class Family:
 
     def life(self, location: Any, shape: Any) -> Life:
         """One member of the family. `shape` is the value of the parameter `shape_name`."""
-        return LogLocationScale(self.law, location, self._sigma(shape))
+        return LogLocationScale(self.standard, location, self._sigma(shape))
 
     def stretched(self, location: Any, shape: Any, log_factor: Any) -> tuple[Any, Any]:
         """The location and shape of lives that are all longer by a factor."""
@@ -229,7 +231,7 @@ class Family:
 
     def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
         """The twin of `location_at`."""
-        return pt.log(age) - self._sigma(shape) * self.law.tensor_z_at(log_cumulative_hazard)
+        return pt.log(age) - self._sigma(shape) * self.standard.tensor_z_at(log_cumulative_hazard)
 
     def location_for_mean(self, mean: Any, shape: Any) -> Array:
         """The location that gives this mean life."""
@@ -238,10 +240,10 @@ class Family:
     def tensor_location_for_mean(self, mean: Any, shape: Any) -> Any:
         """The twin of `location_for_mean`."""
         sigma = self._sigma(shape)
-        if self.law is standard.NORMAL:
+        if self.standard is standard.NORMAL:
             return pt.log(mean) - sigma**2 / 2
-        left = pt.gammaln(1 + sigma) if self.law.left_tail == "exponential" else 0.0
-        right = pt.gammaln(1 - sigma) if self.law.right_tail == "exponential" else 0.0
+        left = pt.gammaln(1 + sigma) if self.standard.left_tail == "exponential" else 0.0
+        right = pt.gammaln(1 - sigma) if self.standard.right_tail == "exponential" else 0.0
         return pt.log(mean) - left - right
 
     def shape_for(self, mean: float, variation: float) -> float:
@@ -267,13 +269,13 @@ class PlainAxisFamily(Family):
     location_name, has_z = "mu", False
 
     def life(self, location: Any, shape: Any) -> Life:
-        return LocationScale(self.law, location, shape)
+        return LocationScale(self.standard, location, shape)
 
     def shape_for(self, mean: float, variation: float) -> float:
         return mean * variation
 
     def location_for_mean(self, mean: Any, shape: Any) -> Array:
-        return mean - shape * self.law.mean
+        return mean - shape * self.standard.mean
 
     def tensor_location_for_mean(self, mean: Any, shape: Any) -> Any:
         return self.location_for_mean(mean, shape)
@@ -282,10 +284,10 @@ class PlainAxisFamily(Family):
         return location * exp(log_factor), shape * exp(log_factor)
 
     def location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Array:
-        return age - shape * self.law.z_at(log_cumulative_hazard)
+        return age - shape * self.standard.z_at(log_cumulative_hazard)
 
     def tensor_location_at(self, age: Any, log_cumulative_hazard: Any, shape: Any) -> Any:
-        return age - shape * self.law.tensor_z_at(log_cumulative_hazard)
+        return age - shape * self.standard.tensor_z_at(log_cumulative_hazard)
 
 
 class GammaFamily(Family):

@@ -136,7 +136,7 @@ class FleetDefinition(Definition):
             "member_row": ("member", np.repeat(np.arange(count), width)),
         }
 
-        def tell(tensors: Tensors) -> None:
+        def build(tensors: Tensors) -> None:
             p = {
                 "intercept": pm.Normal("intercept", tensors["prior_mean"], tensors["prior_sd"]),
                 "sigma": priors["sigma"].to_pymc("sigma"),
@@ -146,7 +146,7 @@ class FleetDefinition(Definition):
 
         key = repr(("fleet", priors["sigma"], priors["spread"]))
         move = partial(coordinates.move, priors)
-        return Program(key, data, tell, move, hints, dict(self.dims().values()))
+        return Program(key, data, build, move, hints, dict(self.dims().values()))
 
     def require_proper(self) -> None:
         logs = self.layout.logs

@@ -183,13 +183,13 @@ class SeveralAttributes(Exact):
             block = range(score.effects[0] - index, self._levels)[:_SUMS_AT_ONCE]
             sums = tuple(Sum(False, (level,)) for level in block)
         with np.errstate(all="ignore"):
-            for cloud in self._rest.clouds(fewest=2**13):
-                if cloud.tried not in self._variables:
-                    self._variables[cloud.tried] = self._rest.target.variables(cloud.points)
-                mean, variance = (x[index] for x in self._moments(cloud.tried, sums))
-                centre, sd = score.with_the_unseen(mean, variance, self._variables[cloud.tried])
-                law = NormalMixture(cloud, centre, sd, self._rest.other_error)
-                if law.error <= importance.LAW_AIM or cloud.tried >= 2**17:
+            for sample in self._rest.samples(fewest=2**13):
+                if sample.tried not in self._variables:
+                    self._variables[sample.tried] = self._rest.target.variables(sample.points)
+                mean, variance = (x[index] for x in self._moments(sample.tried, sums))
+                centre, sd = score.with_the_unseen(mean, variance, self._variables[sample.tried])
+                law = NormalMixture(sample, centre, sd, self._rest.other_error)
+                if law.error <= importance.LAW_AIM or sample.tried >= 2**17:
                     break
         return law
 

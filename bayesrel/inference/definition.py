@@ -139,14 +139,14 @@ class Definition:
     def program_on(self, data: sampling.Data, labels: Mapping[str, Any] | None = None) -> Program:
         """The story with these data, each with its dimension."""
 
-        def tell(tensors: Tensors) -> None:
+        def build(tensors: Tensors) -> None:
             self.story(tensors, {name: p.to_pymc(name) for name, p in self.space.priors.items()})
 
         # Compiled code is cached against our own source, which says nothing of anyone else's.
         ours = type(self).__module__.startswith("bayesrel.")
         author = type(self) if ours else (_THIS_PROCESS, id(type(self)), type(self))
         key = repr((author, self.priors, self.options, [*data]))
-        return Program(key, data, tell, whitening.unchanged, labels=labels or {})
+        return Program(key, data, build, whitening.unchanged, labels=labels or {})
 
     def tuned(self) -> Program:
         """The program to sample: the same posterior, in coordinates that suit NUTS."""

@@ -82,23 +82,23 @@ class Anchored(Step):
 
     def back(self, u: dict[str, Any], data: Tensors) -> Any:
         part, priors = self.part, self.space.priors
-        name, law = part.key(part.place), part.family.law
+        name, standard = part.key(part.place), part.family.standard
         shape = part.key(str(part.family.shape_name))
         value = constrained(priors[shape], u.get(shape))
         sigma = part.family.sigma({part.family.shape_name: value})
         start = 0.0
         if self.threshold:
             start = constrained(priors[self.threshold], u.get(self.threshold))
-        z = law.tensor_z_at(u[name])
-        log_jacobian = u[name] - law.tensor_log_hazard(z)
+        z = standard.tensor_z_at(u[name])
+        log_jacobian = u[name] - standard.tensor_log_hazard(z)
         if part.place != HAZARD:
             u[name] = pt.log(data[self.hint] - start) - sigma * z
             return log_jacobian + pt.log(sigma)
         z += pt.log((data["reference_time"] - start) / (data[self.hint] - start)) / sigma
         if part.exposure:
             z += part.exposure.tensor_age(part.family, value, data) / sigma
-        u[name] = law.tensor_log_cumulative_hazard(z)
-        return log_jacobian + law.tensor_log_hazard(z) - u[name]
+        u[name] = standard.tensor_log_cumulative_hazard(z)
+        return log_jacobian + standard.tensor_log_hazard(z) - u[name]
 
 
 @dataclass(frozen=True)

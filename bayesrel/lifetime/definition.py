@@ -131,7 +131,7 @@ class LifeDefinition(Assembled):
         """That of a Weibull, if it is fixed."""
         weibull = self.part is self.assembly.families[0] and self.family.has_z
         shape = self.priors.get("shape", fixed(1))
-        known = weibull and self.family.law is SMALLEST_EXTREME and isinstance(shape, Fixed)
+        known = weibull and self.family.standard is SMALLEST_EXTREME and isinstance(shape, Fixed)
         return shape.support[0] if known else None
 
     # Quantities.

@@ -41,16 +41,16 @@ def simulate(
     >>> simulate(range(100), scale=2000, shape=2, window_end=1e5, random_seed=1)
     LifetimeData(100 units, 100 failures)
     """
-    law = families.with_a_scale(family)
+    chosen = families.with_a_scale(family)
     given = {
         k: _input.positive(k, v) for k, v in [("shape", shape), ("sigma", sigma)] if v is not None
     }
-    own = law.shape_among(given)
+    own = chosen.shape_among(given)
     start = _input.column("installed", installed, Origin())
     mu = np.log(_input.positive("scale", scale))
     rng = np.random.default_rng(_input.seed(random_seed))
     with np.errstate(all="ignore"):
-        life = law.life(mu, own).age_at(np.log(rng.standard_exponential(len(start))))
+        life = chosen.life(mu, own).age_at(np.log(rng.standard_exponential(len(start))))
     failed = np.maximum(start + life, np.nextafter(start + 1e-300, np.inf))
     return LifetimeData.from_calendar(
         start, failed, window_start=window_start, window_end=window_end

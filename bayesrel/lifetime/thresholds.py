@@ -59,7 +59,7 @@ def require_proper(rows: Rows, part: Threshold, priors: Mapping[str, Prior]) -> 
         if shape is None:
             continue
         by_sigma = family.shape_name == "sigma"
-        if family.law in (SMALLEST_EXTREME, LOGISTIC):
+        if family.standard in (SMALLEST_EXTREME, LOGISTIC):
             safe = shape.support[0] > 1 - 1 / ties and not each.shape_coef.keys
         else:  # the density vanishes faster than any power, unless lives may spread without limit
             safe = shape.support[1] < np.inf if by_sigma else shape.support[0] > 0

@@ -39,7 +39,7 @@ def test_the_nodes_give_scipys_likelihood_of_all_rows(family, size, intervals, l
         model.definition.shortcut._sigmas(fit.draws.variables)[:2],
     )
     expected = by_row(law(family, np.exp(mu), sigma[:, None]), model.data).sum(axis=1)
-    assert terms.log_likelihood(model.definition.family.law, mu, sigma) == pytest.approx(
+    assert terms.log_likelihood(model.definition.family.standard, mu, sigma) == pytest.approx(
         expected, abs=1e-4
     )
 

@@ -16,7 +16,7 @@ from bayesrel.inference.exact.on_grid import OnGrid
 from bayesrel.inference.exact.peak import Peak, find
 from bayesrel.inference.exact.sobol import SCRAMBLES
 from bayesrel.inference.exact.target import Target
-from bayesrel.inference.exact.weighted import Cloud, Weighted, WithMoments
+from bayesrel.inference.exact.weighted import Weighted, WeightedSample, WithMoments
 from bayesrel.inference.laws import Law, Measure, Variables
 
 MOST_PARAMETERS = 20
@@ -101,8 +101,8 @@ class _OnAGrid(ByQuadrature):
             law = OnGrid(self.grid, score)
             if law.suits:
                 return law
-            cloud, variables = self._lattice
-            dense = Weighted(cloud, measure.score(variables), self.error + 1e-4)
+            sample, variables = self._lattice
+            dense = Weighted(sample, measure.score(variables), self.error + 1e-4)
             smooth = np.isfinite(score(self.grid.x, self.grid.y)).all()
         moments = law.moments if smooth else dense.moments
         return WithMoments(dense.quantile, dense.cdf, moments, dense.error)
@@ -112,12 +112,12 @@ class _OnAGrid(ByQuadrature):
         return self.variables(self.grid.x, self.grid.y)
 
     @cached_property
-    def _lattice(self) -> tuple[Cloud, Variables]:
+    def _lattice(self) -> tuple[WeightedSample, Variables]:
         """Equally likely points: shifted copies of the golden lattice, mapped through the grid."""
         shifts = np.random.default_rng(0).uniform(0.01, 0.99, (2, SCRAMBLES, 1))
         steps = np.arange(_LATTICE)
         even, golden = (steps + shifts[0]) / _LATTICE, (steps * (5**0.5 - 1) / 2 + shifts[1]) % 1
         x, y = self.grid.transform(golden.ravel(), even.ravel())
         scramble = np.repeat(np.arange(SCRAMBLES), _LATTICE)
-        cloud = Cloud(np.column_stack([x, y]), np.zeros(y.size), scramble, y.size)
-        return cloud, self.variables(x, y)
+        sample = WeightedSample(np.column_stack([x, y]), np.zeros(y.size), scramble, y.size)
+        return sample, self.variables(x, y)

@@ -17,7 +17,7 @@ from bayesrel.inference.exact.peak import Peak
 from bayesrel.inference.exact.proposal import Proposal
 from bayesrel.inference.exact.sobol import SCRAMBLES
 from bayesrel.inference.exact.target import Target
-from bayesrel.inference.exact.weighted import Cloud, Weighted, effective_size
+from bayesrel.inference.exact.weighted import Weighted, WeightedSample, effective_size
 from bayesrel.inference.laws import Law, Measure, Variables
 
 AIM = 1e-3  # in probability
@@ -41,25 +41,25 @@ class ByImportance(Exact):
     tolerance = 2 * AIM
 
     def __init__(
-        self, target: Target, proposal: Proposal, cloud: Cloud, other_error: float = 0.0
+        self, target: Target, proposal: Proposal, sample: WeightedSample, other_error: float = 0.0
     ) -> None:
-        self.target, self.proposal, self.cloud = target, proposal, cloud
+        self.target, self.proposal, self.sample = target, proposal, sample
         self.other_error = other_error
-        self._clouds, self._variables = [cloud], dict[int, Variables]()
-        self._fewer: dict[int, Cloud] = {}
-        self.log_evidence = cloud.log_integral
-        self.error = math.hypot(_error(cloud), other_error)
+        self._clouds, self._variables = [sample], dict[int, Variables]()
+        self._fewer: dict[int, WeightedSample] = {}
+        self.log_evidence = sample.log_integral
+        self.error = math.hypot(_error(sample), other_error)
 
-    def clouds(self, fewest: float = math.inf) -> Iterator[Cloud]:
+    def samples(self, fewest: float = math.inf) -> Iterator[WeightedSample]:
         """The points, then twice as many, and so on as far as the budget goes.
 
         With `fewest`, it starts from no more than that many.
         """
-        if fewest < self.cloud.tried:
+        if fewest < self.sample.tried:
             tried = max(2 ** int(math.log2(max(fewest, 1))), _FEWEST // 4)
-            while tried < self.cloud.tried:
+            while tried < self.sample.tried:
                 if tried not in self._fewer:
-                    self._fewer[tried] = _cloud(self.target, self.proposal, 0, tried)
+                    self._fewer[tried] = _sample(self.target, self.proposal, 0, tried)
                 yield self._fewer[tried]
                 tried *= 2
         yield from self._clouds
@@ -69,10 +69,12 @@ class ByImportance(Exact):
 
     def law(self, measure: Measure) -> Law:
         with np.errstate(all="ignore"):
-            for cloud in self.clouds():
-                if cloud.tried not in self._variables:
-                    self._variables[cloud.tried] = self.target.variables(cloud.points)
-                law = Weighted(cloud, measure.score(self._variables[cloud.tried]), self.other_error)
+            for sample in self.samples():
+                if sample.tried not in self._variables:
+                    self._variables[sample.tried] = self.target.variables(sample.points)
+                law = Weighted(
+                    sample, measure.score(self._variables[sample.tried]), self.other_error
+                )
                 if law.error <= law_aim(self.other_error):
                     break
         return law
@@ -83,13 +85,13 @@ class ByImportance(Exact):
     def draw_points(self, rng: np.random.Generator, size: int) -> Array:
         """Stratified draws of the coordinates, in random order."""
         with np.errstate(all="ignore"):
-            for cloud in self.clouds():
-                if effective_size(cloud.weights) > 3 * size:
+            for sample in self.samples():
+                if effective_size(sample.weights) > 3 * size:
                     break
-            order = _neighbourly(cloud, size)
+            order = _neighbourly(sample, size)
             places = (np.arange(size) + rng.random(size)) / size
-            picked = np.searchsorted(np.cumsum(cloud.weights[order])[:-1], places)
-            points = cloud.points[order[picked]]
+            picked = np.searchsorted(np.cumsum(sample.weights[order])[:-1], places)
+            points = sample.points[order[picked]]
             if (tied := np.flatnonzero(np.diff(picked) == 0)).size:
                 points[tied] = self._nudged(points[tied], rng)
         return rng.permutation(points)
@@ -137,8 +139,8 @@ def integrate(target: Target, peak: Peak) -> ByImportance:
 def _standing_in(
     target: Target, cheap: stand_in.StandIn, proposal: Proposal
 ) -> ByImportance | None:
-    proposal, cloud = _refined(cheap.target, proposal, cheap.error)
-    answer = ByImportance(cheap.target, proposal, cloud, cheap.error_at(target, cloud))
+    proposal, sample = _refined(cheap.target, proposal, cheap.error)
+    answer = ByImportance(cheap.target, proposal, sample, cheap.error_at(target, sample))
     allowed = _aim(cheap.error) + 0.3 * AIM
     if most_points(target) <= _FIRST:  # so few true points would do no better
         allowed = max(allowed, 0.9 * answer.tolerance)
@@ -154,27 +156,29 @@ def _proposal(target: Target, peak: Peak) -> Proposal:
     return proposal or search.mixture(peak)
 
 
-def _refined(target: Target, proposal: Proposal, other_error: float) -> tuple[Proposal, Cloud]:
+def _refined(
+    target: Target, proposal: Proposal, other_error: float
+) -> tuple[Proposal, WeightedSample]:
     most = most_points(target)
-    cloud = _cloud(target, proposal, 0, min(_FIRST, most // 2))
+    sample = _sample(target, proposal, 0, min(_FIRST, most // 2))
     refits = 0
-    while cloud.tried < most:
+    while sample.tried < most:
         excess = max(
-            math.hypot(_error(cloud), other_error) / _aim(other_error),
-            cloud.log_integral_error / _EVIDENCE_AIM,
+            math.hypot(_error(sample), other_error) / _aim(other_error),
+            sample.log_integral_error / _EVIDENCE_AIM,
         )
         if excess <= 1:
             break
-        uneven = effective_size(cloud.weights) < 0.5 * cloud.tried
+        uneven = effective_size(sample.weights) < 0.5 * sample.tried
         if uneven and excess > 1.5 and refits < 3:
             # Many points show what the trials missed. Starting again costs less than going on.
             refits += 1
             components = len(proposal.shares) + 5
-            proposal = improved(proposal, cloud.points, cloud.log_weights, components)
-            cloud = _cloud(target, proposal, 0, cloud.tried * (1 if refits == 1 else 2))
+            proposal = improved(proposal, sample.points, sample.log_weights, components)
+            sample = _sample(target, proposal, 0, sample.tried * (1 if refits == 1 else 2))
         else:
-            cloud = _doubled(target, proposal, cloud)
-    return proposal, cloud
+            sample = _doubled(target, proposal, sample)
+    return proposal, sample
 
 
 def _aim(other_error: float) -> float:
@@ -188,22 +192,22 @@ def law_aim(other_error: float) -> float:
 
 
 def _judged(answer: ByImportance) -> ByImportance:
-    cloud = answer.cloud
-    worth = effective_size(cloud.weights)
-    if worth < max(1000, 0.005 * cloud.tried):
+    sample = answer.sample
+    worth = effective_size(sample.weights)
+    if worth < max(1000, 0.005 * sample.tried):
         raise NoAnswerError(
-            f"Importance sampling failed: a few points carry the weight ({cloud.tried:,} "
+            f"Importance sampling failed: a few points carry the weight ({sample.tried:,} "
             f"are worth {worth:,.0f})."
         )
-    if not (answer.error < _WORST or worth > 0.5 * cloud.tried) or not (
-        cloud.log_integral_error < 3 * _EVIDENCE_AIM
+    if not (answer.error < _WORST or worth > 0.5 * sample.tried) or not (
+        sample.log_integral_error < 3 * _EVIDENCE_AIM
     ):
-        gap = max(answer.error, cloud.log_integral_error)
+        gap = max(answer.error, sample.log_integral_error)
         raise NoAnswerError(f"Importance sampling failed: its repeats differ by {gap:.1%}.")
     return answer
 
 
-def _cloud(target: Target, proposal: Proposal, first: int, last: int) -> Cloud:
+def _sample(target: Target, proposal: Proposal, first: int, last: int) -> WeightedSample:
     """The points from `first` to `last`, counted over all scrambles."""
     parts = []
     for scramble in range(SCRAMBLES):
@@ -220,22 +224,24 @@ def _cloud(target: Target, proposal: Proposal, first: int, last: int) -> Cloud:
         raise NoAnswerError(NO_PROBABILITY)
     # Variables overflow at points of no weight, far out in the prior.
     keep = log_weights >= log_weights.max() - 200
-    return Cloud(points[keep], log_weights[keep], scrambles[keep], last - first, spare[keep])
+    return WeightedSample(
+        points[keep], log_weights[keep], scrambles[keep], last - first, spare[keep]
+    )
 
 
-def _doubled(target: Target, proposal: Proposal, cloud: Cloud) -> Cloud:
-    return cloud.joined(_cloud(target, proposal, cloud.tried, 2 * cloud.tried))
+def _doubled(target: Target, proposal: Proposal, sample: WeightedSample) -> WeightedSample:
+    return sample.joined(_sample(target, proposal, sample.tried, 2 * sample.tried))
 
 
-def _error(cloud: Cloud) -> float:
+def _error(sample: WeightedSample) -> float:
     """The typical error in the probabilities of the coordinates."""
-    return float(np.sqrt(np.mean([cloud.error(column) ** 2 for column in cloud.points.T])))
+    return float(np.sqrt(np.mean([sample.error(column) ** 2 for column in sample.points.T])))
 
 
-def _neighbourly(cloud: Cloud, size: int) -> Array:
+def _neighbourly(sample: WeightedSample, size: int) -> Array:
     """An order in which successive points are close in the leading coordinates."""
-    leading = cloud.points[:, :4] - cloud.weights @ cloud.points[:, :4]
-    standard = leading / np.sqrt(cloud.weights @ leading**2)
+    leading = sample.points[:, :4] - sample.weights @ sample.points[:, :4]
+    standard = leading / np.sqrt(sample.weights @ leading**2)
     cells = round(size ** (1 / standard.shape[1])) + 1
     places = (np.tanh(0.8 * standard) + 1) * (0.4999 * cells)
     places[:, :-1] = np.floor(places[:, :-1])

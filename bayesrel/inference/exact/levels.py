@@ -16,7 +16,7 @@ from bayesrel.inference.exact.answer import Exact, uniforms
 from bayesrel.inference.exact.effects import ROUGH, SMOOTH, Accuracy, Effects, LevelLikelihood
 from bayesrel.inference.exact.peak import find
 from bayesrel.inference.exact.target import Target
-from bayesrel.inference.exact.weighted import Cloud, Weighted
+from bayesrel.inference.exact.weighted import Weighted, WeightedSample
 from bayesrel.inference.laws import Law, Measure, Variables
 
 Conditional = Callable[[Array], LevelLikelihood]
@@ -106,7 +106,7 @@ class _ByLevels(Exact):
             own = effects.error(rest.draw_points(np.random.default_rng(0), 64))
         self._other_error = math.hypot(rest.other_error, own)
         self.log_evidence, self.error = rest.log_evidence, math.hypot(rest.error, own)
-        self._made: dict[tuple[int, bool, bool], tuple[Cloud, Variables]] = {}
+        self._made: dict[tuple[int, bool, bool], tuple[WeightedSample, Variables]] = {}
 
     def law(self, measure: Measure) -> Law:
         jointly, effects = measure.level is None, self._effects
@@ -115,31 +115,33 @@ class _ByLevels(Exact):
         most = _BUDGET // _rows(effects) if own else math.inf
         aim = self.tolerance if own else importance.law_aim(self._other_error)
         with np.errstate(all="ignore"):
-            for cloud in self._rest.clouds(fewest=min(most / 4, 2**13) if own else math.inf):
-                key = cloud.tried, jointly, own
+            for sample in self._rest.samples(fewest=min(most / 4, 2**13) if own else math.inf):
+                key = sample.tried, jointly, own
                 if key not in self._made:
-                    self._made[key] = self._on(cloud, _REPEATS if own else 1, jointly)
+                    self._made[key] = self._on(sample, _REPEATS if own else 1, jointly)
                 repeated, variables = self._made[key]
                 law = Weighted(repeated, measure.score(variables), self._other_error)
-                if law.error <= aim or 2 * cloud.tried > most:
+                if law.error <= aim or 2 * sample.tried > most:
                     break
         return law
 
-    def _on(self, cloud: Cloud, repeats: int, jointly: bool) -> tuple[Cloud, Variables]:
-        """A cloud's points, each with `repeats` evenly spread effects, and the variables there.
+    def _on(
+        self, sample: WeightedSample, repeats: int, jointly: bool
+    ) -> tuple[WeightedSample, Variables]:
+        """A sample's points, each with `repeats` evenly spread effects, and the variables there.
 
         One Sobol coordinate serves every level, which is right for one level at a time. A
         quantity that may involve several needs them independent.
         """
-        levels, repeated = self._effects.levels, reduce(Cloud.joined, [cloud] * repeats)
+        levels, repeated = self._effects.levels, reduce(WeightedSample.joined, [sample] * repeats)
 
         def uniform(columns: int) -> Array:
             if jointly:
-                return np.random.default_rng(columns).random((repeats, len(cloud.points), columns))
-            return (np.arange(repeats)[:, None, None] + cloud.spare[:, None]) / repeats
+                return np.random.default_rng(columns).random((repeats, len(sample.points), columns))
+            return (np.arange(repeats)[:, None, None] + sample.spare[:, None]) / repeats
 
         later = {
-            "effect": lambda: self._effects.quantiles(cloud.points, uniform(levels)).reshape(
+            "effect": lambda: self._effects.quantiles(sample.points, uniform(levels)).reshape(
                 -1, levels
             ),
             "new_effect": lambda: self._new(repeated.points, uniform(1).reshape(-1, 1)),

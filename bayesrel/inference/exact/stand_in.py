@@ -19,7 +19,7 @@ from bayesrel.inference.exact import sobol
 from bayesrel.inference.exact.peak import Peak
 from bayesrel.inference.exact.proposal import Proposal
 from bayesrel.inference.exact.target import Target
-from bayesrel.inference.exact.weighted import Cloud, effective_size, normalised
+from bayesrel.inference.exact.weighted import WeightedSample, effective_size, normalised
 
 _MANY_JUDGES = 2048  # points; enough to see what a polynomial does to probabilities
 _MOST_TERMS = 1800
@@ -33,12 +33,12 @@ class StandIn:
     target: Target
     error: float
 
-    def error_at(self, true: Target, cloud: Cloud) -> float:
+    def error_at(self, true: Target, sample: WeightedSample) -> float:
         """The error, with what it misses at the heaviest points, where it may have run wild."""
-        heaviest = np.argpartition(cloud.weights, -32)[-32:]
-        points = cloud.points[heaviest]
+        heaviest = np.argpartition(sample.weights, -32)[-32:]
+        points = sample.points[heaviest]
         gaps = true.log_density(points) - self.target.log_density(points)
-        return self.error + float(cloud.weights[heaviest] @ np.abs(np.expm1(gaps)))
+        return self.error + float(sample.weights[heaviest] @ np.abs(np.expm1(gaps)))
 
 
 @dataclass(frozen=True)

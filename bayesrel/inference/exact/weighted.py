@@ -31,7 +31,7 @@ def effective_size(weights: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Cloud:
+class WeightedSample:
     """Points of shape (n, size), each with its log weight and the scramble that it came from.
 
     `tried` also counts the points that had no weight and were left out. `spare` is one more
@@ -44,9 +44,9 @@ class Cloud:
     tried: int
     spare: Array = field(default_factory=lambda: np.empty(0))
 
-    def joined(self, other: Cloud) -> Cloud:
+    def joined(self, other: WeightedSample) -> WeightedSample:
         """The points of both."""
-        return Cloud(
+        return WeightedSample(
             np.vstack([self.points, other.points]),
             np.append(self.log_weights, other.log_weights),
             np.append(self.scramble, other.scramble),
@@ -96,12 +96,12 @@ class Cloud:
 
 
 class Weighted:
-    """The law of a score that is known at each point of a cloud. Scores may be infinite."""
+    """The law of a score that is known at each point of a sample. Scores may be infinite."""
 
-    def __init__(self, cloud: Cloud, scores: Array, other_error: float = 0.0) -> None:
-        self._cloud, self._scores = cloud, np.broadcast_to(scores, cloud.weights.shape)
-        undefined = float(cloud.weights[np.isnan(self._scores)].sum())
-        self.error = math.hypot(cloud.error(self._scores), other_error) + undefined
+    def __init__(self, sample: WeightedSample, scores: Array, other_error: float = 0.0) -> None:
+        self._sample, self._scores = sample, np.broadcast_to(scores, sample.weights.shape)
+        undefined = float(sample.weights[np.isnan(self._scores)].sum())
+        self.error = math.hypot(sample.error(self._scores), other_error) + undefined
 
     @cached_property
     def _sorted(self) -> tuple[Array, Array]:
@@ -109,7 +109,7 @@ class Weighted:
         order = np.argsort(self._scores)[: np.count_nonzero(~np.isnan(self._scores))]
         if not order.size:
             return np.full(1, np.nan), np.ones(1)
-        mass = np.cumsum(self._cloud.weights[order])
+        mass = np.cumsum(self._sample.weights[order])
         return self._scores[order], mass / mass[-1]
 
     def quantile(self, p: Array) -> Array:
@@ -123,7 +123,7 @@ class Weighted:
 
     def moments(self, link: Link, order: int) -> tuple[float, float]:
         """The mean and standard deviation; NaN for one that a few far points decide."""
-        weights = self._cloud.weights
+        weights = self._sample.weights
         values = np.where((weights > 0) & ~np.isnan(self._scores), link.value(self._scores), 0)
         if (values == values[0]).all():
             return float(values[0]), 0.0
@@ -138,22 +138,24 @@ class Weighted:
         return mean, sd if settled else math.nan
 
     def _settled(self, values: Array, within: float) -> bool:
-        cloud = self._cloud
-        sums = np.bincount(cloud.scramble, cloud.weights * values, SCRAMBLES)
-        return bool(cloud.standard_error(sums[:, None] / sums.sum())[0] < within)
+        sample = self._sample
+        sums = np.bincount(sample.scramble, sample.weights * values, SCRAMBLES)
+        return bool(sample.standard_error(sums[:, None] / sums.sum())[0] < within)
 
 
 class NormalMixture:
-    """The law of a score that is normal at each point of a cloud."""
+    """The law of a score that is normal at each point of a sample."""
 
-    def __init__(self, cloud: Cloud, centre: Array, sd: Array, other_error: float = 0.0) -> None:
-        self._weights, self._centre, self._sd = cloud.weights, centre, sd
+    def __init__(
+        self, sample: WeightedSample, centre: Array, sd: Array, other_error: float = 0.0
+    ) -> None:
+        self._weights, self._centre, self._sd = sample.weights, centre, sd
         self._mean, between = weighted_moments(centre, self._weights)
         self._total_sd = math.sqrt(between**2 + self._weights @ sd**2)
         self._width = float(np.exp(self._weights @ np.log(sd**2 + between**2) / 2))
         below = special.ndtr(self._standard(self._mean + self._width * np.array([-0.7, 0.7])))
-        sums = [np.bincount(cloud.scramble, row * self._weights, SCRAMBLES) for row in below]
-        errors = cloud.standard_error(np.transpose(sums))
+        sums = [np.bincount(sample.scramble, row * self._weights, SCRAMBLES) for row in below]
+        errors = sample.standard_error(np.transpose(sums))
         self.error = math.hypot(_STANDARD_ERRORS * math.sqrt((errors**2).mean()), other_error)
 
     def _standard(self, score: Array) -> Array:

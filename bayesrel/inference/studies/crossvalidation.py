@@ -141,7 +141,7 @@ def _most_refits(model: Definition) -> int:
     """A limit on work and not on time, so that every machine gives the same answer."""
     if model.no_exact or not isinstance(answer := model.answer, ByImportance):
         return _REFITS
-    return min(_SLOW_REFITS, _REFIT_WORK // (answer.cloud.tried * max(answer.target.work, 1)))
+    return min(_SLOW_REFITS, _REFIT_WORK // (answer.sample.tried * max(answer.target.work, 1)))
 
 
 def _refit(model: Definition, without: Callable[[], Definition | None]) -> float | None:

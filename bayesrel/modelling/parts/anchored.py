@@ -46,10 +46,10 @@ class Anchored(Part):
     name = "anchored"
 
     def __init__(
-        self, setting: Setting, law: Standard, stem: str, default: Callable[[Array], Prior]
+        self, setting: Setting, standard: Standard, stem: str, default: Callable[[Array], Prior]
     ) -> None:
         super().__init__(setting)
-        self.law, self.stem, predictor = law, stem, setting.predictor
+        self.standard, self.stem, predictor = standard, stem, setting.predictor
         self.coef = Coefficients("coef", predictor.design.terms if predictor else (), "")
         rows, shares, self._means, units = np.ones((1, 1)), np.ones(1), np.zeros(0), np.ones(1)
         if predictor:
@@ -110,7 +110,7 @@ class Anchored(Part):
     def life(self, p: Values, unit: Condition) -> Life:
         centre, coefficients = self._solved(p)
         location = centre + self.coef.times(coefficients, unit.row) + unit.effect(p)
-        return LogLocationScale(self.law, location, np.float64(1))
+        return LogLocationScale(self.standard, location, np.float64(1))
 
     def derived(self, p: Variables) -> Variables:
         centre, found = self._solved(p)

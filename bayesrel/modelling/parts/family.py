@@ -150,14 +150,14 @@ class FamilyPart(Part):
     def places(self) -> list[str]:
         """What may place it, but for the B-lives and reliabilities."""
         family, found = self.family, [self.family.location_name, HAZARD, MEAN]
-        if family.law is SMALLEST_EXTREME and family.has_z:
+        if family.standard is SMALLEST_EXTREME and family.has_z:
             found.append("rate")
         linear = self.on_log_life == (family.location_name == "scale")
         return [*found, "intercept"] if self.coef.keys and linear else found
 
     def require_a_mean(self, priors: Mapping[str, Prior]) -> None:
         """Refuse a prior on a mean life that may be infinite."""
-        family, heavy = self.family, self.family.law.right_tail == "exponential"
+        family, heavy = self.family, self.family.standard.right_tail == "exponential"
         if self.place == MEAN and family.has_z and heavy:
             shape = priors[self.key("shape")]
             if shape.support[0] < 1 or shape.support[1] == 1:

@@ -22,7 +22,7 @@ _ONE = np.float64(1)  # the cumulative hazard by this age is the rate
 class Counts(Tallies):
     """Each row's failures are Poisson, with the cumulative hazard of its exposure as their mean."""
 
-    role, law = "exposure", SMALLEST_EXTREME
+    role, standard = "exposure", SMALLEST_EXTREME
 
     def _constant(self) -> Array:
         return special.xlogy(self.failures, self.effort) - special.gammaln(self.failures + 1)

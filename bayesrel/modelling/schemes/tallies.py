@@ -22,14 +22,14 @@ class Tallies(Scheme):
     ----------
     role
         What the effort is.
-    law
+    standard
         That of the log life, less its log scale, for which the log scale is the canonical link.
     constant
         Each row's terms of the log-likelihood that hold no parameter.
     """
 
     role: ClassVar[str]
-    law: ClassVar[Standard]
+    standard: ClassVar[Standard]
 
     def __init__(
         self, effort: Array, failures: Array, cell: Array | None, constant: Array | None = None

@@ -21,7 +21,7 @@ _END = np.float64(1)
 class Trials(Tallies):
     """Each row's failures are binomial."""
 
-    role, law = "trials", LOGISTIC
+    role, standard = "trials", LOGISTIC
 
     def _constant(self) -> Array:
         passes = self.effort - self.failures

@@ -52,7 +52,7 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
         shift, log_jacobian = shift + mean, log_jacobian + jacobian
 
     name = parameters.location_name
-    by_z = name == HAZARD and family.law is not SMALLEST_EXTREME
+    by_z = name == HAZARD and family.standard is not SMALLEST_EXTREME
     if name in u:
         place = data["location_centre"] + data["location_width"] * u[name]
         if by_z:
@@ -76,7 +76,9 @@ def move(parameters: Parameters, data: Tensors, u: Tensors) -> tuple[Tensors, An
                 values[name] += data.get("location_offset", 0.0)
                 log_jacobian += pt.log(slope)
         if by_z:
-            z, law = values[name], family.law
-            values[name] = law.tensor_log_cumulative_hazard(z)
-            log_jacobian += law.tensor_log_density(z) - law.tensor_log_survival(z) - values[name]
+            z, standard = values[name], family.standard
+            values[name] = standard.tensor_log_cumulative_hazard(z)
+            log_jacobian += (
+                standard.tensor_log_density(z) - standard.tensor_log_survival(z) - values[name]
+            )
     return values, log_jacobian

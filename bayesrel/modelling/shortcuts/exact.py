@@ -30,7 +30,11 @@ _SLICES = 200_000
 def solve(parameters: Parameters, full: Terms, ladder: Iterable[Terms]) -> tuple[Exact, Terms]:
     """The posterior, and the first reduction of the data that proved faithful to them."""
     family, prior = parameters.family, parameters.location
-    if family.law is SMALLEST_EXTREME and not parameters.free_shape and not len(full.intervals.age):
+    if (
+        family.standard is SMALLEST_EXTREME
+        and not parameters.free_shape
+        and not len(full.intervals.age)
+    ):
         conjugate_rate = parameters.location_name == "rate" and parameters.shape.support[0] == 1
         if isinstance(prior, Power) or (isinstance(prior, Gamma) and conjugate_rate):
             return KnownShape(parameters, full), next(iter(ladder))
@@ -46,7 +50,7 @@ def faithful(terms: Terms, full: Terms, parameters: Parameters, answer: Exact) -
     assert isinstance(answer, ByQuadrature)
     family, corners = parameters.family, answer.variables(*answer.grid.transform(*_CORNERS))
     sigma = np.broadcast_to(family.sigma(corners), _CORNERS[0].shape)
-    return reduction.faithful(terms, full, family.law, corners["log_scale"][:, None], sigma)
+    return reduction.faithful(terms, full, family.standard, corners["log_scale"][:, None], sigma)
 
 
 def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
@@ -60,11 +64,13 @@ def _by_quadrature(parameters: Parameters, terms: Terms) -> ByQuadrature:
 
     def log_density(x: Array, y: Array) -> Array:
         at = variables(x, y)
-        if terms.separable(family.law):
+        if terms.separable(family.standard):
             likelihood = terms.weibull(at["log_scale"], np.asarray(family.sigma(at)))
         else:
             sigma = (family.sigma(at) + np.zeros(y.shape)).ravel()
-            likelihood = terms.log_likelihood(family.law, at["log_scale"].reshape(-1, 1), sigma)
+            likelihood = terms.log_likelihood(
+                family.standard, at["log_scale"].reshape(-1, 1), sigma
+            )
         prior = parameters.shape.real_logpdf(x if parameters.free_location else y)
         return likelihood.reshape(y.shape) + prior + parameters.location.real_logpdf(y)
 

@@ -88,14 +88,14 @@ class _Problem:
         return mu, self.family.sigma(at) + np.zeros(len(points))
 
     def values(self, points: Array) -> Array:
-        return self.terms.log_likelihood(self.family.law, *self.unpack(points))
+        return self.terms.log_likelihood(self.family.standard, *self.unpack(points))
 
     def value(self, point: Array) -> float:
         return float(self.values(point[None])[0])
 
     def gradient(self, point: Array) -> Array:
         mu, sigma = self.unpack(point[None])
-        by_mu, by_log_sigma = self.terms.gradient(self.family.law, mu[0], sigma[0])
+        by_mu, by_log_sigma = self.terms.gradient(self.family.standard, mu[0], sigma[0])
         if not self.parameters.free_location:
             return np.array([by_log_sigma - by_mu.sum() * sigma[0] * self.parameters.z])
         by_coef = (by_mu @ self.centred / self.units)[self.free]

@@ -109,7 +109,7 @@ class OneFamily:
 
     def ladder(self) -> Iterator[Terms]:
         # Polynomials follow the Weibull's exp(z) more closely than the other log survivals.
-        return reduction.ladder(self.terms, 14 if self.family.law is SMALLEST_EXTREME else 22)
+        return reduction.ladder(self.terms, 14 if self.family.standard is SMALLEST_EXTREME else 22)
 
     def tuned(self) -> Program:
         return next(self._rungs())[0]
@@ -154,7 +154,9 @@ class OneFamily:
     def _solves_unreduced(self) -> bool:
         """Whether quadrature on all the ages is quicker than reducing them."""
         terms = self.terms
-        return self.bound.free_shape and terms.separable(self.family.law) and terms.size <= 2000
+        return (
+            self.bound.free_shape and terms.separable(self.family.standard) and terms.size <= 2000
+        )
 
     def _suffices(self, terms: Terms) -> bool:
         """Whether the exact answer shows that NUTS can work on these reduced data."""
@@ -170,7 +172,9 @@ class OneFamily:
         if terms is self.terms:
             return True
         mu = self.assembly.lives(variables, slice(None)).mu  # type: ignore[attr-defined]
-        return reduction.faithful(terms, self.terms, self.family.law, mu, self._sigmas(variables))
+        return reduction.faithful(
+            terms, self.terms, self.family.standard, mu, self._sigmas(variables)
+        )
 
     def _rungs(self) -> Iterator[tuple[Program, Terms]]:
         """Programs to sample, cheapest first, each with its reduced data."""

@@ -72,7 +72,7 @@ class Parameters:
     def z(self) -> float:
         """The Z of the B-life that carries the prior; 0 for the scale."""
         percent = percent_of(self.location_name)
-        return self.family.law.z_of_percent(percent) if percent else 0.0
+        return self.family.standard.z_of_percent(percent) if percent else 0.0
 
     @property
     def free_shape(self) -> bool:
@@ -101,7 +101,7 @@ class Parameters:
     def log_scale(self, y: Array, sigma: Any) -> Array:
         """The log scale at the location's unbounded value `y`."""
         if self.location_name == HAZARD:
-            return self.log_age(sigma) - sigma * self.family.law.z_at(y)
+            return self.log_age(sigma) - sigma * self.family.standard.z_at(y)
         if self.location_name == "intercept":
             return y
         value = self.location.log_from_real(y)
@@ -111,7 +111,7 @@ class Parameters:
         """The PyMC model's variables for the location."""
         name = self.location_name
         found = {name: self.location.from_real(self.unbounded(log_scale, sigma))}
-        if name == HAZARD and self.family.law is not SMALLEST_EXTREME:
+        if name == HAZARD and self.family.standard is not SMALLEST_EXTREME:
             found[STANDARD_AGE] = (self.log_age(sigma) - log_scale) / sigma
         return found
 
@@ -119,7 +119,7 @@ class Parameters:
         """The inverse of `log_scale`."""
         if self.location_name == HAZARD:
             z = (self.log_age(sigma) - log_scale) / sigma
-            return self.family.law.log_cumulative_hazard(z)
+            return self.family.standard.log_cumulative_hazard(z)
         if self.location_name == "intercept":
             return log_scale
         value = -log_scale if self.location_name == "rate" else log_scale + sigma * self.z

@@ -30,7 +30,7 @@ def solve(parameters: Parameters, predictor: Predictor, terms: Terms) -> Exact:
     problem = _Problem(parameters, predictor, terms)
     space = problem.space
     general.require_few(len(space.free))
-    summed = parameters.family.law is SMALLEST_EXTREME and not len(terms.intervals.age)
+    summed = parameters.family.standard is SMALLEST_EXTREME and not len(terms.intervals.age)
     target = Target(
         space.log_prior,
         (lambda points: np.zeros(len(points))) if predictor.groups else problem.log_likelihood,
@@ -79,16 +79,16 @@ class _Part:
         self.columns = np.vstack([points.age, np.ones(len(points.age)), centred.T])
         self.widths = None if points.start is None else points.age - points.start
 
-    def terms(self, law: Standard, z: Array, widths: Array | None) -> Array:
+    def terms(self, standard: Standard, z: Array, widths: Array | None) -> Array:
         """Each row's log-likelihood, where `widths` are in units of sigma."""
         if widths is not None:
-            return log_interval(law, z - widths, z)
-        return law.log_density(z) if self.failed else law.log_survival(z)
+            return log_interval(standard, z - widths, z)
+        return standard.log_density(z) if self.failed else standard.log_survival(z)
 
-    def total(self, law: Standard, slopes: Array) -> Array:
+    def total(self, standard: Standard, slopes: Array) -> Array:
         """The log-likelihood at each point, whose Z are ``slopes @ columns``."""
         total, step = np.zeros(len(slopes)), _BLOCK // min(len(self.weights), _ROWS)
-        weibull = law is SMALLEST_EXTREME and self.widths is None
+        weibull = standard is SMALLEST_EXTREME and self.widths is None
         for rows in _slices(len(self.weights), _ROWS):
             columns, weights = self.columns[:, rows], self.weights[rows]
             for some in _slices(len(slopes), step):
@@ -97,7 +97,7 @@ class _Part:
                     total[some] -= np.exp(z, out=z) @ weights
                 else:
                     widths = None if self.widths is None else self.widths[rows] * slopes[some, :1]
-                    total[some] += self.terms(law, z, widths) @ weights
+                    total[some] += self.terms(standard, z, widths) @ weights
         if weibull and self.failed:  # the log density is z - exp(z)
             total += slopes @ (self.columns @ self.weights)
         return total
@@ -118,7 +118,7 @@ def _slices(size: int, step: int) -> Iterator[slice]:
 class _Problem:
     def __init__(self, parameters: Parameters, predictor: Predictor, terms: Terms) -> None:
         self.parameters, self.predictor, self.terms = parameters, predictor, terms
-        self.space, self.law = Space(parameters.priors), parameters.family.law
+        self.space, self.standard = Space(parameters.priors), parameters.family.standard
         parts = [
             _Part(points, predictor, points is terms.failed, sign)
             for points, sign in zip(terms, SIGNS, strict=True)
@@ -164,7 +164,7 @@ class _Problem:
     def log_likelihood(self, points: Array) -> Array:
         slopes, failed = self._slopes(points), self.terms.failed
         jacobian = failed.weight.sum() * np.log(slopes[:, 0]) - failed.weight @ failed.age
-        return jacobian + sum(part.total(self.law, slopes) for part in self._parts)
+        return jacobian + sum(part.total(self.standard, slopes) for part in self._parts)
 
     @cached_property
     def _failure_sums(self) -> Array:
@@ -201,7 +201,7 @@ class _Problem:
             for part, plain in parts:
                 widths = None if part.widths is None else part.widths[:, None] * shape
                 z = plain - shift[:, part.level[:, 0]]
-                total = total + part.by_level(part.terms(self.law, z, widths))
+                total = total + part.by_level(part.terms(self.standard, z, widths))
             return total
 
         return log_likelihood

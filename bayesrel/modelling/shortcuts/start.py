@@ -49,7 +49,7 @@ class Start:
         powers = np.exp((self._age[::step] - top) / sigma[:, None])
         exposure = np.maximum(powers @ self._weight[::step] * step, 1e-6)
         log_hazard = math.log(self.failures + 0.5) - np.log(exposure) + (self.anchor - top) / sigma
-        return self.parameters.family.law.z_at(np.minimum(log_hazard, 5))
+        return self.parameters.family.standard.z_at(np.minimum(log_hazard, 5))
 
     def location_range(self, sigma: Array) -> tuple[Array, Array]:
         """For each sigma, a range of the location's unbounded value."""
@@ -74,7 +74,7 @@ class Start:
     def _log_likelihood(self, log_scale: Array, sigma: Array) -> Array:
         """With the same log scale in every cell."""
         mu = np.broadcast_to(log_scale, sigma.shape)[:, None]
-        return self._pooled.log_likelihood(self.parameters.family.law, mu, sigma)
+        return self._pooled.log_likelihood(self.parameters.family.standard, mu, sigma)
 
     @cached_property
     def _pooled(self) -> Terms:
@@ -199,14 +199,17 @@ class Start:
             if not self.failures or data_width >= width:
                 centre = middle if prior.proper else centre
             if parameters.location_name == HAZARD:
-                centre = float(parameters.family.law.z_at(centre))
+                centre = float(parameters.family.standard.z_at(centre))
             found |= {
                 "location_centre": float(np.clip(centre, -700, 700)),
                 "location_width": min(width, 1.0),
             }
             if bounded:
                 found["location_centre"] = float(np.clip(centre, -20, 5))
-        if parameters.location_name == HAZARD and parameters.family.law is not SMALLEST_EXTREME:
+        if (
+            parameters.location_name == HAZARD
+            and parameters.family.standard is not SMALLEST_EXTREME
+        ):
             # The sampler's place p stands for Z = p + exp(p - 2).
             found["location_centre"] -= special.wrightomega(found["location_centre"] - 2)
         return {name: (None, value) for name, value in found.items()}

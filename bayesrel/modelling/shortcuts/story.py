@@ -63,7 +63,7 @@ def build(parameters: Parameters, scheme: Scheme, entries: int, data: Tensors) -
 
 def _log_scale(parameters: Parameters, data: Tensors, shape: Any) -> Any:
     """The log scale, from whichever quantity has the prior."""
-    name, law = parameters.location_name, parameters.family.law
+    name, standard = parameters.location_name, parameters.family.standard
     sigma = parameters.family.sigma({parameters.family.shape_name: shape})
     value = parameters.location.to_pymc(name)
     if name == "intercept":
@@ -72,5 +72,9 @@ def _log_scale(parameters: Parameters, data: Tensors, shape: Any) -> Any:
         return -pt.log(value)
     if name != HAZARD:
         return pt.log(value) - sigma * np.float64(parameters.z)
-    z = value if law is SMALLEST_EXTREME else pm.Deterministic(STANDARD_AGE, law.tensor_z_at(value))
+    z = (
+        value
+        if standard is SMALLEST_EXTREME
+        else pm.Deterministic(STANDARD_AGE, standard.tensor_z_at(value))
+    )
     return parameters.tensor_log_age(shape, data) - sigma * z

@@ -79,7 +79,7 @@ class Tails(KnownMoments):
             elif self._from_new:
                 at_zero += power - 1
             else:
-                at_zero -= 1 if self.family.law.right_tail == "extreme" else 2
+                at_zero -= 1 if self.family.standard.right_tail == "extreme" else 2
         return at_zero, at_infinity
 
     @cached_property
@@ -88,10 +88,10 @@ class Tails(KnownMoments):
         at_zero, at_infinity = self._life_tails
         bounded = self.least_k > 0
         if at_infinity < math.inf and self.failures and bounded:
-            steep = self.family.law.left_tail != "exponential"
+            steep = self.family.standard.left_tail != "exponential"
             at_infinity += math.inf if steep else self.failures * self.least_k
         if at_zero < math.inf and self.exposed and bounded:
-            steep = self.family.law.right_tail != "exponential"
+            steep = self.family.standard.right_tail != "exponential"
             at_zero += math.inf if steep else self._from_new * self.least_k
         return at_zero, at_infinity
 
@@ -110,7 +110,7 @@ class Tails(KnownMoments):
             at_zero, at_infinity = self._life_orders
             # A density of 1/x needs only some decay, which every positive k provides.
             if self._life_tails == (0, 0):
-                heavy = self.family.law.right_tail == "exponential"
+                heavy = self.family.standard.right_tail == "exponential"
                 at_zero, at_infinity = self._from_new if heavy else self.exposed, self.failures
             if min(at_zero, at_infinity) <= 0:
                 if not self.failures:
@@ -142,7 +142,7 @@ class Tails(KnownMoments):
     def life(self, z: float | None) -> Moments:
         """The moments of the B-life at `z`, or of the mean life if `z` is None."""
         parameters = self.parameters
-        if z is None and self.least_k <= 1 and self.family.law.right_tail == "exponential":
+        if z is None and self.least_k <= 1 and self.family.standard.right_tail == "exponential":
             return NONE
         on_a_life = parameters.location_name not in (HAZARD, "intercept")
         if self.least_k == 0 and not (on_a_life and z is not None and z <= parameters.z):
@@ -154,7 +154,7 @@ class Tails(KnownMoments):
             return UNKNOWN
         if not on_a_life:
             prior = parameters.location
-            if isinstance(prior, Logistic) and self.family.law.left_tail == "exponential":
+            if isinstance(prior, Logistic) and self.family.standard.left_tail == "exponential":
                 # The life grows like hazard ** -sigma, and the hazard's density is a power at zero.
                 order = self.least_k * (self.failures + 1 / prior.scale)
                 return order, not parameters.free_shape and not self.effects
@@ -165,7 +165,7 @@ class Tails(KnownMoments):
         return self.life(0.0)
 
     def b_life(self, percent: float) -> Moments:
-        return self.life(self.family.law.z_of_percent(percent))
+        return self.life(self.family.standard.z_of_percent(percent))
 
     def mean_life(self) -> Moments:
         return self.life(None)
@@ -189,7 +189,7 @@ class Tails(KnownMoments):
         """The moments of the hazard rate at `age`."""
         if self.effects:
             return UNKNOWN
-        if self.family.law.right_tail == "exponential":
+        if self.family.standard.right_tail == "exponential":
             return self._k_orders[1], False
         if self.parameters.free_shape:
             # Age times hazard rises with age, so a unit seen to outlive `age` makes a high one

@@ -86,7 +86,7 @@ class Curves:
 
     def z(self, ages: Array, life: Life) -> Array:
         """The `band` of the height on the probability paper."""
-        return self.band(self.family.law.z_at(life.log_cumulative_hazard(ages)))
+        return self.band(self.family.standard.z_at(life.log_cumulative_hazard(ages)))
 
     def components(self, series: Series) -> Mapping[str, Life]:
         """The parts of a curve's life."""
@@ -98,7 +98,7 @@ class Curves:
             return None
 
         def fitted(ages: Array) -> Array:
-            return -self.family.law.log_survival(self.z(ages, series.life)[0])
+            return -self.family.standard.log_survival(self.z(ages, series.life)[0])
 
         found = positions(self._with_the_unseen(series.rows, fitted), fitted)
         self.remarks += [f"{series.name}: {x}" if series.name else x for x in found.remarks]

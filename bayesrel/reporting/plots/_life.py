@@ -57,7 +57,7 @@ def probability(
     """
     with np.errstate(all="ignore"):
         curves = Curves(fit, ci_prob, where)
-        family, every = curves.family.law, curves.series(pooled=True)
+        family, every = curves.family.standard, curves.series(pooled=True)
         title = "Weibull" if curves.family.name == "gamma" else curves.family.title
         name, on_plain_axis = title[0].upper() + title[1:], curves.family.location_name == "mu"
         ax = canvas(ax, f"{name} probability plot", curves.axis("Age"), "Units failed", 5)
@@ -119,7 +119,7 @@ def reliability(
         ax = canvas(ax, "Reliability", curves.axis("Age"), "Share still working")
 
         def band(series: Series) -> Array:
-            return np.exp(curves.family.law.log_survival(curves.z(ages, series.life)))
+            return np.exp(curves.family.standard.log_survival(curves.z(ages, series.life)))
 
         _draw(ax, curves, every, ages, band, lambda log_hazard: np.exp(-np.exp(log_hazard)))
     bottom = max(ax.get_ylim()[0], -0.02)
@@ -182,7 +182,7 @@ def _on_log_axis(curves: Curves, every: list[Series]) -> bool:
     early = np.array([curves.reach(every)[1] / 20])
     with np.errstate(all="ignore"):
         height = curves.z(early, every[0].life)[0, 0]
-    return len(every) > 1 or height > curves.family.law.z_of_percent(60)
+    return len(every) > 1 or height > curves.family.standard.z_of_percent(60)
 
 
 def _ages(curves: Curves, every: list[Series], until: float | None) -> Array:

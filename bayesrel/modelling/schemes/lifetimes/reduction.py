@@ -49,12 +49,12 @@ def ladder(terms: Terms, fewest: int = 14) -> Iterator[Terms]:
     yield terms
 
 
-def faithful(reduced: Terms, full: Terms, law: Standard, mu: Array, sigma: Array) -> bool:
+def faithful(reduced: Terms, full: Terms, standard: Standard, mu: Array, sigma: Array) -> bool:
     """Whether both give the same log-likelihood at these parameter values."""
     if reduced is full:
         return True
     with np.errstate(all="ignore"):
-        ours, theirs = (terms.log_likelihood(law, mu, sigma) for terms in (reduced, full))
+        ours, theirs = (terms.log_likelihood(standard, mu, sigma) for terms in (reduced, full))
         return bool((np.abs(ours - theirs) <= _TOLERANCE + 1e-13 * np.abs(theirs)).all())
 
 

@@ -112,9 +112,13 @@ class Terms:
         """The terms as if all cells were one."""
         return Terms(*(points._replace(cell=None) for points in self))
 
-    def separable(self, law: Standard) -> bool:
+    def separable(self, standard: Standard) -> bool:
         """Whether `weibull` applies."""
-        return law is SMALLEST_EXTREME and self.failed.cell is None and not len(self.intervals.age)
+        return (
+            standard is SMALLEST_EXTREME
+            and self.failed.cell is None
+            and not len(self.intervals.age)
+        )
 
     @cached_property
     def _oldest(self) -> float:
@@ -133,26 +137,26 @@ class Terms:
             return densities
         return densities - exposure * np.exp(shape * (self._oldest - mu))
 
-    def log_likelihood(self, law: Standard, mu: Array, sigma: Array) -> Array:
+    def log_likelihood(self, standard: Standard, mu: Array, sigma: Array) -> Array:
         """The log-likelihood for each of n parameter values; `mu` has shape (n, cells)."""
-        if self.separable(law):
+        if self.separable(standard):
             return self.weibull(mu[:, 0], sigma)
         failures, log_ages = self._failure_sums
         total = -failures * np.log(sigma) - log_ages
         shape = 1 / sigma[:, None]
-        functions = (law.log_density, law.log_survival, law.log_survival, None)
+        functions = (standard.log_density, standard.log_survival, standard.log_survival, None)
         for points, function, sign in zip(self, functions, SIGNS, strict=True):
             for block in points.blocks(max(8, _BLOCK // len(sigma))):
                 centre = mu if block.cell is None else mu[:, block.cell]
                 z = (block.age - centre) * shape
                 if function is None:
-                    values = log_interval(law, (block.start - centre) * shape, z)
+                    values = log_interval(standard, (block.start - centre) * shape, z)
                 else:
                     values = function(z)
                 total += sign * np.einsum("ij,j->i", values, block.weight)
         return total
 
-    def gradient(self, law: Standard, mu: Array, sigma: float) -> tuple[Array, float]:
+    def gradient(self, standard: Standard, mu: Array, sigma: float) -> tuple[Array, float]:
         """The derivatives by each cell's `mu` and by log sigma."""
         by_mu, by_log_sigma = np.zeros(len(mu)), -self._failure_sums[0]
         for points, sign in zip(self, (1, 1, -1, 1), strict=True):
@@ -160,14 +164,16 @@ class Terms:
             z = (points.age - mu[cell]) / sigma
             if points.start is not None:
                 start = (points.start - mu[cell]) / sigma
-                chance, known = log_interval(law, start, z), np.isfinite(start)
+                chance, known = log_interval(standard, start, z), np.isfinite(start)
                 start = np.where(known, start, 0)
                 ends = [
-                    (z, np.exp(law.log_density(z) - chance)),
-                    (start, np.where(known, -np.exp(law.log_density(start) - chance), 0)),
+                    (z, np.exp(standard.log_density(z) - chance)),
+                    (start, np.where(known, -np.exp(standard.log_density(start) - chance), 0)),
                 ]
             else:
-                slope = law.slope(z) if points is self.failed else -np.exp(law.log_hazard(z))
+                slope = (
+                    standard.slope(z) if points is self.failed else -np.exp(standard.log_hazard(z))
+                )
                 ends = [(z, slope)]
             for at, slope in ends:
                 pull = sign * points.weight * slope
@@ -176,12 +182,12 @@ class Terms:
         return by_mu, by_log_sigma
 
 
-def log_interval(law: Standard, low: Array, high: Array) -> Array:
+def log_interval(standard: Standard, low: Array, high: Array) -> Array:
     """log P(low < Z <= high), from whichever tail keeps the digits."""
     result, left = np.empty(high.shape), (high < 0) | (low == -np.inf)
     for side, tail, near, far in [
-        (left, law.log_cdf, high, low),
-        (~left, law.log_survival, low, high),
+        (left, standard.log_cdf, high, low),
+        (~left, standard.log_survival, low, high),
     ]:
         with np.errstate(divide="ignore"):
             outer = tail(near[side])
