@@ -93,7 +93,9 @@ def _models() -> Iterator[tuple[str, Any]]:
     yield "defective, group", br.LifetimeModel(late, "defective(exponential)", group="site")
     yield "threshold, formula", br.LifetimeModel(failed, "threshold(weibull)", formula="load")
     yield "weibull, shape formula", br.LifetimeModel(late, formula="load", shape_formula="load")
-    stairs = Steps(np.arange(80) // 2, np.tile([0, 300, 0, 700], 20), {"load": [1, 2, 3, 1] * 20})
+    stairs = Steps(
+        np.arange(80) // 2, np.tile([0, 300, 0, 700], 20), {"load": np.tile([1, 2, 3, 1], 20)}
+    )
     stepped = br.LifetimeData(end, np.zeros(40), steps=stairs)
     yield "weibull, stepped stress", br.LifetimeModel(stepped, formula="load")
     yield "weibull, cutoff", br.LifetimeModel(br.LifetimeData(end, entry=entry, cutoff=end + 300))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import bisect
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayesrel._input import figure, plural
+from bayesrel._input import Array, figure, plural
+from bayesrel.inference.checks import UNLIKELY, chance
 from bayesrel.inference.exact import conjugate
 from bayesrel.inference.laws import Law, normal_scores
 from bayesrel.inference.result import Check
@@ -54,6 +56,25 @@ def trials(prior: Law, reliability: float, n: float, failures: float, alpha: flo
     status: Any = "pass" if values["compatible"] and not conflict else "warn"
     remedy = "" if status == "pass" else f" {_REMEDY}"
     return Check("prior_conflict", status, message + remedy, values)
+
+
+def components(names: Sequence[str], a: Array, b: Array, trials: Array, failures: Array) -> Check:
+    """Each component's tail under its beta prior, allowing for how many are tested."""
+    from scipy import stats
+
+    count = stats.betabinom(trials, b, a)
+    worse, better = count.sf(failures - 1), count.cdf(failures)
+    worst = int(np.minimum(worse, better).argmin())
+    p_value = min(1.0, 2 * len(names) * float(min(worse[worst], better[worst])))
+    values = {"p_value": p_value}
+    if p_value > UNLIKELY:
+        message = f"The components' tests do not contradict their priors ({chance(p_value)})."
+        return Check("prior_conflict", "pass", message, values)
+    way = "more" if worse[worst] < better[worst] else "fewer"
+    message = (
+        f"There are {way} failures than the prior on {names[worst]} allows ({chance(p_value)})."
+    )
+    return Check("prior_conflict", "warn", f"{message} {_REMEDY}", values)
 
 
 def exposure(prior: Law, time: float, failures: float) -> Check:

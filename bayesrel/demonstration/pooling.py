@@ -212,8 +212,7 @@ class Pool(Outcome):
         return found + [self._level(self.parameter, level) for level in levels]
 
     def checks(self, draws: Variables) -> Iterator[Check]:
-        message = "This check is not made on a pooled fit. Read prior_sensitivity and predictive."
-        yield Check("prior_conflict", "skipped", message)
+        yield checks.prior_conflict(self, draws)
         data, replicated = self.data, self.replicates(draws)
         # Count the levels without a failure, and those in bands of failures per unit of effort.
         used = data.effort > 0

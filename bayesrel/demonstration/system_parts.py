@@ -14,6 +14,7 @@ from scipy import special
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, Origin, figure, listing, percent
 from bayesrel.demonstration import (
+    conflict,
     exact,
     layouts,
     structure,
@@ -189,6 +190,10 @@ class Components(Counts):
         replicated = self.replicates(draws)
         remark = "Separate tests cannot show whether the components fail independently."
         yield checks.predictive(self.data.failures, replicated, "each component's failures", remark)
+        if stated := self.own_priors():
+            at = np.isin(list(self.priors), stated)
+            tests = self.data.effort[at], self.data.failures[at]
+            yield conflict.components(stated, self.a[at], self.b[at], *tests)
 
     def notes(self) -> Iterator[str]:
         data, names = self.data, np.array(self.data.levels, dtype=object)

@@ -49,7 +49,7 @@ def settle(rows: Rows, predictor: Predictor | None, family: Family) -> Defaults:
     prior is stated for those levels, if there are any.
     """
     failed, imagined = rows.upper < np.inf, 1
-    failures, last = rows.count @ failed, rows.upper.max(where=failed, initial=0)
+    failures, last = float(rows.count @ failed), rows.upper.max(where=failed, initial=0)
     ended = (
         failures
         and rows.lower.max() == last

@@ -260,7 +260,9 @@ class Assembled(Definition):
     # What the checks and plots look at.
 
     def unbounded(self, name: str, variables: Variables) -> Array:
-        return (self.shortcut or super()).unbounded(name, variables)
+        if self.shortcut:
+            return self.shortcut.unbounded(name, variables)
+        return super().unbounded(name, variables)
 
     def own_priors(self) -> list[str]:
         given = {*map(storable, self.given)}

@@ -92,3 +92,32 @@ def test_the_predictive_check_rejects_the_wrong_family():
         for family in ("weibull", "exponential")
     ]
     assert found == ["pass", "warn"]
+
+
+def _pumps(prior):
+    data = br.read_exposures(br.example("pumps"), group="pump")
+    return br.FailureRateModel(data, priors={"group_mean": prior})
+
+
+def _valves(prior):
+    return br.RepairModel(br.read_repairs(br.example("valve_seats")), priors={"shape": prior})
+
+
+def _parts(prior):
+    return br.SystemModel({"a": (20, 10), "b": (30, 1)}, priors={"a": prior})
+
+
+@pytest.mark.parametrize(
+    ("model", "sound", "wrong"),
+    [
+        (_pumps, "between(0.3,2)", "between(0.001,0.01)"),
+        (_valves, "between(1,2)", "between(3,5)"),
+        (_parts, "beta(2,2)", "beta(200,1)"),
+    ],
+)
+def test_other_subjects_test_a_stated_prior_against_the_data(model, sound, wrong):
+    def verdict(prior):
+        return next(x for x in model(prior).exact().checks if x.name == "prior_conflict")
+
+    assert verdict(sound).status == "pass"
+    assert verdict(wrong).status == "warn" and verdict(wrong).values["p_value"] < 0.01

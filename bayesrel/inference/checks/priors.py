@@ -99,15 +99,17 @@ def prior_conflict(definition: Definition, draws: Variables) -> Check:
     priors outweigh the data and so make that approximation poor.
     """
     names = [name for name in definition.own_priors() if definition.priors[name].proper]
+    names = [name for name in names if np.ndim(definition.unbounded(name, draws)) == 1]
     if not names:
-        return Check("prior_conflict", "skipped", "No prior was stated for the data to contradict.")
+        return Check("prior_conflict", "skipped", "No prior that this check can test was stated.")
     z = _normal_scores(definition, names, draws)
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(z)))
     freedom = max(int((variances < 1 - _UNINFORMED).sum()), 1)
     shifts = z.mean(axis=1) @ directions
     deviance = float((shifts**2 / np.maximum(1 - variances, _UNINFORMED)).sum())
     suspect = special.chdtrc(freedom, deviance) < 0.2 or variances.max() > 0.5
-    if suspect and "effect" not in definition.dims():  # the target knows nothing of groups
+    pooled = any(dim == "level" for dim, _ in definition.dims().values())
+    if suspect and not pooled:  # the target leaves out the levels
         deviance = _least_deviance(definition, names, thinned(draws, 400))
     p_value = float(special.chdtrc(freedom, max(deviance, 0)))
     values = {"p_value": p_value}

@@ -146,8 +146,8 @@ class Start:
             return Start(self.parameters, self.terms.shifted(-centred @ (mean + sd * standard)))
 
         cell = np.concatenate([p.cell for p in self.terms])  # type: ignore[misc]
-        ages = np.bincount(cell, self._failed * (self._age - self.anchor), len(x))
-        ages = ages - failures * (centred @ mean)
+        sums = np.bincount(cell, self._failed * (self._age - self.anchor), len(x))
+        ages = sums - failures * (centred @ mean)
         standard = np.linalg.solve((x.T * failures) @ x + ridge, x.T @ ages)
         for _ in range(3):
             start = without(standard)

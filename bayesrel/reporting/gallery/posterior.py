@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from bayesrel.demonstration.system_posterior import SystemPosterior
 from bayesrel.distributions.posterior import LifePosterior
@@ -59,7 +60,8 @@ def _priors_alone(fit: PriorFit, document: Query, query: Query) -> Iterator[Pict
     names = [name for name in asked if _posterior.varies(fit, name)][:MOST]
     yield Picture([panel(_posterior.prior_alone, fit, name) for name in names], height=2.8)
     if isinstance(fit, LifePosterior) and ("where" in query or "b10" in asked):
-        options = {**only(query, "ci_prob", "where"), "until": fit.definition.oldest}
+        definition: Any = fit.definition
+        options = {**only(query, "ci_prob", "where"), "until": definition.oldest}
         yield Picture(
             [panel(x, fit, **options) for x in (plots.reliability, plots.hazard)], height=3.4
         )
