@@ -154,6 +154,11 @@ class RepairPosterior(Posterior):
             return super().compared_sentence(document)
         return f"the current MTBF is {view.stated(document, 'current_mtbf', is_age=True)}"
 
+    def quantity(self, measure: Measure) -> Quantity:
+        """A forecast keeps its own law: to simulate at every point of an exact answer is slow."""
+        made = (quantity for ahead in self._forecasts.values() for quantity in ahead if quantity)
+        return next((x for x in made if x.measure is measure), None) or super().quantity(measure)
+
     def _own(self, where: Where) -> Where:
         """The conditions that this model knows. The others in a comparison may know more."""
         predictor = getattr(self.definition, "predictor", None)
@@ -186,7 +191,14 @@ class RepairPosterior(Posterior):
         return kind(self.definition, self.draws)  # type: ignore[arg-type]
 
     def _ahead(self, horizon: float, where: Where = None) -> Ahead:
-        return self._predictions.ahead(_input.positive("The horizon", horizon), where)
+        key = _input.positive("The horizon", horizon), repr(where)
+        if key not in self._forecasts:
+            self._forecasts[key] = self._predictions.ahead(key[0], where)
+        return self._forecasts[key]
+
+    @cached_property
+    def _forecasts(self) -> dict[tuple[float, str], Ahead]:
+        return {}
 
     def _worst(self, most: int, ci_prob: float) -> tuple[list[dict[str, Any]], list[Quantity]]:
         data, known = self.definition.data, self._predictions
