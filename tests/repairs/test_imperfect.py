@@ -376,3 +376,11 @@ def test_omitted_systems_are_not_taken_for_renewal():
     data = Truth(400, 1.5, 1.4, youngest=0.6).draw(np.random.default_rng(0))
     found = verdicts(br.RepairModel(data.take(data.totals > 0)).exact())
     assert (found["renewal"].status, found["records"].status) == ("pass", "warn")
+
+
+@pytest.mark.parametrize("repair", ["minimal", "perfect"])
+def test_a_prior_that_the_repairs_contradict_draws_a_warning(repair):
+    data = drawn(repair, 20, 3, 0.25)
+    for prior, status in [("between(0.5,0.8)", "warn"), ("between(1.5,5)", "pass")]:
+        fit = br.RepairModel(data, priors={"shape": prior}, repair=repair).exact()
+        assert verdicts(fit)["prior_conflict"].status == status
