@@ -51,6 +51,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 
 
 @each_page
+@pytest.mark.slow
 def test_examples_run_and_print_what_is_quoted(page, scratch, monkeypatch, capsys):
     names = {}
     for language, title, code, quoted in BLOCK.findall(read(page)):

@@ -39,6 +39,7 @@ def log_density(fit):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_every_kind_of_fit_survives(name, tmp_path, monkeypatch):
     model = MODELS[name]
     for aim in ("AIM", "LAW_AIM"):  # a rough exact answer is stored just as a good one is

@@ -94,7 +94,8 @@ class Assembly:
         """The story, on these data."""
         data = {**scheme.data(), "reference_time": (None, self.reference_time)}
         data |= {k: (None, x) for part in self.part.walk() for k, x in part.inputs.items()}
-        data |= self.families[0].exposure.data() if self.families[0].exposure else {}
+        for part in self.families[:1]:  # all have the same
+            data |= part.exposure.data() if part.exposure else {}
         key: list[Any] = [type(scheme), scheme.variant, self.priors]
         key += [(type(part), part.name, part.setting.label) for part in self.part.walk()]
         key += [part.constants for part in self.part.walk()]

@@ -102,7 +102,7 @@ def test_compare_formulas(run):
         ("passfail --trials 5", "--failures"),
         ("passfail --trials 5 --failures 6", "swapped"),
         ("passfail --trials 5 --failures 0 --confidence 95", "write 0.95"),
-        ("passfail --trials 5 --failures 0 --method mle", "sample, exact"),
+        ("passfail --trials 5 --failures 0 --method mle", "sample or exact"),
         ("passfail {models}/lots.csv --trials 5", "not both"),
         ("system {models}/parts.csv --structure 'series(valve, pump'", "structure"),
         ("plan passfail --reliability 1", "below 1"),
@@ -164,6 +164,7 @@ def test_users_text_stays_text(run, tmp_path, monkeypatch, terminal):
         f"fit {FANS} --method exact",
     ],
 )
+@pytest.mark.slow
 def test_light_commands_import_nothing_heavy(line):
     command = [sys.executable, "-X", "importtime", "-m", "bayesrel", *words(line)]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr

@@ -27,6 +27,7 @@ def written(tmp_path):
 
 
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_study_runs_and_reports(run, path, tmp_path):
     done = run("run", path, "--report", tmp_path / "page.html")
     assert done.status == 0, done.err

@@ -26,6 +26,7 @@ def test_conditions_need_a_formula_and_a_formula_needs_a_file(run):
     assert "needs a FILE" in run("rate", "--exposure", 9, "--failures", 1, "--formula", "x").err
 
 
+@pytest.mark.slow
 def test_the_priors_alone_give_coefficients_and_refuse_conditions(run):
     found = run("passfail", ROUNDS, *ASKED[:2], "--method", "prior", "--json").json
     assert found["quantities"]["coef[stored]"]["median"] == pytest.approx(0, abs=0.01)

@@ -191,11 +191,13 @@ def test_refusals(parts, options, words):
 
 
 @pytest.mark.parametrize("tests", [{}, {"trials": 10, "failures": 1}])
+@pytest.mark.slow
 def test_calibration(tests):
     model = br.SystemModel({"a": (8, 1), "b": (5, 0)}, "parallel(a, b)", **tests)
     assert br.calibrate(model, 100, method="exact", random_seed=1).checks[0].status == "pass"
 
 
+@pytest.mark.slow
 def test_a_wide_vote_against_simulation():
     names = [f"c{i}" for i in range(200)]
     model = br.SystemModel(

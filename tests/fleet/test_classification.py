@@ -41,6 +41,7 @@ def runs(count, factors=(), **options):
     ]
 
 
+@pytest.mark.slow
 def test_default_rule_splits_five_percent_of_noise_tables():
     count = 700
     split = np.mean([bool(result.significant) for result in runs(count)])

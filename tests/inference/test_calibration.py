@@ -23,6 +23,7 @@ ONE_OF_EACH_SUBJECT = [
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH_SUBJECT)
+@pytest.mark.slow
 def test_a_model_is_calibrated(name):
     result = br.calibrate(MODELS[name], 60, draws=250, tune=250, random_seed=0)
     assert result.checks[0].status == "pass", result

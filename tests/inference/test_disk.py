@@ -51,6 +51,7 @@ def test_writers_can_share_an_entry(cache):
     assert len(list(cache.iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_sampling_needs_no_cache_of_any_library(tmp_path):
     (tmp_path / "file").touch()
     nowhere = dict.fromkeys(["XDG_CACHE_HOME", "BAYESREL_CACHE"], str(tmp_path / "file/cache"))

@@ -66,10 +66,12 @@ def cluster(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_serial_result(serial):
     assert br.calibrate(MODEL, **OPTIONS, jobs=2).to_dict() == serial
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_result_though_a_worker_is_killed(serial, cluster, tmp_path):
     worker, _ = cluster.worker(), cluster.worker()
     address = cluster.address(2)

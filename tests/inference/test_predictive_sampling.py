@@ -10,6 +10,7 @@ MODELS = {name: model for name, model in simulations.models() if name != "tolera
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_no_parameter_is_redrawn(name):
     pm, model = compat.load("pymc"), MODELS[name]
     story = model.to_pymc()

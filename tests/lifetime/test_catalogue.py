@@ -107,6 +107,7 @@ def test_a_failed_check_fails_the_catalogue():
     assert headline(found, found.to_dict()).startswith("Do not rely on this")
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_result():
     def run(**workers):
         return fit_by(parts("belt", "relay"), "part", random_seed=5, draws=300, **workers).to_dict()

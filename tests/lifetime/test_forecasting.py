@@ -40,6 +40,7 @@ def test_parameter_uncertainty_dwarfs_the_plug_in_interval(load):
     assert {check.name: check.status for check in forecast.checks}["extrapolation"] == "warn"
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_nominal_rate():
     """With the truth drawn from the prior, the future count's randomised rank is uniform."""
     rng, places = np.random.default_rng(1), []

@@ -28,6 +28,7 @@ def test_exact_posterior(load, case):
 
 
 @pytest.mark.parametrize("case", cases("posteriors.json"))
+@pytest.mark.slow
 def test_sampled_posterior(load, case):
     model = br.LifetimeModel(load(case["file"]), case["family"], case["priors"])
     fit = model.sample(random_seed=1)

@@ -45,6 +45,7 @@ def late():
 
 @pytest.mark.parametrize("fault", ["truncation", "Jacobian"])
 @pytest.mark.parametrize("options", [{}, {"formula": "log(load)"}, {"group": "load"}], ids=str)
+@pytest.mark.slow
 def test_agreement_catches_a_dropped_term(options, fault, late, monkeypatch):
     priors = {"shape": "lognormal(0.5,0.8)", "scale": "lognormal(4,2)"}
     model = LifetimeModel(late, priors=priors, **options)

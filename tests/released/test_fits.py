@@ -26,6 +26,7 @@ def released(request, tmp_path):
     return br.load(path), pin
 
 
+@pytest.mark.slow
 def test_the_variables_and_priors_keep_their_names(released):
     fit, pin = released
     assert {name: str(prior) for name, prior in fit.priors.items()} == pin["priors"]

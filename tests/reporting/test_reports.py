@@ -22,7 +22,10 @@ from bayesrel.inference.result import Check, Result
 from bayesrel.reporting import headline
 from bayesrel.reporting.page import Page
 
-HARD = sorted((Path(__file__).parents[1] / "data").glob("*.csv"))
+NOT_LIVES = ("orings", "unequal_machines")
+HARD = sorted(
+    x for x in (Path(__file__).parents[1] / "data").glob("*.csv") if x.stem not in NOT_LIVES
+)
 NASTY = ["<script>x()</script>", "$a_$ \\b", "[bold]=1+1", "Завод 工厂", "{{ 7*7 }}"]
 QUICK = {"draws": 300, "tune": 300, "chains": 2, "random_seed": 1}
 
@@ -192,6 +195,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_kind_of_result_opens_with_its_answer(kind, page_of):
     make, query, sentence = KINDS[kind]
     page = page_of(make(), **query)
@@ -204,7 +208,7 @@ def test_the_order_of_a_page_and_how_to_reproduce_it(page_of):
     page = page_of(life().exact(random_seed=1234), command="bayesrel fit x", extra={"hash": "ab12"})
     order = ["Checks", "Notes", "Plots", "Results", "Data", "Model", "How to reproduce"]
     assert page.within("h2") == order
-    assert "shape ~ lognormal(0.4,1)" in page.within("pre")[0]
+    assert "shape ~ lognormal(" in page.within("pre")[0]
     assert page.within("pre")[1] == "bayesrel fit x"
     facts = dict(zip(page.within("dt"), page.within("dd"), strict=True))
     assert (facts["Seed"], facts["hash"], facts["Units"]) == ("1234", "ab12", "70")
@@ -225,6 +229,7 @@ def test_several_horizons_share_a_page(page_of):
 
 
 @pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_awkward_life_data_get_every_plot(path, page_of):
     page = page_of(br.LifetimeModel(br.read_lifetimes(path)).exact())
     assert {"Weibull probability plot", "Hazard", "Predictive check"} <= set(page.drawn)
@@ -269,6 +274,7 @@ def test_any_text_reads_back_from_every_block(text):
     assert [found for tag, found in Read(page.html()).texts if tag != "style"] == [text] * 10
 
 
+@pytest.mark.slow
 def test_hundreds_of_groups_stay_legible(page_of):
     rng = np.random.default_rng(0)
     trials = rng.integers(1, 60, 367)

@@ -6,6 +6,7 @@ import io
 from unittest import mock
 
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -87,6 +88,7 @@ def test_any_bytes_give_a_result_or_our_error(start, rest):
 
 @settings(max_examples=200)
 @given(grids(), st.sampled_from(",;\t"), OPTIONS)
+@pytest.mark.slow
 def test_large_files_are_read_as_small_ones_are(grid, separator, options):
     text = "\n".join(separator.join(row) for row in grid)
     small = outcomes(lambda: io.StringIO(text), **options)

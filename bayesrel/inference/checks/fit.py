@@ -24,7 +24,7 @@ def run(draws: Draws) -> Iterator[Check]:
     yield from guarded("quadrature", lambda: [_quadrature(definition)])
     yield from guarded("prior_sensitivity", lambda: _prior_sensitivity(draws))
     yield from (own := [*guarded("predictive", lambda: definition.checks(draws.for_checks))])
-    if all(check.name != "prior_conflict" for check in own):
+    if definition.priors and all(check.name != "prior_conflict" for check in own):
         yield from guarded(
             "prior_conflict", lambda: [checks.prior_conflict(definition, draws.for_checks)]
         )
