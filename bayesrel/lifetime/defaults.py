@@ -16,6 +16,7 @@ from bayesrel.modelling.schemes.lifetimes import reference
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
 _PLACES = ("scale", "mu", "rate", "intercept", HAZARD, MEAN)
+_ENOUGH = 50_000  # units, to show the ages of a larger fleet
 _MOST_IMAGINED = 3  # failures; more would swell a forecast for the whole fleet
 
 
@@ -48,14 +49,10 @@ def settle(rows: Rows, predictor: Predictor | None, family: Family) -> Defaults:
     Classically, each level of a factor that has no failures is bounded as if it had one. So the
     prior is stated for those levels, if there are any.
     """
-    failed, imagined = rows.upper < np.inf, 1
-    failures, last = float(rows.count @ failed), rows.upper.max(where=failed, initial=0)
-    ended = (
-        failures
-        and rows.lower.max() == last
-        and (rows.lower == rows.upper)[rows.upper == last].any()
-    )
-    complete = 1.0 if ended else float(failures / rows.count.sum())
+    failed, imagined, units = rows.upper < np.inf, 1, rows.count.sum()
+    failures, last = float(rows.count @ failed), rows.lower.max()
+    ended = bool((rows.upper[rows.lower == last] == last).any())
+    complete = 1.0 if ended else failures / units
     if predictor is not None and predictor.spans is not None:
         return Defaults(complete=complete)
     if predictor is not None and (clean := _clean(predictor))[1]:
@@ -63,6 +60,8 @@ def settle(rows: Rows, predictor: Predictor | None, family: Family) -> Defaults:
         predictor.design.centre = np.mean(predictor.design.matrix[cells], axis=0)
         rows, failures = rows.take(np.flatnonzero(cells[rows.cell])), 0
     hazard = min((failures + 1) / rows.count.sum(), 1.0)
+    if len(rows.count) > 2 * _ENOUGH and rows.count.max() == 1:
+        rows = rows.take(np.random.default_rng(0).integers(len(rows.count), size=_ENOUGH))
     age, exposure = _exposure(rows, family, family.slope_at(hazard))
     return Defaults(age, exposure, imagined, complete)
 

@@ -283,7 +283,7 @@ class LifeDefinition(Assembled):
         return found
 
     def judged(self) -> Sequence[Measure]:
-        if self.shortcut and self.shortcut.tails.one_age_fits:
+        if self.shortcut and len(self.data) < 10_000 and self.shortcut.tails.one_age_fits:
             return self.probes()
         slopes = (
             [x for x in self.probes() if "coef[" in x.name or x.name.startswith("spread")]

@@ -265,9 +265,14 @@ class Assembled(Definition):
         return super().unbounded(name, variables)
 
     def own_priors(self) -> list[str]:
-        given = {*map(storable, self.given)}
-        keys = zip(self.free(), self.space.free, strict=True) if given else ()
-        return [name for name, key in keys if given & {key, key.rpartition("[")[0]}]
+        if not (given := {*map(storable, self.given)}):
+            return []
+        usual = {parameter.name: str(parameter.default) for parameter in self.parameters()}
+        return [
+            name
+            for name, (key, prior) in zip(self.free(), self.space.free.items(), strict=True)
+            if given & {key, key.rpartition("[")[0]} and str(prior) != usual[key]
+        ]
 
     def defaults(self) -> dict[str, Prior]:
         """The priors that the user left as they were."""

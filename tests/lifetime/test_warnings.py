@@ -72,3 +72,8 @@ def test_a_threshold_asked_about_ages_below_the_first_failure_warns():
     for question in ({"b_lives": 1}, {"at": 20}):
         assert "below the first failure" in warned(fit, **question)["extrapolation"]["message"]
     assert "extrapolation" not in warned(fit, at=500)
+
+
+def test_the_default_of_an_earlier_release_is_no_claim_to_contradict():
+    priors = {"log_cumulative_hazard": "logistic(2,1)"}
+    assert not warned(br.LifetimeModel(sound(10, 100_000), priors=priors).exact(), at=1)
