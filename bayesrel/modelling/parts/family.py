@@ -118,10 +118,7 @@ class FamilyPart(Part):
     def own(self, age: float) -> list[Parameter]:
         family, predictor, found = self.family, self.setting.predictor, []
         if family.shape_name:
-            in_time = family.location_name == "mu"
-            usual = family.shape_prior(self.setting.complete)
-            default = lognormal(_short(math.log(age / 5)), 1.5) if in_time else usual
-            found.append(Parameter(self.key(family.shape_name), "positive", default))
+            found.append(Parameter(self.key(family.shape_name), "positive", self._on_shape(age)))
         found.append(self.place_parameter(self.place, age))
         if predictor:
             sd = _COEF_SD if self.on_log_life else age
@@ -129,6 +126,14 @@ class FamilyPart(Part):
         if predictor and self.shape_coef.keys:
             found += self.shape_coef.parameters(_SHAPE_COEF_SD * predictor.shape_design.widths)
         return found
+
+    def _on_shape(self, age: float) -> Prior:
+        """The default prior of the shape. A sigma in units of time is set by the oldest ages."""
+        exposure, complete = self.setting.exposure, self.setting.complete
+        if self.family.location_name != "mu":
+            return self.family.shape_prior(complete)
+        oldest = age + (exposure.oldest if exposure else 0)
+        return lognormal(_short(math.log(oldest / 5) + 1.3 * (complete or 0)), 1.5)
 
     def place_parameter(self, place: str, age: float) -> Parameter:
         """The parameter that would place it in time.
