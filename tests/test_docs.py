@@ -102,7 +102,10 @@ def test_the_executed_notebook_shows_the_figures_of_today(scratch):
         assert cell["execution_count"]
         if isinstance(value, br.Quantity):
             shown = "".join(cell["outputs"][-1]["data"]["text/plain"])
-            assert shown.splitlines()[0] == repr(value).splitlines()[0]
+            # A joint quantity is computed on random pairs, and is good to about three digits.
+            lines = (text.splitlines()[0].replace(",", "") for text in (shown, repr(value)))
+            then, now = ([*map(float, re.findall(r"\d+\.?\d*", line))] for line in lines)
+            assert then == pytest.approx(now, rel=1e-3)
             held += 1
     assert held
 

@@ -69,7 +69,7 @@ def test_prior_sensitivity_names_a_hazard_in_words(index, words):
     )
     # The posterior is a standard normal, and this prior would move it by 1 / log 2.
     median, twice = (f"{-math.expm1(-math.exp(x)):.3g}" for x in (0, 1 / math.log(2)))
-    assert f"{words} is {median}, but about {twice} with the prior counted twice" in check.message
+    assert f"raise {words}, whose median would go from {median} to about {twice};" in check.message
 
 
 @pytest.mark.parametrize(

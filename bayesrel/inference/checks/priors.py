@@ -68,12 +68,13 @@ def prior_sensitivity(judged: Mapping[str, Judged], log_prior: Array, stated: bo
         weight = np.exp((power - 1) * centred[order] - ((power - 1) * centred).max())
         return float(np.interp(p, (np.cumsum(weight) - weight / 2) / weight.sum(), scores[order]))
 
-    moved = (now + under(power) - under(1) for power in (1, 2, 0.5))
-    shown, twice, half = (figure(float(value(np.array(x))), 3) for x in moved)
-    which = "median of" if p == 0.5 else f"{percent(0.9)} lower bound on"
+    shown, twice, half = (float(value(np.array(now + under(x) - under(1)))) for x in (1, 2, 0.5))
+    verb = "raise" if twice > shown else "lower"
+    which = "median" if p == 0.5 else f"{percent(0.9)} lower bound"
     message = (
-        f"The prior matters: the {which} {what} is {shown}, but about {twice} with the prior "
-        f"counted twice and {half} with it counted half. Justify it, and compare others."
+        f"The prior matters: counted twice, it would {verb} {what}, whose {which} would go from "
+        f"{figure(shown, 3)} to about {figure(twice, 3)}; counted half, it gives "
+        f"{figure(half, 3)}. Justify it, and compare others."
     )
     return Check("prior_sensitivity", "warn", message, values)
 
