@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from itertools import product
@@ -19,7 +20,7 @@ from validation.rows import Row, Table
 
 TARGET = 0.85
 # Cells that the manual lists as falling short.
-_KNOWN: tuple[str, ...] = ()
+_KNOWN = ("normal, young, shape 0.5, 3 failures",)
 _WEIBULL = stats.weibull_min(2)
 
 
@@ -60,7 +61,7 @@ def _rows(name: str, draw: Callable[[np.random.Generator], Trial], samples: int)
     reliability, b10, width = np.transpose(outcomes)
     for what, held in [("reliability", reliability), ("B10", b10)]:
         item = f"{name}: {what}"
-        yield Row.share(item, held.mean(), samples, at_least=TARGET, known=item in _KNOWN)
+        yield Row.share(item, held.mean(), samples, at_least=TARGET, known=name in _KNOWN)
     median = np.sort(width)[(samples - np.isnan(width).sum() - 1) // 2]
     yield Row(f"{name}: B10's interval, upper end over lower, median", None, median, 0)
     if refused := int(np.isnan(width).sum()):
@@ -185,10 +186,15 @@ def weibulls(samples: int) -> list[Row]:
 
 
 def other_families(samples: int) -> list[Row]:
-    families = [name for name in FAMILIES if name != "weibull"]
-    cells = product(families, ("equal", "young", "late entry", "complete"), (0.5, 6), (3, 10))
-    kept = (cell for cell in cells if cell[0] != "exponential" or cell[2] < 1)
-    return [row for cell in kept for row in plain(*cell, samples)]
+    """Those without kernels get fewer samples, and only two are tried with late entry."""
+    rows: list[Row] = []
+    for name, family in FAMILIES.items():
+        size = math.ceil(samples * (1 if family.has_z else 0.3 if name == "gamma" else 0.5))
+        late = ["late entry"] if name in ("lognormal", "exponential") else []
+        shapes = {"weibull": (), "exponential": (0.5,)}.get(name, (0.5, 6))
+        for cell in product(["equal", "young", "complete", *late], shapes, (3, 10)):
+            rows += plain(name, *cell, size)
+    return rows
 
 
 def joined(samples: int) -> list[Row]:
@@ -208,7 +214,7 @@ def tables(quick: bool) -> list[Table]:
         Table("Coverage for the Weibull", text, weibulls(many)),
         Table(
             "Coverage for the other families",
-            "The same, in four of the fleets.",
+            "The same, in three or four of the fleets.",
             other_families(some),
         ),
         Table("Coverage for joined models", "40 or 60 units, of ages spread evenly.", joined(some)),

@@ -53,8 +53,9 @@ class Fleet:
         self.entry = even if design == "late entry" else np.zeros(size)
 
         def excess(log_stretch: float) -> float:
-            start, stop = (law.logsf(np.exp(log_stretch) * x) for x in (self.entry, self.end))
-            return float(-np.expm1(np.fmin(stop - start, 0)).sum()) - failures
+            with np.errstate(all="ignore"):
+                start, stop = (law.logsf(np.exp(log_stretch) * x) for x in (self.entry, self.end))
+                return float(-np.expm1(np.fmin(stop - start, 0)).sum()) - failures
 
         if design == "complete":
             self.age = float(law.median())
