@@ -255,6 +255,8 @@ def _is_exact_number(value: Any) -> bool:
 
 def label(value: Any) -> str:
     """Write a level as text; 7908.0 is "7908"."""
+    if isinstance(value, str):  # first, as a million serial numbers come this way
+        return str(value).strip()
     if isinstance(value, float | np.floating):
         return (
             f"{value:.0f}" if value.is_integer() and abs(float(value)) < 2**53 else f"{value:.15g}"
