@@ -263,7 +263,7 @@ class Contrast(Result):
             text = f"at {view.conditions(document['where'])}, {text}"
         few = [k for k, row in document["fits"].items() if row.get("failures", 3) <= 2]
         return text + (
-            f"; with so few failures, the prior decides much for {listing(few)}" * bool(few)
+            f"; with so few failures, the prior decides much for {listing(few)}" if few else ""
         )
 
 

@@ -114,7 +114,7 @@ class Regression(Assembled):
         part = self._build({})
         assert isinstance(part, Anchored)
         groups = part.setting.predictor.groups if part.setting.predictor else ()
-        valid = [INTERCEPT, *["coef"] * bool(part.coef.keys), *part.coef.keys, self.stem]
+        valid = [INTERCEPT, *(["coef", *part.coef.keys] if part.coef.keys else []), self.stem]
         valid += [name for group in groups for name in (pooling.SPREAD, f"spread[{group}]")]
         found = {}
         for typed, prior in priors.items():
@@ -256,7 +256,7 @@ class Regression(Assembled):
 
     def likelihood_lines(self) -> list[str]:
         """The equations below the priors."""
-        terms = [INTERCEPT, *[f"coef · ({self.formula})"] * bool(self.part.coef.keys)]
+        terms = [INTERCEPT, f"coef · ({self.formula})"] if self.part.coef.keys else [INTERCEPT]
         linear = " + ".join(terms + [f"effect[{name}]" for name in self.group])
         likelihood = self.whole.likelihood.format(i="")
         return [*self.assembly.equations(), f"{self.stem} = {linear}", likelihood]

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayesrel._errors import InputError, NoAnswerError
-from bayesrel._input import Array, Origin, figure
+from bayesrel._input import Array, figure
 from bayesrel.distributions import families
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.quantities import KnownMoments, Population, Reliability, Times, Where
@@ -30,16 +30,15 @@ from bayesrel.lifetime import (
     modes,
     quantities,
     shipments,
+    storage,
     thresholds,
     wording,
 )
 from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.quantities import Question
-from bayesrel.lifetime.steps import Steps
 from bayesrel.modelling import identification, pooling, stresses
 from bayesrel.modelling.assembled import Assembled
-from bayesrel.modelling.exposure import Exposure
 from bayesrel.modelling.parts import form as forms
 from bayesrel.modelling.parts.family import HAZARD, FamilyPart
 from bayesrel.modelling.parts.several import Pair
@@ -53,8 +52,6 @@ from bayesrel.modelling.versus import compared
 from bayesrel.priors import Prior, fixed
 from bayesrel.priors._catalogue import parse_all
 from bayesrel.priors._kinds import Fixed
-
-_COLUMNS = ("lower", "upper", "entry", "count", "end")
 
 
 class LifeDefinition(Assembled):
@@ -426,50 +423,12 @@ class LifeDefinition(Assembled):
         return subset(data, row, **columns, covariates=covariates)
 
     def state(self) -> State:
-        data = self.data
-        spec = {
-            **vars(self.choices),
-            "priors": {name: str(prior) for name, prior in self.priors.items()},
-            "given": list(self.given),
-            "covariates": list(data.covariates),
-            **data.origin.stored(),
-        }
-        arrays = {name: getattr(data, name) for name in _COLUMNS}
-        if self.rows.cutoff is not None:
-            arrays["cutoff"] = data.cutoff
-        if data.names is not None:
-            arrays["names"] = data.names
-        if data.steps is not None:
-            spec["steps"] = list(data.steps.values)
-            arrays |= {"step_row": data.steps.row, "step_start": data.steps.start}
-            arrays |= {f"step_{i}": x for i, x in enumerate(data.steps.values.values())}
-        return spec, arrays | {f"covariate_{i}": x for i, x in enumerate(data.covariates.values())}
+        spec, arrays = storage.packed(self.data, self.choices)
+        priors = {name: str(prior) for name, prior in self.priors.items()}
+        return spec | {"priors": priors, "given": list(self.given)}, arrays
 
     @classmethod
     def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        def named(key: str, stem: str) -> dict[str, Array]:
-            return {name: arrays[f"{stem}_{i}"] for i, name in enumerate(spec[key])}
-
-        steps = None
-        if "steps" in spec:
-            steps = Steps(arrays["step_row"], arrays["step_start"], named("steps", "step"))
-        data = LifetimeData(
-            **{name: arrays.get(name) for name in (*_COLUMNS, "cutoff", "names")},
-            covariates=named("covariates", "covariate"),
-            steps=steps,
-            _origin=Origin.restored(spec),
-        )
-        choices = Choices(
-            spec["family"],
-            spec["formula"],
-            tuple(spec["group"]),
-            spec["reference_time"],
-            spec.get("mode"),
-            tuple(spec.get("modes", ())),
-            spec.get("shape_formula"),
-            tuple(map(tuple, spec.get("centres", Choices.centres))),
-            Exposure.restored(spec["exposure"]) if spec.get("exposure") else None,
-        )
-        found = cls(data, choices, spec["priors"])
+        found = cls(*storage.unpacked(spec, arrays), spec["priors"])
         found.given = {name: found.priors.get(name) for name in spec["given"]}
         return found

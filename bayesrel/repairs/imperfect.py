@@ -173,7 +173,7 @@ class ImperfectRepairs(OfRepairs, Assembled):
         if TYPICAL in self.priors:
             watch = figure(self.options["typical"][0])
             found.append(f"{TYPICAL} ≈ the repairs of a system that is watched for {watch}")
-        return found + ["at an overhaul, v ← 0"] * bool(self.data.overhauls)
+        return [*found, "at an overhaul, v ← 0"] if self.data.overhauls else found
 
     def settings(self) -> dict[str, Any]:
         names = ("process", "repair", "formula", "group", "reference_time")

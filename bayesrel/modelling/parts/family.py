@@ -80,7 +80,7 @@ class FamilyPart(Part):
         terms = (predictor.design.terms, predictor.shape_design.terms) if predictor else ((), ())
         self.coef = Coefficients("coef", terms[0], setting.mode)
         self.shape_coef = Coefficients(
-            "shape_coef", terms[1] * bool(family.shape_name), setting.mode
+            "shape_coef", terms[1] if family.shape_name else (), setting.mode
         )
         self.location = self.key("log_scale" if family.location_name == "scale" else "mu")
         self.place = self._placed_by_priors()

@@ -91,7 +91,7 @@ def response(
         stated = ", ".join(f"{key} = {label(value)}" for key, value in others.items())
         remarks.append(f"The fit is for {stated}; the points are for all the data.")
     remarks += ["The fit is for a new level of the group."] * (-1 in use.levels)
-    remarks += [f"Extrapolation: {use.remark}."] * bool(use.remark)
+    remarks += [f"Extrapolation: {use.remark}."] if use.remark else []
     _canvas.legend(ax)
     _canvas.remark(ax, remarks)
     return ax
