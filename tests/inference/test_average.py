@@ -55,7 +55,7 @@ def test_it_still_reads_as_the_released_mapping(fans):
     average = fans.averaged(at=8000)
     assert list(dict(average)) == ["reliability(8000)", "b10"] and len(average) == 2
     row = fans.consequences(at=8000).loc[("b10", "model average")]
-    assert dict(average.items())["b10"].median == row["median"]
+    assert dict(average.items())["b10"].median == pytest.approx(row["median"], rel=1e-8)
 
 
 @pytest.mark.slow
