@@ -32,6 +32,7 @@ _SLOW = (
     "defective",
     "weibull, modes",
 )
+_TO_SETTLE = 300
 _WRONG = "wrong on purpose: no truncation term"
 
 
@@ -41,11 +42,20 @@ def tables(quick: bool) -> list[Table]:
     sizes = {name: few if name.startswith(_SLOW) else usual for name, _ in models()} | {_WRONG: 300}
     found = dict(WORKERS.run(_calibrated, sizes.items()))
     results = {name: found[name, size] for name, size in sizes.items()}
+    # Among so many models, one may leave the band by chance. More replicates settle it: they
+    # include the first ones, and a true fault only shows more clearly.
+    doubted = [
+        (name, _TO_SETTLE)
+        for name, result in results.items()
+        if sizes[name] < _TO_SETTLE and result.checks[0].status != "pass"
+    ]
+    results |= {name: result for (name, _), result in WORKERS.run(_calibrated, doubted)}
     text = (
         f"{usual} replicates of each model by NUTS, under its default priors; {few} for the gamma, "
         "the normal, imperfect repair and those with several causes. "
         "1 means that the ranks stay inside the "
-        "simultaneous band, and 0 that they leave it, as those of the wrong model must."
+        "simultaneous band, and 0 that they leave it, as those of the wrong model must. "
+        f"A model that leaves it with fewer is run on to {_TO_SETTLE}."
     )
     rows = [row for name, result in results.items() for row in _rows(name, result)]
     figures = [partial(_ranks, name, result) for name, result in results.items()]
