@@ -34,7 +34,7 @@ class MaximumFit(Result):
 
     method = "mle"
     title = "Maximum likelihood"
-    _internal = "definition maximum frame document bounds_on title"
+    _internal = "definition maximum measure frame document bounds_on title"
 
     def __init__(self, model: Any) -> None:
         self.model, self.definition = model, model.definition
@@ -49,15 +49,15 @@ class MaximumFit(Result):
         return iter(self._named)
 
     def __getitem__(self, name: str) -> Estimate:
-        return self.maximum.estimate(self._measure(name))
+        return self.maximum.estimate(self.measure(name))
 
     def interval(self, name: str, ci_prob: float = 0.9) -> tuple[float, float]:
         """A quantity's likelihood-ratio interval. An end that the data leave open is its limit."""
-        return self.maximum.interval(self._measure(name), ci_prob)
+        return self.maximum.interval(self.measure(name), ci_prob)
 
     def lower_bound(self, name: str, confidence: float = 0.9) -> float:
         """A quantity's one-sided likelihood-ratio bound."""
-        return self.maximum.lower_bound(self._measure(name), confidence)
+        return self.maximum.lower_bound(self.measure(name), confidence)
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -180,7 +180,8 @@ class MaximumFit(Result):
     def _named(self) -> dict[str, Measure]:
         return {measure.name: measure for measure in self._measures()}
 
-    def _measure(self, name: str) -> Measure:
+    def measure(self, name: str) -> Measure:
+        """The quantity of that name."""
         return self._named.get(name) or self._find(str(name))
 
     def _verdicts(self, measures: Iterable[Measure]) -> list[Check]:
