@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ def tables(quick: bool) -> list[Table]:
         coverage(2 if quick else 100),
         accelerated(1 if quick else 60),
         alarms(2 if quick else 60),
+        forms(2 if quick else 50),
         skews(5 if quick else 200),
         conflicts(2 if quick else 100),
     ]
@@ -54,6 +56,8 @@ def _simulate(
     if fault == "skewed rates":
         rates = np.exp(rates - 1)
     values = rates * (case.end * (ages / case.end) ** 1.3 if fault == "curved" else ages)
+    if fault == "exponential":  # as a size that grows to 2.5 times its start
+        values = (2.5**values - 1) / 1.5
     if case.path == "wiener" or fault == "erratic wear":
         values = values + rng.normal(0, SIGMA["wiener"] * math.sqrt(ages[0]), shape).cumsum(axis=1)
     if case.path == "line" or fault == "reading noise":
@@ -203,6 +207,37 @@ def alarms(replicates: int) -> Table:
         "1.3. With no fault the check is designed to warn at most once in 100.",
         rows,
     )
+
+
+def finds_rival(case: Setting, fault: str, rng: np.random.Generator) -> tuple[bool, bool]:
+    """Whether `form` warns, and whether `predictive` does."""
+    ages, _, values = _simulate(case, rng, fault)
+    paths = _model(case, ages, values, fault).definition
+    with np.errstate(all="ignore"):
+        predictive, form = islice(paths.checks(rough.draws(paths)), 2)
+    return form.status == "warn", predictive.status == "warn"
+
+
+def forms(replicates: int) -> Table:
+    """How often wear that speeds up is found to fit as well, with a shorter B10."""
+    rows = []
+    designs = [(k, end, x) for k in SIGMA for end in (0.3, 0.6) for x in ("none", "exponential")]
+    for number, (path, end, fault) in enumerate(designs):
+        case, rng = Setting(path, 10, 0.2, end, 10), np.random.default_rng([6, number])
+        share, misfit = np.mean([finds_rival(case, fault, rng) for _ in range(replicates)], 0)
+        name = f"{path}, {'straight' if fault == 'none' else fault} wear to {end:.0%} of life"
+        if fault == "none":
+            known = path == "wiener" and end < 0.5
+            rows.append(Row.share(name, share, replicates, at_most=UNLIKELY, known=known))
+        else:
+            rows.append(Row.share(name, share, replicates, at_least=POWER))
+            rows.append(Row(f"{name}: predictive warns", None, misfit, 0))
+    text = (
+        f"{replicates} samples of 10 units with 10 readings each. The exponential wear ends life "
+        "at 2.5 times its first pace, so that a line through 30% of life gives a B10 1.4 times too "
+        "long. On straight wear a warning is a false alarm, though the readings cannot tell."
+    )
+    return Table("Degradation: warnings of a rival form", text, rows)
 
 
 def finds_skew(case: Setting, fault: str, rng: np.random.Generator) -> bool:

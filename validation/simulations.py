@@ -24,6 +24,9 @@ FAMILIES = ("weibull", "lognormal", "loglogistic", "exponential")
 _SLOW = (
     "repairs, kijima",
     "repairs, formula",
+    "degradation, formula",
+    "degradation, lognormal",
+    "degradation, destructive",
     "gamma",
     "normal",
     "mixture",
@@ -52,7 +55,7 @@ def tables(quick: bool) -> list[Table]:
     results |= {name: result for (name, _), result in WORKERS.run(_calibrated, doubted)}
     text = (
         f"{usual} replicates of each model by NUTS, under its default priors; {few} for the gamma, "
-        "the normal, imperfect repair and those with several causes. "
+        "the normal, imperfect repair, accelerated wear and those with several causes. "
         "1 means that the ranks stay inside the "
         "simultaneous band, and 0 that they leave it, as those of the wrong model must. "
         f"A model that leaves it with fewer is run on to {_TO_SETTLE}."
@@ -119,6 +122,25 @@ def _models() -> Iterator[tuple[str, Any]]:
         br.DegradationModel(wear, 5, start=1, transform="log", priors={"spread": "fixed(0)"}),
     )
     yield "degradation, line, start estimated", br.DegradationModel(wear, 5, path="line")
+    loaded = br.degradation.DegradationData(
+        wear.unit, wear.time, wear.value, covariates={"load": wear.unit % 3 + 1.0}
+    )
+    mild = {"coef": "normal(0,0.3)", "time_power": "between(0.5,1.5)"}
+    yield (
+        "degradation, formula and free power",
+        br.DegradationModel(loaded, 5, start=1, formula="load", time_power="free", priors=mild),
+    )
+    yield (
+        "degradation, lognormal rates",
+        br.DegradationModel(wear, 5, start=1, path="line", rates="lognormal", time_power=0.5),
+    )
+    once = br.degradation.DegradationData(
+        np.arange(24), ages, wear.value, covariates={"load": wear.unit % 3 + 1.0}
+    )
+    yield (
+        "degradation, destructive, formula",
+        br.DegradationModel(once, 5, path="line", formula="load", priors={"coef": mild["coef"]}),
+    )
     valves, few = (
         br.read_repairs(br.example("valve_seats")).take(slice(12)),
         {"expected": "lognormal(1,1)"},

@@ -11,11 +11,21 @@ from bayesrel._input import Array
 from bayesrel.distributions.quantities import Where
 from bayesrel.inference.laws import Variables
 from bayesrel.repairs import simulated
+from bayesrel.repairs.data import RepairData
 from bayesrel.repairs.definition import Repairs
 from bayesrel.repairs.imperfect import ImperfectRepairs
 
 REACH = 4  # the longest interval that is tried, in reference times
 _LEAST_SAVING = 0.01
+
+
+def present_interval(data: RepairData) -> float | None:
+    """The median time from new, or from an overhaul, to the next overhaul in the records."""
+    order = np.lexsort([data.overhaul_time, data.overhaul_system])
+    system, time = data.overhaul_system[order], data.overhaul_time[order]
+    before = np.where(np.diff(system, prepend=-1) > 0, 0, np.roll(time, 1))
+    cycles = (time - before)[(before >= data.entry[system]) & (time > before)]
+    return float(np.median(cycles)) if cycles.size else None
 
 
 class OverhaulCosts:

@@ -14,7 +14,7 @@ from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, figure
 from bayesrel.decisions.base import from_draws, require_life
 from bayesrel.decisions.costs import LEAST_SAVING, MEDIAN_LIVES, Costs
-from bayesrel.decisions.overhauling import REACH, OverhaulCosts
+from bayesrel.decisions.overhauling import REACH, OverhaulCosts, present_interval
 from bayesrel.distributions.posterior import LifePosterior, an_age
 from bayesrel.distributions.quantities import Where, where_field
 from bayesrel.inference import view
@@ -290,6 +290,20 @@ class Overhaul(Replacement):
         self.prob_better = float(self._beats(self._rates).mean())
         self.expected_saving = self._saving(self._rates) if age else 0.0
 
+    def to_dict(self, ci_prob: float = 0.9) -> dict[str, Any]:
+        """As for a replacement. ``present`` sets the interval against that in the records."""
+        found, now = super().to_dict(ci_prob), present_interval(self.fit.definition.data)
+        if now is None or self.replacement_age is None or now > self.longest:
+            return found
+        rates = self.costs.at(now)[:, 0]
+        present = {
+            "interval": now,
+            "expected_cost": rates.mean(),
+            "expected_saving": 1 - self._rates.mean() / rates.mean(),
+            "prob_better": (self._rates < rates).mean(),
+        }
+        return found | plain({"present": present})
+
     @property
     def central_age(self) -> float:
         return float(self.replacement_age or self.fit.definition.age)
@@ -324,21 +338,25 @@ class Overhaul(Replacement):
             "Costs are long-run averages, without discounting. An overhaul is taken to make a "
             "system new, and the failure cost is that of one repair. run_to_failure_cost_rate is "
             f"what repairs cost once a system has run for {figure(self.costs.until)} with no "
-            "overhaul; under wear-out it rises further."
+            "overhaul; under wear-out it rises further. The tables' savings are against that."
         )
 
     def _sentence(self, document: Document) -> str:
         if self.replacement_age is None:
             longest = view.with_unit(figure(REACH * self.fit.definition.age, 3), document)
             return f"do not overhaul, since no interval up to {longest} is expected to save money"
-        every, until = (
+        rival = document.get("present", document)
+        every, other = (
             view.with_unit(figure(float(f"{x:.3g}")), document)
-            for x in (self.replacement_age, self.costs.until)
+            for x in (self.replacement_age, rival.get("interval", self.costs.until))
         )
+        than = f"repairs do after {other} without one{view.extrapolated(document, 'saving')}"
+        if "present" in document:
+            beyond = view.extrapolated(document, "cost_rate")
+            than = f"every {other}, the median interval in the records{beyond}"
         return (
-            f"overhaul every {every}: that is expected to cost {_share(self.expected_saving)} less "
-            f"than repairs do after {until} without one{view.extrapolated(document, 'saving')}, "
-            f"and is cheaper with probability {_share(self.prob_better)}"
+            f"overhaul every {every}: that is expected to cost {_share(rival['expected_saving'])} "
+            f"less than {than}, and is cheaper with probability {_share(rival['prob_better'])}"
         )
 
 

@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, figure
 from bayesrel.distributions.clocked import Clocked
 from bayesrel.distributions.life import Life
-from bayesrel.distributions.quantities import Where
 from bayesrel.inference.parameters import Parameter
 from bayesrel.modelling import formula as formulas
 from bayesrel.modelling.parts.family import Coefficients
-from bayesrel.modelling.predictor import PLAIN, Condition, Covariates, Predictor
+from bayesrel.modelling.predictor import Conditioned, Covariates, Predictor
 
 FREE = "free"
 _COEF_SD = 3.0  # for a change of level, or of one standard deviation
@@ -54,7 +52,7 @@ class _Worn(Clocked):
         return np.where(self.base.log_mean() < np.inf, super().log_mean(), np.inf)
 
 
-class Pace:
+class Pace(Conditioned):
     """The options `formula`, `covariates`, `time_power` and `reference_time` of some paths.
 
     Attributes
@@ -86,19 +84,6 @@ class Pace:
             yield Parameter("time_power", "positive", "lognormal(0,0.7)")
         if self.predictor:
             yield from self.coef.parameters(_COEF_SD * self.predictor.design.widths)
-
-    @property
-    def typical(self) -> Condition:
-        """The mean of the covariates."""
-        return self.predictor.typical if self.predictor else PLAIN
-
-    def condition(self, where: Where) -> Condition:
-        """The unit that `where` describes."""
-        if self.predictor is not None:
-            return self.predictor.condition(where)
-        if where:
-            raise InputError("This model has no conditions, so leave out where or give a formula.")
-        return PLAIN
 
     def power(self, p: Mapping[str, Any]) -> Any:
         """The power of time, stated or among the parameters `p`."""

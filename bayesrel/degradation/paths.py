@@ -13,7 +13,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array, Origin, figure
-from bayesrel.degradation import checks, guess, rough, story
+from bayesrel.degradation import checks, guess, rival, rough, story
 from bayesrel.degradation.checks import Forecast
 from bayesrel.degradation.lives import (
     Crossing,
@@ -304,6 +304,7 @@ class Paths(Definition):
             yield checks.destructive(course, steps, m, fitted)
         else:
             yield checks.predictive(course, steps, m, part.back_test)
+        yield rival.form(part, draws)
         if not (self.one_drift or self.lognormal):
             yield checks.skew(steps, m, self.sign)
         starts = self.first_levels if self.own_starts else np.array([self.start])

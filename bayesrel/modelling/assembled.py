@@ -13,7 +13,6 @@ from bayesrel import _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, listing
 from bayesrel.distributions.life import Life
-from bayesrel.distributions.quantities import Where
 from bayesrel.inference import maximum, offers, whitening
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.exact.answer import Exact
@@ -27,7 +26,7 @@ from bayesrel.modelling.assembly import Assembly
 from bayesrel.modelling.parts.base import Part, storable
 from bayesrel.modelling.parts.family import MEAN, FamilyPart, numbered
 from bayesrel.modelling.pooling import SPREAD
-from bayesrel.modelling.predictor import PLAIN, Condition
+from bayesrel.modelling.predictor import Condition, Conditioned
 from bayesrel.modelling.schemes.base import Scheme
 from bayesrel.modelling.search import Search
 from bayesrel.modelling.shortcuts.one_family import OneFamily
@@ -38,7 +37,7 @@ from bayesrel.priors._kinds import Fixed
 Build = Callable[[Mapping[str, Prior]], Part]  # from the user's priors, which place the families
 
 
-class Assembled(Definition):
+class Assembled(Conditioned, Definition):
     """A part gives each unit a life, its predictor moves that life, and a scheme observes it.
 
     A subject adds its data, its quantities, its checks and its words.
@@ -103,19 +102,6 @@ class Assembled(Definition):
     def lives(self, variables: Variables, cells: Any) -> Life:
         """The life in each draw (by row) and each of `cells` (by column, if there are any)."""
         return self.assembly.lives(variables, cells)
-
-    @property
-    def typical(self) -> Condition:
-        """The mean of the covariates, at a typical level."""
-        return self.predictor.typical if self.predictor else PLAIN
-
-    def condition(self, where: Where) -> Condition:
-        """The unit that `where` describes."""
-        if self.predictor is not None:
-            return self.predictor.condition(where)
-        if where:
-            raise InputError("where needs a formula or a group; this model has no covariates.")
-        return PLAIN
 
     def estimates(
         self,

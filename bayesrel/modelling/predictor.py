@@ -94,6 +94,25 @@ class Condition(NamedTuple):
 PLAIN = Condition(np.zeros(0))
 
 
+class Conditioned:
+    """The units that a model can be asked about, whether or not it has a `predictor`."""
+
+    predictor: Predictor | None
+
+    @property
+    def typical(self) -> Condition:
+        """The mean of the covariates, at a typical level."""
+        return self.predictor.typical if self.predictor else PLAIN
+
+    def condition(self, where: Where) -> Condition:
+        """The unit that `where` describes."""
+        if self.predictor is not None:
+            return self.predictor.condition(where)
+        if where:
+            raise InputError("where needs a formula or a group; this model has no covariates.")
+        return PLAIN
+
+
 class Predictor:
     """Formulas and groupings, evaluated on some records. `centres` are as for a `Design`.
 

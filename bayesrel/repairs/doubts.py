@@ -50,7 +50,11 @@ def _gaps(table: Table, rows: _Rows) -> Iterator[str]:
 def _judge(
     table: Table, column: Column, cells: Array, values: Array | None, rows: _Rows
 ) -> Iterator[str]:
-    if not status.PLANNED.isdisjoint(cells[rows.repair]):
+    # Once a status has told the kinds of work apart, only a plain word is worth a doubt.
+    unsorted = not table.options.get("failed_code") and rows.repair[cells != ""].all()
+    if not status.PLANNED.isdisjoint(cells[rows.repair]) or (
+        unsorted and status.may_mark_planned(column) and not _is_steady(cells, rows)
+    ):
         yield (
             f"it marks planned work, which is no repair, give {flag('event', column)} and list the "
             "codes of repairs in --failed-code"
@@ -60,13 +64,17 @@ def _judge(
             yield f"{suspicion}, give {flag(role, column)}"
 
 
+def _is_steady(cells: Array, rows: _Rows) -> bool:
+    """Whether a column describes the system, and not the single repair."""
+    system = rows.system.tolist()
+    return len(set(zip(system, cells, strict=True))) == len(set(system))
+
+
 def _roles(
     table: Table, column: Column, cells: Array, values: Array | None, rows: _Rows
 ) -> Iterator[tuple[str, str]]:
     """The roles that a column might have, the likeliest first."""
-    system, time, found = rows.system.tolist(), rows.time, set(cells)
-    # Whether it describes the system, and not the single repair.
-    steady = len(set(zip(system, cells, strict=True))) == len(set(system))
+    time, found, steady = rows.time, set(cells), _is_steady(cells, rows)
     if "date" in table.roles and dates.holds_dates(column):
         if steady:
             yield "installed", "it is when each system entered service"

@@ -58,11 +58,9 @@ VOCABULARY = {
     "installed": headings.CALENDAR["installed"],
     "removed": headings.CALENDAR["removed"],
 }
+_FAULTS = status.CORRECTIVE | names("repair, repaired, failure, failed, fail, fault")
 _WORDS = {
-    Kind.REPAIR: names(
-        """1, f, r, repair, repaired, failure, failed, fail, fault, breakdown, corrective, cm,
-        corrective maintenance, replacement, replaced, event"""
-    ),
+    Kind.REPAIR: _FAULTS | names("1, f, r, replacement, replaced, event"),
     Kind.END: names(
         """0, e, s, c, end, ended, end of observation, end of test, end of study, censored,
         suspended, suspension, running, in service, last seen"""
@@ -290,14 +288,12 @@ def _assign(table: Table, overhaul_code: str | None) -> bool:
         and ("lower" in table.roles or found - {"0", "1"})
     ]
     if not table.given.keys() & {"event", "censored"}:
+        table.offer("event", _kinds_of_work(table, overhaul_code))
         table.assign("event", VOCABULARY["event"], counting)
         if "event" not in table.roles:
             table.assign("censored", VOCABULARY["censored"])
     if not any(role in table.roles or role in table.given for role in ("event", "censored")):
         telling = [c for c in table.spare() if _tells_repairs(status.codes(c))]
-        if overhaul_code is not None and not telling:
-            words = {status.code(word.strip()) for word in str(overhaul_code).split(",")}
-            telling = [c for c in table.spare() if not words.isdisjoint(status.codes(c))]
         if len(telling) == 1:
             table.roles["event"] = telling[0]
     table.assign("count", VOCABULARY["count"], [c for c in table.spare() if hints.measured(c)])
@@ -307,6 +303,28 @@ def _assign(table: Table, overhaul_code: str | None) -> bool:
     if not dated and len(units := {header.scaled_unit(c.header) for c in ages} - {None}) > 1:
         raise table.error(f"the ages are in {listing(sorted(map(str, units)))}. Use one unit.")
     return dated
+
+
+def _kinds_of_work(table: Table, overhaul_code: str | None) -> Column | None:
+    """The one column with the user's codes, or else with both corrective and planned work.
+
+    It outranks a header: in a list of work orders, "Status" says whether the order is closed.
+    """
+    given = f"{table.options.get('failed_code') or ''},{overhaul_code or ''}"
+    listed = {status.code(word.strip()) for word in given.split(",")} - {""}
+    found = []
+    for column in table.spare():
+        codes = status.codes(column)
+        if not hints.kind_of_work(column):  # a bare number or letter could be anything
+            codes = {word for word in codes if len(word) > 1 and not word.isdigit()}
+        both = codes & _FAULTS and codes & status.PLANNED
+        if len(codes) <= 50 and (codes & listed if listed else both):
+            found.append(column)
+    named = table.matching({"event", *VOCABULARY["event"], "censored", *VOCABULARY["censored"]})
+    if listed and any(listed & status.codes(c) or status.is_coded(c) for c in named):
+        return None
+    found = [c for c in found if hints.kind_of_work(c)] or found
+    return found[0] if len(found) == 1 else None
 
 
 def _tells_repairs(found: set[str]) -> bool:
@@ -337,17 +355,22 @@ def _kinds(table: Table, overhaul_code: str | None) -> Array:
         if overhaul_code is not None or table.options.get("failed_code"):
             option = "--failed-code" if overhaul_code is None else "--overhaul-code"
             raise table.lacks("event", f"the status that {option} refers to")
+        if "count" not in table.roles:
+            table.note("No column says what kind of work a row is, so each counts as a repair.")
         return np.full(table.size, Kind.UNSTATED)
     table.require_calculated(column)
     found = {status.code(cell) for cell in column.distinct(_MOST_CODES)}
     overhauls: set[str] = set()
+    only_work = table.register and table.options.get("failed_code")  # the register has the ends
     if overhaul_code is not None:
         overhauls = _listed(table, column, found, "--overhaul-code", overhaul_code)
         if "censored" in table.roles:
             raise table.error(
                 "overhauls need a column of events. Give --column event=HEADER.", column
             )
-    elif "censored" in table.roles or (status.is_coded(column) and not _has_own_words(found)):
+    elif "censored" in table.roles or (
+        status.is_coded(column) and not (_has_own_words(found) or only_work)
+    ):
         return np.where(status.read(table), Kind.REPAIR, Kind.END)  # type: ignore[arg-type]
     meanings = {word: kind for kind, words in _WORDS.items() for word in words & found}
     if given := table.options.get("failed_code"):
@@ -357,7 +380,8 @@ def _kinds(table: Table, overhaul_code: str | None) -> Array:
         meanings = {word: kind for word, kind in meanings.items() if kind != Kind.REPAIR}
         # Beside one other number or letter, as in 1 and 2, that one marks the ends.
         ends = len(found) == 2 and all(len(word) <= 2 for word in found - status.PLANNED - listed)
-        other = Kind.END if ends and found.isdisjoint(status.PLANNED) else Kind.OTHER
+        ends = ends and not only_work and found.isdisjoint(status.PLANNED)
+        other = Kind.END if ends else Kind.OTHER
         meanings = dict.fromkeys(found - {""}, other) | meanings
         meanings |= dict.fromkeys(listed & found, Kind.REPAIR)
     meanings |= dict.fromkeys(overhauls, Kind.OVERHAUL)
@@ -377,10 +401,16 @@ def _kinds(table: Table, overhaul_code: str | None) -> Array:
             column,
             index,
         )
-    if meanings.get("overhaul") == Kind.OTHER and overhaul_code is None:
+    left_out = {word for word in meanings if meanings[word] == Kind.OTHER}
+    if overhaul_code is None and (words := sorted(left_out & status.OVERHAULS)):
         table.doubts.append(
-            f'In {quote(column.header)}, "overhaul" is taken to change nothing. If it makes a '
-            "system new, give --overhaul-code overhaul."
+            f"In {quote(column.header)}, {quote(words[0])} is taken to change nothing. If it makes "
+            f"a system new, give --overhaul-code {','.join(words)}."
+        )
+    if words := sorted(left_out & _FAULTS):
+        table.doubts.append(
+            f"In {quote(column.header)}, {quote(words[0])} is not counted. If it follows a "
+            "failure, add it to --failed-code."
         )
     said = [
         f"{listing(words, 8)} {histories.MEANINGS[each]}"

@@ -52,6 +52,11 @@ ageing = Hint(
 living = Hint(r"li[fv]e\w* ttf tbf between to_fail\w* surviv\w+")
 downtime = Hint(r"down\w* outage labou?r cost price spent wait\w* ttr mttr to_repair")
 beginning = Hint(r"install\w* commission\w* in_service sold sales? purchas\w+ deliver\w+ acquired")
+paperwork = Hint(r"(work_?)?orders? wo(num|no)? tickets? notifications? jobs? no nr num number")
+kind_of_work = Hint(
+    r"""(un)?planned (un)?scheduled prevent\w+ corrective activity type category class kind
+    (work|wo|order|job|task|maint\w*)_?(type|class|code)"""
+)
 repairing = Hint(r"repair\w* replace\w+ breakdowns?")
 reading = Hint(r"values? readings? measure\w* wear degradation crack_(length|size|depth)")
 heat = Hint(r"temp\w* celsius kelvin deg_?[ck]")

@@ -259,6 +259,7 @@ def _readings(survey: Survey, paths: Paths, unit: Column | None) -> Column | Non
         if (hints.reading(column) and not hints.ageing(column)) or column is survey.find(["value"]):
             return column
         other = hints.counts(column) or hints.downtime(column) or hints.cumulative(column)
+        other = other or (hints.paperwork(column) and is_whole(column))
         if not (other or hints.ageing(column) or hints.entry(column) or hints.failing(column)):
             drifts[column] = abs(paths.drift(values))
             taken = taken or (None if is_whole(column) else column)

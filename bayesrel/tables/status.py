@@ -49,9 +49,14 @@ _WITHDRAWN = names("removed, retired, withdrawn, decommissioned")
 # Beside a word for a unit in use, these mean that it no longer is.
 _SUSPENDED = names("s, susp, suspended, suspension, censored")
 _IN_USE = _IN_SERVICE | names("run, working, alive, ok, good")
-PLANNED = names(
-    """pm, preventive, preventative, planned, scheduled, inspection, service, overhaul,
-    preventive maintenance"""
+OVERHAULS = names("overhaul, overhauled, oh, rebuild, rebuilt, refurbishment")
+PLANNED = OVERHAULS - {"oh"} | names(
+    """pm, pdm, ppm, preventive, preventative, predictive, planned, scheduled, routine, inspection,
+    service, lubrication, calibration, preventive maintenance"""
+)
+CORRECTIVE = names(
+    """cm, em, corrective, corrective maintenance, breakdown, emergency, unplanned, unscheduled,
+    reactive"""
 )
 _YES, _NO = names("1, true, yes, y, t"), names("0, false, no, n, f")
 _HINT = re.compile(
@@ -129,6 +134,15 @@ def tells_failures(column: Column) -> bool:
     found = codes(column)
     telling = any(len(word) > 4 for word in found) or found == {"f", "s"}
     return telling and _is_worded(found) and not found.isdisjoint(_FAILED)
+
+
+def may_mark_planned(column: Column) -> bool:
+    """Say whether a log's column may tell planned work from failures, by its words or header."""
+    found = {code(cell) for cell in column.distinct(_MOST_CODES)}
+    words = {word for text in found for word in re.findall("[a-z]+", text)}
+    if column.head and hints.identity(column):
+        return False
+    return not words.isdisjoint(PLANNED) or (len(found) > 1 and hints.kind_of_work(column))
 
 
 def contradicts(column: Column, failed: Array) -> bool:

@@ -225,4 +225,5 @@ def _is_end(word: str) -> bool:
 
 def _tells(column: Column) -> bool:
     found = status.codes(column) if len(set(column.head[:40])) <= 12 else set()
-    return not found.isdisjoint({"repair", "repaired", "replaced", "replacement", "breakdown"})
+    words = {"repair", "repaired", "replaced", "replacement", *status.CORRECTIVE - {"cm", "em"}}
+    return not found.isdisjoint(words) or {"cm", "pm"} <= found

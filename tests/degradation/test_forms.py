@@ -194,3 +194,33 @@ def test_the_story_and_the_simulator_draw_lognormal_rates_on_the_clock():
         rates = (values / clock).reshape(-1, 5)
         assert np.ptp(rates, axis=1).max() < 1e-4
         assert stats.kstest(rates[:, 0], stats.lognorm(0.2, scale=1.5).cdf).pvalue > 1e-3
+
+
+def form_of(bend, end, noise, **options):
+    """Ten units whose size grows by the factor `bend` over a typical life of 1."""
+    rng, ages = np.random.default_rng(0), np.linspace(0, end, 11)[1:]
+    worn = rng.normal(1, 0.1, (10, 1)) * ages
+    value = (bend**worn - 1) / (bend - 1) if bend > 1 else worn
+    value = value + rng.normal(0, noise, value.shape)
+    data = br.degradation.DegradationData(
+        np.repeat(range(10), 10), np.tile(ages, 10), value.ravel()
+    )
+    paths = br.DegradationModel(data, 1, start=0, path="line", **options).definition
+    draws = rough.draws(paths)
+    b10 = np.median(paths.population().life(draws).age_at(np.log(-np.log([0.9]))))
+    return next(x for x in paths.checks(draws) if x.name == "form"), b10
+
+
+def test_exponential_wear_seen_early_is_shown_to_shorten_life():
+    check, b10 = form_of(3, 0.3, 0.005)
+    truth = 1 / (1 + 0.1 * stats.norm.ppf(0.9))
+    assert b10 > 1.4 * truth
+    assert check.status == "warn"
+    assert b10 * check.values["b10_ratio"] == pytest.approx(truth, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("end", "noise", "status"), [(0.3, 0.002, "pass"), (1.2, 0.05, "pass"), (0.05, 0.01, "warn")]
+)
+def test_straight_wear_passes_only_if_the_readings_rule_out_the_bend(end, noise, status):
+    assert form_of(1, end, noise)[0].status == status

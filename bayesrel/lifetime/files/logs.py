@@ -57,7 +57,7 @@ def registered(
             f"give {flag('event', column)} and list the codes of failures in --failed-code; if "
             f"not, give {flag('ignore', column)}."
             for column in table.spare()
-            if not status.PLANNED.isdisjoint(status.codes(column))
+            if status.may_mark_planned(column)
         ]
     table.refuse(columns[axis].codes < 0, columns[axis], timelines.MISSING)
     table.require_used({*columns, "serial", *status.VOCABULARY}, "a register and its log")
