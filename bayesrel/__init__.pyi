@@ -36,6 +36,7 @@ from .inference.studies.calibration import Calibration as Calibration
 from .inference.studies.calibration import calibrate as calibrate
 from .inference.studies.comparison import Comparison as Comparison
 from .inference.studies.comparison import compare as compare
+from .inference.studies.design_result import DesignStudy as DesignStudy
 from .lifetime.as_life import as_life as as_life
 from .lifetime.data import LifetimeData as LifetimeData
 from .lifetime.model import LifetimeModel as LifetimeModel

@@ -200,8 +200,8 @@ class Paths(Definition):
         own = [x.measure for x in self.parameters() if x.name not in self.pace.coef.keys]
         return [*found, *self.pace.coef.measures(), *own]
 
-    def vet(self, **query: Any) -> None:
-        self.asked(**query)
+    def measures_for(self, **query: Any) -> Sequence[Measure]:
+        return self.asked(**query)
 
     def pair(self, where: Where, versus: Where) -> Pair | None:
         """The conditions that are compared, if any."""

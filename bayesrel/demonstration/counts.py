@@ -123,9 +123,24 @@ class Counts(Definition):
                     "prior, such as between(lo,hi)."
                 )
         with np.errstate(all="ignore"):
-            truth = self.complete(self.draw_prior(rng), rng)
-            failures = self._failures_at(truth[self.score].ravel(), rng)
-        return self.with_data(replace(self.data, failures=failures, origin=Origin())), truth
+            return super().replicate(rng)
+
+    def simulated(self, truth: Variables, rng: np.random.Generator) -> Self:
+        failures = self._failures_at(truth[self.score].ravel(), rng)
+        return self.with_data(replace(self.data, failures=failures, origin=Origin()))
+
+    def points(self, variables: Variables) -> Array:
+        return variables[self.score].reshape(-1, len(self.data.effort))
+
+    def truth_at(self, point: Array, rng: np.random.Generator) -> Variables:
+        return self.complete({self.score: point[None] if self.dim else point}, rng)
+
+    def stated_priors(self) -> dict[str, Any]:
+        """Only a pooled default looks at the data."""
+        return dict(self.priors)
+
+    def refitted(self, data_of: Self, priors: Priors) -> Self:
+        return data_of
 
     def state(self) -> State:
         spec = {

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from bayesrel.demonstration import pooled_exact
 from bayesrel.demonstration.data import Tally
 from bayesrel.demonstration.outcomes import Outcome
 from bayesrel.inference import checks, offers
-from bayesrel.inference.definition import Columns
+from bayesrel.inference.definition import Columns, Definition
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, LOG, Measure, Variables
 from bayesrel.inference.parameters import Parameter, Priors
@@ -172,8 +172,23 @@ class Pool(Outcome):
 
     def draw_prior(self, rng: np.random.Generator, size: int = 1) -> Variables:
         x = self.shape.to_real(self.shape.quantile(rng.uniform(size=size)))
-        variables = self.family.variables(x, self.draw_location(rng, size))
+        return self._with_levels(x, self.draw_location(rng, size), rng)
+
+    def _with_levels(self, x: Array, location: Array, rng: np.random.Generator) -> Variables:
+        variables = self.family.variables(x, location)
         return variables | {self.score: self.replay(variables, rng)}
+
+    def points(self, variables: Variables) -> Array:
+        return np.column_stack([*self._unbounded(variables).values()])
+
+    def truth_at(self, point: Array, rng: np.random.Generator) -> Variables:
+        return self.complete(self._with_levels(point[:1], point[-1:], rng), rng)
+
+    def stated_priors(self) -> dict[str, Prior]:
+        return Definition.stated_priors(self)
+
+    def refitted(self, data_of: Self, priors: Priors) -> Self:
+        return type(self)(data_of.data, priors, **self.options)
 
     def replay(self, variables: Variables, rng: np.random.Generator) -> Array:
         """Every level afresh from the group."""

@@ -163,8 +163,8 @@ class Regression(Assembled):
     def quantities(self) -> Sequence[Measure]:
         return self.asked()
 
-    def vet(self, **query: Any) -> None:
-        self.asked(**query)
+    def measures_for(self, **query: Any) -> Sequence[Measure]:
+        return self.asked(**query)
 
     def classical_bounds(self, where: Where, confidence: float) -> Mapping[str, float | None]:
         """The exact frequentist bounds at `where`; None where there are none."""
@@ -271,8 +271,13 @@ class Regression(Assembled):
     # Comparison, calibration and storage.
 
     def with_data(self, data: Rows) -> Self:
-        group = next(iter(self.group), None)
-        return type(self)(data, self.formula, group, self.priors, **self.options)
+        return self._on(data, self.priors)
+
+    def refitted(self, data_of: Self, priors: Priors) -> Self:
+        return self._on(data_of.data, priors)
+
+    def _on(self, data: Rows, priors: Priors) -> Self:
+        return type(self)(data, self.formula, next(iter(self.group), None), priors, **self.options)
 
     def without(self, row: int) -> Self:
         found = self.with_data(self.data)  # the same anchors, and nothing computed yet

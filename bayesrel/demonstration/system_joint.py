@@ -159,10 +159,10 @@ class Joined(Components):
             )
         return type(self)(self.parts, replace(self.tests, effort=np.zeros(1), failures=np.zeros(1)))
 
-    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        parts, truth = self.parts.replicate(rng)
+    def simulated(self, truth: Variables, rng: np.random.Generator) -> Self:
+        parts = self.parts.simulated(truth, rng)
         failures = failed_trials(self.tests.effort, truth["logit_system"], rng)
-        return type(self)(parts, replace(self.tests, failures=failures)), truth
+        return type(self)(parts, replace(self.tests, failures=failures))
 
     def state(self) -> State:
         spec, arrays = self.parts.state()

@@ -66,6 +66,9 @@ class WholeSystem(OneReliability):
         own = self.parts.equations()[:-1] if self.bound.source == "posterior" else []
         return [*own, source, *super().equations()]
 
+    def design_notes(self) -> list[str]:
+        return ["Only the system's trials are repeated. Its parts' tests stay, as the prior."]
+
     def with_data(self, data: Tally) -> Self:
         return type(self)(data, self.parts, self.bound)
 

@@ -76,10 +76,22 @@ class FleetDefinition(Definition):
         scale = np.log(variables["sigma"][:, None] * math.sqrt(2 * math.pi))
         return -0.5 * self._standardised(variables, rows) ** 2 - scale - self.layout.logs[rows]
 
-    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        truth = self.draw_prior(rng)
+    def simulated(self, truth: Variables, rng: np.random.Generator) -> Self:
         values = rng.lognormal(self._log_medians(truth, slice(None))[0], truth["sigma"])
-        return self._with(values, slice(None)), self.complete(truth, rng)
+        return self._with(values, slice(None))
+
+    def points(self, variables: Variables) -> Array:
+        logs = (np.log(variables[name]) for name in ("sigma", "spread"))
+        return np.column_stack([variables["intercept"], *logs])
+
+    def truth_at(self, point: Array, rng: np.random.Generator) -> Variables:
+        spread = np.exp(point[None, 2:])
+        truth = {"intercept": point[:1], "sigma": np.exp(point[1:2]), "spread": spread}
+        effect = rng.normal(0, spread[:, self.layout.attribute_of_level])
+        return self.complete(truth | {"effect": effect}, rng)
+
+    def refitted(self, data_of: Self, priors: Priors) -> Self:
+        return type(self)(data_of.data, self.layout.attributes, priors, self._bands)
 
     def quantities(self) -> Sequence[Measure]:
         layout = self.layout
@@ -169,8 +181,11 @@ class FleetDefinition(Definition):
 
     # Checks, plots and words.
 
-    def vet(self, **query: Any) -> None:
-        quantities.prediction(self.layout, query.get("where"), "value")
+    def measures_for(self, **query: Any) -> Sequence[Measure]:
+        asked = [
+            quantities.prediction(self.layout, query.get("where"), x) for x in quantities.KINDS
+        ]
+        return [*asked, *self.quantities()[len(asked) :]]
 
     def probes(self) -> Sequence[Measure]:
         layout = self.layout

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesrel._errors import NoAnswerError
+from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, Origin
 from bayesrel.inference import sampling, view, whitening
 from bayesrel.inference.exact import general, peak
@@ -20,6 +20,8 @@ from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.parameters import Parameter, Priors, Space, bind
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Chains, Program, Settings, Tensors
+from bayesrel.priors import Prior
+from bayesrel.priors._kinds import Fixed
 
 Columns = Mapping[str, Any]  # a number, or an array with one value for each independent unit
 State = tuple[dict[str, Any], dict[str, Array]]
@@ -96,6 +98,11 @@ class Definition:
 
     def vet(self, **query: Any) -> None:
         """Refuse, before a long fit, arguments that the fit's `to_dict` would refuse after it."""
+        self.measures_for(**query)
+
+    def measures_for(self, **query: Any) -> Sequence[Measure]:
+        """The `quantities` for some arguments of the fit's `to_dict`, such as `at` and `where`."""
+        return self.quantities()
 
     def notes(self) -> Iterable[str]:
         """What a reader must know about the data and the priors."""
@@ -281,10 +288,13 @@ class Definition:
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         """The model for data drawn from its priors, and the variables that gave them."""
-        truth = self.draw_prior(rng)
-        new = self.simulate(self.data, {name: float(x[0]) for name, x in truth.items()}, rng)
-        other = self.with_data({**self.data, **new})
-        return other, other.complete(truth, rng)
+        truth = self.complete(self.draw_prior(rng), rng)
+        return self.simulated(truth, rng), truth
+
+    def simulated(self, truth: Variables, rng: np.random.Generator) -> Self:
+        """The same model and priors, on data drawn under one value of every variable."""
+        new = self.simulate(self.data, {name: float(truth[name][0]) for name in self.priors}, rng)
+        return self.with_data({**self.data, **new})
 
     def state(self) -> State:
         """JSON and arrays from which `restore` rebuilds the model."""
@@ -300,6 +310,43 @@ class Definition:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.restore, self.state()
+
+    # Derived: a design study, which repeats the data's design under one truth.
+
+    def points(self, variables: Variables) -> Array:
+        """The free parameters, unbounded, of shape (draws, parameters). Levels are left out."""
+        return np.column_stack([self.unbounded(name, variables) for name in self.free()])
+
+    def truth_at(self, point: Array, rng: np.random.Generator) -> Variables:
+        """Every variable at one of the `points`, with any levels drawn afresh."""
+        return self.complete(self.space.variables(point[None]), rng)
+
+    def central(self, draws: Variables) -> Array:
+        """The point that stands for a posterior."""
+        return np.median(self.points(draws), axis=0)
+
+    def as_design(self, family: str | None = None) -> Self:
+        """The model whose design is repeated; or that of another family, with default priors."""
+        if family is not None:
+            raise InputError("Only life data can be drawn from another family.")
+        return self
+
+    def repeated(self, truth: Variables, rng: np.random.Generator) -> Self:
+        """`simulated`, with any rule for stopping that the likelihood can ignore."""
+        return self.simulated(truth, rng)
+
+    def design_notes(self) -> Iterable[str]:
+        """What `repeated` assumes."""
+        return ["Each replicate has the same units as the data, observed in the same way."]
+
+    def stated_priors(self) -> dict[str, Prior]:
+        """The priors that are the user's own."""
+        own = self.own_priors()
+        return {k: p for k, p in self.priors.items() if k in own or isinstance(p, Fixed)}
+
+    def refitted(self, data_of: Self, priors: Priors) -> Self:
+        """The model as its user would state it for another's data: all defaults are made anew."""
+        return type(self)(data_of.data, priors, **self.options)
 
 
 def fingerprint(definition: Definition) -> str:

@@ -67,7 +67,7 @@ class Indirect(Definition):
         """Say that there is no model."""
         raise NoAnswerError(f"This fit ({self.name}) has no model of its own. {self.instead}")
 
-    require_proper = program = target = pointwise = draw_prior = replicate = refuse
+    require_proper = program = target = pointwise = draw_prior = replicate = as_design = refuse
 
 
 class FromPoints(Exact):

@@ -29,6 +29,7 @@ from bayesrel.lifetime import (
     misfit,
     modes,
     quantities,
+    repeating,
     shipments,
     storage,
     thresholds,
@@ -173,8 +174,8 @@ class LifeDefinition(Assembled):
     def quantities(self) -> Sequence[Measure]:
         return [replace(measure, incidental=True) for measure in self._shown(self.question())]
 
-    def vet(self, **query: Any) -> None:
-        self.asked(self.question(**query))
+    def measures_for(self, **query: Any) -> Sequence[Measure]:
+        return self.asked(self.question(**query))
 
     def asked(self, question: Question) -> list[Measure]:
         """The quantities of a summary. B10 is the answer unless something else was asked."""
@@ -412,15 +413,47 @@ class LifeDefinition(Assembled):
             return None
         return self.with_data(subset(self.data, keep, count=count[keep]))
 
-    def simulate(self, data: Any, p: Any, rng: np.random.Generator) -> Any:
+    def simulate(self, data: Any, p: Any, rng: np.random.Generator, test: Any = None) -> Any:
         if data.units > MOST_UNITS:
             raise InputError(f"Calibration is limited to {MOST_UNITS:,} units.")
-        columns, row, cause = self.scheme.simulate(partial(self.lives, p), rng)
+        columns, row, cause = (test or self.scheme).simulate(partial(self.lives, p), rng)
         if self.recorded is None:
             return subset(data, row, **columns)
         covariates = {name: x[row] for name, x in data.covariates.items()}
         covariates[self.recorded.column] = self.recorded.written(cause, rng)
         return subset(data, row, **columns, covariates=covariates)
+
+    def central(self, draws: Variables) -> Array:
+        return super().central(self.centre(draws) if self.form.inner else draws)
+
+    def as_design(self, family: str | None = None) -> Self:
+        plan = repeating.as_plan(self.data, self.rows)
+        if family is not None:
+            return type(self)(plan or self.data, replace(self._typed, family=family))
+        return type(self)(plan, self._typed, self.stated_priors()) if plan else self
+
+    @cached_property
+    def _test(self) -> repeating.LifeTest:
+        return repeating.LifeTest(self.scheme)
+
+    def repeated(self, truth: Variables, rng: np.random.Generator) -> Self:
+        return self.with_data(self.simulate(self.data, truth, rng, self._test))
+
+    def design_notes(self) -> Iterator[str]:
+        yield from self._test.assumptions()
+        if self.data.steps is not None:
+            yield "After its last recorded step, a unit keeps those stresses."
+
+    @cached_property
+    def _typed(self) -> Choices:
+        """The choices, less what the data settled. A reference time of the user's own stays."""
+        typed = replace(self.choices, reference_time=None, centres=Choices.centres, exposure=None)
+        usual = type(self)(self.data, typed, self.stated_priors()).reference_time
+        own = not np.isclose(usual, self.reference_time, rtol=1e-9, atol=0)
+        return replace(typed, reference_time=self.reference_time if own else None)
+
+    def refitted(self, data_of: Self, priors: Priors) -> Self:
+        return type(self)(data_of.data, self._typed, priors)
 
     def state(self) -> State:
         spec, arrays = storage.packed(self.data, self.choices)

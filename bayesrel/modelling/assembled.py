@@ -136,9 +136,24 @@ class Assembled(Conditioned, Definition):
         found = pooling.dims(self.predictor) if self.predictor else {}
         return self.shortcut.dims() | found if self.shortcut else found
 
-    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        truth = self.complete(self.draw_prior(rng), rng)
-        return self.with_data(self.simulate(self.data, truth, rng)), truth  # type: ignore[arg-type]
+    def simulated(self, truth: Variables, rng: np.random.Generator) -> Self:
+        return self.with_data(self.simulate(self.data, truth, rng))  # type: ignore[arg-type]
+
+    def points(self, variables: Variables) -> Array:
+        found = super().points(variables)
+        return np.hstack([found, np.log(variables[SPREAD])]) if self.group else found
+
+    def truth_at(self, point: Array, rng: np.random.Generator) -> Variables:
+        own, log_spread = np.split(point[None], [len(self.space.free)], axis=1)
+        found = self.space.variables(own)
+        if self.predictor and self.group:
+            found[SPREAD] = np.exp(log_spread)
+            found["effect"] = rng.normal(0, found[SPREAD][:, self.predictor.group_of_level])
+        return self.complete(found, rng)
+
+    def stated_priors(self) -> dict[str, Prior]:
+        given, priors = {*map(storable, self.given)}, self.assembly.priors
+        return {k: prior for k, prior in priors.items() if given & {k, k.rpartition("[")[0]}}
 
     # The likelihood in NumPy, the exact answer and the maximum.
 

@@ -59,7 +59,7 @@ class Repairs(OfRepairs):
         given = {_input.choose("parameter", name, known) for name in parse_all(priors)}
         if len(stated := [name for name in levels if name in given]) > 1:
             raise InputError(f"Give a prior on {stated[0]} or on {stated[1]}, not both.")
-        self.level = (stated or levels)[0]
+        self.level, self.given = (stated or levels)[0], given
         super().__init__(data, priors, data.origin, **options)  # type: ignore[arg-type]
 
     # The five things.
@@ -291,10 +291,12 @@ class Repairs(OfRepairs):
         p = {name: variables[name][:, None] for name in self.priors}
         return self.log_likelihood(self.data.take(rows), p)
 
-    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        truth = self.draw_prior(rng)
+    def stated_priors(self) -> dict[str, Any]:
+        return {name: prior for name, prior in self.priors.items() if name in self.given}
+
+    def simulated(self, truth: Variables, rng: np.random.Generator) -> Self:
         data = self.simulate(self.data, {name: x[0] for name, x in truth.items()}, rng)
-        return self.with_data(data), self.complete(truth, rng)
+        return self.with_data(data)
 
 
 def anchors(data: RepairData) -> dict[str, Any]:

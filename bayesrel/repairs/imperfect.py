@@ -185,6 +185,10 @@ class ImperfectRepairs(OfRepairs, Assembled):
         # The priors are stated at the mean of the covariates.
         return None if self.predictor else super().without(row)
 
+    def refitted(self, data_of: Self, priors: Priors) -> Self:
+        options = self.options | {"typical": virtual.typical(data_of.data)}
+        return type(self)(data_of.data, priors, **options)
+
     def simulate(self, data: Any, p: Any, rng: np.random.Generator) -> Any:
         with np.errstate(all="ignore"):
             _, system, gaps = self.scheme.replicates(partial(self.lives, p), rng)

@@ -55,8 +55,8 @@ class OfRepairs(Definition):
             raise InputError(f"{name} needs a formula or a group; this model has no covariates.")
         return Question(self.quantities())
 
-    def vet(self, **query: Any) -> None:
-        self.question(**query)
+    def measures_for(self, **query: Any) -> Sequence[Measure]:
+        return self.question(**query).measures
 
     def log_mtbf(self, v: Variables, age: Any, where: Where = None) -> Array:
         """The logarithm of the MTBF at some ages."""
@@ -103,6 +103,11 @@ class OfRepairs(Definition):
 
     def without(self, row: int) -> Self | None:
         return self.with_data(self.data.take(np.arange(self.data.systems) != row))
+
+    def design_notes(self) -> Iterator[str]:
+        yield "Each replicate has the same systems and overhauls, watched between the same ages."
+        if self.data.closing.any():
+            yield "A watch that ended with a repair is repeated to that age, not to that number."
 
     def state(self) -> State:
         priors = {name: str(prior) for name, prior in self.priors.items()}

@@ -164,6 +164,12 @@ class Gaps(Definition):
     def observed(self) -> Mapping[str, Array]:
         return {"time": self.data.times, "failures": self.data.counts}
 
+    def as_design(self, family: str | None = None) -> Self:
+        raise InputError(
+            "A tolerance bound has no parameter to state, and holds as often as it says under "
+            "every continuous life. To size its test, use plan tolerance."
+        )
+
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
         # Real lives, not Dirichlet draws, so that calibration tests the method's own claim.
         units, failures = self.data.units, self.data.failures

@@ -249,6 +249,16 @@ class Borrowing(Definition):
     def with_data(self, data: Any) -> Any:
         return _made(self.alone.with_data(data), self.earlier)
 
+    def as_design(self, family: str | None = None) -> Any:
+        alone = self.alone.as_design(family)
+        return alone if family else _made(alone, self.earlier)
+
+    def stated_priors(self) -> dict[str, Any]:
+        return self.alone.stated_priors()
+
+    def refitted(self, data_of: Any, priors: Any) -> Any:
+        return _made(self.alone.refitted(data_of, priors), self.earlier)
+
     def without(self, row: int) -> None:
         """Leave-one-out does not refit."""
 

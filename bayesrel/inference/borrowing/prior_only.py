@@ -77,6 +77,9 @@ class PriorOnly(Definition):
     def program(self) -> NoReturn:
         raise NoAnswerError("A fit of the priors alone has no data to sample, compare or simulate.")
 
+    def as_design(self, family: str | None = None) -> NoReturn:
+        self.program()
+
     def observed(self) -> dict[str, Array]:
         return {}
 

@@ -289,15 +289,27 @@ class Own(Definition):
         self._require_generative("cannot be simulated")
         return self._variables(self.graph.draw_prior(rng, size))
 
-    def replicate(self, rng: np.random.Generator) -> tuple[Self, Variables]:
-        truth = self.draw_prior(rng)
+    def simulated(self, truth: Variables, rng: np.random.Generator) -> Self:
+        self._require_generative("cannot be simulated")
         (data,) = self.graph.simulate(self.graph.points(truth), rng)
         other = type(self)(self.graph, self.name, self.shown, data, None, self.start)
         if not np.isfinite(other.total(truth)).all():
             raise NoAnswerError(
                 "the simulated values overflow, or the model's density rules them out."
             )
-        return other, truth
+        return other
+
+    def points(self, variables: Variables) -> Array:
+        return self.graph.points(variables)
+
+    def truth_at(self, point: Array, rng: np.random.Generator) -> Variables:
+        return self.complete(self._variables(point[None]), rng)
+
+    def stated_priors(self) -> dict[str, Any]:
+        return dict(self.priors)
+
+    def refitted(self, data_of: Self, priors: Any) -> Self:
+        return data_of
 
     def _require_generative(self, consequence: str) -> None:
         if why := self.outline.not_generative:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +15,9 @@ import numpy as np
 
 from bayesrel import _input, _limits
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
-from bayesrel._input import Array, listing, percent, plural
+from bayesrel._input import Array, figure, listing, percent, plural
 from bayesrel.inference import draws as drawing
+from bayesrel.inference import requirement as requirements
 from bayesrel.inference import view
 from bayesrel.inference.checks import FALSE_ALARM_RATE
 from bayesrel.inference.definition import Definition, fingerprint
@@ -25,7 +27,9 @@ from bayesrel.inference.model import Model
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.result import Check, Result, Status, plain
 from bayesrel.inference.sampling import Settings
-from bayesrel.inference.studies import parallel, uniformity
+from bayesrel.inference.studies import events, parallel, uniformity
+from bayesrel.inference.studies.design import Design
+from bayesrel.inference.studies.design_result import DesignStudy
 from bayesrel.inference.studies.journal import Journal
 from bayesrel.inference.studies.uniformity import RANKS
 from bayesrel.inference.view import Document, View
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LEAST = 20
+_QUESTIONS = ("at", "b_lives", "age", "where", "versus")
 
 
 def calibrate(
@@ -51,17 +56,26 @@ def calibrate(
     scheduler: str | Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool | None = None,
-) -> Calibration:
-    """Check a model's inference on data simulated from its own priors.
+    truth: Mapping[str, float] | str | None = None,
+    truth_family: str | None = None,
+    requirement: str | None = None,
+    confidence: float | None = None,
+    **query: Any,
+) -> Any:
+    """Check a model on simulated data: from its own priors, or under one truth.
 
     Each replicate draws true values from the priors, simulates data under the observation scheme
     of the model's own data, and fits them. If the inference is right, the true value's rank among
     the draws is uniform. The log-likelihood is ranked too, which catches a fit that ignores data.
+    The result is a `Calibration`.
+
+    With a `truth` it is a `DesignStudy`. Each replicate repeats the data's design under that truth,
+    and is fitted as the data would be: by the exact answer where there is one.
 
     Parameters
     ----------
     model
-        A model with proper priors, or a fit of one.
+        A model, or a fit of one. Without a `truth`, its priors must be proper.
     method
         ``"sample"`` or ``"exact"``.
     draws, tune, chains, target_accept
@@ -77,6 +91,16 @@ def calibrate(
         run ends. Either way, the same call resumes an interrupted run.
     progressbar
         Default: only on a terminal.
+    truth
+        ``"fitted"``, or values of enough quantities to settle the parameters, such as
+        ``{"shape": 2, "b10": 3000}``. Those of a unit's life hold at `where`.
+    truth_family
+        For life data: the family that lives truly follow. By default the truth is then fitted.
+    requirement, confidence
+        Such as ``"b10>=2000"``, whose quantity is then the one signed; and the level of the bound,
+        by default 0.9.
+    query
+        `at`, `b_lives`, `age`, `where` and `versus`, as the model's fit takes them.
 
     Examples
     --------
@@ -84,6 +108,8 @@ def calibrate(
     >>> result = br.calibrate(br.PassFailModel(20, 1), 50, method="exact", random_seed=1)
     >>> result.checks[0].status
     'pass'
+    >>> br.calibrate(br.PassFailModel(22, 0), truth={"reliability": 0.999}).failures
+    0.0
     """
     model = model.model if isinstance(model, Posterior) else model
     if not isinstance(model, Model):
@@ -92,7 +118,6 @@ def calibrate(
     ci_prob = _input.probability("ci_prob", ci_prob)
     method = _input.choose("method of calibration", method, ["sample", "exact"])
     workers = parallel.Workers(jobs, scheduler)
-    _require_possible(model, method)
     options: dict[str, Any] = {}
     if method == "sample":
         valid = Settings(draws, tune, chains, 1, 0, target_accept or 0.9, False)
@@ -100,8 +125,45 @@ def calibrate(
         options = {"draws": valid.draws, "tune": valid.tune, "chains": valid.chains}
         options["target_accept"] = target_accept
     given = None if random_seed is None else _input.seed(random_seed)
-    journal = Journal(f"{fingerprint(model.definition)} {method} {options}", given, checkpoint)
-    task = _Replicate(model, method, options, journal.seed, workers.cores)
+    if unknown := [name for name in query if name not in _QUESTIONS]:
+        raise TypeError(f"calibrate() got an unexpected keyword argument {unknown[0]!r}")
+    if truth is None and truth_family is None:
+        if query or requirement is not None or confidence is not None:
+            raise InputError('A requirement or a question needs a truth, such as truth="fitted".')
+        _require_possible(model, method)
+        journal = Journal(f"{fingerprint(model.definition)} {method} {options}", given, checkpoint)
+        task = _Replicate(model, method, options, journal.seed, workers.cores)
+        outcomes = _outcomes(task, size, journal, workers, progressbar)
+        return Calibration(model, method, journal.seed, options, ci_prob, outcomes)
+    need = None if requirement is None else requirements.parse(requirement)
+    level = _input.probability("confidence", 0.9 if confidence is None else confidence)
+    query = _valid(query, model)
+    with np.errstate(all="ignore"):
+        design = Design.of(
+            model.definition, truth, truth_family, query, need, level, ci_prob, options
+        )
+    journal = Journal(design.key, given, checkpoint)
+    design = replace(design, seed=journal.seed, cores=workers.cores)
+    return DesignStudy(design, _outcomes(design, size, journal, workers, progressbar))
+
+
+def _valid(query: Mapping[str, Any], model: Model[Any]) -> dict[str, Any]:
+    """The questions that were asked, which the model's fit must take. Ages become lists."""
+    takes = inspect.signature(model.fit_type.to_dict).parameters
+    found = {name: x for name, x in query.items() if x is not None}
+    if foreign := [name for name in found if name not in takes]:
+        raise InputError(f"A fit of this model takes no {listing(foreign)}.")
+    return {k: np.ravel(x).tolist() if k in ("at", "b_lives") else x for k, x in found.items()}
+
+
+def _outcomes(
+    task: Callable[[int], dict[str, Any]],
+    size: int,
+    journal: Journal,
+    workers: parallel.Workers,
+    progressbar: bool | None,
+) -> list[dict[str, Any]]:
+    """Run those of `size` replicates that the journal does not hold yet."""
     left = [index for index in range(size) if index not in journal.finished]
     with parallel.progress("Replicates", size - len(left), size, progressbar) as advance:
         for index, outcome in workers.run(task, left) if left else ():
@@ -109,8 +171,7 @@ def calibrate(
             advance()
     if len(journal.finished) == size:  # any more belong to a longer run
         journal.close()
-    outcomes = [journal.finished[index] for index in range(size)]
-    return Calibration(model, method, journal.seed, options, ci_prob, outcomes)
+    return [journal.finished[index] for index in range(size)]
 
 
 def _require_possible(model: Model[Any], method: str) -> None:
@@ -166,7 +227,8 @@ class _Replicate:
         if "count" in model.observed():
             true, drawn = (_total(model, v) for v in (truth, thinned(fit.variables, RANKS - 1)))
             places["log_likelihood"] = _place(true[0], drawn, rng)
-        return {"places": places, "diverged": bool(fit.chains and fit.chains.divergences)}
+        diverged = bool(fit.chains and fit.chains.divergences)
+        return {"places": places, "diverged": diverged, "events": events.count(model)}
 
 
 def _total(model: Definition, variables: Variables) -> Array:
@@ -215,6 +277,11 @@ class Calibration(Result):
                 f"{self._refused.most_common(1)[0][0]}"
             )
         self._fitted, self._diverged = len(fitted), sum(item["diverged"] for item in fitted)
+        self._events = events.spread(fitted)
+        if self._events:
+            own, counts = events.count(model.definition) or 0.0, np.array(events.counts(fitted))
+            alike = (counts + 1 <= 2 * (own + 1)) & (own + 1 <= 2 * (counts + 1))
+            self._events |= {"observed": own, "share_alike": float(alike.mean())}
         names = [k for k in fitted[0]["places"] if all(k in item["places"] for item in fitted)]
         places = {name: np.array([item["places"][name] for item in fitted]) for name in names}
         self.ranks: dict[str, Array] = {k: v[:, 0].astype(int) for k, v in places.items()}
@@ -274,8 +341,14 @@ class Calibration(Result):
     def notes(self) -> tuple[str, ...]:
         """What a reader of this calibration must know."""
         return (
-            "Calibration tests the inference on data from the model itself. It does not show that "
-            "the model suits your data.",
+            "Calibration tests the inference on data from the model's own priors. It does not show "
+            "that the model suits your data, or how often a bound holds for data like yours; for "
+            "that, give --truth fitted.",
+            *(
+                f"{share:.0%} of the replicates had about half to twice your data's count."
+                for share in [self._events.get("share_alike")]
+                if share is not None
+            ),
             *(
                 f"{plural(count, 'simulated data set')} left out"
                 + ("" if why.startswith("PyMC could not draw") else ", which does not bias ranks")
@@ -304,6 +377,7 @@ class Calibration(Result):
                 "ci_prob": self.ci_prob,
                 "replicates": self._asked,
                 "calibration": self._rows,
+                "failures": self._events or None,
                 "ranks": self.ranks,
                 "band": {"points": points, "lower": low, "upper": high},
                 "checks": self.checks,
@@ -321,6 +395,9 @@ class Calibration(Result):
             f"data sets; its {percent(self.ci_prob)} intervals held the true value in {span} of "
             "those fitted"
         )
+        if found := self._events:
+            words = events.in_words(self.model.definition, found)
+            sentence += f". Those had {words}, and your data have {figure(found['observed'], 7)}"
         tables = [view.records("quantity", document["calibration"])]
         equations = {"": self.model.definition.equations()}
         return View("Simulation-based calibration", sentence, tables, equations)
