@@ -166,6 +166,9 @@ def _calibrate(given: Given) -> None:
     for key in _FILES:  # those are the fit's files
         options.pop(key, None)
     merged = _overridden(options, given)
+    for key in given.keys() & {*studies.QUESTIONS, "requirement"}:
+        if not merged.keys() & studies.TRUTH:
+            raise InputError(f"{flag(key)} is for a design study. Give --truth too.")
     _execute("calibrate", lambda _: commands.calibrate(COMMANDS[name], merged), merged, path)
 
 
@@ -289,8 +292,15 @@ def build() -> typer.Typer:
     shown = ("json", "report", "table")
     options = (*WORKERS, "method", "draws", "tune", "chains", "seed", "save", *shown)
     _add(app, "run", "Run a study file.", options, _run, "STUDY.toml")
-    text = "Check a study's model on data simulated from its own priors."
-    _add(app, "calibrate", text, (*CALIBRATION, *shown), _calibrate, "STUDY.toml")
+    text = "Check a study's model on data simulated from its priors, or under a --truth."
+    _add(
+        app,
+        "calibrate",
+        text,
+        (*CALIBRATION, *studies.TRUTH, *studies.QUESTIONS, *shown),
+        _calibrate,
+        "STUDY.toml",
+    )
     _add(app, "show", "Put new questions to a saved fit.", (*_SHOWN, *shown), _show, "FILE.nc")
     _add(app, "examples", "List the example data, with their sources.", (), _examples)
     return app

@@ -107,6 +107,10 @@ _QUESTION = {
     "two_sided": Option(bool, "", "Bound a share of lives on both sides."),
     "confidence": Option(float, "P", "The confidence of a lower bound. Default 0.9.", True),
     "ci_prob": Option(float, "P", "The probability of each interval. Default 0.9."),
+    "truth": Option(
+        str, "NAME=VALUE", "Repeat the study's design under this true value; or: fitted.", True
+    ),
+    "truth_family": Option(str, "NAME", "The family that lives truly follow, in those repeats."),
     "value": Option(str, "COL", "The column to explain."),
     "attribute": Option(str, "COL", "An attribute to consider. Default: all.", True),
     "trace": Option(str, "COL", "Follow the mean across this attribute's levels."),

@@ -15,6 +15,8 @@ from bayesrel.cli.commands.base import WORKERS, Command
 from bayesrel.cli.options import OPTIONS, Given, Option, split_pairs
 
 SCHEMA_VERSION = 1
+TRUTH = ("truth", "truth_family")
+QUESTIONS = ("confidence", "at", "b_life", "age", "where", "versus")  # of a design study
 _PATHS = (
     "prior_from",
     "data",
@@ -36,6 +38,7 @@ _TABLES = {
     "versus": "versus",
     "parts": "part",
     "common_cause": "common_cause",
+    "truth": "truth",
 }
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
 
@@ -81,7 +84,7 @@ def _options(content: dict[str, Any], commands: Mapping[str, Command]) -> tuple[
     command = commands[name]
     known = [*command.options, "table", *WORKERS]
     if command.model:
-        known += ["replicates", "checkpoint"]
+        known += ["replicates", "checkpoint", *TRUTH]
     known += [key for key, option in _TABLES.items() if option in known]
     given = Given()
     for typed, value in content.items():
@@ -100,7 +103,7 @@ def _options(content: dict[str, Any], commands: Mapping[str, Command]) -> tuple[
 
 def _pairs(table: str, key: str, value: Any) -> list[tuple[str, str]]:
     values = value if isinstance(value, list) else [value]
-    if table in ("where", "versus", "common_cause"):
+    if table in ("where", "versus", "common_cause", "truth"):
         values = [label(item) if isinstance(item, int | float) else item for item in values]
     if not all(isinstance(item, str) for item in values):
         raise InputError(

@@ -1,4 +1,4 @@
-"""The pictures of comparisons and calibrations."""
+"""The pictures of comparisons, calibrations and design studies."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from bayesrel.inference.studies.calibration import Calibration
 from bayesrel.inference.studies.comparison import Comparison
+from bayesrel.inference.studies.design_result import DesignStudy
 from bayesrel.lifetime.posterior import LifetimePosterior
 from bayesrel.reporting import plots
 from bayesrel.reporting.gallery.base import MOST, Picture, Query, only, panel, pictures
@@ -29,3 +30,9 @@ def _comparison(result: Comparison, document: Query, query: Query) -> Iterator[P
 def _calibration(result: Calibration, document: Query, query: Query) -> Iterator[Picture]:
     caption = "With right inference every curve stays inside the band, 999 times in 1,000."
     yield Picture([panel(plots.calibration, result)], caption, 4.2)
+
+
+@pictures.register(DesignStudy)
+def _design(result: DesignStudy, document: Query, query: Query) -> Iterator[Picture]:
+    caption = "The band is two Monte Carlo errors to each side."
+    yield Picture([panel(plots.design, result)], caption, 4.0)

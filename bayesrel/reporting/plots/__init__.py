@@ -18,7 +18,7 @@ from bayesrel.reporting.plots._posterior import agreement, prior_posterior
 from bayesrel.reporting.plots._repairs import events, frailties, mean_cumulative, mtbf
 from bayesrel.reporting.plots._replicates import predictive
 from bayesrel.reporting.plots._stress import life_stress
-from bayesrel.reporting.plots._studies import calibration, comparison
+from bayesrel.reporting.plots._studies import calibration, comparison, design
 from bayesrel.reporting.plots._tallies import response
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "catalogue",
     "comparison",
     "contrast",
+    "design",
     "events",
     "forecast",
     "frailties",

@@ -1,15 +1,18 @@
-"""Plots of a comparison and of a calibration."""
+"""Plots of a comparison, a calibration and a design study."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrel import _input
+from bayesrel._errors import InputError
 from bayesrel.inference.studies import uniformity
 from bayesrel.inference.studies.calibration import Calibration
 from bayesrel.inference.studies.comparison import Comparison
+from bayesrel.inference.studies.design_result import DesignStudy
 from bayesrel.inference.studies.verdict import LEAD
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, canvas
@@ -111,4 +114,62 @@ def calibration(result: Calibration, name: str | None = None, *, ax: Axes | None
     ax.set(xlim=(0, 1), ylim=(bottom, top + 0.07 * (top - bottom) * (1 + len(worst) // 3)))
     _canvas.percent_ticks(ax.xaxis)
     _canvas.legend(ax, "upper center", 3)
+    return ax
+
+
+def design(result: DesignStudy | Mapping[str, DesignStudy], *, ax: Axes | None = None) -> Axes:
+    """Draw, for each value, the share of a design's repeats whose bound would show that value.
+
+    At the requirement that is the chance of meeting it. At the truth it is the chance of a bound
+    that does not hold. The band is two Monte Carlo errors to each side.
+
+    Parameters
+    ----------
+    result
+        From `bayesrel.calibrate` with a truth; or up to six, by name, to compare their designs.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    studies = dict(result) if isinstance(result, Mapping) else {"This design": result}
+    for study in studies.values():
+        _canvas.require(study, DesignStudy, "the result of calibrate with a truth")
+    kinds = {(x.quantity, x.design.is_floor, x.design.confidence) for x in studies.values()}
+    if len(kinds) != 1 or len(studies) > len(COLOURS):
+        raise InputError("Give one to six design studies of the same bound on the same quantity.")
+    (name, is_floor, level), first = kinds.pop(), next(iter(studies.values()))
+    side = f"{_input.percent(level)} {'lower' if is_floor else 'upper'} bound"
+    reach = f"Repeats with a bound at {'least' if is_floor else 'most'} this"
+    ax = canvas(ax, "What the design would show", f"{side} on {name}", reach)
+    marks = {("The truth", "-", x.truth[name]) for x in studies.values() if name in x.truth}
+    needs = filter(None, (x.design.requirement for x in studies.values()))
+    marks |= {("Required", ":", need.limit) for need in needs}
+    shown = [x for *_, x in marks]
+    for study in studies.values():
+        shown += np.quantile(study.bounds, [0.01, 0.99], method="inverted_cdf").tolist()
+    low, high = np.clip([min(shown), max(shown)], -1e150, 1e150)
+    log = low > 0 and high > 5 * low and "reliability" not in name
+    margin = 0.04 * (high - low or abs(high) or 1)
+    ends = (low / 1.2, high * 1.2) if log else (low - margin, high + margin)
+    for (label, study), colour, dash in zip(studies.items(), COLOURS, DASHES, strict=False):
+        ordered = np.sort(np.clip(study.bounds, *ends))
+        kept = _canvas.evenly(len(ordered), _canvas.MOST_POINTS)
+        x, below = np.r_[ends[0], ordered[kept], ends[1]], np.r_[0, kept + 1, len(ordered)]
+        share = (len(ordered) - below if is_floor else below) / study.asked
+        error = 2 * np.sqrt(share * (1 - share) / study.asked)
+        band = np.clip([share - error, share + error], 0, 1)
+        ax.fill_between(x, *band, step="post", color=colour, alpha=0.15, linewidth=0)
+        text = _canvas.entry(str(label), 30)
+        ax.step(x, share, where="post", color=colour, linestyle=dash, label=text)
+    for label, dash, at in sorted(mark for mark in marks if np.isfinite(mark[2])):
+        ax.axvline(
+            at, color=INK, linestyle=dash, linewidth=1, label=f"{label}: {_input.figure(at)}"
+        )
+    ax.axhline(1 - level, color=GREY, linestyle="--", linewidth=0.8)
+    ax.set(xlim=ends, ylim=(0, 1.02))
+    _canvas.spanning(ax, "x", ends, log)
+    _canvas.percent_ticks(ax.yaxis)
+    _canvas.legend(ax)
+    if name in first.truth:
+        words = "A bound that holds as often as it says passes the truth at or below the grey line."
+        _canvas.remark(ax, [words])
     return ax
