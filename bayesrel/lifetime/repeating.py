@@ -24,7 +24,7 @@ def as_plan(data: LifetimeData, rows: Rows) -> LifetimeData | None:
     cell = _cells(rows)
     if data.units == len(np.unique(cell)) or (_highest(cell, rows.lower) > rows.lower).any():
         return None
-    notes = [note for note in data.notes if "fail" not in note]
+    notes = [note for note in data.notes if "fail" not in note]  # the reader took them for failures
     origin = replace(data.origin, notes=(*notes, _PLAN))
     return subset(data, np.arange(len(data)), upper=np.full(len(data), np.inf), _origin=origin)
 
@@ -54,9 +54,13 @@ class LifeTest:
         return np.where(stopped, test, -1)
 
     @property
-    def _known(self) -> Array:
+    def _end(self) -> Array:
         assert self.scheme.end is not None
-        return ~np.isnan(self.scheme.end)
+        return self.scheme.end
+
+    @property
+    def _known(self) -> Array:
+        return ~np.isnan(self._end)
 
     @cached_property
     def _open(self) -> Lifetimes:
@@ -67,7 +71,7 @@ class LifeTest:
         agree = (_highest(cell, running) > 0) & (
             _highest(cell, running & (rows.lower < shared)) == 0
         )
-        end = np.where(agree & ~self._known, shared, self.scheme.end)
+        end = np.where(agree & ~self._known, shared, self._end)
         rows = rows._replace(upper=np.where(stopped, rows.time, rows.upper))
         return replace(self.scheme, rows=rows, end=np.where(stopped, np.inf, end))
 

@@ -51,7 +51,7 @@ def calibrate(command: Command, given: Given) -> Outcome:
 
 
 def _truth(given: Given) -> dict[str, float] | str:
-    items, found = given.get("truth", ["fitted"]), {}
+    items, found = given.get("truth", ["fitted"]), dict[str, float]()
     if [str(item).strip().casefold() for item in items] == ["fitted"]:
         return "fitted"
     for item in items:

@@ -53,7 +53,7 @@ class Own(Definition):
     ) -> None:
         self.graph, self.outline, self.name, self.shown = graph, graph.outline, name, shown
         self.priors, self.options = self.outline.priors, {"where": where}
-        self.names, self.simulated = list(self.outline.shapes), data is not None
+        self.names, self.is_replicate = list(self.outline.shapes), data is not None
         self.data = graph.data if data is None else data
         self.start = graph.start if start is None else start
         lives = [seen for seen in self.outline.observed if seen.records is not None]
@@ -63,7 +63,7 @@ class Own(Definition):
         self.like_units = lives[0].records if len(lives) == 1 and lives[0].alike else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        data = self.data if self.simulated else None
+        data = self.data if self.is_replicate else None
         return type(self), (
             self.graph,
             self.name,
@@ -253,7 +253,7 @@ class Own(Definition):
         """Each row's number of like observations, and which observation stands for it."""
         first, *others = self.outline.observed
         size = self.graph.pointwise(self.graph.start, *self.data)[0].size
-        if first.table is None or first.row is None or others or self.simulated:
+        if first.table is None or first.row is None or others or self.is_replicate:
             return np.ones(size), np.arange(size)
         count = first.table["count"]
         unit = np.zeros(len(count), dtype=int)
@@ -262,7 +262,7 @@ class Own(Definition):
 
     def observed(self) -> Mapping[str, Array]:
         (first, *others), count = self.outline.observed, self._rows[0]
-        if first.table is not None and not (others or self.simulated):
+        if first.table is not None and not (others or self.is_replicate):
             return first.table
         values = np.concatenate(self.data, axis=None, dtype=float)
         if values.size == count.size:

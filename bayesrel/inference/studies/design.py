@@ -131,13 +131,14 @@ class Design:
             fit = drawing.solved(model, 4000, rng)
         quantity = fit.quantity(truths.measure(model, self.quantity, self.query))
         bound = quantity.lower_bound(self.confidence if self.is_floor else 1 - self.confidence)
-        found = {"bound": bound, "interval": quantity.interval(self.ci_prob), "sampled": sampled}
+        interval = quantity.interval(self.ci_prob)
+        found = {"bound": bound, "interval": interval, "sampled": sampled}
         if sampled:
             check = checks.convergence(fit.by_chain, model.monitored(fit.by_chain.variables))
         else:
             error = max(model.answer.error, getattr(quantity.law, "error", 0.0))
             check = checks.quadrature(model.answer, error)
-        if check.status == "fail" or np.isnan([bound, *found["interval"]]).any():
+        if check.status == "fail" or np.isnan([bound, *interval]).any():
             return {"failed": f"The {check.name} check failed."}
         if self.requirement:
             found["met"] = bool(self.requirement.verdict(None, quantity, self.confidence)["met"])

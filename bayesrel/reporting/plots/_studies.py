@@ -156,8 +156,8 @@ def design(result: DesignStudy | Mapping[str, DesignStudy], *, ax: Axes | None =
         x, below = np.r_[ends[0], ordered[kept], ends[1]], np.r_[0, kept + 1, len(ordered)]
         share = (len(ordered) - below if is_floor else below) / study.asked
         error = 2 * np.sqrt(share * (1 - share) / study.asked)
-        band = np.clip([share - error, share + error], 0, 1)
-        ax.fill_between(x, *band, step="post", color=colour, alpha=0.15, linewidth=0)
+        least, most = np.clip([share - error, share + error], 0, 1)
+        ax.fill_between(x, least, most, step="post", color=colour, alpha=0.15, linewidth=0)
         text = _canvas.entry(str(label), 30)
         ax.step(x, share, where="post", color=colour, linestyle=dash, label=text)
     for label, dash, at in sorted(mark for mark in marks if np.isfinite(mark[2])):
