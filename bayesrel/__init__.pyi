@@ -26,6 +26,7 @@ from .describing import describe as describe
 from .fleet.data import FleetData as FleetData
 from .fleet.model import FleetModel as FleetModel
 from .fleet.reading import read_fleet as read_fleet
+from .inference.asking import judge as judge
 from .inference.many import Quantities as Quantities
 from .inference.own.model import PyMCModel as PyMCModel
 from .inference.posterior import Posterior as Posterior

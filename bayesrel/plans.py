@@ -15,8 +15,8 @@ from bayesrel import _beta, _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure, percent
 from bayesrel.inference import view
-from bayesrel.inference.result import Check, Result, Rounded, plain
-from bayesrel.inference.view import Document, Table, View
+from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.view import Document, Rounded, Table, View
 
 if TYPE_CHECKING:
     import pandas as pd

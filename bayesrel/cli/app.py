@@ -26,7 +26,16 @@ from bayesrel._input import printable
 from bayesrel.cli import commands, output
 from bayesrel.cli.commands import COMMANDS, decisions, forecast
 from bayesrel.cli.commands import study as studies
-from bayesrel.cli.commands.base import CALIBRATION, QUERY, WORKERS, Outcome, ask, source
+from bayesrel.cli.commands.base import (
+    CALIBRATION,
+    OUTPUT,
+    QUERY,
+    SIGNING,
+    WORKERS,
+    Outcome,
+    ask,
+    source,
+)
 from bayesrel.cli.options import OPTIONS, PANEL, Given, flag
 
 _COMMON: dict[str, Any] = {"model": None, "method": "exact", "seed": None, "data": {}, "priors": {}}
@@ -48,11 +57,20 @@ _QUESTIONS = {
 
 
 def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: str = "") -> None:
+    from bayesrel.reporting.reports import require_short, write
+
     _require_outputs(given, study)
-    result, query, document = run(given)
+    require_short(**given.pick("title", "author"))
+    reasons = given.pairs("reason")
+    with _console.waiting("Working"):
+        asked = run(given)
+    result, document = asked.result, asked.document
     head: dict[str, Any] = {"schema_version": 1, "version": br.__version__, "command": name}
     document = head | _COMMON | document
-    notes, credit = document.setdefault("notes", []), {}
+    notes, credit = list(document.get("notes", ())), {}
+    document["notes"] = notes
+    if not study and "report" not in given:
+        notes += [f"{flag(k)} was not used: it is for --report." for k in SIGNING if k in given]
     if "example" in given:
         from bayesrel.tables import EXAMPLES
 
@@ -70,17 +88,18 @@ def _execute(name: str, run: Callable[[Given], Outcome], given: Given, study: st
 
         origin |= {"study": Path(study).name, "study_sha256": _hash(study)}
         document |= origin | {"versions": versions()}
+    typed = _typed(sys.argv[1:])
     writers: dict[str, Callable[[str], None]] = {
         "save": lambda path: br.save(result, path),
         "table": lambda path: output.write_table(result, document, path),
-        "report": lambda path: br.report(
-            result, path, command=_typed(sys.argv[1:]), extra=credit | origin, **query
+        "report": lambda path: write(
+            asked, path, given.get("title"), given.get("author"), reasons, typed, credit | origin
         ),
     }
     errors = []
     try:
         with output.guarded():
-            output.show(result, document, given.get("json", False))
+            output.show(result, document, "json" in given, "verbose" in given)
     except InputError as error:
         errors.append(str(error))
     finally:  # a reader that closes the pipe early must not cost the files
@@ -102,7 +121,8 @@ def _write_each(writers: dict[str, Callable[[str], None]], given: Given, errors:
     for key, write in writers.items():
         if key in given:
             try:
-                write(given[key])
+                with _console.waiting(f"Writing the {'fit' if key == 'save' else key}"):
+                    write(given[key])
                 written.append(f"{printable(given[key])} was written.")
             except BayesrelError as error:
                 errors.append(str(error))
@@ -155,7 +175,7 @@ def _run(given: Given) -> None:
     path = given.pop("data")
     name, options = studies.read(path, COMMANDS)
     for key in given:
-        if key not in (*COMMANDS[name].options, *WORKERS, "table"):
+        if key not in (*COMMANDS[name].takes, *WORKERS):
             raise InputError(f"{flag(key)} does not apply to a study of {name}.")
     _execute(name, COMMANDS[name].run, _overridden(options, given), path)
 
@@ -163,7 +183,7 @@ def _run(given: Given) -> None:
 def _calibrate(given: Given) -> None:
     path = given.pop("data")
     name, options = studies.read(path, COMMANDS)
-    for key in _FILES:  # those are the fit's files
+    for key in (*_FILES, "title", "reason"):  # those are the fit's
         options.pop(key, None)
     merged = _overridden(options, given)
     for key in given.keys() & {*studies.QUESTIONS, "requirement"}:
@@ -184,6 +204,8 @@ def _show(given: Given) -> None:
         forecasts = "horizon" in given and hasattr(fit, "forecast")
         if forecasts:
             takes = {*forecast.QUESTIONS, "ci_prob", "at", "b_lives", "where"}
+        if "requirement" in given:
+            takes.add("confidence")
         for key in _SHOWN:
             if key in given and {"b_life": "b_lives"}.get(key, key) not in takes:
                 if key in forecast.QUESTIONS and hasattr(fit, "forecast"):
@@ -287,9 +309,9 @@ def build() -> typer.Typer:
             _execute(name, COMMANDS[name].run, given)
 
         parent = plan if name.startswith("plan ") else app
-        _add(parent, name, command.help, (*command.options, "table"), run)
+        _add(parent, name, command.help, command.takes, run)
     app.add_typer(plan, name="plan", rich_help_panel=_question("plan"))
-    shown = ("json", "report", "table")
+    shown = (*OUTPUT, "table", "requirement")
     options = (*WORKERS, "method", "draws", "tune", "chains", "seed", "save", *shown)
     _add(app, "run", "Run a study file.", options, _run, "STUDY.toml")
     text = "Check a study's model on data simulated from its priors, or under a --truth."

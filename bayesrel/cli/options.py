@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -106,6 +107,7 @@ _QUESTION = {
     "order": Option(int, "R", "Which failure gives the bound. Default: the first.", True),
     "two_sided": Option(bool, "", "Bound a share of lives on both sides."),
     "confidence": Option(float, "P", "The confidence of a lower bound. Default 0.9.", True),
+    "requirement": Option(str, "TEXT", 'What must hold at that confidence, as in "b10>=2000".'),
     "ci_prob": Option(float, "P", "The probability of each interval. Default 0.9."),
     "truth": Option(
         str, "NAME=VALUE", "Repeat the study's design under this true value; or: fitted.", True
@@ -167,7 +169,11 @@ _READING = {
 }
 _OUTPUT = {
     "json": Option(bool, "", "Print JSON in place of tables."),
-    "report": Option(str, "FILE.html", "Write a one-page report."),
+    "verbose": Option(bool, "", "Print every table, check and note."),
+    "report": Option(str, "FILE.html", "Write a report to sign."),
+    "title": Option(str, "TEXT", "The report's title."),
+    "author": Option(str, "NAME", "Who signs the report."),
+    "reason": Option(str, "NAME=TEXT", "Why this prior was chosen, for the report.", True),
     "table": Option(str, "FILE.csv", "Write the main table, as .csv or .xlsx."),
     "save": Option(str, "FILE.nc", "Save the fit."),
 }
@@ -179,6 +185,7 @@ _PANELS = {
 }
 OPTIONS = {name: option for panel in _PANELS.values() for name, option in panel.items()}
 PANEL = {name: title for title, panel in _PANELS.items() for name in panel}
+_NAMED = re.compile(r"(?:[^=\[(]|\[[^\]]*\]|\([^)]*\))+=")
 
 
 def flag(name: str) -> str:
@@ -231,6 +238,8 @@ def split_pairs(name: str, items: Iterable[Any]) -> Iterator[tuple[str, str]]:
             if bracket < 0 and item.lower().lstrip().startswith("reliability("):
                 bracket = item.find(")")
             at = item.find("=", bracket + 1, (item + "(").find("(", bracket + 1))
+        if name == "reason":  # the text may hold anything
+            at = match.end() - 1 if (match := _NAMED.match(item)) else 0
         if at <= 0:
             raise InputError(f"Write {flag(name)} {OPTIONS[name].metavar}, not {quote(item)}.")
         yield item[:at].strip(), item[at + 1 :].strip()

@@ -22,18 +22,16 @@ _PHRASE = re.compile(r"[^\W\d] [^\W\d]")
 Rows = Sequence[Sequence[Any]]
 
 
-def show(result: Any, document: Mapping[str, Any], as_json: bool) -> None:
-    """Write the result to standard output, and warnings to standard error."""
-    if as_json:
-        print(json.dumps(document, indent=2, allow_nan=False))
-    else:
-        _print(_lines(result, document))
-    sys.stdout.flush()
-    if as_json or not sys.stdout.isatty():  # a terminal has just shown them
-        for check in document.get("checks", ()):
-            if check["status"] in ("warn", "fail"):
-                word = "Warning" if check["status"] == "warn" else "Failed"
-                complain(printable(f"{word}, {check['name']}: {check['message']}"))
+def show(result: Any, document: Mapping[str, Any], as_json: bool, verbose: bool = False) -> None:
+    """Write the result to standard output. Beside JSON, warnings go to standard error."""
+    if not as_json:
+        _print(_lines(result, document, verbose))
+        return
+    print(json.dumps(document, indent=2, allow_nan=False), flush=True)
+    for check in document.get("checks", ()):
+        if check["status"] in ("warn", "fail"):
+            word = "Warning" if check["status"] == "warn" else "Failed"
+            complain(printable(f"{word}, {check['name']}: {check['message']}"))
 
 
 def complain(text: str) -> None:
@@ -96,30 +94,58 @@ def _print(lines: Iterable[tuple[str, str]]) -> None:
     Console(soft_wrap=True).print(Text("\n").join(Text(text, style) for text, style in lines))
 
 
-def _lines(result: Any, document: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    from bayesrel.reporting import headline
+def _lines(result: Any, document: Mapping[str, Any], verbose: bool) -> Iterator[tuple[str, str]]:
+    from bayesrel.inference.view import Detail
+    from bayesrel.reporting import headlines, remarks
 
-    yield from _paragraph(headline(result, document), style="bold")
-    yield "", ""
     view = result.view(document)
+    yield from _paragraph(headlines.answer(view.sentence, document), style="bold")
+    if "requirement" in document:
+        style = "bold green" if document["requirement"]["met"] else "bold red"
+        yield from _paragraph(". ".join(headlines.verdict(document)), style=style)
+    yield "", ""
     for label, text in _facts(document, several_models=len(view.equations) > 1):
         yield from _paragraph(text, f"{label:9}")
-    ends = _ends(document)
     for table in view.tables:
-        if table.rows:
+        if table.rows and (verbose or not isinstance(table, Detail)):
             yield "", ""
             if table.title:
                 yield from _paragraph(table.title, style="bold")
-            yield from _aligned([ends.get(key, key) for key in table.header], table.rows)
-    if document.get("checks"):
-        yield from [("", ""), ("Checks", "bold")]
-    for check in document.get("checks", ()):
+            yield from _aligned(*_columns(table, document, verbose))
+    kinds = remarks.notes(document, view.sentence)
+    notes = [x for k in kinds if verbose or k in ("caution", "assumption") for x in kinds[k]]
+    if checks := document.get("checks", ()) if verbose else remarks.attention(document):
+        yield from [("", ""), ("Checks" if verbose else "Needs attention", "bold")]
+    for check in checks:
         lead = f"  {check['status']:8}{check['name']:19}"
         yield from _paragraph(check["message"], lead, _COLOURS[check["status"]])
-    if document["notes"]:
+    if notes:
         yield from [("", ""), ("Notes", "bold")]
-    for note in document["notes"]:
+    for note in notes:
         yield from _paragraph(note, "  - ")
+    if not verbose and (rest := remarks.the_rest(document)):
+        yield "", ""
+        yield from _paragraph(f"{rest} --verbose gives the rest.", style="dim")
+
+
+def _columns(table: Any, document: Mapping[str, Any], verbose: bool) -> tuple[list[str], Rows]:
+    """A table's header and rows. A quantity gets its meaning, and only if `verbose` its moments."""
+    from bayesrel.reporting.labels import label
+
+    header = list(table.header)
+    moments = ("mean", "sd") if {"median", "sd"} <= {*header} and not verbose else ()
+    kept, ends = [i for i, key in enumerate(header) if key not in moments], _ends(document)
+    rows = [[row[i] for i in kept] for row in table.rows]
+    if header[0] == "quantity":
+        said = [label(str(row[0]), document) for row in rows]
+        said = [
+            x * (x.lower() != str(row[0]).replace("_", " "))
+            for x, row in zip(said, rows, strict=True)
+        ]
+        if any(said):
+            rows = [[*row, x] for row, x in zip(rows, said, strict=True)]
+            kept, header = [*kept, len(header)], [*header, "meaning"]
+    return [ends.get(header[i], header[i]) for i in kept], rows
 
 
 def _paragraph(text: str, lead: str = "", style: str = "") -> Iterator[tuple[str, str]]:
@@ -171,7 +197,9 @@ def _aligned(header: Sequence[str], rows: Rows) -> Iterator[tuple[str, str]]:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     # Names and phrases are set to the left, figures to the right.
     left = [
-        i == 0 or any(_PHRASE.search(text) for text in column[1:])
+        i == 0
+        or column[0] in ("meaning", "note")
+        or any(_PHRASE.search(text) for text in column[1:])
         for i, column in enumerate(zip(*cells, strict=True))
     ]
     for i, row in enumerate(cells):

@@ -15,7 +15,7 @@ from typing import Any
 from bayesrel._errors import InputError
 from bayesrel._input import printable
 from bayesrel.inference import disk
-from bayesrel.inference.result import Rounded
+from bayesrel.inference.view import Rounded
 
 Cell = str | bool | int | float | None
 _FORMULA = tuple("=+-@＝＋－＠")  # a spreadsheet program runs a CSV cell that starts so

@@ -23,7 +23,7 @@ from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, summary_rows
-from bayesrel.inference.result import WORST_FIRST, Check, Result, plain
+from bayesrel.inference.result import WORST_FIRST, Check, Result, announce, plain
 from bayesrel.inference.view import Table, View
 from bayesrel.modelling.assembled import Assembled
 
@@ -173,6 +173,7 @@ class Joint(Result):
         self, quantities: Sequence[Quantity], ci_prob: float, confidence: float | None
     ) -> dict[str, Any]:
         """The JSON of some quantities. The first is that of the opening sentence."""
+        announce(quantities)
         fits = {name: each.fit for name, each in self.sources.items()}
         found: dict[str, Any] = {
             "model": self.model,
@@ -226,4 +227,5 @@ class Joint(Result):
         if few:
             sentence += f"; the prior decides much of the fit of {listing(few, 3)}"
         equations = {name: each.fit.definition.equations() for name, each in self.sources.items()}
-        return View(title, sentence, [*tables, view.records("fit", document["fits"])], equations)
+        fits = view.Detail(*view.records("fit", document["fits"]))
+        return View(title, sentence, [*tables, fits], equations)

@@ -241,9 +241,7 @@ class Contrast(Result):
             one, other = self._sides.values()
             chance = other.prob_below(one) if self._direction < 0 else other.prob_above(one)
             a, b, figure = b, a, other - one if probability else other / one
-        median, *ends = (
-            _input.figure(x, 3) for x in figure.median_and_interval(document["ci_prob"])
-        )
+        median, *ends = (_input.figure(x) for x in figure.median_and_interval(document["ci_prob"]))
         span = f"{_input.percent(document['ci_prob'])} interval {ends[0]} to {ends[1]}"
         if probability:
             what, sides = _in_words(name, document), document["fits"]

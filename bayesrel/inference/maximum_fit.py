@@ -13,7 +13,7 @@ from bayesrel.inference import checks, edited, maximum, view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.maximum import Estimate, Maximum
 from bayesrel.inference.parameters import bind
-from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.result import Check, Result, announce, plain
 from bayesrel.inference.view import Document, Table, View
 from bayesrel.priors._kinds import Fixed
 
@@ -104,6 +104,7 @@ class MaximumFit(Result):
 
     def document(self, measures: Sequence[Measure], ci_prob: float) -> dict[str, Any]:
         """The JSON of some quantities."""
+        announce(map(self._flagged, measures))
         definition, rows = self.definition, self._rows(measures, ci_prob)
         found = {
             "model": definition.name,

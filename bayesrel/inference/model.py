@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._console import encodable
+from bayesrel._console import encodable, waiting
 from bayesrel._errors import InputError
 from bayesrel.inference import draws as drawing
 from bayesrel.inference.borrowing import beside
@@ -98,7 +98,8 @@ class Model(OnlyPublicNames, Generic[Fit]):
             If the posterior is improper.
         """
         options = (draws, tune, chains, cores, random_seed, target_accept, progressbar)
-        return self._fit(drawing.sampled(self.definition, *options))
+        with waiting(None if progressbar is False else "Fitting"):
+            return self._fit(drawing.sampled(self.definition, *options))
 
     def exact(self, draws: int = 4000, *, random_seed: int | np.random.Generator | None = 0) -> Fit:
         """Compute the posterior without a sampler: in closed form, or by numerical integration.
@@ -113,7 +114,8 @@ class Model(OnlyPublicNames, Generic[Fit]):
         NoAnswerError
             If the posterior is improper, or the model has no exact answer.
         """
-        return self._fit(drawing.solved(self.definition, draws, random_seed))
+        with waiting("Fitting"):
+            return self._fit(drawing.solved(self.definition, draws, random_seed))
 
     def with_prior_from(self, fit: Posterior, weight: float = 1.0, doubt: float = 0.0) -> Self:
         """The same model, with an earlier fit of other units as its prior.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bayesrel import _input
+from bayesrel._console import waiting
 from bayesrel._input import listing
 from bayesrel.inference import checks, compat, export, view
 from bayesrel.inference import predictive as replicating
@@ -18,9 +19,9 @@ from bayesrel.inference.borrowing import doubts
 from bayesrel.inference.checks import fit as fit_checks
 from bayesrel.inference.definition import Definition
 from bayesrel.inference.draws import Draws
-from bayesrel.inference.laws import Measure
+from bayesrel.inference.laws import Law, Measure
 from bayesrel.inference.quantity import Quantity, summary_frame, summary_rows
-from bayesrel.inference.result import Check, Result, plain
+from bayesrel.inference.result import Check, Result, announce, plain
 from bayesrel.inference.sampling import Chains
 from bayesrel.inference.view import Document, Table, View
 from bayesrel.priors import Prior
@@ -49,7 +50,7 @@ class Posterior(Result):
     draws_type: ClassVar[type[Draws]] = Draws
     _internal = (
         "definition draws draws_type quantity compared compared_sentence document "
-        "bounds_on stated_for without"
+        "bounds_on stated_for without other_priors"
     )
 
     def __init__(
@@ -184,6 +185,10 @@ class Posterior(Result):
         """The same model and priors, with nothing observed in those rows; None if it has none."""
         return None
 
+    def other_priors(self, name: str, query: Document) -> Iterable[tuple[str, Law]]:
+        """The law of a quantity's score under a few other priors, each with its description."""
+        return ()
+
     def compared_sentence(self, document: Document) -> str:
         """How a comparison words its averaged answer."""
         name = next(iter(document["quantities"]))
@@ -193,7 +198,9 @@ class Posterior(Result):
         self, quantities: Sequence[Quantity], ci_prob: float, lead: Sequence[Quantity] = ()
     ) -> dict[str, Any]:
         """The JSON of some quantities. Those in `lead`, the opening sentence's, are exact too."""
-        definition, rows = self.definition, summary_rows(quantities, ci_prob)
+        announce(quantities)
+        with waiting("Summarising"):
+            definition, rows = self.definition, summary_rows(quantities, ci_prob)
         notes = list(self.notes)
         verdicts = {check.name: check for check in self.checks}
         if lead and "prior_sensitivity" in verdicts:
@@ -222,8 +229,8 @@ class Posterior(Result):
         elif lead and not definition.no_exact:
             found["exact_quantities"] = {q.name: q.settled.figures(ci_prob) for q in lead}
             notes.append(
-                "The opening sentence gives the exact answer. The table gives the sampler's, which "
-                "varies a little with the seed."
+                "The opening sentence gives the exact answer, as do its median and interval in the "
+                "table. The other figures are the sampler's, and vary a little with the seed."
             )
         found["log_marginal_likelihood"] = self.log_marginal_likelihood
         found["checks"] = list(verdicts.values())

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesrel import _input
-from bayesrel._console import encodable
+from bayesrel._console import encodable, waiting
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure, listing
 from bayesrel.inference import joint, losses, orders
@@ -539,7 +539,8 @@ def summary_frame(
     import pandas as pd
 
     quantities = list(quantities)
-    rows = summary_rows(quantities, ci_prob)
+    with waiting("Summarising"):
+        rows = summary_rows(quantities, ci_prob)
     for quantity in quantities if confidence is not None else ():
         rows[quantity.name]["lower_bound"] = quantity.settled.lower_bound(confidence or 0.0)
     return pd.DataFrame.from_dict(rows, orient="index")

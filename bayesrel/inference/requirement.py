@@ -13,9 +13,11 @@ from bayesrel._errors import InputError
 from bayesrel._input import figure, quote
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.quantity import Quantity
+from bayesrel.inference.result import listening
 
 _LONGEST = 300
 _FORM = re.compile(r"(.*[^<>=≤≥\s])\s*([<>]=?|[≤≥])\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)")
+_OF_A_LIFE = re.compile(r"reliability\(|hazard\(|mean_life$|b[\d.]+$")
 _BESIDE_A_NAME = re.compile(r"[^\[]*[<>≤≥]")  # a level may have a sign, as in coef[age=> 20]
 
 
@@ -77,6 +79,8 @@ class Requirement(NamedTuple):
 
 def parse(text: Any) -> Requirement:
     """Read a quantity's name, a sign and a number."""
+    if isinstance(text, Requirement):
+        return text
     match = isinstance(text, str) and len(text) <= _LONGEST and _FORM.fullmatch(text.strip())
     try:
         limit = float(match[3] + "e-2" * bool(match[4])) if match else math.nan
@@ -92,15 +96,19 @@ def parse(text: Any) -> Requirement:
 
 def find(fit: Any, name: str, where: Any = None) -> Quantity | Measure:
     """A fit's quantity under some conditions; of maximum likelihood, the measure."""
-    definition: Any = getattr(fit, "definition", None)
-    found = None
-    if hasattr(definition, "population"):
-        found = definition.population(where or None).find(name.lower().replace(" ", ""))
-    if found is None and where:
-        if hasattr(fit, "under"):
-            found = {x.name: x for x in definition.asked(where, None)}.get(name)
-        elif hasattr(definition, "log_mtbf"):
-            found = {x.name: x for x in definition.question(where).measures}.get(name)
-    if hasattr(fit, "maximum"):
-        return found or fit.measure(name)
-    return fit[name] if found is None else fit.quantity(found)
+    if found := of_a_life(fit, name, where):
+        return found
+    if not where:
+        return fit.measure(name) if hasattr(fit, "maximum") else fit[name]
+    with listening() as listed:
+        fit.to_dict(where=where)
+    return listed[_input.choose("quantity", name, listed)]
+
+
+def of_a_life(fit: Any, name: str, where: Any) -> Quantity | Measure | None:
+    """A reliability, hazard, B-life or mean life; None for any other name, or kind of fit."""
+    name, population = name.lower().replace(" ", ""), getattr(fit, "population", None)
+    if not (callable(population) and _OF_A_LIFE.match(name)):
+        return None
+    measure = population(where or None).find(name)
+    return measure if measure is None or hasattr(fit, "maximum") else fit.quantity(measure)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 Status = Literal["pass", "warn", "fail", "skipped"]
 WORST_FIRST: tuple[Status, ...] = ("fail", "warn", "pass", "skipped")
+_LISTED: ContextVar[dict[str, Any]] = ContextVar("listed")
 
 
 @dataclass(frozen=True)
@@ -50,15 +53,13 @@ class Check:
         return encodable(f"Check({fields})")
 
 
-class Rounded(str):
-    """A figure in a table that is written its own way. A table in a file holds its `value`."""
+class Asked(NamedTuple):
+    """A result, the arguments of its `to_dict`, its JSON, and the quantities in that by name."""
 
-    value: float
-
-    def __new__(cls, text: str, value: float) -> Rounded:
-        made = super().__new__(cls, text)
-        made.value = value
-        return made
+    result: Any
+    query: dict[str, Any]
+    document: dict[str, Any]
+    listed: Mapping[str, Any] = {}
 
 
 def plain(value: Any) -> Any:
@@ -74,6 +75,22 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value
+
+
+@contextlib.contextmanager
+def listening() -> Iterator[dict[str, Any]]:
+    """Gather, by name, the quantities behind the rows of the JSON that is made meanwhile."""
+    token = _LISTED.set({})
+    try:
+        yield _LISTED.get()
+    finally:
+        _LISTED.reset(token)
+
+
+def announce(quantities: Iterable[Any]) -> None:
+    """Tell whoever is `listening` of these. A result's own come before any that it sets beside."""
+    if not (listed := _LISTED.get({})):
+        listed.update((quantity.name, quantity) for quantity in quantities)
 
 
 class OnlyPublicNames:

@@ -14,12 +14,27 @@ Document = Mapping[str, Any]  # a result's ``to_dict(...)``
 _ALIKE = 0.05  # the relative gap within which a bound is as good as the classical one
 
 
+class Rounded(str):
+    """A figure in a table that is written its own way. A table in a file holds its `value`."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> Rounded:
+        made = super().__new__(cls, text)
+        made.value = value
+        return made
+
+
 class Table(NamedTuple):
     """Rows under a header. A column "lower" or "upper" is an end of the document's interval."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     title: str = ""
+
+
+class Detail(Table):
+    """A table that a terminal shows only under ``--verbose``."""
 
 
 @dataclass(frozen=True)
@@ -68,21 +83,25 @@ def usual_tables(document: Document) -> Iterator[Table]:
             name: {"note": "extrapolated"} for name in quantities if extrapolated(document, name)
         }
         blank = {"note": ""} if beyond else {}
-        yield records("quantity", {k: row | beyond.get(k, blank) for k, row in quantities.items()})
+        exact = document.get("exact_quantities", {})  # which the sentence gives
+        rows = {k: x | exact.get(k, {}) | beyond.get(k, blank) for k, x in quantities.items()}
+        yield records("quantity", rows)
     bounds = [
         [
             _kind_of_bound(key, document),
             bound["quantity"],
             percent(bound["confidence"]),
-            bound["value"],
+            None if bound["value"] is None else Rounded(at_least(bound["value"]), bound["value"]),
         ]
         for key, bound in document.items()
         if key.endswith("_bound") and isinstance(bound, Mapping)
     ]
     if bounds:
-        yield Table(["lower bound", "on", "confidence", "value"], bounds)
+        in_the_sentence = len({row[1] for row in bounds}) == 1
+        header = ["lower bound", "on", "confidence", "value"]
+        yield (Detail if in_the_sentence else Table)(header, bounds)
     if estimates := document.get("point_estimates"):
-        yield Table(["point estimate", "value"], list(_flat(estimates)))
+        yield Detail(["point estimate", "value"], list(_flat(estimates)))
 
 
 def _kind_of_bound(key: str, document: Document) -> str:

@@ -13,6 +13,8 @@ from bayesrel import _input
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import quote
 from bayesrel.distributions.quantities import Times, Where, several
+from bayesrel.inference.asking import ask
+from bayesrel.inference.requirement import Requirement, parse
 from bayesrel.inference.studies import parallel
 from bayesrel.lifetime.catalogue_result import Catalogue, Entry
 from bayesrel.lifetime.data import LifetimeData, require_data_or_frame, subset
@@ -39,6 +41,7 @@ def fit_by(
     age: float | None = None,
     versus: Where = None,
     confidence: float | None = None,
+    requirement: str | None = None,
     ci_prob: float = 0.9,
     method: str = "sample",
     draws: int | None = None,
@@ -66,6 +69,8 @@ def fit_by(
         As for `LifetimeModel`.
     at, b_lives, where, age, versus, confidence, ci_prob
         As for `LifetimePosterior.to_dict`.
+    requirement
+        What every level must meet; see `bayesrel.judge`.
     method
         ``sample``, ``exact`` (much the fastest) or ``mle``.
     draws, tune, chains, cores, target_accept, random_seed
@@ -120,6 +125,7 @@ def fit_by(
         },
         ci_prob,
         confidence,
+        None if requirement is None else parse(requirement),
     )
     codes, names = _input.levels(by, data.covariates[by], data.origin)
     found = {}
@@ -147,12 +153,14 @@ class _Task:
     question: Mapping[str, Any]
     ci_prob: float
     confidence: float | None
+    requirement: Requirement | None
 
     def __call__(self, level: _Level) -> Entry:
         facts = {"units": level.data.units, "failures": level.data.failures}
         try:
             fit = self._fit(LifetimeModel(level.data, **self.model))
-            document = fit.to_dict(self.ci_prob, **self.question, confidence=self.confidence)
+            levels = {"ci_prob": self.ci_prob, "confidence": self.confidence}
+            document = ask(fit, **levels, **self.question, requirement=self.requirement).document
         except BayesrelError as error:
             return Entry({"data": facts, "error": str(error)}, error=error)
         except (ArithmeticError, np.linalg.LinAlgError) as error:

@@ -12,8 +12,8 @@ from bayesrel._errors import BayesrelError
 from bayesrel._input import Origin, listing, percent, plural, quote
 from bayesrel.inference import view
 from bayesrel.inference.checks import UNLIKELY
-from bayesrel.inference.result import WORST_FIRST, Check, Result, Rounded, plain
-from bayesrel.inference.view import Document, Table, View
+from bayesrel.inference.result import WORST_FIRST, Check, Result, plain
+from bayesrel.inference.view import Document, Rounded, Table, View
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +53,7 @@ class Entry:
         """Why there is no answer, or what to beware of in it."""
         if self.error:
             return f"no answer: {self.error}"
-        found = []
+        found = [] if self.document.get("requirement", {}).get("met", True) else ["NOT MET"]
         if self.document["data"]["failures"] == 0:
             found.append("no failures")
         for check in self.warnings:
@@ -117,8 +117,18 @@ class Catalogue(Result):
             for name, prior in first["priors"].items()
             if all(e.document["priors"].get(name) == prior for e in self.ranked.values())
         }
+        if "requirement" in first:
+            found["requirement"] = self._requirement()
         found |= {"checks": self.checks, "notes": self.notes}
         return plain(found) | {"fits": self.fits}
+
+    def _requirement(self) -> dict[str, Any]:
+        """The verdict on the worst level. One with no answer does not meet it."""
+        verdicts = {name: entry.document["requirement"] for name, entry in self.ranked.items()}
+        side = 1 if self._first["requirement"]["sign"].startswith(">") else -1
+        worst = min(verdicts, key=lambda name: side * _number(verdicts[name]["bound"]))
+        unmet = [name for name in self.fits if not verdicts.get(name, {}).get("met")]
+        return verdicts[worst] | {"met": not unmet, "level": worst, "unmet": unmet}
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:  # type: ignore[override]

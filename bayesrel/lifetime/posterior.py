@@ -11,6 +11,7 @@ from bayesrel.distributions.averaged import AveragedLife
 from bayesrel.distributions.posterior import LifePosterior
 from bayesrel.distributions.quantities import Times, Where, is_many, several
 from bayesrel.inference.averaging import average_type
+from bayesrel.inference.laws import Law
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.view import Document
 from bayesrel.lifetime import classical, sensitivity, sentences
@@ -125,6 +126,15 @@ class LifetimePosterior(Forecasting):
         middle = np.quantile(data.time, 0.5, weights=data.count, method="inverted_cdf")
         usual = unit.reliability(float(f"{middle or definition.oldest:.2g}"))
         return [self.quantity(unit.b_life(10)), self.quantity(usual)]
+
+    def other_priors(self, name: str, query: Document) -> Iterable[tuple[str, Law]]:
+        """The default priors, a vague one, or one that expects wear-out."""
+        asked = {k: x for k, x in query.items() if k in ("at", "b_lives", "where", "age", "versus")}
+        borrowed = hasattr(self, "without_prior")
+        for text, options, law in (
+            () if borrowed else sensitivity.refitted(self.definition, name, asked)
+        ):
+            yield f"{text.replace('one that', 'a prior that')} ({options or 'no --prior'})", law
 
     def without(self, rows: Any) -> LifeDefinition:
         """Those units stay in the design, as new ones, so that every prior means what it did."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesrel._errors import BayesrelError
 from bayesrel._input import figure, percent
+from bayesrel.inference.laws import Law
 from bayesrel.inference.quantity import Quantity
 from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.definition import LifeDefinition
@@ -28,25 +29,15 @@ def restate(
 ) -> None:
     """Turn a warning that the prior matters into the figure under two other priors."""
     check = next((x for x in document["checks"] if x["name"] == "prior_sensitivity"), None)
-    if check is None or check["status"] != "warn" or definition.no_exact:
+    if check is None or check["status"] != "warn":
         return
-    if definition.form.inner or definition.group or len(definition.free()) > 5:
-        return  # each would take as long again
+    if not (laws := refitted(definition, answer.name, query)):
+        return
     link, p = answer.measure.link, 1 - (0.5 if confidence is None else confidence)
     at = np.array([p if link.increasing else 1 - p, 0.1, 0.9])
     ours, low, high = answer.settled.law.quantile(at)
-    found = []
-    for name, priors in list(_others(definition))[:2]:
-        try:
-            other = LifeDefinition(definition.data, _as_typed(definition.choices), priors)
-            other.require_proper()
-            measure = next(m for m in other.asked(other.question(**query)) if m.name == answer.name)
-            score = other.answer.law(measure).quantile(at[:1])[0]
-        except BayesrelError:
-            return
-        options = " ".join(f'--prior "{key}={prior}"' for key, prior in priors.items())
-        found.append((name, options, score))
-    if not found or not np.isfinite([ours, low, high, *(x[2] for x in found)]).all():
+    found = [(name, options, law.quantile(at[:1])[0]) for name, options, law in laws]
+    if not np.isfinite([ours, low, high, *(x[2] for x in found)]).all():
         return
     what = "median of" if confidence is None else f"{percent(confidence)} lower bound on"
     others = " and ".join(
@@ -63,6 +54,31 @@ def restate(
         {"name": name, "options": options, "value": float(link.value(score))}
         for name, options, score in found
     ]
+
+
+def refitted(
+    definition: LifeDefinition, quantity: str, query: Mapping[str, Any]
+) -> list[tuple[str, str, Law]]:
+    """Two other priors, each with its options and the law that it gives a quantity; or none."""
+    if (
+        definition.no_exact
+        or definition.form.inner
+        or definition.group
+        or len(definition.free()) > 5
+    ):
+        return []  # each would take as long again
+    found = []
+    for name, priors in list(_others(definition))[:2]:
+        try:
+            other = LifeDefinition(definition.data, _as_typed(definition.choices), priors)
+            other.require_proper()
+            measures = {m.name: m for m in other.asked(other.question(**query))}
+            law = other.answer.law(measures[quantity])
+        except (BayesrelError, KeyError):
+            return []
+        options = " ".join(f'--prior "{key}={prior}"' for key, prior in priors.items())
+        found.append((name, options, law))
+    return found
 
 
 def _others(definition: LifeDefinition) -> Iterator[tuple[str, dict[str, str]]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel._input import figure, listing
 from bayesrel.inference import view
-from bayesrel.inference.view import Document, Table
+from bayesrel.inference.view import Detail, Document, Table
 from bayesrel.modelling import versus
 from bayesrel.repairs import classical
 from bayesrel.repairs.subject import OfRepairs
@@ -112,18 +112,18 @@ def tables(document: Document) -> Iterator[Table]:
     if worst:
         header = [key.replace("_", " ") for key in worst[0]]
         rows = [[_rounded(*item) for item in row.items()] for row in worst[:_ROWS]]
-        yield Table(
+        yield Detail(
             ["worst systems", *header[1:]], rows, "The systems with most repairs for their age"
         )
     if test := document["laplace"]:
-        yield Table(
+        yield Detail(
             ["test of a constant rate", "z", "p"], [["Laplace", test["z"], test["p_value"]]]
         )
     if curve := document["mcf"]:
         shown = np.unique(np.linspace(len(curve) - 1, 0, _ROWS, endpoint=False).astype(int))
         header = ["age", "systems watched", "mean repairs so far", "robust se"]
         rows = [list(curve[i].values()) for i in shown]
-        yield Table(header, rows, "Mean cumulative function")
+        yield Detail(header, rows, "Mean cumulative function")
 
 
 def _rounded(key: str, value: Any) -> Any:

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
-from bayesrel._input import listing, printable
+from bayesrel._input import figure, listing, percent, printable, quote
+from bayesrel.inference import view
 from bayesrel.inference.view import Document
+from bayesrel.reporting import labels
+
+_TRENDS = ("reliability is getting", "there is no clear trend", "there were no repairs")
 
 
 def headline(result: Any, document: Document) -> str:
@@ -25,12 +30,85 @@ def headline(result: Any, document: Document) -> str:
     >>> headline(fit, fit.to_dict())
     'The age by which 10% of units fail (B10) is 28.07 (90% interval 18.07 to 38.69).'
     """
-    sentence = result.view(document).sentence
-    checks = document.get("checks", ())
-    failed = [check["name"] for check in checks if check["status"] == "fail"]
-    if failed and "calibration" not in failed:
-        verb = "check" if len(failed) == 1 else "checks"
-        sentence = f"Do not rely on this, since the {listing(failed)} {verb} failed: {sentence}"
-    doubts = [c["message"] for c in checks if c["name"] == "reading" and c["status"] == "warn"]
+    doubts = [x["message"] for x in document.get("checks", ()) if _is_doubt(x)]
     warning = f" But the file may have been misread: {doubts[0]}" if doubts else ""
-    return printable(f"{sentence[0].upper()}{sentence[1:]}.{warning}")
+    return _written(_prefix(document) + result.view(document).sentence) + printable(warning)
+
+
+def answer(sentence: str, document: Document) -> str:
+    """The `headline`, for a place where the warnings follow."""
+    doubted = any(map(_is_doubt, document.get("checks", ())))
+    return _written(_prefix(document) + sentence) + " But the file may have been misread." * doubted
+
+
+def in_short(sentence: str, document: Document) -> tuple[str, list[str]]:
+    """The clause of a sentence that has the bound, or else its first; and the others."""
+    clauses = re.split(r"; (?!with \S+ \w+ it is at least)", sentence)
+    bound = next((x for x in clauses[1:] if " is at least " in x), None)
+    main = bound if bound and sentence.startswith(_TRENDS) else clauses[0]
+    return answer(main, document), [_written(x) for x in clauses if x is not main]
+
+
+def verdict(document: Document) -> tuple[str, str]:
+    """Whether the document's requirement is met, and why."""
+    need = document["requirement"]
+    name, floor = need["quantity"], need["sign"].startswith(">")
+    what, unit = labels.words(name, document)
+    relation = {">=": "at least", ">": "above", "<=": "at most", "<": "below"}[need["sign"]]
+    stated = f"{what} must be {relation} {need['limit']:,.15g} {unit}".strip()
+    chance, level = need["probability"], percent(need["confidence"])
+    if chance is None:
+        bound = (
+            view.number(need["bound"])
+            if need["bound"] is None
+            else _apart(need["bound"], need["limit"])
+        )
+        why = f"its {level} {'lower' if floor else 'upper'} confidence bound is {bound}"
+    else:
+        odds = f"{_apart(100 * chance, 100 * need['confidence'], 2)}%"
+        odds = "over 99.9%" if chance > 0.999 > need["confidence"] else odds
+        odds = "under 0.1%" if chance < 0.001 < need["confidence"] else odds
+        why = f"the probability of that is {odds}, and {level} is needed"
+    why += view.extrapolated(document, name).replace(", an", "; this is an")
+    if "level" in need:
+        why = f"for {quote(need['level'])}, the worst, {why}"
+        why += f". It is not met for {listing(need['unmet'], 6)}" if need["unmet"] else ""
+    elif "ranking" in document and not document["quantities"]:
+        why = f"by the least favourable model, {why}"
+    word = "met" if need["met"] else "not met"
+    if _failed(document):
+        word, why = "not shown to be met", "a check failed, so the figures cannot be trusted"
+    return f"Requirement {word}", f"{_written(stated)} {_written(why)}"
+
+
+def _apart(value: float, target: float, least: int = 4) -> str:
+    """Write a figure with the digits that keep it on its own side of a target, and short of 100."""
+    for digits in range(least, 16):
+        shown = float((text := figure(value, digits)).replace(",", ""))
+        if (shown > target, shown < target, shown == 100) == (
+            value > target,
+            value < target,
+            value == 100,
+        ):
+            break
+    return text
+
+
+def _failed(document: Document) -> list[str]:
+    return [check["name"] for check in document.get("checks", ()) if check["status"] == "fail"]
+
+
+def _prefix(document: Document) -> str:
+    if not (failed := _failed(document)) or "calibration" in failed:
+        return ""
+    return (
+        f"Do not rely on this, since the {listing(failed)} check{'s' * (len(failed) > 1)} failed: "
+    )
+
+
+def _is_doubt(check: Document) -> bool:
+    return check["name"] == "reading" and check["status"] == "warn"
+
+
+def _written(clause: str) -> str:
+    return printable(f"{clause[:1].upper()}{clause[1:]}.")

@@ -53,6 +53,8 @@ class Page:
         The heading, and the sentence under it.
     verdict
         Colours the opening: ``pass``, ``warn`` or ``fail``.
+    byline
+        Goes between the two.
 
     Examples
     --------
@@ -63,8 +65,11 @@ class Page:
     True
     """
 
-    def __init__(self, title: str, opening: str, verdict: str | None = None) -> None:
+    def __init__(
+        self, title: str, opening: str, verdict: str | None = None, byline: str = ""
+    ) -> None:
         self._head = {"title": _text(title), "opening": _text(opening), "tone": _tone(verdict)}
+        self._head["byline"] = _text(byline)
         self._blocks: list[dict[str, Any]] = []
 
     def section(self, title: str, level: int = 2) -> None:
@@ -74,6 +79,19 @@ class Page:
     def paragraph(self, text: str) -> None:
         """Add a paragraph."""
         self._add("paragraph", text=_text(" ".join(text.split())))
+
+    def verdict(self, heading: str, text: str, verdict: str) -> None:
+        """Add a box, coloured as the opening is."""
+        self._add("verdict", heading=_text(heading), text=_text(text), tone=_tone(verdict))
+
+    def end_cover(self) -> None:
+        """Print all that came before on one sheet. A figure shrinks to the room that is left."""
+        self._head["cover"] = "cover"
+        self._add("break")
+
+    def signatures(self, names: Mapping[str, str]) -> None:
+        """Add lines to sign on: for each role, the name if it is known."""
+        self._add("signatures", pairs=[(_text(role), _text(name)) for role, name in names.items()])
 
     def bullets(self, texts: Iterable[str]) -> None:
         """Add a list."""

@@ -7,10 +7,12 @@ from typing import Any
 
 from bayesrel._input import percent
 from bayesrel.inference import compat
-from bayesrel.inference.result import Result, plain
+from bayesrel.inference.result import WORST_FIRST, plain
 from bayesrel.inference.view import Document, View
+from bayesrel.reporting import headlines, labels, remarks
 from bayesrel.reporting.page import Page
 
+_COVER, _MOST_ITEMS = 1700, 8  # the characters and the remarks that the first sheet has room for
 _MOST_ROWS = 6_000
 _METHODS = {"sample": "sampled with NUTS", "exact": "exact", "mle": "maximum likelihood"}
 _HEADINGS = {
@@ -23,41 +25,97 @@ _HEADINGS = {
 _PLACED = {
     *("model", "method", "seed", "sampler", "data", "priors", "options", "ci_prob", "checks"),
     *("notes", "formula", "group", "reference_time", "quantities", "verdict", "band", "ranks"),
-    *("calibration", "exact_quantities", "unit"),
+    *(
+        "calibration",
+        "exact_quantities",
+        "unit",
+        "requirement",
+        "opening_quantity",
+        "layout",
+        "prior",
+    ),
     *("point_estimates", "system_prior", "component_priors", "structure", "value", "attributes"),
 }
 
 
-def verdicts(page: Page, result: Result, document: Document) -> None:
-    """The checks, worst first, and the notes."""
-    checks = plain(document.get("checks", result.checks))
-    if checks:
-        order = {"fail": 0, "warn": 1, "pass": 2}
-        checks = sorted(checks, key=lambda check: order.get(check["status"], 3))
+def cover(page: Page, document: Document, more: Sequence[str], cautions: Sequence[str]) -> None:
+    """What follows the answer on the first sheet, short enough to leave room for a plot."""
+    if "requirement" in document:
+        page.verdict(
+            *headlines.verdict(document), "pass" if document["requirement"]["met"] else "fail"
+        )
+    if more:
+        page.paragraph(" ".join(more))
+    words = {"fail": "Failed check", "warn": "Warning", "skipped": "Not checked"}
+    items = [
+        f"{words[x['status']]} ({x['name'].replace('_', ' ')}): {x['message']}"
+        for x in remarks.attention(document)
+    ]
+    items += cautions
+    page.section("What needs attention")
+    if not items:
+        page.paragraph(
+            f"Nothing that the checks can see. {remarks.the_rest(document)}".replace("_", " ")
+            if document.get("checks")
+            else "Nothing is noted. No check applies to this result."
+        )
+        return
+    room, shown = _COVER - len(" ".join(more)), items[:_MOST_ITEMS]
+    width = next(
+        (n for n in range(1500, 100, -50) if sum(min(len(x), n) for x in shown) <= room), 100
+    )
+    short = [
+        x if len(x) <= width else f"{x[:width].rpartition(' ')[0] or x[:width]}…" for x in shown
+    ]
+    page.bullets(short)
+    if short != items:
+        page.paragraph(f"All {len(items)} are given in full under Checks and Results.")
+
+
+def assumptions(page: Page, texts: Sequence[str]) -> None:
+    """What the reviewer must take on trust."""
+    if texts:
+        page.section("Assumptions that no check can test")
+        page.bullets(dict.fromkeys(texts))
+
+
+def checks(page: Page, document: Document) -> None:
+    """The checks, worst first."""
+    if found := document.get("checks"):
+        found = sorted(found, key=lambda check: WORST_FIRST.index(check["status"]))
         page.section("Checks")
-        rows = [(c["name"].replace("_", " "), c["status"], c["message"]) for c in checks]
+        rows = [(c["name"].replace("_", " "), c["status"], c["message"]) for c in found]
         page.table(["Check", "Verdict", "Finding"], rows, "Verdict")
-    if notes := document.get("notes", result.notes):
-        page.section("Notes")
-        page.bullets(notes)
 
 
-def figures(page: Page, view: View, document: Document) -> None:
+def figures(page: Page, view: View, document: Document, notes: Sequence[str]) -> None:
     """Every figure of the result."""
     page.section("Results")
     tabled = {row[0] for table in view.tables for row in table.rows[:30] if isinstance(row[0], str)}
-    if facts := {_heading(k): x for k, x in _scalars(document) if k not in tabled}:
+    if facts := {
+        _heading(k): x
+        for k, x in _scalars(document)
+        if k not in tabled and not k.endswith("_bound")
+    }:
         page.facts(facts)
     for header, rows, title in view.tables:
         if not rows:
             continue
         if title:
             page.section(title, 3)
-        page.table([_heading(key, document) for key in header], rows[:_MOST_ROWS])
+        names, shown = [_heading(key, document) for key in header], rows[:_MOST_ROWS]
+        if header[0] == "quantity":
+            names = ["Quantity", "Name", *names[1:]]
+            shown = [[labels.label(str(row[0]), document), *row] for row in shown]
+        elif header[0] in document.get("quantities", ()):
+            names[0] = _heading(labels.label(header[0], document))
+        page.table(names, shown)
         if len(rows) > _MOST_ROWS:
             page.paragraph(
                 f"These are the first {_MOST_ROWS:,} of {len(rows):,} rows; the JSON form has all."
             )
+    if notes:
+        page.bullets(notes)
 
 
 def horizons(page: Page, documents: Sequence[Document]) -> None:
@@ -75,7 +133,7 @@ def horizons(page: Page, documents: Sequence[Document]) -> None:
             for d in documents
         ],
     )
-    page.paragraph("The rest of this page is for the longest horizon.")
+    page.paragraph("The rest of this report is for the longest horizon.")
 
 
 def _scalars(document: Document) -> Iterator[tuple[str, Any]]:
@@ -97,13 +155,14 @@ def _heading(key: Any, document: Document | None = None) -> str:
     return _HEADINGS.get(key) or (text if text.startswith("elpd") else text[:1].upper() + text[1:])
 
 
-def data(page: Page, view: View, document: Document) -> None:
+def data(page: Page, view: View, document: Document, notes: Sequence[str]) -> None:
     """The data in a few lines."""
     given = document.get("data")
     facts = {_heading(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}
     if facts := facts | dict(view.data()):
         page.section("Data")
         page.facts(facts)
+        page.bullets(notes)
 
 
 def model(page: Page, view: View, document: Document) -> None:

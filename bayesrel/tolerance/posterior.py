@@ -100,7 +100,7 @@ class TolerancePosterior(Posterior):
             [[*row.values()] for row in document[k]] for k in ("bounds", "two_sided_bounds")
         )
         yield Table(["order", "time", "reliability at least"], one, "Lower bounds")
-        yield Table(
+        yield view.Detail(
             ["order", "to order", "time", "to time", "share at least"], two, "Two-sided bounds"
         )
 

@@ -12,7 +12,7 @@ def test_a_planned_exposure_is_not_cut_short(run, tmp_path, more):
 
 
 def test_two_sided_bounds_are_shown(run):
-    out = run("tolerance", "--example", "ball_bearing", "--method", "exact").out
+    out = run("tolerance", "--example", "ball_bearing", "--method", "exact", "--verbose").out
     # The 10% point of Beta(22, 2) lies between the first and last of 23 failures.
     assert ["1", "23", "17.88", "173.4", "0.8412"] in map(str.split, out.splitlines())
 

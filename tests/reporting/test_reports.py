@@ -206,7 +206,14 @@ def test_every_kind_of_result_opens_with_its_answer(kind, page_of):
 
 def test_the_order_of_a_page_and_how_to_reproduce_it(page_of):
     page = page_of(life().exact(random_seed=1234), command="bayesrel fit x", extra={"hash": "ab12"})
-    order = ["Checks", "Notes", "Plots", "Results", "Data", "Model", "How to reproduce"]
+    order = [
+        "What needs attention",
+        "Data",
+        "Model",
+        "Priors",
+        "Assumptions that no check can test",
+    ]
+    order += ["Checks", "Results", "Further plots", "How to reproduce", "Signatures"]
     assert page.within("h2") == order
     assert "shape ~ lognormal(" in page.within("pre")[0]
     assert page.within("pre")[1] == "bayesrel fit x"

@@ -12,6 +12,7 @@ import bayesrel as br
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import choose, positive, probability
 from bayesrel.cli.options import Given, flag, split_pairs
+from bayesrel.inference.result import Asked
 
 READING = (
     "sheet",
@@ -23,7 +24,8 @@ READING = (
     "layout",
     "register",
 )
-OUTPUT = ("json", "report")
+SIGNING = ("title", "author", "reason")
+OUTPUT = ("json", "verbose", "report", *SIGNING)
 FILE = ("data", "example", "column", *READING)
 RECORDED = ("window_start", "window_end")
 WINDOW = (*RECORDED, "returns_at", "warranty")
@@ -46,12 +48,7 @@ QUERY = (
 _BARE_PRIOR = re.compile(r"(?i)(?!\s*reliability\()[^=\[]*(\([^\]]*)?")
 
 
-class Outcome(NamedTuple):
-    """A result, the arguments of its `to_dict`, and its JSON."""
-
-    result: Any
-    query: dict[str, Any]
-    document: dict[str, Any]
+Outcome = Asked
 
 
 class Command(NamedTuple):
@@ -61,6 +58,12 @@ class Command(NamedTuple):
     options: tuple[str, ...]
     run: Callable[[Given], Outcome]
     model: Callable[[Given], Any] | None = None
+
+    @property
+    def takes(self) -> tuple[str, ...]:
+        """Its options, with ``table`` and, if its result has a bound, ``requirement``."""
+        bounded = "ci_prob" in self.options and {"confidence", "service_level"} & {*self.options}
+        return (*self.options, "table", *["requirement"] * bool(bounded))
 
 
 def source(given: Given) -> Any:
@@ -113,7 +116,9 @@ def lifetimes(given: Given) -> Any:
 
 
 def outcome(result: Any, **query: Any) -> Outcome:
-    return Outcome(result, query, result.to_dict(**query))
+    from bayesrel.inference import asking
+
+    return asking.ask(result, **query)
 
 
 def query_of(given: Given) -> dict[str, Any]:
@@ -122,6 +127,10 @@ def query_of(given: Given) -> dict[str, Any]:
     for name, value in query.items():
         probability(flag(name), value)
     query |= given.pick("age")
+    if "requirement" in given:
+        from bayesrel.inference import requirement
+
+        query["requirement"] = requirement.parse(given["requirement"])
     for horizon in given.get("horizon", ()):
         positive("--horizon", horizon)
     lists = {"at": given.get("at"), "b_lives": given.get("b_life"), "where": given.pairs("where")}

@@ -31,7 +31,7 @@ _OF_A_LIFE = ("at", "b_life", "where", "common_cause", "own_priors")
 _FITS = {"fit": life.COMMANDS["fit"], "degradation": degradation.COMMANDS["degradation"]}
 _REPLACED = _FITS | {"repairs": repairs.COMMANDS["repairs"]}
 _REFITTING = ("method", *SAMPLER, "cores", "seed")
-_ALWAYS = ("where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
+_ALWAYS = ("requirement", "where", "ci_prob", "seed", "table", *OUTPUT, *WORKERS)
 
 
 def inputs(given: Given) -> dict[str, str]:

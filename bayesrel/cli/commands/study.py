@@ -37,6 +37,7 @@ _TABLES = {
     "where": "where",
     "versus": "versus",
     "parts": "part",
+    "reasons": "reason",
     "common_cause": "common_cause",
     "truth": "truth",
 }
@@ -82,7 +83,7 @@ def _options(content: dict[str, Any], commands: Mapping[str, Command]) -> tuple[
         )
     name = choose("command", content.pop("command"), commands)
     command = commands[name]
-    known = [*command.options, "table", *WORKERS]
+    known = [*command.takes, *WORKERS]
     if command.model:
         known += ["replicates", "checkpoint", *TRUTH]
     known += [key for key, option in _TABLES.items() if option in known]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesrel import _input, _limits
+from bayesrel._console import waiting
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array
 from bayesrel.inference import compat
@@ -74,7 +75,13 @@ class Chains:
 
 def draw(model: Any, settings: Settings, **options: Any) -> Any:
     """Run nutpie on a model that it can sample, and return its trace."""
-    sampler = compat.load("nutpie").sample(
+    nutpie = compat.load("nutpie")
+    with waiting(None):  # nutpie has a bar of its own
+        return _draw(nutpie, model, settings, **options)
+
+
+def _draw(nutpie: Any, model: Any, settings: Settings, **options: Any) -> Any:
+    sampler = nutpie.sample(
         model,
         draws=settings.draws,
         tune=settings.tune,

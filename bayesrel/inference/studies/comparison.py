@@ -407,7 +407,9 @@ class Comparison(Result):
         for key in document["ranking"][0]["quantities"]:
             each = {name: row["quantities"][key] for name, row in rows.items()}
             if key in document["quantities"]:
-                each["model average"] = document["quantities"][key]
+                each["model average"] = (
+                    document["quantities"] | document.get("exact_quantities", {})
+                )[key]
             tables.append(view.records(key, each))
         equations = {name: fit.definition.equations() for name, fit in self.fits.items()}
         return View("Model comparison", sentence, tables, equations, best.definition.for_a_report)

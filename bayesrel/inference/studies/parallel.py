@@ -22,6 +22,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from bayesrel import _input
+from bayesrel._console import waiting
 from bayesrel._errors import BayesrelError, InputError
 from bayesrel.inference.studies import cluster
 
@@ -143,13 +144,17 @@ def progress(title: str, done: int, total: int, shown: bool | None) -> Iterator[
     """Yield a function to call after each task. By default only a terminal shows the bar."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (terminal if shown is None else shown):
-        yield lambda: None
+        with waiting(None):
+            yield lambda: None
     elif terminal:
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
 
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        with (
+            waiting(None),
+            Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar,
+        ):
             task = bar.add_task(title, total=total, completed=done)
             yield lambda: bar.advance(task)
     else:

@@ -28,7 +28,6 @@ def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
     if isinstance(fit, LifetimePosterior) and "life_ratio" in document["quantities"]:
         ratio = fit.life_ratio(query.get("where"), versus=query.get("versus"))
         yield Picture([panel(plots.contrast, ratio, **only(query, "ci_prob"))], height=3.6)
-    yield paper(fit, options)
     for column in list(_stress.stresses(fit.definition.predictor))[:MOST]:
         yield Picture([panel(plots.life_stress, fit, column, **options)], height=4.2)
     furthest = max(several(query.get("at", ())), default=0) + (query.get("age") or 0)
@@ -36,6 +35,9 @@ def _life(fit: Any, document: Query, query: Query) -> Iterator[Picture]:
     curves = [
         panel(plot, fit, until=until, **options) for plot in (plots.reliability, plots.hazard)
     ]
+    if document.get("opening_quantity", "").startswith("reliability"):
+        yield Picture([curves.pop(0)], height=4.2)
+    yield paper(fit, options)
     if fit.definition.predictor is None:
         yield Picture(curves, height=3.4)
     else:

@@ -1,0 +1,145 @@
+"""Put a question to any result, with the requirement that its answer must meet."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel._console import waiting
+from bayesrel._errors import InputError
+from bayesrel._input import choose
+from bayesrel.inference import checks, requirement
+from bayesrel.inference.requirement import Requirement
+from bayesrel.inference.result import Asked, Result, listening, plain
+
+_OF_A_LIFE = re.compile(r"reliability\((\d*\.?\d+(?:e\+?\d+)?)\)|b(\d\d?(?:\.\d+)?)")
+_ALSO_CALLED = {
+    "mtbf": "mean_life",
+    "mttf": "mean_life",
+    "failures": "repairs",
+    "claims": "failures",
+}
+
+
+def judge(result: Result, requirement: str, **query: Any) -> dict[str, Any]:
+    """Say whether a result meets a requirement.
+
+    It is met if its probability reaches the confidence and no check has failed. Maximum likelihood
+    has no probability, and goes by its one-sided bound.
+
+    Parameters
+    ----------
+    result
+        A fit, forecast, comparison or decision.
+    requirement
+        A quantity, ``>=`` or ``<=``, and a number, as in ``"reliability(5000)>=0.9"``.
+    query
+        `confidence` (0.9), and what the result's `to_dict` takes, such as `where`.
+
+    Returns
+    -------
+    dict
+        ``quantity``, ``sign``, ``limit``, ``confidence``, ``bound``, ``probability`` and ``met``.
+
+    Examples
+    --------
+    >>> import bayesrel as br
+    >>> judge(br.PassFailModel(22, 0).exact(), "reliability>=0.9")["met"]
+    True
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"judge takes a result, such as a fit, not {type(result).__name__}.")
+    return ask(result, requirement=requirement or "", **query).document["requirement"]
+
+
+def ask(result: Any, /, **query: Any) -> Asked:
+    """A result's JSON for the arguments of its `to_dict`, and for any `requirement`."""
+    text = query.pop("requirement", None)
+    need = None if text is None else requirement.parse(text)
+    takes = inspect.signature(result.to_dict).parameters
+    confidence = query.get("confidence")
+    confidence = query.get("service_level", 0.9) if confidence is None else confidence
+    if need:
+        query = _asking_for(
+            need, result, query | {"confidence": query.get("confidence")}, confidence
+        )
+    if not any(x.kind is x.VAR_KEYWORD for x in takes.values()):
+        query = {choose("argument", name, takes): value for name, value in query.items()}
+    with waiting("Summarising"):
+        with listening() as listed:
+            document = result.to_dict(**query)
+        if need:
+            found = _find(need, result, query, listed)
+            listed[found.name] = found
+            _add(
+                document, need.verdict(result, found, confidence), getattr(found, "measure", found)
+            )
+    return Asked(result, query, document, listed)
+
+
+def _asking_for(
+    need: Requirement, result: Any, query: dict[str, Any], confidence: float
+) -> dict[str, Any]:
+    """Add the required quantity to the question, so that the tables and checks take it in."""
+    takes = set(inspect.signature(result.to_dict).parameters)
+    if hasattr(result, "averaged"):
+        takes |= set(inspect.signature(next(iter(result.fits.values())).compared).parameters)
+    if match := _OF_A_LIFE.fullmatch(need.quantity.lower().replace(" ", "")):
+        key, value = ("at", float(match[1])) if match[1] else ("b_lives", float(match[2]))
+        given = [] if query.get(key) is None else np.ravel(query[key]).tolist()
+        counts_from_new = key != "at" or not query.get("age")
+        if key in takes and counts_from_new and value not in given and match[0] != "b10":
+            query[key] = [*given, value]
+        if need.is_floor:
+            query["confidence"] = confidence
+    if "confidence" not in takes or query["confidence"] is None:
+        del query["confidence"]
+    return query
+
+
+def _find(need: Requirement, result: Any, query: dict[str, Any], listed: dict[str, Any]) -> Any:
+    """The quantity that a requirement is on. Without a model average, the least favourable."""
+    if hasattr(result, "averaged"):
+        asked = {k: x for k, x in query.items() if k not in ("ci_prob", "confidence")}
+        listed = {
+            name: each.get("") or min(each.values(), key=need.probability)
+            for name, each in result.table(asked).items()
+        }
+        result = None if result.not_averaged(asked) else result.averaged(**asked)
+    name = need.quantity if need.quantity in listed else need.quantity.lower()
+    for alias in (need.quantity, name, f"new_{name}", f"current_{name}", _ALSO_CALLED.get(name)):
+        if alias in listed:
+            return listed[alias]
+    result = getattr(result, "fit", result)
+    if found := requirement.of_a_life(result, name, query.get("where")):
+        return found
+    if hasattr(result, "__getitem__") and not query.get("where"):
+        return requirement.find(result, need.quantity)
+    if not listed:
+        raise InputError(
+            "This result has no quantity to hold to a requirement. A catalogue takes one in fit_by."
+        )
+    return listed[choose("quantity", need.quantity, listed)]
+
+
+def _add(document: dict[str, Any], verdict: dict[str, Any], measure: Any) -> None:
+    """Enter a verdict. The required quantity is asked for, so to extrapolate it is a warning."""
+    found = document["checks"]
+    verdict["met"] = verdict["met"] and all(check["status"] != "fail" for check in found)
+    document["requirement"] = plain(verdict)
+    own = plain(checks.extrapolation([replace(measure, incidental=False)]))
+    if own["status"] == "warn":
+        check = next((x for x in found if x["name"] == "extrapolation"), None)
+        if check is None:
+            found.append(own)
+            return
+        names = check["values"].get("quantities", [])
+        if check["status"] != "warn":
+            check |= {"status": "warn", "message": own["message"]}
+        elif measure.name not in names:
+            check["message"] = f"{own['message'].rpartition('. This')[0]}. {check['message']}"
+        check["values"]["quantities"] = list(dict.fromkeys([*names, measure.name]))
