@@ -1,4 +1,9 @@
-"""Saved fits: one netCDF file that ArviZ and xarray open. docs/saved.md gives the format."""
+"""Saved fits: one netCDF file that ArviZ and xarray open. docs/saved.md gives the format.
+
+The digest is verified before HDF5 reads the file. Files of 0.1.0 and 0.2.0 have checksums on their
+arrays alone: a separate process reads them first, since damage can make HDF5 loop for ever. The
+exact answer and a maximum-likelihood estimate are computed again from the data.
+"""
 
 from __future__ import annotations
 

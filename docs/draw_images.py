@@ -166,12 +166,12 @@ def plan(ax: Axes) -> None:
 
 @picture(2.6)
 def classification(ax: Axes) -> None:
-    br.plots.groups(from_page("classification.md")["result"], ax=ax)
+    br.plots.groups(from_page("fleet.md")["result"], ax=ax)
 
 
 @picture(2.6)
 def fleet(ax: Axes) -> None:
-    fit = br.FleetModel(from_page("classification.md")["data"]).exact()
+    fit = br.FleetModel(from_page("fleet.md")["data"]).exact()
     br.plots.groups(fit, "maker", ax=ax)
 
 

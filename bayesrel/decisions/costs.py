@@ -1,4 +1,7 @@
-"""The long-run cost of replacing a unit at some age, or at failure if that comes first."""
+"""The long-run cost of replacing a unit at some age, or at failure if that comes first.
+
+Within each draw, the tests hold cost rates to a relative error of 0.0001.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The chance that a unit's strength exceeds the stress that it meets."""
+"""The chance that a unit's strength exceeds the stress that it meets.
+
+Within each draw, the tests hold it to a relative error of 0.001, down to probabilities of 1e-19.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Rates from one gamma distribution, and reliabilities from one beta distribution."""
+"""Rates from one gamma distribution, and reliabilities from one beta distribution.
+
+NUTS samples every level, and keeps `group_shape` below 1e12. From 100 levels on it runs twice the
+draws and keeps every second, so that no R-hat reaches 1.01 by chance.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,12 @@
 A uniform prior is as cautious as one failure, and in series those failures add up: twenty clean
 parts would count as twenty failures. The default is ``beta(1, share)``, with the shares chosen so
 that the system as a whole counts one failure, in the place where its tests are weakest.
+
+The whole system's share is 1. Of a block's share w, k equally tested parts in series get w/k each,
+and k in parallel (2w)^(1/k), with 2w at most 1. In k of n each gets (2w / C(n,f))^(1/f), where
+f = n−k+1 failures fail the block. A part with twice the trials gets an eighth as much. With a
+repeated part, the shares add as much unreliability as the one failure that would matter most. No
+share is below 0.01, or 1/k among more than 100 components.
 """
 
 from __future__ import annotations

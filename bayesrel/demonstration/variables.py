@@ -1,6 +1,8 @@
 """The stories' distributions in PyMC, on logits and logarithms, which keep the digits of 0.9999999.
 
 In the data, `effort` is the trials or the exposure, and `failed` the failures.
+
+The likelihood still follows ``reliability`` and ``rate``, so ``pm.do`` on either acts on it.
 """
 
 from __future__ import annotations

@@ -1,6 +1,10 @@
 """The rule of Farhadzadeh, Muradaliev and Farzaliev: two simulated hypotheses and a decision.
 
 H1 says that a subset differs from its population by chance, H2 that the difference is real.
+
+Δ is the largest gap between the CDFs at the subset's own values. It is simulated with the subset
+redrawn from the population (H1) and from itself (H2). When H2 has the smaller mean Δ, the rule is
+not monotone: a very small Δ counts as a real difference.
 """
 
 from __future__ import annotations

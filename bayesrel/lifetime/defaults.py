@@ -1,4 +1,9 @@
-"""Where a life model's default priors are stated. docs/priors.md gives the reasons."""
+"""Where a life model's default priors are stated. docs/priors.md gives the reasons.
+
+The prior on the units' mean cumulative hazard is exact for the Weibull, but for gathering the ages
+in bands and leaving out an old unit that was hardly watched. Other families use the Weibull's age
+at a like slope.
+"""
 
 from __future__ import annotations
 

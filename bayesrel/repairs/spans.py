@@ -1,4 +1,8 @@
-"""Weighted stretches of age, and a few of them that can stand for very many."""
+"""Weighted stretches of age, and a few of them that can stand for very many.
+
+Past 300 distinct spans of age, a reweighted few stand for the rest. That is accepted only if, three
+standard deviations from the peak, the log-likelihood is within 0.002 of the full data's.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Fit a proposal to a posterior: from its peak where that will do, or else from the prior."""
+"""Fit a proposal to a posterior: from its peak where that will do, or else from the prior.
+
+Newton's method climbs from many starts. Unless the model is known to have one peak, points also
+follow the mass from the prior as the likelihood is turned up. One Student's t, or a mixture of up
+to 24, is fitted to what was found. A small share of the points comes from the prior, so that missed
+mass can show as heavy weights.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Importance sampling on scrambled Sobol points, which doubles them until it is accurate."""
+"""Importance sampling on scrambled Sobol points, which doubles them until it is accurate.
+
+The aim is an error of 1e-3 in probability, and of 0.01 in the log marginal likelihood. The stated
+error is 2.5 standard errors between eight scrambles.
+"""
 
 from __future__ import annotations
 

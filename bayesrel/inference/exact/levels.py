@@ -1,4 +1,8 @@
-"""The exact answer with one grouping column, whose effects are integrated out level by level."""
+"""The exact answer with one grouping column, whose effects are integrated out level by level.
+
+Hundreds of levels take about a second if they clearly differ. If their spread may be zero, no
+polynomial fits, and 300 levels take half a minute to reach an error of 2e-3.
+"""
 
 from __future__ import annotations
 
