@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 Sample = dict[str, Any]
-COVARIATES, SITES = 6, 20
+COVARIATES, SITES, MODES = 6, 20, "abcde"
 
 
 def lives(rows: int, rng: np.random.Generator, log_scale: Any = 0.0) -> Sample:
@@ -59,6 +59,39 @@ def with_modes(rows: int, rng: np.random.Generator) -> Sample:
     cause = np.argmin(ends, axis=0)
     mode = np.array(["crack", "wear", None])[cause]
     return {"time": np.min(ends, axis=0), "event": (cause < 2).astype(int), "mode": mode}
+
+
+def five_modes(rows: int, rng: np.random.Generator) -> Sample:
+    """Lives ended by one of five modes with shapes from 1 to 3, or by the end of watching."""
+    ends = [5000 * rng.weibull(shape, rows) for shape in np.linspace(1, 3, len(MODES))]
+    ends.append(np.full(rows, 3000.0))
+    cause = np.argmin(ends, axis=0)
+    mode = np.array([*MODES, None])[cause]
+    return {"time": np.min(ends, axis=0), "event": (cause < len(MODES)).astype(int), "mode": mode}
+
+
+def stepped(units: int, rng: np.random.Generator) -> Sample:
+    """A row for each span. The load goes from 0 to 1 to 2, each unit's at its own interval."""
+    load, width = np.arange(3.0), rng.uniform(400, 1000, (units, 1))
+    rate, start = np.exp(0.5 * load), width * load
+    left = 2000 * rng.weibull(2, (units, 1)) - width * (np.cumsum(rate) - rate)
+    stop, failed = start + np.minimum(left / rate, width), left <= rate * width
+    unit, step = np.nonzero(left > 0)
+    columns = {"start": start, "stop": stop, "event": failed.astype(int)}
+    return {"unit": unit, "load": load[step]} | {k: x[unit, step] for k, x in columns.items()}
+
+
+def imperfect(repairs: int, rng: np.random.Generator) -> Sample:
+    """Systems with about 20 repairs each, which take away 70% of the age gained since the last."""
+    hazard = rng.standard_exponential((100, repairs // 20))
+    ages = [np.zeros(repairs // 20)]
+    for each in hazard:
+        virtual = 0.3 * ages[-1]
+        ages.append(ages[-1] + 2000 * ((virtual / 2000) ** 2 + each) ** 0.5 - virtual)
+    time, end = np.transpose(ages), 15_000
+    system, last = np.nonzero(time < end)
+    time = np.minimum(time[system, last + 1], end)
+    return {"system": system, "time": time, "event": (time < end).astype(int)}
 
 
 def mixed(rows: int, rng: np.random.Generator) -> Sample:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import surpyval
-from surpyval.recurrent import CrowAMSAA
+from surpyval.recurrent import CrowAMSAA, GeneralizedRenewal
 from surpyval.univariate.competing_risks import ParametricCompetingRisks
 
 import bayesrel as br
 from validation.benchmarks import contenders
 from validation.benchmarks.contenders import SCALE, SHAPE, Answer, from_intervals
-from validation.benchmarks.samples import Sample
+from validation.benchmarks.samples import MODES, Sample
 
 EARLY_SCALE = (3.0, 2.0)  # lognormal, for the circuits that fail
 
@@ -77,6 +77,45 @@ def surpyval_modes(sample: Sample, family: str) -> Answer:
     )
     shapes = [fit.models[mode].param_cri("beta", alpha_ci=0.1) for mode in ("crack", "wear")]
     return from_intervals([*shapes, fit.quantile_cri(0.1, alpha_ci=0.1)])
+
+
+def five_modes(sample: Sample, family: str) -> Answer:
+    """The whole summary: each mode's life and share, and the life without it."""
+    data = br.LifetimeData(sample["time"], sample["event"], covariates={"mode": sample["mode"]})
+    table = br.LifetimeModel(data, mode="mode").exact().summary()
+    return from_intervals(table.loc[["shape[a]", "shape[e]"], ["lower", "upper"]].to_numpy())
+
+
+def surpyval_five_modes(sample: Sample, family: str) -> Answer:
+    """A fit for each mode, in which the others' failures are censored."""
+    fits = [surpyval.Weibull.fit(sample["time"], 1 - (sample["mode"] == x)) for x in MODES]
+    return Answer(np.log([fits[0].params[1], fits[-1].params[1]]))
+
+
+def stepped(sample: Sample, family: str) -> Answer:
+    """Cumulative exposure, from a row for each span."""
+    fit = br.LifetimeModel(pd.DataFrame(sample), formula="load").exact()
+    b10 = fit.b_life(10, where={"load": 0}).interval()
+    return from_intervals([fit["shape"].interval(), np.exp(fit["intercept"].interval()), b10])
+
+
+def surpyval_stepped(sample: Sample, family: str) -> Answer:
+    """The same by maximum likelihood."""
+    spans = sample["unit"], sample["start"], sample["stop"], 1 - sample["event"]
+    fit = surpyval.WeibullAFT.fit_tvc(*spans, sample["load"][:, None])
+    return Answer(np.log(fit.params[1::-1]))
+
+
+def kijima(sample: Sample, family: str) -> Answer:
+    """Kijima's first model."""
+    model = br.RepairModel(pd.DataFrame(sample), repair="kijima1")
+    return _ours(model, "shape", "scale", "restoration")
+
+
+def surpyval_kijima(sample: Sample, family: str) -> Answer:
+    """The same by maximum likelihood."""
+    fit = GeneralizedRenewal.fit(sample["time"], sample["system"], 1 - sample["event"])
+    return Answer(np.log(fit.model.params[::-1]))
 
 
 def mixture(sample: Sample, family: str) -> Answer:
