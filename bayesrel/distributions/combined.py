@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.distributions.life import Life, log1mexp
+from bayesrel.distributions.life import Life, log1mexp, picked
 from bayesrel.distributions.standard import SMALLEST_EXTREME, TINY
 from bayesrel.inference.symbolic import pt
 
 _IMPOSSIBLE = np.float64(-1e300)  # in place of minus infinity, which would spoil a gradient
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,9 @@ class Defective(Life):
 
     def log_mean(self) -> Array:
         return np.full(np.shape(self.fraction), np.inf)
+
+    def among(self, chosen: Array) -> Life | None:
+        return (base := self.base.among(chosen)) and Defective(base, picked(self.fraction, chosen))
 
     def tensor_log_survival(self, age: Any) -> Any:
         return pt.log(
@@ -88,6 +92,9 @@ class Threshold(Life):
 
     def log_mean(self) -> Array:
         return np.logaddexp(np.log(self.threshold), self.base.log_mean())
+
+    def among(self, chosen: Array) -> Life | None:
+        return (base := self.base.among(chosen)) and Threshold(base, picked(self.threshold, chosen))
 
     def _tensor(self, function: Any, age: Any, before: float) -> Any:
         begun = age > self.threshold
@@ -135,6 +142,10 @@ class Mixture(Life):
     def log_mean(self) -> Array:
         return self._mixed([part.log_mean() for part in self.parts])
 
+    def among(self, chosen: Array) -> Life | None:
+        parts: list[Any] = [part.among(chosen) for part in self.parts]
+        return Mixture(parts, [picked(x, chosen) for x in self.fractions]) if all(parts) else None
+
     def _tensor_mixed(self, logs: Sequence[Any]) -> Any:
         return tensor_log_sum([pt.log(w) + x for w, x in zip(self.fractions, logs, strict=True)])
 
@@ -176,6 +187,28 @@ class Competing(Life):
         low, high = (reduce(np.minimum, [p.log_age_at(y) for p in self.parts]) for y in ends)
         return low, high
 
+    def among(self, chosen: Array) -> Life | None:
+        parts: list[Any] = [part.among(chosen) for part in self.parts]
+        return Competing(parts) if all(parts) else None
+
+    def log_shares(self, lower: Array | float, upper: Array | float) -> list[Array]:
+        """Each part's log share of the failures in (lower, upper]."""
+        with np.errstate(divide="ignore"):
+            nodes = share_nodes(np.log(upper) - np.log(lower))
+        terms = []
+        for fall, log_weight in zip(*nodes, strict=True):
+            age = upper * np.exp(-fall)
+            common = log_weight + np.log(age) + self.log_survival(age)
+            terms.append([common + part.log_hazard(age) for part in self.parts])
+        own = [log_sum(part) for part in zip(*terms, strict=True)]
+        whole = log_sum(own)
+        return [x - whole for x in own]
+
+    def logit_share(self, index: int, age: float) -> Array:
+        """The log odds that a failure by `age` is of one part."""
+        log_share = np.minimum(self.log_shares(0.0, age)[index], 0)
+        return log_share - log1mexp(log_share)
+
     def tensor_log_survival(self, age: Any) -> Any:
         return sum(part.tensor_log_survival(age) for part in self.parts)
 
@@ -189,6 +222,15 @@ class Competing(Life):
 
     def tensor_log_density(self, age: Any) -> Any:
         return tensor_log_sum(self.tensor_by_part(age))
+
+
+def share_nodes(width: Any) -> tuple[Array, Array]:
+    """A Gauss rule over some `width` of log age: each node's distance from its end, and log weight.
+
+    The nodes crowd towards the end. The weights leave out a constant.
+    """
+    along = np.multiply.outer((_NODES + 1) / 2, np.log1p(5 * np.minimum(width, 200)))
+    return np.expm1(along) / 5, (along.T + np.log(_WEIGHTS)).T
 
 
 def log_sum(logs: Sequence[Array]) -> Array:

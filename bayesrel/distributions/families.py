@@ -14,7 +14,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array
 from bayesrel.distributions import standard
-from bayesrel.distributions.life import Life
+from bayesrel.distributions.life import Life, picked
 from bayesrel.distributions.standard import Standard
 from bayesrel.inference.sampling.special import log_gamma_at, log_gamma_tails
 from bayesrel.inference.symbolic import exp, pt
@@ -54,6 +54,9 @@ class LogLocationScale(Life):
 
     def log_mean(self) -> Array:
         return self.mu + self.standard.log_mean(self.sigma)
+
+    def among(self, chosen: Array) -> Life:
+        return LogLocationScale(self.standard, picked(self.mu, chosen), picked(self.sigma, chosen))
 
     def _tensor_z(self, age: Any) -> Any:
         return (pt.log(age) - self.mu) / self.sigma
@@ -160,6 +163,9 @@ class Gamma(Life):
 
     def log_mean(self) -> Array:
         return self.log_scale + np.log(self.shape)
+
+    def among(self, chosen: Array) -> Life:
+        return Gamma(picked(self.log_scale, chosen), picked(self.shape, chosen))
 
     def _tensor_tails(self, age: Any) -> tuple[Any, Any]:
         return log_gamma_tails(self.shape, pt.log(age) - self.log_scale)

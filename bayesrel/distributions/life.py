@@ -76,7 +76,12 @@ class Life:
         low, high = self.bracket(y)
         low, high = (np.clip(end, -FAR, FAR) for end in np.broadcast_arrays(low, high, y)[:2])
         at = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-        for _ in range(100):  # Newton's method, or bisection where that would leave the bracket
+        found = self.solve_for_age(y, at, low, high, 100)
+        return np.where(found > FAR - 1, np.inf, found)
+
+    def solve_for_age(self, y: Any, at: Array, low: Array, high: Array, steps: int) -> Array:
+        """For `log_age_at`: Newton's method, or bisection where that would leave the bracket."""
+        for left in reversed(range(steps)):
             age = np.exp(at)
             reached = self.log_cumulative_hazard(age)
             step = at - (reached - y) / np.exp(self.log_hazard(age) + at - reached)
@@ -86,7 +91,15 @@ class Life:
             moving, at = np.abs(step - at) > np.where(newton, 1e-7, 1e-11), step
             if not moving.any():
                 break
-        return np.where(at > FAR - 1, np.inf, at)
+            if at.size > 500 and moving.mean() < 0.6 and (slow := self.among(moving)):
+                rest = (picked(x, moving) for x in (y, at, low, high))
+                at[moving] = slow.solve_for_age(*rest, left)  # type: ignore[call-arg]
+                break
+        return at
+
+    def among(self, chosen: Array) -> Life | None:
+        """The lives at some entries of the parameters, where those can be picked out."""
+        return None
 
     def bracket(self, log_cumulative_hazard: Any) -> tuple[Any, Any]:
         """Log ages between which `log_age_at` lies."""
@@ -125,6 +138,11 @@ class Life:
         if np.isfinite(upper).any():
             span = np.where(np.isfinite(upper), np.expm1(first + self.log_survival(upper)), span)
         return self.age_at(np.log(first - np.log1p(share * span)))
+
+
+def picked(values: Any, chosen: Array) -> Array:
+    """The `chosen` entries of values that broadcast against them."""
+    return np.broadcast_to(values, chosen.shape)[chosen]
 
 
 def log1mexp(x: Array) -> Array:

@@ -238,6 +238,10 @@ class Definition:
             return []
         return [name for name in self.free() if str(self.priors[name]) != str(defaults[name])]
 
+    def independent_parts(self) -> Sequence[tuple[Definition, Mapping[str, str]]]:
+        """Any smaller models whose product this is, each with its names for the variables."""
+        return ()
+
     def unbounded(self, name: str, variables: Variables) -> Array:
         """A parameter, on its prior's unbounded scale."""
         return self.priors[name].to_real(variables[name])

@@ -23,7 +23,16 @@ _INSTEAD = (
     "This kind of model cannot work out its quantities then. Fit "
     "bayesrel.PyMCModel(model.to_pymc()), whose quantities are its own variables."
 )
-_UNEDITED = ("solve", "target", "total", "pointwise", "replicate", "draw_prior", "as_design")
+_UNEDITED = (
+    "solve",
+    "target",
+    "total",
+    "pointwise",
+    "replicate",
+    "draw_prior",
+    "as_design",
+    "independent_parts",
+)
 
 
 def edited(original: Definition, to_pymc: Callable[[], Any]) -> Definition:

@@ -78,13 +78,13 @@ class Maximum:
     def interval(self, measure: Measure, ci_prob: float = 0.9) -> tuple[float, float]:
         """The likelihood-ratio interval. An end that the data leave open is the range's own."""
         z = -special.ndtri((1 - _input.probability("ci_prob", ci_prob)) / 2)
-        return self._end(measure, -z), self._end(measure, z)
+        return self.end(measure, -z), self.end(measure, z)
 
     def lower_bound(self, measure: Measure, confidence: float = 0.9) -> float:
         """The one-sided likelihood-ratio bound."""
-        return self._end(measure, -special.ndtri(_input.probability("confidence", confidence)))
+        return self.end(measure, -special.ndtri(_input.probability("confidence", confidence)))
 
-    def _end(self, measure: Measure, z: float) -> float:
+    def end(self, measure: Measure, z: float) -> float:
         """The value at which the signed root of the likelihood-ratio statistic is `z`."""
         sign = 1 if (z > 0) == measure.link.increasing else -1
 

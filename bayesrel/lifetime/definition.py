@@ -320,7 +320,7 @@ class LifeDefinition(Assembled):
             shape = self.assembly.families[0].key(str(self.family.shape_name))
             if predictor.spans is not None and shape in self.space.free:
                 yield from identification.one_stair(predictor, self.data.time)
-        if self.shortcut:
+        if self.shortcut or self.each_mode:
             return
         few, scheme = {k: x[:, None] for k, x in thinned(draws, 400).items()}, self.search.scheme
         assert isinstance(scheme, Lifetimes)

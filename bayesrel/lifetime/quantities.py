@@ -11,7 +11,6 @@ import numpy as np
 
 from bayesrel._input import Array
 from bayesrel.distributions.combined import Competing
-from bayesrel.distributions.life import log1mexp
 from bayesrel.distributions.quantities import (
     ALL,
     UNKNOWN,
@@ -28,7 +27,6 @@ from bayesrel.modelling.parts.base import Part
 from bayesrel.modelling.parts.family import FamilyPart
 from bayesrel.modelling.parts.wrappers import Defective, Threshold
 from bayesrel.modelling.predictor import Condition, Predictor
-from bayesrel.modelling.schemes.lifetimes import likelihood
 
 
 class Question:
@@ -107,14 +105,13 @@ def of_modes(unit: Population, modes: Sequence[str], question: Question) -> Iter
         for suffix, age in (ages or {"": unit.oldest}).items():
 
             def logit_share(life: Any, index: int = index, age: float = age) -> Array:
-                log_share = np.minimum(likelihood.log_shares(life, 0.0, age)[index], 0)
-                return log_share - log1mexp(log_share)
+                return life.logit_share(index, age)
 
             yield unit.measure(f"share[{mode}]{suffix}", logit_share, LOGIT, ALL, age)
 
         def others(variables: Any, index: int = index) -> Competing:
-            parts = unit.life(variables).parts  # type: ignore[attr-defined]
-            return Competing([*parts[:index], *parts[index + 1 :]])
+            whole: Any = unit.life(variables)
+            return replace(whole, parts=[*whole.parts[:index], *whole.parts[index + 1 :]])
 
         rest = replace(unit, life=others)
         for measure in rest.b_lives(question.b_lives):

@@ -29,6 +29,7 @@ from bayesrel.modelling.pooling import SPREAD
 from bayesrel.modelling.predictor import Condition, Conditioned
 from bayesrel.modelling.schemes.base import Scheme
 from bayesrel.modelling.search import Search
+from bayesrel.modelling.shortcuts.each_mode import EachMode
 from bayesrel.modelling.shortcuts.one_family import OneFamily
 from bayesrel.priors import Prior
 from bayesrel.priors._catalogue import parse_all
@@ -51,8 +52,8 @@ class Assembled(Conditioned, Definition):
     ----------
     given
         The priors that are the user's own.
-    shortcut
-        A faster way to the same answers, for a case that it recognises.
+    shortcut, each_mode
+        Faster ways to the same answers, for the cases that they recognise.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Assembled(Conditioned, Definition):
         self.assembly = Assembly(part, self.priors, self.reference_time)
         for each in self.assembly.families:
             each.require_a_mean(self.priors)
+        self.each_mode = EachMode.recognise(self.assembly, scheme, Assembled)
         self.shortcut = OneFamily.recognise(self.assembly, scheme)
         if self.shortcut:
             self.priors, self.target_accept = self.shortcut.priors, self.shortcut.target_accept
@@ -97,7 +99,8 @@ class Assembled(Conditioned, Definition):
 
     def life(self, variables: Variables, condition: Condition) -> Life:
         """The life of a unit under `condition`, whose arrays may have a row for each of many."""
-        return self.part.life(variables, condition)
+        life = self.part.life(variables, condition)
+        return self.each_mode.quicker(life) if self.each_mode else life
 
     def lives(self, variables: Variables, cells: Any) -> Life:
         """The life in each draw (by row) and each of `cells` (by column, if there are any)."""
@@ -159,7 +162,8 @@ class Assembled(Conditioned, Definition):
 
     @cached_property
     def search(self) -> Search:
-        return Search(self.assembly, self.space, self.scheme.merged)
+        centre = self.each_mode.centre if self.each_mode else None
+        return Search(self.assembly, self.space, self.scheme.merged, centre)
 
     def observed(self) -> Mapping[str, Array]:
         return self.scheme.columns()
@@ -184,6 +188,8 @@ class Assembled(Conditioned, Definition):
             super().require_proper()
 
     def solve(self) -> Exact:
+        if self.each_mode and (answer := self.each_mode.solve()):
+            return answer
         return self.shortcut.solve() if self.shortcut else self.search.solve(self.one_peak)
 
     def maximum(self) -> Maximum:
@@ -199,7 +205,8 @@ class Assembled(Conditioned, Definition):
         if moved and not any(name.startswith("coef") for name in held):
             where = listing(moved, 6)
             raise maximum.absent(f"there are no failures at {where}, so a coefficient is infinite")
-        return self.shortcut.maximum() if self.shortcut else self.maximum_given(held)
+        shortcut = self.shortcut or self.each_mode
+        return shortcut.maximum() if shortcut else self.maximum_given(held)
 
     def maximum_given(self, held: Mapping[str, Prior]) -> Maximum:
         """Climb on a twin that has each family's own scale as a parameter, and default priors."""
@@ -264,6 +271,9 @@ class Assembled(Conditioned, Definition):
         if self.shortcut:
             return self.shortcut.unbounded(name, variables)
         return super().unbounded(name, variables)
+
+    def independent_parts(self) -> Sequence[tuple[Definition, Mapping[str, str]]]:
+        return self.each_mode.named() if self.each_mode else ()
 
     def own_priors(self) -> list[str]:
         if not (given := {*map(storable, self.given)}):

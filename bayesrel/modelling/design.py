@@ -78,8 +78,20 @@ class Design:
         """The row of one more unit, less the centre."""
         if not self.terms:
             return np.zeros(0)
-        matrix = self._spec.get_model_matrix(self._frame(numbers, codes), context={})
-        return matrix.to_numpy(dtype=float)[0, 1:] - self.centre
+        return self._evaluated(numbers, codes, 1)[0] - self.centre
+
+    def _evaluated(
+        self, numbers: Mapping[str, Array], codes: Mapping[str, Array], size: int
+    ) -> Array:
+        """Each term is a product of transformed numbers and of indicators of levels."""
+        matrix = np.ones((len(self._products), size))
+        for column, parts in zip(matrix, self._products, strict=True):
+            for factor, code in parts:
+                if code:
+                    column *= codes[factor.column] == int(code)
+                else:
+                    column *= transform(factor, numbers[factor.column]) ** (1 + factor.squared)
+        return matrix.T
 
     @cached_property
     def entries(self) -> int:
@@ -92,16 +104,17 @@ class Design:
     def _by_level(self, factor: Factor) -> bool:
         return factor.function == "C" or factor.column in self._text
 
-    def _frame(self, numbers: Mapping[str, Array], codes: Mapping[str, Array]) -> Any:
+    def _frame(self) -> Any:
+        """One row, from which formulaic finds the terms."""
         import pandas as pd
 
         frame: dict[str, Any] = {}
         for i, factor in enumerate(self.formula.factors):
             if self._by_level(factor):
                 levels = range(len(self._categories[factor.column]))
-                frame[f"v{i}"] = pd.Categorical(codes[factor.column], levels)
+                frame[f"v{i}"] = pd.Categorical([0], levels)
             else:
-                frame[f"v{i}"] = transform(factor, numbers[factor.column]) ** (1 + factor.squared)
+                frame[f"v{i}"] = [1.0]
         return pd.DataFrame(frame)
 
     def _require_no_repeats(self) -> None:
@@ -135,9 +148,8 @@ class Design:
                 f"{_MOST_CELLS_TIMES_TERMS:,} for their product. Use --group for a column with "
                 "many levels."
             )
-        frame = self._frame(numbers, codes)
-        matrix = parsed.get_model_matrix(frame, context={}, na_action="ignore")
-        self._spec, names = matrix.model_spec, []
+        matrix = parsed.get_model_matrix(self._frame(), context={}, na_action="ignore")
+        self._products, names = [], []
         for column in matrix.columns[1:]:
             parts = [
                 (factors[int(i)], code)
@@ -149,9 +161,10 @@ class Design:
                     for f, code in parts
                 )
             )
+            self._products.append(parts)
             self._indicators.append(all(code for _, code in parts))
             self._tangled |= len(parts) > 1 and not self._indicators[-1]
-        self.matrix, self.terms = matrix.to_numpy(dtype=float)[:, 1:], tuple(names)
+        self.matrix, self.terms = self._evaluated(numbers, codes, cells), tuple(names)
 
     def _require_full_rank(self, matrix: Array, spread: Array) -> None:
         constant = ~(spread > 1e-12 * np.abs(self.means))

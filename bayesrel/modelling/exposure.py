@@ -68,9 +68,12 @@ class Exposure(NamedTuple):
 
     def age(self, family: Family, shape: Any) -> Array:
         """The age, on the same axis, by which a unit has had the mean cumulative hazard."""
-        k = np.asarray(family.steepness(shape, self.slope))[..., None]
-        hazard = np.exp(k * self.end) * -np.expm1(-k * self.gap)
-        return self.oldest + np.log(hazard @ self.share) / k[..., 0]
+        k = np.asarray(family.steepness(shape, self.slope))
+        hazard, gap = np.multiply.outer(self.end, k.ravel()), np.array(self.gap)
+        np.exp(hazard, out=hazard)
+        if (late := gap < 1e-10 * _FROM_NEW).any():
+            hazard[late] *= -np.expm1(-gap[late, None] * k.ravel())
+        return self.oldest + np.log(self.share @ hazard).reshape(k.shape) / k
 
     def data(self) -> Data:
         """What `tensor_age` needs."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,17 +21,28 @@ from bayesrel.modelling import pooling
 from bayesrel.modelling.assembly import Assembly
 from bayesrel.modelling.parts.wrappers import Threshold
 from bayesrel.modelling.schemes.base import Scheme
+from bayesrel.modelling.shortcuts import kernels
 
 _FEW = 1_000  # rows, which are searched as they are
-_BLOCK = 60_000  # values held at a time
+_BLOCK = 40_000  # values held at a time
 _TOLERANCE = 2e-3  # in a difference of log-likelihoods, between reduced and full data
 
 
 class Search:
-    """Finds and integrates the posterior. `space` holds every parameter but the groups'."""
+    """Finds and integrates the posterior. `space` holds every parameter but the groups'.
 
-    def __init__(self, assembly: Assembly, space: Space, scheme: Scheme) -> None:
+    `centre` gives a point near the peak, if a shortcut knows one.
+    """
+
+    def __init__(
+        self,
+        assembly: Assembly,
+        space: Space,
+        scheme: Scheme,
+        centre: Callable[[], Variables] | None = None,
+    ) -> None:
         space.require_free()
+        self._centre, self._kernel = centre, cache(partial(kernels.recognise, assembly.part))
         self.assembly, self.space, self.full = assembly, space, scheme
         self.predictor = predictor = assembly.predictor
         self.levels = len(predictor.labels) if predictor else 0
@@ -48,7 +60,8 @@ class Search:
         if self.levels:
             located.setdefault("effect", np.zeros((size, self.levels)))
         blocks = ({k: x[i : i + step] for k, x in located.items()} for i in range(0, size, step))
-        return np.concatenate([scheme.total(partial(self.assembly.lives, x)) for x in blocks])
+        kernel = self._kernel(scheme) or (lambda x: scheme.total(partial(self.assembly.lives, x)))
+        return np.concatenate([*map(kernel, blocks)])
 
     def by_level(self, variables: Variables) -> Array:
         """Each level's log-likelihood, of shape (draws, levels)."""
@@ -150,6 +163,7 @@ class Search:
             space.from_uniforms,
             work=self._work(scheme),
             one_peak=(one_peak and space.one_peak) or start is not None,
+            batched=True,
         )
 
     def _ordered(self, target: Target, space: Space) -> Target:
@@ -175,7 +189,10 @@ class Search:
         if len(full.count) <= _FEW:
             return full, None
         # Weighted rows look like ties, which give a mixture false spikes. So search on real ones.
-        start = peak.find(self._target(full.some(_FEW // 2), None, False)).mode
+        if self._centre:
+            start = self.space.points(self._centre())[0]
+        else:
+            start = peak.find(self._target(full.some(_FEW // 2), None, False)).mode
         kinks = [part.limit for part in self.thresholds]
         # Stand-ins need a smooth likelihood. They allow for one kink, at a known age.
         stepped = self.predictor is not None and self.predictor.spans is not None

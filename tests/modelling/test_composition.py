@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesrel as br
+from bayesrel.modelling.shortcuts.each_mode import EachMode
 from bayesrel.modelling.shortcuts.one_family import OneFamily
 
 
@@ -35,6 +36,10 @@ def status(fit, name):
         ("weibull", {"shape": "fixed(2)", "b10": "between(5,80)"}, {}),
         ("frechet", None, {}),
         ("lognormal", {"intercept": "normal(5,2)"}, {"formula": "log(load) + design"}),
+        ("weibull", None, {"mode": "mode"}),
+        ("exponential", None, {"mode": "mode"}),
+        ("lognormal", {"sigma[a]": "fixed(0.8)", "b10[b]": "between(5,80)"}, {"mode": "mode"}),
+        pytest.param("normal", None, {"mode": "mode"}, marks=pytest.mark.slow),
         pytest.param("weibull", None, {"group": "site"}, marks=pytest.mark.slow),
         pytest.param(
             "loglogistic", None, {"formula": "load", "group": "site"}, marks=pytest.mark.slow
@@ -44,20 +49,24 @@ def status(fit, name):
 )
 def test_every_shortcut_gives_what_the_general_path_gives(family, priors, options, monkeypatch):
     short = br.LifetimeModel(DATA, family, priors, **options)
-    monkeypatch.setattr(OneFamily, "recognise", lambda *_: None)
+    kinds = {"shortcut": OneFamily, "each_mode": EachMode}
+    ours, our_maximum = short.exact(), None if "group" in options else short.mle()
+    for kind in kinds.values():
+        monkeypatch.setattr(kind, "recognise", lambda *_: None)
     general = br.LifetimeModel(DATA, family, priors, **options)
-    assert short.definition.shortcut and not general.definition.shortcut
-    ours, theirs = short.exact(), general.exact()
+    assert any(getattr(short.definition, name) for name in kinds)
+    assert not any(getattr(general.definition, name) for name in kinds)
+    theirs = general.exact()
     assert list(ours) == list(theirs) and ours.priors == theirs.priors
     error = 1e-4 + 3 * (short.definition.answer.error + general.definition.answer.error)
-    for name in set(ours) - ({"shape"} if priors and "shape" in priors else set()):
+    for name in set(ours) - {name for name, prior in (priors or {}).items() if "fixed" in prior}:
         own = getattr(ours[name].law, "error", 0) + getattr(theirs[name].law, "error", 0)
         assert theirs[name].prob_above(ours[name].lower_bound(0.9)) == pytest.approx(
             0.9, abs=error + 3 * own
         ), name
     assert ours.log_marginal_likelihood == pytest.approx(theirs.log_marginal_likelihood, abs=0.01)
-    if "group" not in options:
-        pd.testing.assert_frame_equal(short.mle().summary(), general.mle().summary(), rtol=2e-3)
+    if our_maximum:
+        pd.testing.assert_frame_equal(our_maximum.summary(), general.mle().summary(), rtol=2e-3)
 
 
 def test_a_prior_that_no_kernel_takes_goes_the_general_way():

@@ -111,7 +111,13 @@ def prior_conflict(definition: Definition, draws: Variables) -> Check:
     suspect = special.chdtrc(freedom, deviance) < 0.2 or variances.max() > 0.5
     pooled = any(dim == "level" for dim, _ in definition.dims().values())
     if suspect and not pooled:  # the target leaves out the levels
-        deviance = _least_deviance(definition, names, thinned(draws, 400))
+        deviance, few = 0.0, thinned(draws, 400)
+        for part, own in definition.independent_parts() or [
+            (definition, {k: k for k in [*names, *few]})
+        ]:
+            if stated := [own[name] for name in names if name in own]:
+                part_draws = {own[k]: x for k, x in few.items() if k in own}
+                deviance += _least_deviance(part, stated, part_draws)
     p_value = float(special.chdtrc(freedom, max(deviance, 0)))
     values = {"p_value": p_value}
     if p_value > UNLIKELY:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
@@ -27,6 +28,7 @@ _DROP = 22.0  # the range ends where the log density is this far below its top
 _SCAN = np.linspace(0.0, 1.0, 17)
 _MOST_NODES = 2048
 _UPSAMPLE = 4
+_SCORES, _SPACING = np.linspace(-5, 5, 251, retstep=True)
 
 
 @dataclass(frozen=True)
@@ -238,20 +240,53 @@ class Grid:
         value = start + t * (d0 + t * (bend + t * twist)) / cells
         return value, d0 + t * (2 * bend + 3 * t * twist)
 
-    def transform(self, p: Array, q: Array) -> tuple[Array, Array]:
-        """Map pairs of uniform numbers to draws of x and y."""
+    @cached_property
+    def _inverses(self) -> tuple[Array, Array, Array]:
+        """The rows' distribution functions end to end, their values of y, and that of x."""
         below = np.clip(np.maximum.accumulate(self._tables[0], axis=1), 0, 1)
-        rows = len(below)
-        stacked = (below + 2 * np.arange(rows)[:, None]).ravel()
+        stacked = (below + 2 * np.arange(len(below))[:, None]).ravel()
         points = self.inner.at(np.linspace(0, 1, below.shape[1])).ravel()
         if self._outer is None:
-            return np.zeros_like(q), np.interp(q, stacked, points)
-        marginal = np.maximum.accumulate(_cumulative(np.fft.rfft(self.row_weights))[0])
+            return stacked, points, np.array([0.0, 1.0])
+        return stacked, points, np.maximum.accumulate(_cumulative(np.fft.rfft(self.row_weights))[0])
+
+    def transform(self, p: Array, q: Array) -> tuple[Array, Array]:
+        """Map pairs of uniform numbers to draws of x and y."""
+        stacked, points, marginal = self._inverses
         fraction = np.interp(p, marginal, np.linspace(0, 1, len(marginal)))
-        # Cubic interpolation between the conditional quantiles of the four nearest rows.
+        return self._between_rows(fraction, lambda row: np.interp(q + 2 * row, stacked, points))
+
+    def from_normal(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The same for standard normal numbers. It reads tables, which is quicker for many."""
+        outer, inner = self._at_scores
+        place = np.clip((np.array([u, v]) - _SCORES[0]) / _SPACING, 0, len(_SCORES) - 1.000001)
+        cell = place.astype(np.intp)
+        place -= cell
+
+        def within(row: Array) -> Array:
+            at = row * len(_SCORES) + cell[1]
+            return inner[0].take(at) + place[1] * inner[1].take(at)
+
+        return self._between_rows(
+            outer[0].take(cell[0]) + place[0] * outer[1].take(cell[0]), within
+        )
+
+    @cached_property
+    def _at_scores(self) -> list[tuple[Array, Array]]:
+        """The quantiles at `_SCORES`, of x and of each row's y, with the step to the next."""
+        (stacked, points, marginal), p = self._inverses, special.ndtr(_SCORES)
+        outer = np.interp(p, marginal, np.linspace(0, 1, len(marginal)))
+        inner = np.interp((p + 2 * np.arange(len(self.x))[:, None]).ravel(), stacked, points)
+        return [(x, np.diff(x)) for x in (outer, inner)]
+
+    def _between_rows(self, fraction: Array, y: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """The x at a `fraction` of the way along, and a cubic through the nearest rows' y."""
+        if self._outer is None:
+            return np.zeros_like(fraction), y(np.array(0))
+        rows = len(self.x)
         row = np.clip((fraction * rows).astype(np.intp), 1, rows - 3)
         t = np.minimum(fraction * rows - row, 2)
-        a, b, c, d = np.interp(q + 2 * (row + np.arange(-1, 3)[:, None]), stacked, points)
+        a, b, c, d = y(row + np.arange(-1, 3)[:, None])
         near = (t + 1) * (t - 2) * ((t - 1) * b - t * c) / 2
         far = t * (t - 1) * ((t + 1) * d - (t - 2) * a) / 6
         return self._outer.at(fraction)[0], near + far

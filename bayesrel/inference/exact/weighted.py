@@ -83,12 +83,16 @@ class WeightedSample:
         """A few points, picked in proportion to their weights."""
         return np.searchsorted(np.cumsum(self.weights), (np.arange(500) + 0.5) / 500)
 
+    @cached_property
+    def _first_cells(self) -> Array:
+        return (self.scramble * (len(_LEVELS) + 1)).astype(np.uint8)
+
     def error(self, scores: Array) -> float:
         """The error in the probabilities of a score, from how far the scrambles disagree."""
         cuts = np.sort(scores[self._typical])[(_LEVELS * len(self._typical)).astype(int)]
-        cells = self.scramble * (len(cuts) + 1)
+        scores, cells = np.ascontiguousarray(scores), self._first_cells.copy()
         for cut in cuts:
-            cells += scores > cut
+            cells += (scores > cut).view(np.uint8)
         sums = np.bincount(cells, self.weights, SCRAMBLES * (len(cuts) + 1))
         errors = self.standard_error(sums.reshape(SCRAMBLES, -1).cumsum(axis=1)[:, :-1])
         # Scrambles can agree by luck, but no probability is finer than the heaviest point.

@@ -7,12 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.distributions.combined import Competing, log_sum
+from bayesrel.distributions.combined import Competing
 from bayesrel.distributions.life import Life
 from bayesrel.modelling.schemes.base import Lives
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 def log_likelihood(lives: Lives, rows: Rows) -> Array:
@@ -63,18 +61,5 @@ def _own_hazard(life: Life, rows: Rows, age: Array) -> Array:
 def _log_share(life: Life, rows: Rows) -> Array:
     """The log probability of each row's mode, given a failure in its interval."""
     assert isinstance(life, Competing) and rows.mode is not None
-    shares = log_shares(life, rows.lower, rows.upper)
+    shares = life.log_shares(rows.lower, rows.upper)
     return np.select([rows.mode == i for i in range(len(shares))], shares)
-
-
-def log_shares(life: Competing, lower: Array | float, upper: Array | float) -> list[Array]:
-    """Each part's log share of the failures in (lower, upper], by a Gauss rule in log age."""
-    with np.errstate(divide="ignore"):
-        reach = np.log1p(5 * np.minimum(np.log(upper) - np.log(lower), 200))
-    terms = []
-    for node, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):
-        age = upper * np.exp(-np.expm1(reach * node) / 5)  # the nodes crowd towards `upper`
-        common = np.log(weight * age) + reach * node + life.log_survival(age)
-        terms.append([common + part.log_hazard(age) for part in life.parts])
-    own = [log_sum(part) for part in zip(*terms, strict=True)]
-    return [x - log_sum(own) for x in own]
