@@ -109,7 +109,11 @@ class DesignStudy(Result):
             message += " Those meet no requirement, and are outside the coverage and the median."
             message += "".join(f" In {count:,}: {why}" for why, count in reasons)
         replicates = Check("replicates", "warn" if size < self.asked else "pass", message, lost)
-        return coverage, replicates, *checks.reading(self.design.definition.origin)
+        found, definition = [coverage, replicates], self.design.definition
+        if self.design.origin == "fitted" and events.count(self.design.truth.definition) == 0:
+            message = "With no failures, a fitted truth is mostly the prior's. State one instead."
+            found.append(Check("truth", "warn", message))
+        return *found, *checks.reading(definition.origin)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -123,12 +127,13 @@ class DesignStudy(Result):
             yield (
                 "The truth is the centre of the posterior, and the real one may be far from it. "
                 "Try a worse one too."
-                if events.count(design.definition) != 0
-                else "With no failures, a fitted truth is mostly the prior's. State one instead."
             )
         if self.quantity not in self.truth:
             yield f"Each replicate draws a group's levels anew, and so the true {self.quantity}."
-        if usual := [name for name in design.definition.priors if name not in design.priors]:
+        usual = [name for name in design.definition.priors if name not in design.priors]
+        if hasattr(design.definition, "earlier"):
+            yield "The earlier fit's data are not repeated: it is the prior of every replicate."
+        elif usual:
             yield f"Each replicate has the default prior for its own data on {listing(usual)}."
         if sampled := sum(item["sampled"] for item in self._fitted):
             yield f"NUTS fitted {plural(sampled, 'replicate')} that had no exact answer."

@@ -69,7 +69,7 @@ def fitted(definition: Definition) -> Truth:
         fit = drawing.sampled(definition, 1000, 1000, 2, None, 0, None, False)
     else:
         fit = drawing.solved(definition, 10, 0)
-    return Truth(definition, definition.central(fit.steady(20_000 // (1 + len(definition.dims())))))
+    return Truth(definition, definition.central(fit.steady(2000 if definition.dims() else 20_000)))
 
 
 def stated(definition: Definition, values: Mapping[str, Any], query: Query) -> Truth:
