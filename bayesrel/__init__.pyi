@@ -35,8 +35,8 @@ from .inference.quantity import derive as derive
 from .inference.result import Check as Check
 from .inference.studies.calibration import Calibration as Calibration
 from .inference.studies.calibration import calibrate as calibrate
+from .inference.studies.comparing import compare as compare
 from .inference.studies.comparison import Comparison as Comparison
-from .inference.studies.comparison import compare as compare
 from .inference.studies.design_result import DesignStudy as DesignStudy
 from .lifetime.as_life import as_life as as_life
 from .lifetime.data import LifetimeData as LifetimeData

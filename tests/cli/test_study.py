@@ -102,3 +102,16 @@ def test_any_value_is_read_or_refused(command, key, value):
             {"schema_version": 1, "command": command, key: value}, COMMANDS
         )
         assert name == command and set(found) <= {*OPTIONS, "data"}
+
+
+def test_a_truth_comes_from_the_study_or_the_command_line(run, tmp_path):
+    path = tmp_path / "trials.toml"
+    head = 'schema_version = 1\ncommand = "passfail"\ntrials = 22\nfailures = 0\nseed = 1\n'
+    path.write_text(head + 'requirement = "reliability>=0.9"\n[truth]\nreliability = 0.95\n')
+    found = run("calibrate", path, "--json").json["design"]
+    assert found["prob_met"] == pytest.approx(0.95**22, abs=4 * found["prob_met_se"])
+    found = run("calibrate", path, "--json", "--truth", "reliability=0.5").json["design"]
+    assert (found["truth"], found["prob_met"]) == ({"reliability": pytest.approx(0.5)}, 0)
+    assert "NAME=NUMBER" in run("calibrate", path, "--truth", "reliability").err
+    path.write_text(head)
+    assert "Give --truth too" in run("calibrate", path, "--confidence", 0.8).err

@@ -1,1 +1,1 @@
-"""Work that fits many models: comparison and calibration, and where their fits run."""
+"""Work that fits many models: comparisons, calibrations and design studies, and where they run."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesrel import _input, _limits
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
-from bayesrel._input import Array, figure, listing, percent, plural
+from bayesrel._input import Array, listing, percent, plural
 from bayesrel.inference import draws as drawing
 from bayesrel.inference import requirement as requirements
 from bayesrel.inference import view
@@ -277,11 +277,7 @@ class Calibration(Result):
                 f"{self._refused.most_common(1)[0][0]}"
             )
         self._fitted, self._diverged = len(fitted), sum(item["diverged"] for item in fitted)
-        self._events = events.spread(fitted)
-        if self._events:
-            own, counts = events.count(model.definition) or 0.0, np.array(events.counts(fitted))
-            alike = (counts + 1 <= 2 * (own + 1)) & (own + 1 <= 2 * (counts + 1))
-            self._events |= {"observed": own, "share_alike": float(alike.mean())}
+        self._events = events.beside(model.definition, fitted)
         names = [k for k in fitted[0]["places"] if all(k in item["places"] for item in fitted)]
         places = {name: np.array([item["places"][name] for item in fitted]) for name in names}
         self.ranks: dict[str, Array] = {k: v[:, 0].astype(int) for k, v in places.items()}
@@ -344,17 +340,23 @@ class Calibration(Result):
             "Calibration tests the inference on data from the model's own priors. It does not show "
             "that the model suits your data, or how often a bound holds for data like yours; for "
             "that, give --truth fitted.",
-            *(
-                f"{share:.0%} of the replicates had about half to twice your data's count."
-                for share in [self._events.get("share_alike")]
-                if share is not None
-            ),
+            self._likeness,
             *(
                 f"{plural(count, 'simulated data set')} left out"
                 + ("" if why.startswith("PyMC could not draw") else ", which does not bias ranks")
                 + f": {why}"
                 for why, count in self._refused.most_common(3)
             ),
+        )
+
+    @property
+    def _likeness(self) -> str:
+        if not (found := self._events):
+            return "The replicates' values come from the priors, and may be far from your own."
+        return (
+            f"The replicates had from {found['lower']:,.0f} to {found['upper']:,.0f} "
+            f"{events.noun(self.model.definition)} (the middle 90%), against your "
+            f"{found['observed']:,.0f}; {found['share_alike']:.0%} were within about a factor of 2."
         )
 
     def summary(self) -> pd.DataFrame:
@@ -395,9 +397,12 @@ class Calibration(Result):
             f"data sets; its {percent(self.ci_prob)} intervals held the true value in {span} of "
             "those fitted"
         )
-        if found := self._events:
-            words = events.in_words(self.model.definition, found)
-            sentence += f". Those had {words}, and your data have {figure(found['observed'], 7)}"
+        if self._events and self._events["share_alike"] < 0.5:
+            ours, theirs = self._events["observed"], self._events["median"]
+            noun = events.noun(self.model.definition)
+            sentence += (
+                f", but they were unlike yours: a median of {theirs:,.0f} {noun} to {ours:,.0f}"
+            )
         tables = [view.records("quantity", document["calibration"])]
         equations = {"": self.model.definition.equations()}
         return View("Simulation-based calibration", sentence, tables, equations)

@@ -27,7 +27,7 @@ _LABELS = {
     "interval_coverage": "share of intervals that held",
     "median_bound": "median bound",
     "prob_met": "share that met the requirement",
-    "failures": "median number of failures",
+    "failures": "median number of failures or repairs",
 }
 
 

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel._input import figure
 from bayesrel.inference.definition import Definition
 
-_NOUNS = {"failures": "failure", "repairs": "repair", "past_threshold": "failed unit"}
+_NOUNS = {"failures": "failures", "repairs": "repairs", "past_threshold": "failed units"}
 
 
 def count(definition: Definition) -> float | None:
@@ -24,16 +23,16 @@ def counts(outcomes: Sequence[Mapping[str, Any]]) -> list[float]:
     return [item["events"] for item in outcomes if item.get("events") is not None]
 
 
-def spread(outcomes: Sequence[Mapping[str, Any]]) -> dict[str, float]:
-    """Their median, and the range of the middle 90%. Empty if there are none."""
-    if not (found := counts(outcomes)):
+def beside(definition: Definition, outcomes: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+    """Their median and middle 90%, and the share near the data's own. Empty if there are none."""
+    own, found = count(definition), np.array(counts(outcomes))
+    if own is None:
         return {}
-    values = np.quantile(found, [0.5, 0.05, 0.95], method="inverted_cdf").tolist()
-    return dict(zip(("median", "lower", "upper"), values, strict=True))
+    median, lower, upper = np.quantile(found, [0.5, 0.05, 0.95], method="inverted_cdf").tolist()
+    alike = float((np.maximum(found, own) + 1 <= 2 * (np.minimum(found, own) + 1)).mean())
+    return {"observed": own, "median": median, "lower": lower, "upper": upper, "share_alike": alike}
 
 
-def in_words(definition: Definition, found: Mapping[str, float]) -> str:
-    """Write a `spread`."""
-    noun = next(noun for key, noun in _NOUNS.items() if key in definition.facts())
-    median, lower, upper = (figure(found[key], 7) for key in ("median", "lower", "upper"))
-    return f"a median of {median} {noun}{'s' * (median != '1')} (90% had {lower} to {upper})"
+def noun(definition: Definition) -> str:
+    """What is counted."""
+    return next(word for key, word in _NOUNS.items() if key in definition.facts())

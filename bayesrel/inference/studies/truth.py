@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,10 +27,12 @@ def measure(definition: Definition, name: str, query: Query) -> Measure:
     """A quantity by its name, under the conditions of `query`."""
     known = {x.name: x for x in (*definition.quantities(), *definition.measures_for(**query))}
     if name not in known and hasattr(definition, "population"):
-        with contextlib.suppress(InputError):  # the conditions may not have been stated
+        try:
             unit = definition.population(query.get("where"))
-            if found := unit.find(name.lower().replace(" ", "")):
-                return found  # type: ignore[no-any-return]
+        except InputError as error:
+            raise InputError(f"{quote(name)} is none of {listing(known)}. {error}") from None
+        if found := unit.find(name.lower().replace(" ", "")):
+            return found  # type: ignore[no-any-return]
     return known[_input.choose("quantity", name, known)]
 
 

@@ -169,7 +169,7 @@ def design(result: DesignStudy | Mapping[str, DesignStudy], *, ax: Axes | None =
     _canvas.spanning(ax, "x", ends, log)
     _canvas.percent_ticks(ax.yaxis)
     _canvas.legend(ax)
-    if name in first.truth:
+    if name in first.truth and all(len(x.bounds) == x.asked for x in studies.values()):
         words = "A bound that holds as often as it says passes the truth at or below the grey line."
         _canvas.remark(ax, [words])
     return ax
