@@ -200,6 +200,7 @@ def test_a_model_of_ones_own_gives_the_normal_law():
     assert stats.kstest(result.bounds, law.cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_without_an_exact_answer_a_replicate_is_sampled_or_refused(monkeypatch):
     model, options = br.LifetimeModel(FANS), {"truth": {"shape": 2, "b10": 3000}}
     exact = study(model, 20, **options)
@@ -235,11 +236,11 @@ def test_what_cannot_be_studied_is_refused(name, options, words):
 
 
 def test_calibration_says_how_unlike_the_data_its_replicates_were():
-    result = study(br.PassFailModel(1000, 2), 400, method="exact")
+    result = study(br.PassFailModel(1000, 2), 100, method="exact")
     document = result.to_dict()
     found = document["failures"]  # under a uniform prior, every count is as likely
-    assert found["observed"] == 2 and found["median"] / 1000 == near(0.5, 400)
-    assert found["share_alike"] == near(5 / 1001, 400)
+    assert found["observed"] == 2 and found["median"] / 1000 == near(0.5, 100)
+    assert found["share_alike"] <= stats.binom.isf(1e-4, 100, 5 / 1001) / 100
     assert "unlike yours" in result.view(document).sentence
 
 

@@ -88,6 +88,10 @@ def test_dask_gives_the_serial_result_though_a_worker_is_killed(serial, cluster,
     # The last digit of a sum depends on how a process has aligned its arrays.
     np.testing.assert_allclose(here.summary(), there.summary(), rtol=1e-10)
 
+    options = {"truth_family": "lognormal", "random_seed": 1}
+    here, there = (br.calibrate(models[0], 20, **options, scheduler=s) for s in (None, address))
+    np.testing.assert_allclose(here.bounds, there.bounds, rtol=1e-8)
+
 
 def test_a_run_gives_up_without_workers_and_then_resumes(cluster, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(clusters, "PATIENCE", 0.5)
