@@ -11,9 +11,11 @@ import threading
 import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
+from types import ModuleType
 from typing import Any
 
-_PYTENSOR = threading.RLock()
+_PYTENSOR, _IMPORTING = threading.RLock(), threading.RLock()
+_ANNOTATIONS = {"arviz": "InferenceData", "xarray": "DataTree"}  # in nutpie's signatures
 
 
 def load(module: str) -> Any:
@@ -23,6 +25,38 @@ def load(module: str) -> Any:
     with warnings.catch_warnings(), _scratch_for_arviz():
         warnings.simplefilter("ignore", FutureWarning)
         return importlib.import_module(module)
+
+
+def nutpie() -> Any:
+    """Import nutpie. It imports ArviZ and xarray only to convert a trace, so they can wait."""
+    with _IMPORTING:
+        wanted = set() if "nutpie" in sys.modules else _ANNOTATIONS.keys() - sys.modules.keys()
+        deferred = [_Deferred(name) for name in wanted]
+        sys.modules.update({module.__name__: module for module in deferred})
+        try:
+            return load("nutpie")
+        finally:
+            for module in deferred:
+                module.withdraw()
+
+
+class _Deferred(ModuleType):
+    """Stands for a module while nutpie is imported, and imports the real one when it is used."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._thread: int | None = threading.get_ident()
+
+    def withdraw(self) -> None:
+        self._thread = None
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+
+    def __getattr__(self, name: str) -> Any:
+        if name == _ANNOTATIONS[self.__name__] and self._thread == threading.get_ident():
+            return object
+        self.withdraw()
+        return getattr(load(self.__name__), name)
 
 
 @contextlib.contextmanager
@@ -70,7 +104,7 @@ def to_arviz(tree: Any) -> Any:
 
 def nutpie_model(**fields: Any) -> Any:
     """Build nutpie's record of a compiled model, whose unused fields differ between releases."""
-    record = load("nutpie.compile_pymc").CompiledPyMCModel
+    record = nutpie().compile_pymc.CompiledPyMCModel
     return record(**{field.name: None for field in dataclasses.fields(record)} | fields)
 
 

@@ -66,7 +66,7 @@ class Space:
 
     def variables(self, points: Array) -> dict[str, Array]:
         """Every parameter, the fixed ones too, at points of shape (..., free)."""
-        columns = dict(zip(self.free, np.moveaxis(points, -1, 0), strict=True))
+        columns = {name: points[..., i] for i, name in enumerate(self.free)}
         anywhere = np.zeros(points.shape[:-1])
         return {name: p.from_real(columns.get(name, anywhere)) for name, p in self.priors.items()}
 

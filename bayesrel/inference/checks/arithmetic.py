@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array, plural
-from bayesrel.inference import compat
+from bayesrel.inference.checks import mixing
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.laws import IDENTITY, Law, Measure, Variables
 from bayesrel.inference.result import Check, Status
@@ -69,7 +69,7 @@ def _gaps(probe: Measure, law: Law, error: float, draws: Array) -> dict[str, tup
         levels = law.cdf(quantiles)
     series = np.concatenate([draws <= quantiles[:, None, None], np.nan_to_num(draws[None])])
     # Antithetic chains can beat independent draws, but the estimate of that is too noisy.
-    sizes = compat.array_stats().ess(series, method="mean")
+    sizes = mixing.effective_size(series)
     sizes = np.fmin(np.nan_to_num(sizes, nan=1), draws.size)
     shares = series[:-1].mean(axis=(1, 2))
     nearest = np.clip(shares, levels - error, levels + error)
@@ -90,15 +90,15 @@ def _gaps(probe: Measure, law: Law, error: float, draws: Array) -> dict[str, tup
 
 def convergence(chains: Chains, monitored: Iterable[Array]) -> Check:
     """Judge R-hat, effective sample sizes and divergences. Arrays have shape (chain, draw, ...)."""
-    stats = compat.array_stats()
     series = np.concatenate([x.reshape(*x.shape[:2], -1) for x in monitored], axis=2)
     series = np.moveaxis(series, 2, 0)
     total = series[0].size
     if series.shape[1] == 1:
         series = series[:, 0, : total // 2 * 2].reshape(len(series), 2, -1)
-    r_hat = float(np.nan_to_num(stats.rhat(series), nan=np.inf, posinf=np.inf).max())
-    bulk = float(np.nan_to_num(stats.ess(series, method="bulk")).min())
-    tail = float(np.nan_to_num(stats.ess(series, method="tail", prob=(0.05, 0.95))).min())
+    with np.errstate(all="ignore"):
+        r_hats, *sizes = mixing.diagnostics(series.astype(float))
+    r_hat = float(np.nan_to_num(r_hats, nan=np.inf, posinf=np.inf).max())
+    bulk, tail = (float(np.nan_to_num(x).min()) for x in sizes)
     divergences = chains.divergences
     status: Status = "pass"
     if r_hat >= 1.01 or min(bulk, tail) < 400 or divergences:

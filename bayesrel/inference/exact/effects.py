@@ -17,11 +17,12 @@ import numpy as np
 from scipy import special
 
 from bayesrel._input import Array
+from bayesrel.inference.laws import Function
 
 LevelLikelihood = Callable[[Array], Array]  # effects (n, levels, nodes) to log-likelihoods
 
 _MOST_CELLS = 512
-_VALUES_AT_ONCE = 2**11  # points times rows
+_VALUES_AT_ONCE = 2**13  # points times rows
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Effects:
         found *= self.spread(points)[:, None]
         return found
 
-    def _log_density(self, points: Array) -> Callable[[Array], Array]:
+    def _log_density(self, points: Array) -> Function:
         """Of effects in units of the spread, of shape (nodes, n, levels)."""
         likelihood, spread = self.conditional(points), self.spread(points)[:, None]
 
@@ -100,24 +101,25 @@ class Effects:
         step = max(_VALUES_AT_ONCE // max(self.work, self.levels), 1)
         for first in range(0, len(points), step):
             at = np.arange(first, min(first + step, len(points)))
-            low, high = self._range(points[at], accuracy.drop)
-            yield from self._refined(points, at, low, high, accuracy)
+            log_density = self._log_density(points[at])
+            low, high = self._range(points[at], log_density, accuracy.drop)
+            yield from self._refined(points, log_density, at, low, high, accuracy)
 
-    def _range(self, points: Array, drop: float) -> tuple[Array, Array]:
+    def _range(self, points: Array, log_density: Function, drop: float) -> tuple[Array, Array]:
         """Where each effect's log density has fallen by `drop` on each side."""
-        mode, width = self._peaks(points)
+        mode, width = self._peaks(points, log_density)
         reach = math.sqrt(2 * drop)
         sides = np.array([0, -reach, reach])[:, None, None] * width
-        values = self._log_density(points)(mode + sides)
+        values = log_density(mode + sides)
         fallen = np.maximum(values[0] - values[1:], 1e-3)
         # A concave function falls at least in proportion, and the prior alone falls by `reach`.
         ends = np.clip(sides[1:] * np.maximum(drop / fallen, 1), -reach - 0.5, reach + 0.5)
         return mode + ends[0], mode + ends[1]
 
-    def _peaks(self, points: Array) -> tuple[Array, Array]:
+    def _peaks(self, points: Array, log_density: Function) -> tuple[Array, Array]:
         """Each effect's mode and width, roughly, by Newton's method within a bracket."""
         mode, width = np.zeros((len(points), self.levels)), np.ones((len(points), self.levels))
-        at, log_density = np.arange(len(points)), self._log_density(points)
+        at = np.arange(len(points))
         v, w, last = mode.copy(), width.copy(), np.full(mode.shape, np.inf)
         low, high = -last, last
         for _ in range(40):
@@ -145,12 +147,18 @@ class Effects:
         return mode, width
 
     def _refined(
-        self, points: Array, at: Array, low: Array, high: Array, accuracy: Accuracy
+        self,
+        points: Array,
+        log_density: Function,
+        at: Array,
+        low: Array,
+        high: Array,
+        accuracy: Accuracy,
     ) -> Iterator[_Nodes]:
         cells = accuracy.cells
         while True:
             along = np.linspace(0, 1, cells + 1)[:, None, None]
-            values = self._log_density(points[at])(low + (high - low) * along)
+            values = log_density(low + (high - low) * along)
             top = values.max(axis=0)
             shares = np.exp(np.maximum(values - top, -100))
             total = shares.sum(axis=0)
@@ -171,7 +179,7 @@ class Effects:
                 return
             half = (high - low) / 2
             at, low, high = at[again], (low - cut[0] * half)[again], (high + cut[1] * half)[again]
-            cells *= 2
+            cells, log_density = 2 * cells, self._log_density(points[at])
 
 
 @cache

@@ -75,7 +75,7 @@ class Chains:
 
 def draw(model: Any, settings: Settings, **options: Any) -> Any:
     """Run nutpie on a model that it can sample, and return its trace."""
-    nutpie = compat.load("nutpie")
+    nutpie = compat.nutpie()
     with waiting(None):  # nutpie has a bar of its own
         return _draw(nutpie, model, settings, **options)
 

@@ -18,7 +18,7 @@ _log = logging.getLogger("bayesrel")
 
 def run(program: Program, settings: Settings) -> Chains:
     """Sample a program. The coordinates and the variables are the same with or without the JIT."""
-    release = compat.load("nutpie").__version__
+    release = compat.nutpie().__version__
     if os.environ.get("BAYESREL_JIT", "").strip() == "0":
         reason = "BAYESREL_JIT is 0"
     elif not release.startswith(_TESTED_NUTPIE):
