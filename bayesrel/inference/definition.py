@@ -341,7 +341,7 @@ class Definition:
 
     def design_notes(self) -> Iterable[str]:
         """What `repeated` assumes."""
-        return ["Each replicate has the same units as the data, observed in the same way."]
+        return ["The replicates assume the data's own units, observed in the same way."]
 
     def stated_priors(self) -> dict[str, Prior]:
         """The priors that are the user's own."""

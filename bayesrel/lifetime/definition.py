@@ -442,7 +442,10 @@ class LifeDefinition(Assembled):
     def design_notes(self) -> Iterator[str]:
         yield from self._test.assumptions()
         if self.data.steps is not None:
-            yield "After its last recorded step, a unit keeps those stresses."
+            yield (
+                "A unit keeps the stresses of its last recorded step. Steps that were planned for "
+                "after its failure are repeated only if a profile gives them."
+            )
 
     @cached_property
     def _typed(self) -> Choices:

@@ -97,7 +97,7 @@ class LifeTest:
         rows, end, stopped = self.scheme.rows, self._open.end, self._stopped
         assert end is not None
         failed = (rows.upper < np.inf) & (stopped < 0)
-        yield "Each replicate has the same units, conditions and entry ages as the data."
+        yield "The replicates assume the data's own units, conditions and entry ages."
         if (stopped >= 0).any():
             orders = listing([f"{self._failures(x):,}" for x in np.unique(stopped[stopped >= 0])])
             yield (
@@ -105,12 +105,12 @@ class LifeTest:
                 f"number {orders}. If the test had a fixed length, give that as a column named end."
             )
         if (rows.upper == np.inf)[stopped < 0].any():
-            yield "A unit that survived is watched to the same age."
+            yield "A unit that survived is taken to be watched to the same age again."
         if rows.cutoff is not None:
             yield "The units with a cutoff all fail by it, so their number does not vary."
             failed &= rows.cutoff == np.inf
         if units := int(rows.count @ (failed & ~np.isnan(end) & ~self._known)):
-            yield f"The watch on {plural(units, 'failed unit')} ends with that on like survivors."
+            yield f"For {plural(units, 'failed unit')}, like survivors' end of watch is assumed."
         if units := int(rows.count @ (failed & np.isnan(end))):
             how = "one was drawn for each from the survivors' ages"
             if (self._open.rows.upper < np.inf).all():

@@ -105,7 +105,7 @@ class OfRepairs(Definition):
         return self.with_data(self.data.take(np.arange(self.data.systems) != row))
 
     def design_notes(self) -> Iterator[str]:
-        yield "Each replicate has the same systems and overhauls, watched between the same ages."
+        yield "The replicates assume the same systems and overhauls, watched between the same ages."
         if self.data.closing.any():
             yield "A watch that ended with a repair is repeated to that age, not to that number."
 

@@ -149,7 +149,7 @@ def test_a_flattering_prior_is_found_out():
     model = br.PassFailModel(10, 0, priors="beta(200,1)")
     result = study(model, 50, truth={"reliability": 0.8}, requirement="reliability>=0.9")
     assert (result.bound_coverage, result.checks[0].status) == (0, "warn")
-    assert "wrongly shown" in result.view(result.to_dict()).sentence
+    assert "though it is not true" in result.view(result.to_dict()).sentence
 
 
 def test_refused_replicates_are_counted_and_meet_nothing():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DOUBTED = 0.01  # the p-value below which a bound is said to hold too seldom
+_AGE = re.compile(r"b[\d.]+|(new_|current_)?mt[bt]f|mean_life|scale")
 _LABELS = {
     "bound_coverage": "share of bounds that held",
     "interval_coverage": "share of intervals that held",
@@ -134,10 +136,10 @@ class DesignStudy(Result):
         if hasattr(design.definition, "earlier"):
             yield "The earlier fit's data are not repeated: it is the prior of every replicate."
         elif usual:
-            yield f"Each replicate has the default prior for its own data on {listing(usual)}."
+            yield f"Each replicate assumes the default prior for its own data on {listing(usual)}."
         if sampled := sum(item["sampled"] for item in self._fitted):
             yield f"NUTS fitted {plural(sampled, 'replicate')} that had no exact answer."
-        yield "A replicate's bound is counted whatever warnings its fit would have given."
+        yield "Every bound is taken to be signed, whatever warnings its fit would have given."
 
     def summary(self) -> pd.DataFrame:
         """Each figure, with its Monte Carlo standard error."""
@@ -185,27 +187,31 @@ class DesignStudy(Result):
         ]
         equations = {"": definition.equations()}
         return View(
-            "Design study", self._sentence(found), tables, equations, definition.for_a_report
+            "Design study", self._sentence(document), tables, equations, definition.for_a_report
         )
 
-    def _sentence(self, found: Document) -> str:
-        design, true = self.design, self.truth.get(self.quantity)
-        given = f"under the {design.origin} truth"
+    def _sentence(self, document: Document) -> str:
+        design, found, true = self.design, document["design"], self.truth.get(self.quantity)
+
+        def written(value: float | None) -> str:
+            is_age = value is not None and _AGE.fullmatch(self.quantity)
+            return view.with_unit(view.number(value), document) if is_age else view.number(value)
+
+        given, on = f"under the {design.origin} truth", f" on {self.quantity}"
         if true is not None:
-            given = f"if {self.quantity} is truly {view.number(found['truth'][self.quantity])}"
+            given, on = f"if {self.quantity} is truly {written(found['truth'][self.quantity])}", ""
         if found["truth_model"] != design.definition.name:
             given += f" and lives are {found['truth_model']}"
-        subject = "its" if true is not None else f"{self.quantity}'s"
         text = (
-            f"{given}, {subject} {percent(design.confidence)} {found['side']} bound holds in "
-            f"{self.bound_coverage:.0%} of repeats of this design, and its median is "
-            f"{view.number(found['median_bound'])}"
+            f"{given}, the {percent(design.confidence)} {found['side']} bound{on} holds in "
+            f"{self.bound_coverage:.0%} of {len(self.bounds):,} repeats of this design, and is "
+            f"typically {written(found['median_bound'])}"
         )
-        if need := design.requirement:
-            wrongly = "wrongly " if true is not None and not need.holds(true) else ""
-            text += f"; {need} is {wrongly}shown in {self.prob_met:.0%}"
         if lost := self.asked - len(self.bounds):
-            text += f"; {lost:,} of the {self.asked:,} repeats gave no bound"
+            text += f"; {lost:,} of the {self.asked:,} that were run gave no bound"
+        if need := design.requirement:
+            text += f"; the requirement {need} is met in {self.prob_met:.0%} of repeats"
+            text += ", though it is not true" * (true is not None and not need.holds(true))
         return text
 
 

@@ -14,6 +14,7 @@ from bayesrel.inference.studies.calibration import Calibration
 from bayesrel.inference.studies.comparison import Comparison
 from bayesrel.inference.studies.design_result import DesignStudy
 from bayesrel.inference.studies.verdict import LEAD
+from bayesrel.reporting import labels
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import COLOURS, DASHES, GREY, INK, canvas
 
@@ -138,8 +139,9 @@ def design(result: DesignStudy | Mapping[str, DesignStudy], *, ax: Axes | None =
         raise InputError("Give one to six design studies of the same bound on the same quantity.")
     (name, is_floor, level), first = kinds.pop(), next(iter(studies.values()))
     side = f"{_input.percent(level)} {'lower' if is_floor else 'upper'} bound"
+    words = labels.label(name, first.to_dict())
     reach = f"Repeats with a bound at {'least' if is_floor else 'most'} this"
-    ax = canvas(ax, "What the design would show", f"{side} on {name}", reach)
+    ax = canvas(ax, "What the design would show", f"{side} on {words}", reach)
     marks = {("The truth", "-", x.truth[name]) for x in studies.values() if name in x.truth}
     needs = filter(None, (x.design.requirement for x in studies.values()))
     marks |= {("Required", ":", need.limit) for need in needs}
@@ -170,6 +172,5 @@ def design(result: DesignStudy | Mapping[str, DesignStudy], *, ax: Axes | None =
     _canvas.percent_ticks(ax.yaxis)
     _canvas.legend(ax)
     if name in first.truth and all(len(x.bounds) == x.asked for x in studies.values()):
-        words = "A bound that holds as often as it says passes the truth at or below the grey line."
-        _canvas.remark(ax, [words])
+        _canvas.remark(ax, ["An honest bound crosses the truth at or under the grey line."])
     return ax
