@@ -5,14 +5,17 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bayesrel._input import Array, Origin
 from bayesrel.inference.definition import Definition
 
+_BLOCK = 2**14  # rows at a time, which stay in the processor's cache
+_SETS: WeakKeyDictionary[Definition, int] = WeakKeyDictionary()
 _DECIMAL = re.compile(r"\d+\.\d+(?:e[-+]?\d+)?")
 
 
@@ -32,19 +35,24 @@ def key(*parts: Any) -> int:
 
 
 def _bits(numbers: Array) -> Array:
-    numbers = np.where(numbers == numbers, numbers + 0.0, np.nan).astype("<f8").ravel()
+    numbers = np.asarray(numbers + 0.0, "<f8").ravel()
+    numbers[np.isnan(numbers)] = np.nan
     return (numbers.view("<u8") + 2**11) >> 12
 
 
-def _as_a_set(count: Array, columns: Iterable[Array]) -> int:
+def _as_a_set(count: Array, columns: Sequence[Array]) -> int:
     """A digest of counted rows that is the same in any order, and if a row is split in two."""
-    rows = np.zeros(len(count), np.uint64)
-    for column in columns:
-        rows += _bits(column)
-        for _ in range(2):
-            rows *= np.uint64(0x9E3779B97F4A7C15)
-            rows ^= rows >> np.uint64(32)
-    return int(rows @ count.astype(np.uint64))
+    total = 0
+    for first in range(0, len(count), _BLOCK):
+        some = slice(first, first + _BLOCK)
+        rows = np.zeros(len(count[some]), np.uint64)
+        for column in columns:
+            rows += _bits(column[some])
+            for _ in range(2):
+                rows *= np.uint64(0x9E3779B97F4A7C15)
+                rows ^= rows >> np.uint64(32)
+        total += int(rows @ count[some].astype(np.uint64))
+    return total % 2**64
 
 
 def stream(*parts: Any) -> np.random.Generator:
@@ -63,6 +71,8 @@ def identity(definition: Definition) -> int:
     edits = vars(definition).get("edits", tuple)()
     data: list[Any] = [np.asarray(arrays[name]) for name in sorted(arrays)]
     if spec.pop("covariates", None) is not None:  # these include columns that the model ignores
-        rows = dict(definition.observed())
-        data = [_as_a_set(rows.pop("count"), [*rows.values(), *definition.kinds()])]
+        if definition not in _SETS:
+            rows = dict(definition.observed())
+            _SETS[definition] = _as_a_set(rows.pop("count"), [*rows.values(), *definition.kinds()])
+        data = [_SETS[definition]]
     return key(definition.name, spec, *data, *edits)

@@ -248,7 +248,7 @@ class LifetimeData:
     @cached_property
     def failures(self) -> int:
         """The number of failed units."""
-        return int((self.count * self.event).sum())
+        return int(np.einsum("i,i", self.count, self.event))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -340,7 +340,10 @@ def _from_events(time: Any, event: Any, origin: Origin) -> tuple[Array, Array]:
         "event",
         lambda i: f"the status is {status[i]:g}. Use 1 for failed and 0 for running.",
     )
-    return age, np.where(failed, age, math.inf)
+    with np.errstate(divide="ignore"):  # infinite at a status of 0; quicker than np.where
+        np.divide(1.0, np.abs(status, out=status), out=status)
+    status -= 1
+    return age, np.add(status, age, out=status)
 
 
 def _from_inspections(lower: Any, upper: Any, origin: Origin) -> tuple[Array, Array]:

@@ -71,7 +71,8 @@ class LifeDefinition(Assembled):
     def __init__(self, data: LifetimeData, choices: Choices, priors: Priors = None) -> None:
         self.form = forms.parse(choices.family)
         self.data, self.origin, self.name = data, data.origin, str(self.form)
-        self.oldest = float(data.time.max())
+        in_intervals = (data.event & (data.lower < data.upper)).any()
+        self.oldest = float((data.time if in_intervals else data.lower).max())
         if self.oldest == 0:
             raise InputError("Every age is zero, so there is nothing to fit.")
         self.recorded = (

@@ -180,6 +180,8 @@ def _texts(block: Any) -> Array:
     if not isinstance(block, Coded | np.ndarray):
         return np.array(block.to_pylist(), object)
     cells, codes = coded(block)
+    if isinstance(block, np.ndarray) and ((np.abs(block) < 1e15) & (block == block.round())).all():
+        return np.array([*map(str, map(int, cells))], object)[codes]
     return np.array([c if isinstance(c, str) else label(c) for c in cells], object)[codes]
 
 

@@ -142,7 +142,7 @@ def read_as(column: Column, mark: str) -> Array | int:
 def _cast(block: Any, mark: str) -> Array | None:
     """Convert Arrow text in one step, if all of it is plainly written."""
     if isinstance(block, Coded | np.ndarray):
-        return None
+        return None if isinstance(block, Coded) else block
     import pyarrow as pa
     import pyarrow.compute as pc
 

@@ -219,17 +219,14 @@ def _sample(target: Target, proposal: Proposal, first: int, last: int) -> Weight
         points = proposal.points(target, uniform[:-1])
         prior, likelihood = target.parts(points)
         log_weights = prior + likelihood - proposal.log_density(points, prior)
-        keep = np.isfinite(log_weights)
-        parts.append(
-            (points[keep], log_weights[keep], np.full(keep.sum(), scramble), uniform[-1, keep])
-        )
-    points, log_weights, scrambles, spare = map(np.concatenate, zip(*parts, strict=True))
-    if not len(points):
+        parts.append((points.T, log_weights, np.full(len(points), scramble), uniform[-1]))
+    columns, log_weights, scrambles, spare = map(np.hstack, zip(*parts, strict=True))
+    if not (finite := np.isfinite(log_weights)).any():
         raise NoAnswerError(NO_PROBABILITY)
     # Variables overflow at points of no weight, far out in the prior.
-    keep = log_weights >= log_weights.max() - 200
+    keep = np.flatnonzero(finite & (log_weights >= log_weights[finite].max() - 200))
     return WeightedSample(
-        points[keep], log_weights[keep], scrambles[keep], last - first, spare[keep]
+        columns.take(keep, 1).T, log_weights[keep], scrambles[keep], last - first, spare[keep]
     )
 
 

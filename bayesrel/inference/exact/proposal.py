@@ -49,20 +49,18 @@ class Proposal:
 
     def points(self, target: Target, uniform: Array) -> Array:
         """Map uniform numbers of shape (size + 1, n) to points of shape (n, size)."""
-        size = target.size
         edges = np.cumsum(self.shares) * (1 - self.prior_share)
         if not self.prior_share:
             edges[-1] = 1
-        which = np.searchsorted(edges, uniform[0])
         standard = _student(special.ndtri(uniform[1:]), self.freedom)
-        points = np.empty((uniform.shape[1], size))
-        for k, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
-            own = np.flatnonzero(which == k)
-            points[own] = centre + (root @ standard[:, own]).T
-        own = np.flatnonzero(which == len(edges))
+        columns = self.centres[0, :, None] + self.roots[0] @ standard
+        for k in range(1, len(edges)):
+            own = np.flatnonzero((uniform[0] > edges[k - 1]) & (uniform[0] <= edges[k]))
+            columns[:, own] = self.centres[k, :, None] + self.roots[k] @ standard.take(own, 1)
+        own = np.flatnonzero(uniform[0] > edges[-1])
         if own.size and target.from_prior is not None:
-            points[own] = target.from_prior(uniform[1:, own].T)
-        return points
+            columns[:, own] = target.from_prior(uniform[1:, own].T).T
+        return columns.T
 
     @cached_property
     def _inverses(self) -> Array:

@@ -254,7 +254,14 @@ class Grid:
         """Map pairs of uniform numbers to draws of x and y."""
         stacked, points, marginal = self._inverses
         fraction = np.interp(p, marginal, np.linspace(0, 1, len(marginal)))
-        return self._between_rows(fraction, lambda row: np.interp(q + 2 * row, stacked, points))
+
+        def within(row: Array) -> Array:
+            wanted = np.atleast_2d(q + 2 * row)
+            order, found = np.argsort(wanted[0]), np.empty(wanted.shape)
+            found[:, order] = np.interp(wanted[:, order], stacked, points)  # quicker in order
+            return found if row.ndim else found[0]
+
+        return self._between_rows(fraction, within)
 
     def from_normal(self, u: Array, v: Array) -> tuple[Array, Array]:
         """The same for standard normal numbers. It reads tables, which is quicker for many."""

@@ -47,7 +47,7 @@ class WeightedSample:
     def joined(self, other: WeightedSample) -> WeightedSample:
         """The points of both."""
         return WeightedSample(
-            np.vstack([self.points, other.points]),
+            np.hstack([self.points.T, other.points.T]).T,
             np.append(self.log_weights, other.log_weights),
             np.append(self.scramble, other.scramble),
             self.tried + other.tried,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -108,8 +109,17 @@ class OneFamily:
         return Terms.of(self.scheme.merged.rows)
 
     def ladder(self) -> Iterator[Terms]:
+        """Ever finer reductions. The first, which nearly always serves, is made only once."""
+        yield self._first_rung
+        yield from islice(self._ladder(), 1, None)
+
+    def _ladder(self) -> Iterator[Terms]:
         # Polynomials follow the Weibull's exp(z) more closely than the other log survivals.
         return reduction.ladder(self.terms, 14 if self.family.standard is SMALLEST_EXTREME else 22)
+
+    @cached_property
+    def _first_rung(self) -> Terms:
+        return next(self._ladder())
 
     def tuned(self) -> Program:
         return next(self._rungs())[0]

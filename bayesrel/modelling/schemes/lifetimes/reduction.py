@@ -23,7 +23,7 @@ _RUNGS = ((5, 12), (40, 8))  # panels, and nodes in each, after the first rung
 _KEPT = np.add.outer(np.arange(13), np.arange(13)) < 13
 _BOXES = (1, 4, 10)  # along each axis, for each rung
 _BINS = 4096
-_CHUNK = 1 << 16
+_CHUNK = 1 << 15
 
 
 def ladder(terms: Terms, fewest: int = 14) -> Iterator[Terms]:
@@ -92,16 +92,16 @@ def _gauss_panels(points: Points, panels: int, nodes: int) -> Points:
 
 def _two_to_a_bin(age: Array, weight: Array) -> tuple[Array, Array]:
     """In one pass, two points in each narrow bin that keep its first four moments."""
-    low, width = age.min(), max(np.ptp(age), 1e-9) * (1 + 1e-12) / _BINS
-    sums = np.zeros((4, _BINS))
+    low = age.min()
+    width, sums = max(age.max() - low, 1e-9) * (1 + 1e-12) / _BINS, np.zeros((4, _BINS))
     for start in range(0, len(age), _CHUNK):
         place = (age[start : start + _CHUNK] - low) / width
         bins = place.astype(np.intp)
         place -= bins
-        term = weight[start : start + _CHUNK]
-        for power in range(4):
-            sums[power] += np.bincount(bins, term, _BINS)
-            term = term * place
+        term = weight[start : start + _CHUNK].astype(float)
+        for total in sums:
+            np.add.at(total, bins, term)
+            term *= place
     used = np.flatnonzero(sums[0])
     mass, (mean, second, third) = sums[0, used], sums[1:, used] / sums[0, used]
     variance = np.maximum(second - mean**2, 1e-12)

@@ -8,6 +8,8 @@ import numpy as np
 
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
 
+_BLOCK = 2**15  # rows at a time, which stay in the processor's cache
+
 
 def watched_age(rows: Rows) -> float:
     """The geometric mean of the ages, each weighted by its time under observation.
@@ -20,18 +22,20 @@ def watched_age(rows: Rows) -> float:
 
 def watched_ages(rows: Rows) -> tuple[float, Any]:
     """`watched_age`, with the logarithm of each row's own cell's."""
-    age = rows.time
-    watched, log_age = rows.count * (age - rows.entry), np.log(np.where(age > 0, age, 1))
-    if not watched.any():
-        mean = np.log(age.max() or 1)
-    elif (cell := rows.cell) is None:
-        mean = np.average(log_age, weights=watched / watched.max())
-    else:
-        total = np.bincount(cell, watched)
-        own = np.bincount(cell, watched * log_age) / np.where(total > 0, total, 1)
-        units = np.bincount(cell, watched / np.where(age > 0, age, 1))
-        return _rounded(np.average(own, weights=units)), own[cell]
-    return _rounded(mean), np.log(_rounded(mean))
+    if (cell := rows.cell) is not None:
+        age = rows.time
+        if (watched := rows.count * (age - rows.entry)).any():
+            total, age = np.bincount(cell, watched), np.where(age > 0, age, 1)
+            own = np.bincount(cell, watched * np.log(age)) / np.where(total > 0, total, 1)
+            return _rounded(np.average(own, weights=np.bincount(cell, watched / age))), own[cell]
+    sums, unit = np.zeros(2), rows.lower.max() or 1.0
+    for first in range(0, len(rows.count), _BLOCK):
+        part = rows.take(slice(first, first + _BLOCK))
+        age = part.time
+        watched = part.count * ((age - part.entry) / unit)
+        sums += watched.sum(), (watched * np.log(np.maximum(age, 1e-320))).sum()
+    mean = _rounded(sums[1] / sums[0] if sums[0] else np.log(rows.time.max() or 1))
+    return mean, np.log(mean)
 
 
 def failure_age(rows: Rows) -> float:

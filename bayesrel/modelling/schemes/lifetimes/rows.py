@@ -33,7 +33,9 @@ class Rows(NamedTuple):
     @property
     def time(self) -> Array:
         """The age at which each row was last seen, failed or running."""
-        return np.where(self.upper < np.inf, self.upper, self.lower)
+        with np.errstate(invalid="ignore"):  # infinity becomes NaN; np.where takes thrice as long
+            age = self.upper * 0.0
+        return np.fmax(np.add(age, self.upper, out=age), self.lower, out=age)
 
     def columns(self) -> dict[str, Array]:
         """What was observed, by name."""

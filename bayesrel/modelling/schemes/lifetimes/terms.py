@@ -61,7 +61,9 @@ class Terms:
         def points(ages: Array, mask: Array) -> Points:
             at = np.flatnonzero(mask)
             cell = None if rows.cell is None else rows.cell[at]
-            return Points(np.log(ages[at]), rows.count[at], cell)
+            found, alike = ages.take(at), not rows.count.strides[0]  # as when no count was given
+            count = rows.count[: len(at)] if alike else rows.count.take(at)
+            return Points(np.log(found, out=found), count, cell)
 
         intervals = rows.take(np.flatnonzero(~(exact | running)))
         if len(intervals.lower):
@@ -85,7 +87,9 @@ class Terms:
 
     @cached_property
     def _failure_sums(self) -> tuple[float, float]:
-        return float(self.failed.weight.sum()), float((self.failed.weight * self.failed.age).sum())
+        return float(self.failed.weight.sum()), float(
+            np.einsum("i,i", self.failed.weight, self.failed.age)
+        )
 
     def shifted(self, by: Array) -> Terms:
         """The terms with each cell's log ages moved `by` its own amount."""
@@ -127,11 +131,17 @@ class Terms:
     def weibull(self, mu: Array, sigma: Array) -> Array:
         """The log-likelihood, with one pass over the ages for each sigma, however many `mu`."""
         failures, log_ages = self._failure_sums
-        shape, exposure = 1 / sigma, np.zeros(sigma.shape)
+        shape = 1 / sigma
+        distinct, index = (
+            np.unique(shape, return_inverse=True) if self.size > _BLOCK else (shape, ...)
+        )
+        exposure = np.zeros(distinct.shape)
         for points, sign in zip(self, SIGNS, strict=True):
-            for block in points.blocks(max(8, _BLOCK // sigma.size)):
-                powers = shape[..., None] * (block.age - self._oldest)
-                exposure += sign * np.einsum("...j,j", np.exp(powers, out=powers), block.weight)
+            for block in points.blocks(max(8, _BLOCK // distinct.size)):
+                powers = distinct[..., None] * (block.age - self._oldest)
+                weight = np.ascontiguousarray(block.weight)
+                exposure += sign * np.einsum("...j,j", np.exp(powers, out=powers), weight)
+        exposure = exposure[index].reshape(shape.shape)
         densities = failures * np.log(shape) - log_ages + shape * (log_ages - failures * mu)
         if not self.size:
             return densities
