@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -224,7 +225,13 @@ class Contrast(Result):
         keys = ("model", "median", "lower", "upper")
         sides = {name: {key: row[key] for key in keys} for name, row in document["fits"].items()}
         a, b = self._fits
-        tables = [view.records(f"{a} against {b}", document["quantities"])]
+        rows = dict(document["quantities"])
+        if self._leading[0] == b:  # the sentence has it the other way round
+            turned = summary_rows([self._leading[2]], document["ci_prob"])
+            rows[f"{self.main.name}, {b} against {a}"] = plain(*turned.values())
+        for name, row in rows.items():  # to the three digits that they are good for
+            rows[name] = {k: x and view.Rounded(_input.figure(x, 3), x) for k, x in row.items()}
+        tables = [view.records(f"{a} against {b}", rows)]
         tables.append(view.records(self.quantity, sides))
         equations = {name: fit.definition.equations() for name, fit in self._fits.items()}
         return View("Contrast", self._sentence(document), tables, equations)
@@ -233,15 +240,22 @@ class Contrast(Result):
         yield f"Answer: {self._sentence(self.to_dict())}."
         yield from super()._remarks()
 
+    @cached_property
+    def _leading(self) -> tuple[str, str, Quantity, float]:
+        """The side that is more likely the better, the other, their contrast, and that chance."""
+        a, b = self._fits
+        if self.prob_better >= 0.5:
+            return a, b, self.main, self.prob_better
+        one, other = self._sides.values()
+        chance = other.prob_below(one) if self._direction < 0 else other.prob_above(one)
+        return b, a, other - one if self.main.name == "difference" else other / one, chance
+
     def _sentence(self, document: Document) -> str:
-        """The one that is more likely the better comes first."""
-        (a, b), chance, name = self._fits, self.prob_better, self.quantity
-        figure, probability = self.main, self.main.name == "difference"
-        if chance < 0.5:
-            one, other = self._sides.values()
-            chance = other.prob_below(one) if self._direction < 0 else other.prob_above(one)
-            a, b, figure = b, a, other - one if probability else other / one
-        median, *ends = (_input.figure(x) for x in figure.median_and_interval(document["ci_prob"]))
+        (a, b, figure, chance), name = self._leading, self.quantity
+        probability = self.main.name == "difference"
+        median, *ends = (
+            _input.figure(x, 3) for x in figure.median_and_interval(document["ci_prob"])
+        )
         span = f"{_input.percent(document['ci_prob'])} interval {ends[0]} to {ends[1]}"
         if probability:
             what, sides = _in_words(name, document), document["fits"]

@@ -213,7 +213,7 @@ class Replacement(Result):
     def _by_age(self, ci_prob: float) -> Table:
         rows = []
         for multiple in _MULTIPLES:
-            digits = 4 if multiple == 1 else 2
+            digits = 3 if multiple == 1 else 2  # as in the sentence
             age = float(f"{multiple * self.central_age:.{digits}g}")
             if age > self.longest:
                 break

@@ -11,8 +11,12 @@ import numpy as np
 
 from bayesrel._console import waiting
 from bayesrel._errors import InputError
-from bayesrel._input import choose
+from bayesrel._input import choose, positive
 from bayesrel.inference import checks, requirement
+from bayesrel.inference.checks.fit import on_the_answer
+from bayesrel.inference.laws import Link
+from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.requirement import Requirement
 from bayesrel.inference.result import Asked, Result, listening, plain
 
@@ -75,9 +79,12 @@ def ask(result: Any, /, **query: Any) -> Asked:
         if need:
             found = _find(need, result, query, listed)
             listed[found.name] = found
-            _add(
-                document, need.verdict(result, found, confidence), getattr(found, "measure", found)
-            )
+            verdict = need.verdict(result, found, confidence)
+            verdict["met"] &= all(check["status"] != "fail" for check in document["checks"])
+            document["requirement"] = plain(verdict)
+            _warn_of_extrapolation(document["checks"], getattr(found, "measure", found))
+            if isinstance(result, Posterior) and found.of_variables:
+                _warn_of_the_prior(document["checks"], result, found)
     return Asked(result, query, document, listed)
 
 
@@ -94,7 +101,9 @@ def _asking_for(
         counts_from_new = key != "at" or not query.get("age")
         if key in takes and counts_from_new and value not in given and match[0] != "b10":
             query[key] = [*given, value]
-        if need.is_floor:
+        ages = np.ravel([] if query.get("at") is None else query["at"]).tolist()
+        opens = ages[:1] == [value] and counts_from_new if match[1] else value == 10 and not ages
+        if need.is_floor and opens:  # then the sentence gives its bound
             query["confidence"] = confidence
     if "confidence" not in takes or query["confidence"] is None:
         del query["confidence"]
@@ -117,8 +126,15 @@ def _find(need: Requirement, result: Any, query: dict[str, Any], listed: dict[st
     result = getattr(result, "fit", result)
     if found := requirement.of_a_life(result, name, query.get("where")):
         return found
+    match, rate = _OF_A_LIFE.fullmatch(name), listed.get("rate") or listed.get("new_rate")
+    if match and match[1] and rate and result and result.definition.kind == "rate":
+        return _surviving(rate, float(match[1]))
     if hasattr(result, "__getitem__") and not query.get("where"):
-        return requirement.find(result, need.quantity)
+        try:
+            return requirement.find(result, need.quantity)
+        except InputError as error:
+            others = " Or, for a life: reliability(T), hazard(T), or a B-life such as b5."
+            raise InputError(f"{error}{others * hasattr(result, 'hazard')}") from None
     if not listed:
         raise InputError(
             "This result has no quantity to hold to a requirement. A catalogue takes one in fit_by."
@@ -126,11 +142,33 @@ def _find(need: Requirement, result: Any, query: dict[str, Any], listed: dict[st
     return listed[choose("quantity", need.quantity, listed)]
 
 
-def _add(document: dict[str, Any], verdict: dict[str, Any], measure: Any) -> None:
-    """Enter a verdict. The required quantity is asked for, so to extrapolate it is a warning."""
-    found = document["checks"]
-    verdict["met"] = verdict["met"] and all(check["status"] != "fail" for check in found)
-    document["requirement"] = plain(verdict)
+def _surviving(rate: Any, time: float) -> Any:
+    """The reliability over some time, at a constant `rate`."""
+    time, measure = positive("The time", time), getattr(rate, "measure", rate)
+    own = measure.link
+    link = Link(
+        lambda s: np.exp(-time * own.value(s)),
+        lambda x: own.score(-np.log(x) / time),
+        increasing=not own.increasing,
+    )
+    measure = replace(measure, name=f"reliability({time:.15g})", link=link)
+    return (
+        Quantity(measure, rate.scores, lambda: rate.exact_law, rate.sampled, rate.basis, True)
+        if isinstance(rate, Quantity)
+        else measure
+    )
+
+
+def _warn_of_the_prior(found: list[dict[str, Any]], fit: Posterior, quantity: Quantity) -> None:
+    """The prior may hardly matter to the opening sentence, and yet decide the requirement."""
+    check = next((x for x in found if x["name"] == "prior_sensitivity"), None)
+    if check and check["status"] == "pass" and check["values"].get("worst") != quantity.name:
+        for own in on_the_answer(fit.draws, quantity):
+            check |= plain(own) if own.status == "warn" else {}
+
+
+def _warn_of_extrapolation(found: list[dict[str, Any]], measure: Any) -> None:
+    """The required quantity is asked for, so to extrapolate it is no small matter."""
     own = plain(checks.extrapolation([replace(measure, incidental=False)]))
     if own["status"] == "warn":
         check = next((x for x in found if x["name"] == "extrapolation"), None)

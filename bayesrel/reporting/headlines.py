@@ -57,24 +57,24 @@ def verdict(document: Document) -> tuple[str, str]:
     relation = {">=": "at least", ">": "above", "<=": "at most", "<": "below"}[need["sign"]]
     stated = f"{what} must be {relation} {need['limit']:,.15g} {unit}".strip()
     chance, level = need["probability"], percent(need["confidence"])
-    if chance is None:
-        bound = (
-            view.number(need["bound"])
-            if need["bound"] is None
-            else _apart(need["bound"], need["limit"])
-        )
-        why = f"its {level} {'lower' if floor else 'upper'} confidence bound is {bound}"
-    else:
+    bound = view.number(None) if need["bound"] is None else _apart(need["bound"], need["limit"])
+    why = f"its {level} {'lower' if floor else 'upper'} bound is {bound}"
+    if chance is not None:
         odds = f"{_apart(100 * chance, 100 * need['confidence'], 2)}%"
         odds = "over 99.9%" if chance > 0.999 > need["confidence"] else odds
         odds = "under 0.1%" if chance < 0.001 < need["confidence"] else odds
-        why = f"the probability of that is {odds}, and {level} is needed"
+        signed = (view.signed_bound(document) or {}).get("quantity") == name and floor
+        why = f"the probability of that is {odds}, and {level} is needed" + f"; {why}" * (
+            not signed
+        )
     why += view.extrapolated(document, name).replace(", an", "; this is an")
     if "level" in need:
         why = f"for {quote(need['level'])}, the worst, {why}"
         why += f". It is not met for {listing(need['unmet'], 6)}" if need["unmet"] else ""
     elif "ranking" in document and not document["quantities"]:
         why = f"by the least favourable model, {why}"
+    elif document.get("method") == "prior":
+        why = f"by the priors alone, {why}"
     word = "met" if need["met"] else "not met"
     if _failed(document):
         word, why = "not shown to be met", "a check failed, so the figures cannot be trusted"

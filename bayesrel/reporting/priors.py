@@ -39,22 +39,22 @@ def listed(asked: Asked, reasons: Mapping[str, str]) -> list[list[str]]:
         raise InputError("A reason is for a prior, and this result has none.")
     given = {choose("prior for a reason:", k, dict(pairs)): text for k, text in reasons.items()}
     return [
-        [name, prior, given.get(name) or _unexplained(name, fits)]
+        [name, prior, given.get(name) or _unexplained(name, prior, fits)]
         for name, prior in dict.fromkeys(pairs)
     ]
 
 
-def _unexplained(name: str, fits: Mapping[str, Any]) -> str:
+def _unexplained(name: str, prior: str, fits: Mapping[str, Any]) -> str:
     owner, _, own = name.rpartition(": ")
-    definition = getattr(fits.get(owner), "definition", None)
-    if (
-        not definition
-        or hasattr(definition, "alone")
-        or getattr(definition, "kind", "pymc") in _NO_DEFAULTS
-    ):
-        return "None given."
-    usual = own in set(definition.free()) - set(definition.own_priors())
-    return "The default." if usual else "None given."
+    for model in (fit.definition for key, fit in fits.items() if owner in (key, "")):
+        plain = getattr(model, "kind", "pymc") not in _NO_DEFAULTS and not hasattr(model, "alone")
+        if (
+            plain
+            and own in {*model.free()} - {*model.own_priors()}
+            and str(model.priors[own]) == prior
+        ):
+            return "The default."
+    return "None given."
 
 
 def write(page: Page, asked: Asked, rows: list[list[str]]) -> None:
@@ -76,7 +76,7 @@ def write(page: Page, asked: Asked, rows: list[list[str]]) -> None:
         with np.errstate(all="ignore"):
             others = list(_others(fit, quantity, p, asked))
     if not (quantity and others):
-        if "ranking" not in document and document.get("method") not in ("mle", "prior"):
+        if "fits" in document or (fit and document["method"] not in ("mle", "prior")):
             page.paragraph(
                 "No figure under other priors is computed for this kind of result. To get "
                 "one, run it again with another prior."

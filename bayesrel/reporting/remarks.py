@@ -12,15 +12,18 @@ from bayesrel.reporting import labels
 # A note that none of these knows is shown, so a new one cannot be lost.
 _READING = re.compile(
     r"Read \w+ from |Each row is |The columns? .* (also read\.$|the units' names)|Example data: "
+    r'|In "[^"]*", "'
 )
 _GLOSS = re.compile(
     r"Use the median of |The opening sentence gives |These probabilities are good to "
     r"|Marginal likelihoods depend |.*no marginal likelihood\.$|Quantities named new_ "
     r"|No classical bound or point estimate |Under --repair |current_mtbf (is|and) |share\[MODE\] "
-    r"|Part \S+ is the one |With no failures, .* is infinite\.$"
+    r"|Part \S+ is the one |With no failures, .* is infinite\.$|These data give no classical"
+    r"|A remaining life counts |Spreads, effects, |Before any test, |Some failures are tied"
 )
 _ASSUMED = re.compile(
     r".*\b(assume[sd]|(is|are) taken to)\b|Parts start new|Each unit meets one|Costs are long-run"
+    r"|Each (return|shipment|bound|replicate) |Units that have not come|An overhaul makes "
 )
 _COUNTED = re.compile(
     r"The data hold [^.]*(\.\d[^.]*)?\.$|The median of .* runs from .* across the models"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bayesrel._errors import InputError
@@ -120,7 +120,9 @@ def write(
     page = Page(title or view.title, opening, verdict, byline)
     cautions = [*notes["caution"], *remarks.no_unit(document)]
     sections.cover(page, document, more, cautions)
-    pictures = list(_pictures(asked))
+    pictures = [
+        x._replace(draws=[_labelled(y, document) for y in x.draws]) for x in _pictures(asked)
+    ]
     for picture in pictures[:1]:
         page.plot(*picture.draws, caption=picture.caption, height=picture.height)
     page.end_cover()
@@ -140,6 +142,21 @@ def write(
     page.section("Signatures")
     page.signatures({"Prepared by": author or "", "Approved by": ""})
     page.write(path)
+
+
+def _labelled(draw: Callable[[Any], Any], document: Document) -> Callable[[Any], None]:
+    """The same plot, with words for any quantity that names its horizontal axis."""
+
+    def drawn(ax: Any) -> None:
+        draw(ax)
+        name = ax.get_xlabel().removesuffix(f" ({document.get('unit')})")
+        if (
+            name in document.get("quantities", ())
+            and len(text := labels.label(name, document)) < 46
+        ):
+            ax.set_xlabel(text)
+
+    return drawn
 
 
 def _pictures(asked: Asked) -> Iterator[Any]:

@@ -159,6 +159,8 @@ def data(page: Page, view: View, document: Document, notes: Sequence[str]) -> No
     """The data in a few lines."""
     given = document.get("data")
     facts = {_heading(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}
+    if "by" not in document:
+        facts |= document.get("fits", {})
     if facts := facts | dict(view.data()):
         page.section("Data")
         page.facts(facts)
