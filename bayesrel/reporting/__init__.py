@@ -1,4 +1,4 @@
-"""Plots, one-page HTML reports, and a result's answer in one sentence."""
+"""Plots, HTML reports, and a result's answer in one sentence."""
 
 from importlib import import_module
 from typing import Any

@@ -199,7 +199,9 @@ KINDS = {
 def test_every_kind_of_result_opens_with_its_answer(kind, page_of):
     make, query, sentence = KINDS[kind]
     page = page_of(make(), **query)
-    assert sentence in page.within("p")[0]
+    # The first sheet parts the sentence at its semicolons.
+    opening = " ".join(page.within("p")[:2]).lower()
+    assert sentence.lower().replace("; ", ". ") in opening
     assert page.links
     assert all(link.startswith("data:image/") for link in page.links)
 
