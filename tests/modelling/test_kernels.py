@@ -31,6 +31,7 @@ def stepped(family, loads):
 MODELS = {
     "mixture": lambda: br.LifetimeModel(br.LifetimeData(**LIVES), "mixture(weibull,weibull)"),
     "kijima1": lambda: br.RepairModel(REPAIRS, repair="kijima1"),
+    "kijima2": lambda: br.RepairModel(REPAIRS, repair="kijima2"),
     "perfect": lambda: br.RepairModel(REPAIRS, repair="perfect"),
     "few stresses": lambda: stepped("weibull", np.tile([1.0, 2, 4], 30)),
     "many stresses": lambda: stepped("lognormal", np.linspace(1, 4, 90)),
@@ -48,6 +49,17 @@ def test_a_kernel_gives_what_the_general_path_gives(name):
         general = model.scheme.total(partial(model.lives, located))
         assert np.isfinite(general).all()
         assert kernels.recognise(model.part, model.scheme)(located) == pytest.approx(general, 1e-7)
+
+
+def test_kijimas_second_virtual_ages_follow_the_recurrence():
+    ages = np.cumsum(np.random.default_rng(3).uniform(1, 5, (2, 37)), axis=1)
+    frame = pd.DataFrame({"system": np.repeat(["a", "b"], 37), "time": ages.ravel()})
+    frame["event"] = np.tile(np.arange(37) < 36, 2).astype(int)
+    expected = np.zeros(ages.shape)
+    for i, gaps in enumerate(np.diff(ages, prepend=0).T[:-1]):
+        expected[:, i + 1] = 0.9 * (expected[:, i] + gaps)
+    scheme = br.RepairModel(frame, repair="kijima2").definition.scheme
+    assert scheme.chained_ages(0.9) == pytest.approx(expected.ravel())
 
 
 def test_the_ages_of_many_mixtures_are_found_as_those_of_a_few():

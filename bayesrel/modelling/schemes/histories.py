@@ -111,16 +111,17 @@ class Histories(Scheme):
 
     # In NumPy.
 
-    @cached_property
-    def _by_place(self) -> list[Array]:
-        order = np.argsort(self.gaps.place, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.gaps.place))[:-1])
-
     def virtual_ages(self, life: Repairable) -> Array:
         """At the start of each gap."""
-        found = life.kept * self.gaps.since
-        for at in self._by_place[1:] if life.of_whole else ():
-            found[..., at] = life.after(found[..., at - 1], self.gaps.length[at - 1])
+        return self.chained_ages(life.kept) if life.of_whole else life.kept * self.gaps.since
+
+    def chained_ages(self, kept: Any) -> Array:
+        """The sums over earlier gaps of ``gap * kept**k``. Each pass doubles how far they reach."""
+        gaps = self.gaps
+        found = kept * np.where(gaps.place > 0, np.roll(gaps.length, 1), gaps.since)
+        for back in 2 ** np.arange(int(gaps.place.max()).bit_length()):
+            earlier = found[..., :-back] * (gaps.place[back:] >= back)
+            found[..., back:] += np.multiply(earlier, kept**back, out=earlier)
         return found
 
     def hazards(self, lives: Lives) -> tuple[Array, Array]:

@@ -28,8 +28,7 @@ def recognise(part: Part, scheme: Scheme) -> Kernel | None:
     predictor = part.setting.predictor
     weibulls = not predictor and all(getattr(x, "family", None) is WEIBULL for x in part.inner)
     if isinstance(scheme, Histories):
-        known = type(part) is Repair and weibulls and not scheme.chained
-        return _kijima(part, scheme) if known else None
+        return _kijima(part, scheme) if type(part) is Repair and weibulls else None
     if not isinstance(scheme, Lifetimes) or scheme.variant or scheme.rows.cutoff is not None:
         return None
     if type(part) is Mixture and weibulls and scheme.count.max() < 1e7:  # or log R needs log1p
@@ -77,7 +76,7 @@ def _mixture(part: Any, rows: Rows) -> Kernel:
 
 
 def _kijima(part: Any, scheme: Histories) -> Kernel:
-    """A Weibull whose virtual age starts each gap as a share of the time since it was new."""
+    """A Weibull under any kind of repair."""
     gaps, base = scheme.gaps, part.inner[0]
     count, aged = scheme.count[gaps.system], gaps.since > 0
     repairs, columns = count * gaps.repaired, np.array([gaps.since, gaps.length])
@@ -86,9 +85,14 @@ def _kijima(part: Any, scheme: Histories) -> Kernel:
     def total(p: Variables) -> Array:
         k, mu = base.shape_in(p), p[base.location]
         kept, scale = part.kept(p) + np.zeros(len(k)), np.exp(mu)
-        stop = np.column_stack([kept / scale, 1 / scale]) @ columns
+        if scheme.chained:
+            start = scheme.chained_ages(kept[:, None])
+            stop = (start + gaps.length) / scale[:, None]
+            start = np.log(start.compress(aged, axis=1) / scale[:, None]) * k[:, None]
+        else:
+            stop = np.column_stack([kept / scale, 1 / scale]) @ columns
+            start = np.column_stack([k, np.fmax(k * (np.log(kept) - mu), -1e300)]) @ log_since
         hazards = (k - 1) * (np.log(stop, out=stop) @ repairs) + repairs.sum() * (np.log(k) - mu)
-        start = np.column_stack([k, np.fmax(k * (np.log(kept) - mu), -1e300)]) @ log_since
         stop *= k[:, None]
         # Where the two sums cancel to rounding noise, this makes the error a loss.
         given = (1 - 4e-14) * (np.exp(start, out=start) @ count[aged])
