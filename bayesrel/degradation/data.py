@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel import _input
+from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen, plural, quote
 
@@ -59,6 +59,11 @@ class DegradationData:
         for role, column in (("time", time), ("value", value)):
             origin.refuse(np.abs(column) > LARGEST, role, "the value is infinite or too large.")
         codes, names = _coded(unit, time.size, origin)
+        if len(names) > _limits.WEARING_UNITS:
+            raise InputError(
+                f"{origin.name or 'The data'}: there are {len(names):,} units; the limit is "
+                f"{_limits.WEARING_UNITS:,}. Fit a random sample of them."
+            )
         order = np.lexsort((time, codes))
         self.origin, self._order, self.names = origin, order, frozen(names)
         self.unit, self.time, self.value = (frozen(x[order]) for x in (codes, time, value))

@@ -6,11 +6,12 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from bayesrel import _input
+from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure
 from bayesrel.distributions.life import Life
@@ -195,9 +196,13 @@ def is_life_quantity(name: str) -> bool:
 
 def several(values: Any) -> list[Any]:
     """One value or many as a list. Each is validated where it is used."""
+    most = _limits.QUESTIONS
     if isinstance(values, np.ndarray):
-        return values.ravel().tolist()
-    return list(values) if is_many(values) else [values]
+        values = values.flat[: most + 1].tolist()
+    found = list(islice(values, most + 1)) if is_many(values) else [values]
+    if len(found) > most:
+        raise InputError(f"Too many ages or percentages at once: the limit is {most:,}.")
+    return found
 
 
 def is_many(values: object) -> bool:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesrel import _limits
 from bayesrel._errors import InputError
 from bayesrel._input import Array
 from bayesrel.inference import view
@@ -17,8 +18,6 @@ from bayesrel.inference.view import Document, View
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-_MOST = 5000
 
 
 def each(
@@ -34,10 +33,8 @@ def each(
         return ask(where, values)
     rows = where.to_dict("records") if frame else [where]
     asked = np.ravel(np.array(values, dtype=object)).tolist()
-    if not 0 < len(rows) * len(asked) <= _MOST:
-        raise InputError(
-            f"Ask from 1 to {_MOST:,} questions at once, not {len(rows) * len(asked):,}."
-        )
+    if not 0 < (size := len(rows) * len(asked)) <= _limits.QUESTIONS:
+        raise InputError(f"Ask from 1 to {_limits.QUESTIONS:,} questions at once, not {size:,}.")
     found = []
     for number, row in enumerate(rows, 1):
         try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Self
 
-from bayesrel import _input
+from bayesrel import _input, _limits
 from bayesrel._errors import InputError
 from bayesrel.inference.model import Model
 from bayesrel.inference.parameters import Priors
@@ -87,6 +87,11 @@ class RepairModel(Model[RepairPosterior]):
             data = virtual.usable(data, repair)
         if frailty and data.systems < 2:
             raise InputError("Frailty is how systems differ, and there is only one. Leave it out.")
+        if frailty and data.systems > _limits.SYSTEMS:
+            raise InputError(
+                f"There are {data.systems:,} systems; under frailty the limit is "
+                f"{_limits.SYSTEMS:,}. Fit a random sample of them."
+            )
         if frailty and not data.repairs and not priors:
             raise InputError("With no repairs, nothing tells the systems apart. Leave frailty out.")
         age = data.longest_cycle if reference_time is None else reference_time

@@ -20,7 +20,7 @@ import numpy as np
 
 import bayesrel as br
 from validation.benchmarks import contenders as c
-from validation.benchmarks import samples
+from validation.benchmarks import samples, scaling
 from validation.benchmarks.races import NAMES, RACES, Race
 
 _FAILED = "FAILED"
@@ -80,19 +80,6 @@ def _run(race: Race) -> str:
     )
 
 
-def growth(sizes: Sequence[int] = (1000, 10_000, 100_000, 1_000_000)) -> Iterator[str]:
-    """Time against rows, for the regression on two measurements: single runs in a warm process."""
-    yield "| Rows | `exact()` | `sample()` | lifelines ML |"
-    yield "|---|---|---|---|"
-    rng, contenders = np.random.default_rng(3), (c.exact, c.nuts, c.lifelines_ml)
-    for function in contenders:
-        function(samples.with_measurements(2000, rng))
-    for rows in sizes:
-        sample = samples.with_measurements(rows, rng)
-        times = (_seconds(_timed(function, sample)[0]) for function in contenders)
-        yield f"| {rows:,} | {' | '.join(times)} |"
-
-
 def process() -> Iterator[str]:
     """Whole processes on the 70 fans: with empty caches, then the median of three more runs."""
     yield "| Ours | First run | Later | Against | First run | Later | Faster, later | Target |"
@@ -108,7 +95,7 @@ def process() -> Iterator[str]:
             ]
         return times[0], statistics.median(times[1:])
 
-    for method, peer, target in [("sample", c.pm_sample, 1.5), ("exact", c.lifelines_ml, 1)]:
+    for method, peer, target in [("sample", c.pm_sample, 4), ("exact", c.lifelines_ml, 1)]:
         ours = runs("-m", "bayesrel", "fit", path, "--method", method, "--seed", "1")
         theirs = runs("-c", f"from {c.__name__} import script; script({peer.__name__!r}, {path!r})")
         yield (
@@ -146,9 +133,22 @@ def size() -> Iterator[str]:
         yield f"| `classify`, exhaustive, {rule}, ten attributes | 1,000 | {_seconds(took)} | |"
 
 
+def scale() -> Iterator[str]:
+    """CPU time and peak memory of an exact fit and its summary, at ten times the usual size."""
+    yield "| Model | Size | Time | Memory | Size | Time | Memory |"
+    yield "|---|---|---|---|---|---|---|"
+    for name in scaling.CASES:
+        done = subprocess.run(
+            [sys.executable, "-m", scaling.__name__, name], capture_output=True, check=True
+        )
+        runs = (map(float, line.split()) for line in done.stdout.splitlines())
+        cells = (f"{rows:,.0f} | {_seconds(took)} | {peak:,.0f} MB" for rows, took, peak in runs)
+        yield f"| {name} | {' | '.join(cells)} |"
+
+
 def main() -> None:
     """Print the machine, then each table."""
-    parts: dict[str, Any] = {part.__name__: part for part in (warm, growth, process, size)}
+    parts: dict[str, Any] = {part.__name__: part for part in (warm, process, scale, size)}
     parser = argparse.ArgumentParser("python -m validation.benchmarks", description=__doc__)
     known = [*parts, *RACES]
     parser.add_argument("names", nargs="*", help=f"tables, or rows of warm: {', '.join(known)}")

@@ -14,7 +14,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from bayesrel import _input
+from bayesrel import _input, _limits
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure
 from bayesrel.inference import streams
@@ -25,7 +25,6 @@ from bayesrel.inference.laws import IDENTITY, Measure, Variables
 from bayesrel.inference.result import Check
 from bayesrel.inference.sampling import Chains, Program, Settings
 
-MOST_CHAINED = 10
 PREFIX = "earlier_"  # of its arrays in a saved fit
 _ANCHORS = ("typical", "age_range")  # the ages to which a repair model's parameters refer
 _WORTH = ("failures", "repairs", "units", "systems", "trials", "exposure")
@@ -70,9 +69,9 @@ def borrowing(alone: Definition, earlier: Definition, weight: float, doubt: floa
             f"below 1, not {weight:g} and {doubt:g}."
         )
     link = Earlier(earlier, weight, doubt)
-    if len(link.chain) > MOST_CHAINED:
+    if len(link.chain) > _limits.CHAINED_FITS:
         raise InputError(
-            f"At most {MOST_CHAINED} fits can be chained. Fit the older data together."
+            f"At most {_limits.CHAINED_FITS} fits can be chained. Fit the older data together."
         )
     for definition in (alone, earlier):
         doubts.require_simple(definition, "A prior from an earlier fit")
