@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH = 7.4  # inches: the text width of a printed page
+_HEIGHT = 265  # millimetres: the text height of a sheet of A4
 _LARGEST_SVG = 300_000  # bytes; past this a bitmap is smaller
 _TONES = {
     **dict.fromkeys(["pass", "match"], "good"),
@@ -84,9 +85,18 @@ class Page:
         """Add a box, coloured as the opening is."""
         self._add("verdict", heading=_text(heading), text=_text(text), tone=_tone(verdict))
 
+    def room(self, *texts: str) -> float:
+        """About how many millimetres of a printed sheet are left, after these paragraphs."""
+        head = self._head
+        used = 7.5 * _lines(head["title"], 42) + 6.5 * _lines(head["opening"], 62) + 14
+        for block in [*self._blocks, {"texts": [head["byline"], *texts]}]:
+            own = [block.get(key, "") for key in ("heading", "text", "caption")]
+            used += 5.3 * sum(_lines(text, 80) for text in [*own, *block.get("texts", ())]) + 6
+        return _HEIGHT - used
+
     def end_cover(self) -> None:
-        """Print all that came before on one sheet. A figure shrinks to the room that is left."""
-        self._head["cover"] = "cover"
+        """End the first printed sheet. Its figure shrinks to the room that the text leaves."""
+        self._head |= {"cover": "cover", "room": f"{max(self.room(), 50):.0f}mm"}
         self._add("break")
 
     def signatures(self, names: Mapping[str, str]) -> None:
@@ -184,6 +194,10 @@ def _own_style() -> Iterator[None]:
     with _DRAWING, matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():  # type: ignore
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
         yield
+
+
+def _lines(text: str, width: int) -> int:
+    return -(-len(text) // width)
 
 
 def _saved(figure: Figure, kind: str, **options: Any) -> bytes:

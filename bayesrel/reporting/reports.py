@@ -125,6 +125,8 @@ def write(
     ]
     for picture in pictures[:1]:
         page.plot(*picture.draws, caption=picture.caption, height=picture.height)
+    if not pictures or page.room() > 19 * pictures[0].height * -(-len(pictures[0].draws) // 2):
+        pictures = pictures[1:]  # or else it shrank by over a quarter, and is given again in full
     page.end_cover()
     sections.data(page, view, document, notes["reading"])
     sections.model(page, view, document)
@@ -134,9 +136,9 @@ def write(
     if horizons:
         sections.horizons(page, horizons)
     sections.figures(page, view, document, [*cautions, *notes["gloss"]])
-    if pictures[1:]:
+    if pictures:
         page.section("Further plots")
-    for picture in pictures[1:]:
+    for picture in pictures:
         page.plot(*picture.draws, caption=picture.caption, height=picture.height)
     sections.provenance(page, document, query, command, extra)
     page.section("Signatures")

@@ -12,7 +12,7 @@ from bayesrel.inference.view import Document, View
 from bayesrel.reporting import headlines, labels, remarks
 from bayesrel.reporting.page import Page
 
-_COVER, _MOST_ITEMS = 1700, 8  # the characters and the remarks that the first sheet has room for
+_MOST_ITEMS, _PLOT = 8, 95  # on the first sheet: remarks, and millimetres to keep for the plot
 _MOST_ROWS = 6_000
 _METHODS = {"sample": "sampled with NUTS", "exact": "exact", "mle": "maximum likelihood"}
 _HEADINGS = {
@@ -60,13 +60,13 @@ def cover(page: Page, document: Document, more: Sequence[str], cautions: Sequenc
             else "Nothing is noted. No check applies to this result."
         )
         return
-    room, shown = _COVER - len(" ".join(more)), items[:_MOST_ITEMS]
-    width = next(
-        (n for n in range(1500, 100, -50) if sum(min(len(x), n) for x in shown) <= room), 100
-    )
-    short = [
-        x if len(x) <= width else f"{x[:width].rpartition(' ')[0] or x[:width]}…" for x in shown
-    ]
+    for width in range(1500, 100, -50):
+        short = [
+            x if len(x) <= width else f"{x[:width].rpartition(' ')[0] or x[:width]}…"
+            for x in items[:_MOST_ITEMS]
+        ]
+        if page.room(*short) > _PLOT:
+            break
     page.bullets(short)
     if short != items:
         page.paragraph(f"All {len(items)} are given in full under Checks and Results.")

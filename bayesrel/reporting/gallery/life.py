@@ -20,6 +20,8 @@ from bayesrel.reporting.plots._canvas import MOST_NAMED, forest_height
 from bayesrel.reporting.plots._catalogue import catalogue
 from bayesrel.reporting.plots._estimate import steps
 
+_WEAKEST = 12  # levels of a catalogue on a report's first sheet
+
 
 @pictures.register(LifetimePosterior)
 @pictures.register(MaximumLikelihood)
@@ -76,6 +78,8 @@ def _description(description: Description, document: Query, query: Query) -> Ite
 @pictures.register(Catalogue)
 def _catalogue(result: Catalogue, document: Query, query: Query) -> Iterator[Picture]:
     levels = len(result.ranked)
+    if levels > _WEAKEST:
+        yield Picture([panel(catalogue, result, most=_WEAKEST)], height=forest_height(_WEAKEST))
     yield Picture([panel(catalogue, result, most=MOST_NAMED)], height=forest_height(levels))
     if levels > MOST_NAMED:
         yield Picture([panel(catalogue, result)], "Every level; only some are named.", 6)
