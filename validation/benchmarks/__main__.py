@@ -14,6 +14,8 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
+from itertools import dropwhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,22 +40,21 @@ def _seconds(value: float) -> str:
 
 
 def _ratio(ours: float, theirs: float, target: float | None) -> str:
-    verdict = (
-        "" if target is None else f"{target}×" + ("" if theirs / ours >= target else " MISSED")
-    )
-    return f"{theirs / ours:,.1f}× | {verdict}"
+    ratio = theirs / ours
+    verdict = "" if target is None else f" ({target}×{'' if ratio >= target else ', missed'})"
+    return f"{ratio:,.{2 if ratio < 1 else 1}f}×{verdict}"
 
 
 def warm(races: Sequence[Race]) -> Iterator[str]:
     """Median times in a process that has fitted the same kind of model before."""
-    yield "| Ours | Rows | Time | Against | Time | Faster | Target | ESS, ours and theirs |"
-    yield "|---|---|---|---|---|---|---|---|"
+    yield "| Ours | Rows | Time | Against | Faster |"
+    yield "|---|---|---|---|---|"
     for race in races:
-        start = f"| {NAMES[race.ours]} {race.label} | {race.rows:,} |"
+        start = f"| {f'{NAMES[race.ours]} {race.label}'.strip()} | {race.rows:,} |"
         try:
             yield f"{start} {_run(race)} |"
         except Exception as error:  # one row's failure need not cost the others
-            yield f"{start} {_FAILED}: {error!r} | | | | | |"
+            yield f"{start} {_FAILED}: {error!r} | | |"
 
 
 def _run(race: Race) -> str:
@@ -73,17 +74,16 @@ def _run(race: Race) -> str:
     times = {f: statistics.median(t for t, _ in found) for f, found in runs.items()}
     peer = min(race.peers, key=times.__getitem__)
     sizes = [[answer.ess for _, answer in runs[f] if answer.ess] for f in (race.ours, peer)]
-    ess = ", ".join(f"{statistics.median(size):,.0f}" for size in sizes if size)
-    return (
-        f"{_seconds(times[race.ours])} | {NAMES[peer]} | {_seconds(times[peer])} | "
-        f"{_ratio(times[race.ours], times[peer], race.target)} | {ess}"
-    )
+    if all(sizes) and statistics.median(sizes[0]) < 0.75 * statistics.median(sizes[1]):
+        raise ValueError(f"our effective sample sizes, {sizes[0]}, are below theirs, {sizes[1]}")
+    ratio = _ratio(times[race.ours], times[peer], race.target)
+    return f"{_seconds(times[race.ours])} | {NAMES[peer]} | {ratio}"
 
 
 def process() -> Iterator[str]:
     """Whole processes on the 70 fans: with empty caches, then the median of three more runs."""
-    yield "| Ours | First run | Later | Against | First run | Later | Faster, later | Target |"
-    yield "|---|---|---|---|---|---|---|---|"
+    yield "| Ours | First | Later | Against | First | Later | Faster, later |"
+    yield "|---|---|---|---|---|---|---|"
     path = str(br.example("generator_fan"))
 
     def runs(*arguments: str) -> tuple[float, float]:
@@ -130,20 +130,28 @@ def size() -> Iterator[str]:
     for rule in ("permutation", "published"):
         unit = dict.fromkeys(table.attributes, 1)
         took, _ = _timed(br.fleet.classify, table, unit, rule=rule, search="exhaustive")
-        yield f"| `classify`, exhaustive, {rule}, ten attributes | 1,000 | {_seconds(took)} | |"
+        yield f"| `classify`, {rule} | 1,000 | {_seconds(took)} | |"
 
 
 def scale() -> Iterator[str]:
     """CPU time and peak memory of an exact fit and its summary, at ten times the usual size."""
-    yield "| Model | Size | Time | Memory | Size | Time | Memory |"
-    yield "|---|---|---|---|---|---|---|"
+    yield "| Model | Size | Seconds | MB |"
+    yield "|---|---|---|---|"
     for name in scaling.CASES:
         done = subprocess.run(
             [sys.executable, "-m", scaling.__name__, name], capture_output=True, check=True
         )
-        runs = (map(float, line.split()) for line in done.stdout.splitlines())
-        cells = (f"{rows:,.0f} | {_seconds(took)} | {peak:,.0f} MB" for rows, took, peak in runs)
-        yield f"| {name} | {' | '.join(cells)} |"
+        rows, took, peak, _, longer, higher = map(float, done.stdout.split())
+        yield f"| {name} | {rows:,.0f} | {took:.2f}, {longer:.2f} | {peak:.0f}, {higher:.0f} |"
+
+
+def _replace_table(page: Path, lines: list[str]) -> None:
+    """Put a table in the place of the one that has the same header."""
+    before, header, rest = page.read_text(encoding="utf-8").partition(f"{lines[0]}\n")
+    if not header:
+        sys.exit(f"{page} has no table that begins {lines[0]}")
+    after = dropwhile(lambda line: line.startswith("|"), rest.splitlines(keepends=True))
+    page.write_text("".join([before, *(f"{x}\n" for x in lines), *after]), encoding="utf-8")
 
 
 def main() -> None:
@@ -152,7 +160,9 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m validation.benchmarks", description=__doc__)
     known = [*parts, *RACES]
     parser.add_argument("names", nargs="*", help=f"tables, or rows of warm: {', '.join(known)}")
-    names = parser.parse_args().names or list(parts)
+    parser.add_argument("--into", type=Path, help="a page in which to replace each whole table")
+    arguments = parser.parse_args()
+    names = arguments.names or list(parts)
     if unknown := [name for name in names if name not in known]:
         parser.error(f"{unknown[0]} is not one of: {', '.join(known)}")
     races = [race for name, race in RACES.items() if name in names or "warm" in names]
@@ -165,9 +175,13 @@ def main() -> None:
     for name, part in parts.items():
         if name in names or (part is warm and races):
             print(f"\n{part.__doc__}\n")
+            lines = []
             for line in warm(races) if part is warm else part():
                 print(line, flush=True)
                 failed |= _FAILED in line
+                lines.append(line)
+            if arguments.into and name in names:
+                _replace_table(arguments.into, lines)
     sys.exit(int(failed))
 
 

@@ -71,7 +71,7 @@ RACES = {
     "exact-measured": Race(c.exact, 30_000, [c.lifelines_ml], 5, 1, *_MEASURED),
     "exact-measured-300k": Race(c.exact, 300_000, [c.lifelines_ml], 3, 2, *_MEASURED),
     "defective": Race(
-        s.defective, 4156, [s.surpyval_defective], 3, 5, "defective, circuits", samples.circuits
+        s.defective, 4156, [s.surpyval_defective], 3, 5, "defective", samples.circuits
     ),
     "power-law": Race(
         s.power_law,
@@ -79,7 +79,7 @@ RACES = {
         [s.surpyval_power_law],
         9,
         10,
-        "power law, valve seats",
+        "power law",
         samples.valve_seats,
     ),
     "modes": Race(s.modes, 400, [s.surpyval_modes], 3, None, "2 modes", samples.with_modes),

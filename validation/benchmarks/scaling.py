@@ -75,17 +75,17 @@ def _joined(size: int, rng: Rng) -> Any:
 
 
 CASES: dict[str, tuple[int, Callable[[int, Rng], Any]]] = {
-    "five recorded modes": (1000, _modes),
+    "5 modes": (1000, _modes),
     "mixture": (400, _lives(samples.mixed, "mixture(weibull,weibull)")),
     "nested families": (400, _nested),
     "stepped stress": (1000, _stepped),
     "shape formula": (1000, _lives(samples.with_measurements, formula="x0", shape_formula="x1")),
-    "Kijima's first model, repairs": (400, _repairs(repair="kijima1")),
-    "Kijima's second model, repairs": (400, _repairs(repair="kijima2")),
-    "pass/fail with a formula": (1000, _trials),
-    "accelerated wear, units": (50, _wear),
-    "a prior from an earlier fit": (1000, _borrowing),
-    "a register and a log": (50_000, _joined),
+    "Kijima I": (400, _repairs(repair="kijima1")),
+    "Kijima II": (400, _repairs(repair="kijima2")),
+    "pass/fail, formula": (1000, _trials),
+    "accelerated wear": (50, _wear),
+    "`--prior-from`": (1000, _borrowing),
+    "`--register`": (50_000, _joined),
 }
 
 

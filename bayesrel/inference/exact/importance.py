@@ -241,9 +241,10 @@ def _error(sample: WeightedSample) -> float:
 
 def _neighbourly(sample: WeightedSample, size: int) -> Array:
     """An order in which successive points are close in the leading coordinates."""
-    leading = sample.points[:, :4] - sample.weights @ sample.points[:, :4]
-    standard = leading / np.sqrt(sample.weights @ leading**2)
-    cells = round(size ** (1 / standard.shape[1])) + 1
-    places = (np.tanh(0.8 * standard) + 1) * (0.4999 * cells)
-    places[:, :-1] = np.floor(places[:, :-1])
-    return np.argsort(places @ float(cells) ** np.arange(standard.shape[1])[::-1])
+    leading, key = sample.points.T[:4], np.zeros(len(sample.points))
+    cells = round(size ** (1 / len(leading))) + 1
+    for column in leading:
+        x = column - sample.weights @ column
+        x *= 0.8 / np.sqrt(sample.weights @ x**2)
+        key = cells * np.floor(key, out=key) + (np.tanh(x, out=x) + 1) * (0.4999 * cells)
+    return np.argsort(key)

@@ -147,9 +147,11 @@ def _interpolated(at_nodes: Array, own: Array, tests: Array) -> tuple[Weighted, 
     sample, basis = _places(lines, nodes)
     scores = (series.reshape(-1, len(basis), nodes).swapaxes(0, 1) @ basis).swapaxes(0, 1)
     scores = np.where(wild[:, None], tests[:, None], scores.reshape(lines, -1))
-    law = Weighted(sample, scores.ravel())
     guesses = np.where(wild, tests, (series * _basis(own, nodes)).sum(axis=1))
-    return law, float(np.abs(law.cdf(guesses) - law.cdf(tests)).mean())
+    levels = np.linspace(0, 1, 33)  # of a rough distribution function
+    cuts = np.sort(np.clip(tests, -1e299, 1e299))[(levels * (lines - 1)).astype(int)]
+    ours, theirs = (np.interp(x, cuts, levels) for x in (guesses, tests))
+    return Weighted(sample, scores.ravel()), float(np.abs(ours - theirs)[~wild].sum() / lines)
 
 
 def _basis(z: Array, size: int) -> Array:

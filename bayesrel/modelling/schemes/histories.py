@@ -115,10 +115,13 @@ class Histories(Scheme):
         """At the start of each gap."""
         return self.chained_ages(life.kept) if life.of_whole else life.kept * self.gaps.since
 
+    @cached_property
+    def _before(self) -> Array:
+        return np.where(self.gaps.place > 0, np.roll(self.gaps.length, 1), self.gaps.since)
+
     def chained_ages(self, kept: Any) -> Array:
         """The sums over earlier gaps of ``gap * kept**k``. Each pass doubles how far they reach."""
-        gaps = self.gaps
-        found = kept * np.where(gaps.place > 0, np.roll(gaps.length, 1), gaps.since)
+        gaps, found = self.gaps, kept * self._before
         for back in 2 ** np.arange(int(gaps.place.max()).bit_length()):
             earlier = found[..., :-back] * (gaps.place[back:] >= back)
             found[..., back:] += np.multiply(earlier, kept**back, out=earlier)

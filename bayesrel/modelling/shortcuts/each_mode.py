@@ -131,9 +131,9 @@ class Weibulls(Competing):
         return shape, -shape * np.array(columns[1::2])
 
     def _log_hazards(self, log_age: Any) -> Array:
-        extra = max(np.ndim(log_age) + 1 - self._lines[0].ndim, 0)
-        shape, level = (np.expand_dims(x, tuple(range(1, 1 + extra))) for x in self._lines)
-        return shape * log_age + level
+        shape, level = self._lines
+        wider = (slice(None), *[None] * (np.ndim(log_age) + 1 - shape.ndim))
+        return shape[wider] * log_age + level[wider]
 
     def log_survival(self, age: Any) -> Array:
         return -np.exp(self._log_hazards(np.log(age))).sum(axis=0)

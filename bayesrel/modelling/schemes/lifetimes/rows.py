@@ -49,6 +49,9 @@ class Rows(NamedTuple):
         """Distinct rows in a fixed order, with their counts added up."""
         optional = (self.cutoff, self.mode, self.cell)
         keys = [self.entry, self.upper, self.lower, *(x for x in optional if x is not None)]
+        order = np.argsort(keys[-1])
+        if (keys[-1][order[1:]] > keys[-1][order[:-1]]).all():  # there are no ties
+            return self.take(order)
         order = np.lexsort(keys)
         new = np.zeros(len(order), dtype=bool)
         new[0] = True
