@@ -69,9 +69,8 @@ _QUESTION = {
     "horizon": Option(float, "T", "How far ahead to forecast, in units of age.", True),
     "service_level": Option(float, "P", "The chance that the spares suffice. Default 0.9."),
     "period": Option(float, "T", "Forecast each period of this length. For a warranty table: 1."),
-    "shipments": Option(
-        int, "N", "New units at the start of every period, or of each in turn.", True
-    ),
+    "shipments": Option(int, "N", "New units in every period, or in each in turn.", True),
+    "hold_out": Option(int, "N", "Also refit without the last N periods, and forecast them."),
     "claim_cost": Option(float, "COST", "The cost of each claim."),
     "planned_cost": Option(float, "COST", "The cost of replacing a unit that works."),
     "failure_cost": Option(float, "COST", "The whole cost of a failure, the new unit included."),
@@ -164,6 +163,10 @@ _READING = {
     "returns_at": Option(
         str, "WHEN", "When in its period a returned unit failed: within (default) or end."
     ),
+    "sold": Option(
+        str, "WHEN", "When a period's units were sold: all through it, or at its start."
+    ),
+    "delay": Option(float, "MEAN", "The mean time from a failure to its report, in units of age."),
     "warranty": Option(float, "AGE", "The warranty's length; older units make no claims."),
     "profile": Option(str, "FILE", "The stresses that every unit bore, from each start age on."),
 }

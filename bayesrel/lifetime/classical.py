@@ -28,6 +28,8 @@ def add(
     """Put the classical bound on a B-life or a reliability into a fit's JSON."""
     with np.errstate(all="ignore"):
         found = _bound(definition.rows, measure, confidence, definition.known_shape)
+    if definition.lag.through or definition.lag.delay:  # the units' own ages are not known
+        found = None
     document["classical_lower_bound"] = found and {
         "quantity": measure.name,
         "confidence": confidence,

@@ -17,6 +17,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, frozen, plural
 from bayesrel.lifetime import steps as stepping
+from bayesrel.lifetime.ledger import Ledger
 from bayesrel.lifetime.steps import Steps
 
 _COLUMNS = ("lower", "upper", "entry", "count", "end", "cutoff")
@@ -80,6 +81,7 @@ class LifetimeData:
     names: Array | None
     covariates: Mapping[str, Array]
     steps: Steps | None
+    ledger: Ledger | None
     origin: Origin
 
     def __init__(
@@ -97,6 +99,7 @@ class LifetimeData:
         names: ArrayLike | None = None,
         steps: Steps | Any = None,
         _origin: Origin | None = None,
+        _ledger: Ledger | None = None,
     ) -> None:
         if hasattr(time, "columns"):
             arrays = (event, entry, count, end, cutoff, lower, upper, covariates, names, steps)
@@ -146,7 +149,7 @@ class LifetimeData:
         self.__setstate__(
             {"lower": low, "upper": high, "entry": start, "count": units, "end": stop}
             | {"cutoff": _cutoffs(cutoff, high, origin), "names": _names(names, size, origin)}
-            | {"covariates": columns, "steps": steps, "origin": origin}
+            | {"covariates": columns, "steps": steps, "ledger": _ledger, "origin": origin}
         )
 
     @classmethod
@@ -262,11 +265,12 @@ class LifetimeData:
         return f"LifetimeData({plural(self.units, 'unit')}, {plural(self.failures, 'failure')})"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = (*_COLUMNS, "names", "steps", "origin")
+        names = (*_COLUMNS, "names", "steps", "ledger", "origin")
         return {name: getattr(self, name) for name in names} | {"covariates": dict(self.covariates)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {"cutoff": _filled(math.inf, state["lower"].size), "names": None} | state
+        state.setdefault("ledger", None)
         for array in (*state.values(), *state["covariates"].values()):
             if isinstance(array, np.ndarray):
                 frozen(array)
@@ -280,6 +284,10 @@ def subset(data: LifetimeData, rows: Array, **changed: Any) -> LifetimeData:
     arguments["covariates"] = {name: column[rows] for name, column in data.covariates.items()}
     if data.steps is not None and "steps" not in changed:
         arguments["steps"] = stepping.take(data.steps, rows)
+    if data.ledger is not None:
+        own = {name: changed.pop(name) for name in ("now", "reported") if name in changed}
+        arguments["_ledger"] = replace(data.ledger.take(rows), **own)
+        arguments["_origin"] = Origin(warranty=data.origin.warranty)
     return LifetimeData(**(arguments | changed))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from bayesrel._errors import InputError, NoAnswerError
 from bayesrel._input import Array, figure
 from bayesrel.distributions import families
+from bayesrel.distributions.claimed import Delay
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.quantities import KnownMoments, Population, Reliability, Times, Where
 from bayesrel.distributions.standard import SMALLEST_EXTREME
@@ -46,6 +47,7 @@ from bayesrel.modelling.parts.several import Pair
 from bayesrel.modelling.parts.wrappers import Defective, Threshold
 from bayesrel.modelling.predictor import PLAIN, Condition
 from bayesrel.modelling.schemes.lifetimes import reference
+from bayesrel.modelling.schemes.lifetimes.claims import Claims, Lag
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
 from bayesrel.modelling.schemes.lifetimes.scheme import Lifetimes
 from bayesrel.modelling.schemes.lifetimes.watching import MOST_UNITS
@@ -62,6 +64,8 @@ class LifeDefinition(Assembled):
     ----------
     family
         The family, or the first of several; it rules the probability paper.
+    rows, ages
+        The records; and the same, roughly, in the units' own ages if claims `lag` behind those.
     """
 
     kind, title = "lifetime", "Life data analysis"
@@ -72,7 +76,8 @@ class LifeDefinition(Assembled):
         self.form = forms.parse(choices.family)
         self.data, self.origin, self.name = data, data.origin, str(self.form)
         in_intervals = (data.event & (data.lower < data.upper)).any()
-        self.oldest = float((data.time if in_intervals else data.lower).max())
+        oldest = float((data.time if in_intervals else data.lower).max())
+        self.oldest = min(oldest, data.origin.warranty or oldest)
         if self.oldest == 0:
             raise InputError("Every age is zero, so there is nothing to fit.")
         self.recorded = (
@@ -82,14 +87,19 @@ class LifeDefinition(Assembled):
         predictor = chosen.predictor_of(data, choices)
         rows = Rows.of(data, predictor.of_rows if predictor else None)
         self.rows = rows = rows._replace(mode=self.recorded.code if self.recorded else None)
+        self.ages, self.lag, scheme = rows, Lag(), Lifetimes(rows, data.end)
+        if data.ledger and (lag := data.ledger.lag(data.origin)):
+            self.ages, self.lag = data.ledger.roughly(rows, data.origin.warranty), lag
+            self.rows = data.ledger.beside(rows)
+            scheme = Claims(self.rows, data.end, lag=lag)
         priors = parse_all(priors)
         usual = defaults.Defaults(choices.reference_time, choices.exposure)
         plain = not self.form.inner and rows.cutoff is None
         if plain and choices.reference_time is None and defaults.places_nothing(priors):
-            usual = defaults.settle(rows, predictor, families.find(self.form.name))
+            usual = defaults.settle(self.ages, predictor, families.find(self.form.name))
         build = partial(chosen.build, self.form, self.modes, predictor, rows, usual)
         age = partial(chosen.reference_time, usual.reference_time, rows, priors)
-        super().__init__(build, Lifetimes(rows, data.end), priors, age)
+        super().__init__(build, scheme, priors, age)
 
         self.choices = replace(choices, family=self.name, modes=self.modes, **self._settled())
         self.formula, self.family = self.choices.formula, self.assembly.families[0].family
@@ -138,6 +148,14 @@ class LifeDefinition(Assembled):
     def population(self, where: Where = None) -> Population:
         """The life of units under those conditions."""
         return self.population_at(self.condition(where))
+
+    def delay(self, variables: Variables) -> Delay | None:
+        """That in reporting, in each draw."""
+        return self.lag.delay_in(variables)
+
+    def seen(self, variables: Variables, rows: Rows) -> Life:
+        """The lives of some rows, as the records show them."""
+        return self.lag.seen(self.lives(variables, rows.cell), self.delay(variables), rows.now)
 
     def population_at(self, condition: Condition) -> Population:
         positive = self.family.location_name == "scale" or bool(self.part.inner)
@@ -302,7 +320,7 @@ class LifeDefinition(Assembled):
     def misfits(self, draws: Variables) -> misfit.Findings:
         """The failures that were seen against those that the fit expects."""
         centre, typical = self.centre(draws), partial(self.life, condition=self.typical)
-        lives = partial(self.lives, centre)
+        lives = partial(self.seen, centre)
         return misfit.examine(self.rows, self.predictor, lives, typical, centre, draws)
 
     def checks(self, draws: Variables) -> Iterator[Check]:
@@ -310,9 +328,8 @@ class LifeDefinition(Assembled):
         yield misfit.verdict(self.misfits(draws), remedy)
         yield from stresses.direction(self.assembly, draws)
         yield from identification.joined(self._identification(draws))
-        if self.origin.in_periods:
-            lives = partial(self.lives, self.centre(draws))
-            yield shipments.check(self.data, self.rows.cell, lives)
+        if self.origin.in_periods or self.data.ledger:
+            yield shipments.check(self.data, self.rows, partial(self.seen, self.centre(draws)))
 
     def _identification(self, draws: Variables) -> Iterator[Check]:
         predictor, cut = self.predictor, self.rows.cutoff is not None
@@ -343,6 +360,7 @@ class LifeDefinition(Assembled):
 
     def assumptions(self) -> Iterable[str]:
         found = [*(self.recorded.notes if self.recorded else ()), *super().assumptions()]
+        found += wording.lags(self.data, self.lag)
         if self.modes:
             found.append(
                 "share[MODE] is a mode's share of the failures by the age in brackets, or else by "
@@ -385,7 +403,7 @@ class LifeDefinition(Assembled):
 
     def likelihood_lines(self) -> list[str]:
         """The equations below the priors."""
-        return wording.equations(self.assembly, self.rows.cutoff is not None)
+        return wording.equations(self.assembly, self.rows.cutoff is not None, self.lag)
 
     def facts(self) -> dict[str, float]:
         return {"units": self.data.units, "failures": self.data.failures}
@@ -417,7 +435,8 @@ class LifeDefinition(Assembled):
     def simulate(self, data: Any, p: Any, rng: np.random.Generator, test: Any = None) -> Any:
         if data.units > MOST_UNITS:
             raise InputError(f"Calibration is limited to {MOST_UNITS:,} units.")
-        columns, row, cause = (test or self.scheme).simulate(partial(self.lives, p), rng)
+        scheme = (test or self.scheme).given(p)
+        columns, row, cause = scheme.simulate(partial(self.lives, p), rng)
         if self.recorded is None:
             return subset(data, row, **columns)
         covariates = {name: x[row] for name, x in data.covariates.items()}

@@ -21,8 +21,12 @@ from bayesrel.inference.laws import IDENTITY, Measure, Sample, Variables, thinne
 from bayesrel.inference.quantity import Quantity, summary_frame
 from bayesrel.inference.result import Check, Result, plain
 from bayesrel.inference.view import Document, Table, View
+from bayesrel.lifetime import reserves
 from bayesrel.lifetime.at_risk import AtRisk, Running, Shipments
+from bayesrel.lifetime.back_test import BackTest
+from bayesrel.lifetime.ledger import MONTH, Ledger
 from bayesrel.lifetime.quantities import Question
+from bayesrel.lifetime.warranty import last_age
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,13 +34,15 @@ if TYPE_CHECKING:
 _REPLICATES = 20_000
 _DRAWS = 5_000
 _WORK = 20_000_000  # replicates times cohorts, unless that leaves under 1,000
+_SURELY = 0.99  # the probability at which the worst of many levels is named
 _MOST_LISTED = 10  # running rows in the terminal and in JSON
 
 
 class Forecast(Quantity, Result):
     """The predictive distribution of a number of failures, with the parameters' uncertainty.
 
-    It has every method of a `Quantity`; its quantiles are whole numbers.
+    It has every method of a `Quantity`; its quantiles are whole numbers. Where claims come late,
+    it includes those that are `unreported`.
 
     Parameters
     ----------
@@ -45,13 +51,16 @@ class Forecast(Quantity, Result):
     warranty
         The age past which a failure brings no claim. Default: that of `read_lifetimes`, if any.
     period
-        Also forecast each period of this length. Default: 1 for a table of returns.
+        Also forecast each period of this length. Default: 1 for a table of returns, and the
+        calendar's months for dated claims.
     shipments
-        The new units at the start of every period, or a number for each period.
+        The new units in every period, or a number for each period.
     claim_cost
-        The cost of each failure.
+        The cost of each failure. Default: as the costs in the list of claims vary, if it has any.
     where
         The conditions of the new units, if the model has a formula or a group.
+    hold_out
+        Also refit without this many of the last periods, and forecast them; see `back_test`.
 
     Attributes
     ----------
@@ -60,7 +69,7 @@ class Forecast(Quantity, Result):
     running
         The number of units at risk now.
     shipments
-        The number of new units at the start of each period.
+        The number of new units in each period.
     """
 
     def __init__(
@@ -73,6 +82,7 @@ class Forecast(Quantity, Result):
         shipments: int | Iterable[int] = (),
         claim_cost: float | None = None,
         where: Where = None,
+        hold_out: int | None = None,
     ) -> None:
         self.fit, self.horizon = fit, _input.positive("The horizon", horizon)
         model, data = fit.definition, fit.definition.data
@@ -81,33 +91,45 @@ class Forecast(Quantity, Result):
         self.period = _optional("The period", period)
         if period is None and data.origin.in_periods and self.horizon <= _limits.PERIODS:
             self.period = 1.0
-        self._edges = _edges(self.horizon, self.period)
+        self._edges, self.ledger = _edges(self.horizon, self.period), data.ledger
+        if period is None and data.ledger and not data.origin.in_periods:
+            self.period, self._edges = MONTH, _months(data.ledger, self.horizon)
+        self.months = (
+            data.ledger.labels(range(1, len(self._edges))) if self.in_step else None
+        )
+        self._costs = reserves.known_costs(data)
         planned = _shipments(shipments, len(self._edges) - 1, self.period)
         self.shipments = planned[: len(self._edges) - 1]
         self._later = sum(planned) - sum(self.shipments)
 
-        expired = ~data.event & (data.lower >= (self.warranty or math.inf))
+        expired = ~data.event & (data.lower >= last_age(data, self.warranty))
         withdrawn = ~data.event & ~expired & (data.end > data.lower)
-        running = Running.of(model, np.flatnonzero(~(data.event | expired | withdrawn)))
-        self.running = int(running.count.sum())
+        active = ~(data.event | expired | withdrawn)
+        self.running = int(data.count @ active)
+        if self._late:  # a claim may still be on its way
+            active |= expired
+        running = Running.of(model, np.flatnonzero(active))
         self._expired, self._withdrawn = int(data.count @ expired), int(data.count @ withdrawn)
         if where and not planned:
             raise InputError("where describes future shipments. Running units keep their own.")
         new = None
         if any(self.shipments):
             count = np.array(self.shipments)
-            new = Shipments(model.population(where), self._edges[:-1][count > 0], count[count > 0])
-        elif not self.running:
+            starts, ledger = self._edges[:-1][count > 0], data.ledger
+            spread = self.period if ledger and (ledger.through or not ledger.in_periods) else 0
+            new = Shipments(model.population(where), starts, count[count > 0], spread or 0.0)
+        elif not active.any():
             state = "running under warranty" if self._expired else "running"
             raise InputError(f"No unit is still {state}, so there is nothing to forecast.")
         self._at_risk = AtRisk(model, running, new, self.warranty or math.inf)
 
         self._size = max(min(_REPLICATES, _WORK // self._at_risk.cohorts), 1000)
         self._draws = fit.draws.steady(min(self._size, _DRAWS))
-        counts, self._chances = self._simulate(0, self.horizon, self._size)
+        counts, self._chances = self._simulate(None, self.horizon, self._size)
         basis = Basis(fit.draws.basis.fits)
         super().__init__(self._measure("failures", counts), lambda: counts, None, True, basis)
         self.law = _Counts(counts)
+        self.held_out = None if hold_out is None else BackTest.of(fit, hold_out)
 
     def spares(self, service_level: float = 0.9) -> int:
         """The fewest spares that cover the failures with probability `service_level`."""
@@ -116,11 +138,31 @@ class Forecast(Quantity, Result):
     @cached_property
     def cost(self) -> Quantity:
         """The cost of all the claims."""
-        if self.claim_cost is None:
+        if not self._costed:
             raise InputError("A cost needs claim_cost, as in fit.forecast(12, claim_cost=80).")
-        cost = _counted(self._measure("cost", self.scores() * self.claim_cost))
+        claims = self.scores()
+        costs = (
+            claims * self.claim_cost
+            if self.claim_cost
+            else reserves.total_costs(claims, *self._costs)
+        )
+        cost = _counted(self._measure("cost", costs))
         cost.basis = self.basis
         return cost
+
+    @cached_property
+    def unreported(self) -> Quantity:
+        """The failures that have happened, and are not yet in the records."""
+        if not self._late:
+            raise InputError("No delay was assumed. Read the data with one, or with report dates.")
+        counts = self._simulate(None, 0, self._size)[0]
+        return _counted(Measure("unreported", lambda _: counts, IDENTITY))
+
+    def back_test(self, ci_prob: float = 0.9) -> pd.DataFrame:
+        """The claims in each held-out period, beside what a fit without those periods forecast."""
+        if self.held_out is None:
+            raise InputError("This table needs hold_out, as in fit.forecast(12, hold_out=3).")
+        return _frame(self.held_out.table(ci_prob))
 
     def by_period(self, ci_prob: float = 0.9) -> pd.DataFrame:
         """The failures in each period: median, interval and mean, and their expected cost."""
@@ -135,7 +177,8 @@ class Forecast(Quantity, Result):
     @property
     def checks(self) -> tuple[Check, ...]:
         """The fit's verdicts, and whether the forecast extrapolates."""
-        return tuple(Check(**check) for check in self.fit.document([self], 0.9)["checks"])
+        found = tuple(Check(**check) for check in self.fit.document([self], 0.9)["checks"])
+        return (*found, self.held_out.check) if self.held_out else found
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -182,6 +225,16 @@ class Forecast(Quantity, Result):
             found["shipments"] = sum(self.shipments)
         if self.claim_cost:
             found |= {"claim_cost": self.claim_cost, "reserve": found["spares"] * self.claim_cost}
+        elif self._costed:
+            found |= {
+                "claim_cost": self._mean_cost,
+                "reserve": round(self.cost.quantile(service_level)),
+            }
+        if self.held_out:
+            found["back_test"] = _records(self.held_out.table(ci_prob))
+            found["checks"].append(self.held_out.check)
+        if self._levels:
+            found["by_level"] = _records(self._levels)
         if self.period:
             found |= {"period": self.period, "by_period": _records(self._period_table(ci_prob))}
         found["by_unit"] = _records(self._unit_table(_MOST_LISTED))
@@ -195,11 +248,16 @@ class Forecast(Quantity, Result):
             tables.insert(0, self._period_table(document["ci_prob"]))
         by_horizon = list(document.get("spares_by_horizon", {}).items())
         tables.append(Table(["horizon", "spares"], by_horizon))
+        if self.held_out:
+            tables.append(self.held_out.table(document["ci_prob"]))
+        if self._levels:
+            tables.append(self._levels._replace(rows=self._levels.rows[:_MOST_LISTED]))
         title = "Running units, by their chance of failing"
         if rows > _MOST_LISTED:
             whole = "by_unit() in Python gives" if self.period else "--table writes"
             title += f" ({_MOST_LISTED} of {rows:,} rows; {whole} all)"
-        tables.append(self._unit_table(_MOST_LISTED)._replace(title=title))
+        if not self.ledger or self.ledger.in_periods or definition.data.count.max() == 1:
+            tables.append(self._unit_table(_MOST_LISTED)._replace(title=title))
         return View(
             "Warranty forecast" if self._claims else "Failure forecast",
             self._sentence(document),
@@ -209,7 +267,7 @@ class Forecast(Quantity, Result):
             whole=None if self.period else self._unit_table,
         )
 
-    def _simulate(self, start: float, stop: float, size: int) -> tuple[Array, Array]:
+    def _simulate(self, start: float | None, stop: float, size: int) -> tuple[Array, Array]:
         draws: Variables = thinned(self._draws, size)
         repeats = max(1, size // len(next(iter(draws.values()))))
         return self._at_risk.simulate(draws, repeats, start, stop)
@@ -227,11 +285,39 @@ class Forecast(Quantity, Result):
 
     @property
     def _totals(self) -> list[Quantity]:
-        return [self, self.cost] if self.claim_cost else [self]
+        found = [self, self.unreported] if self._late else [self]
+        return [*found, self.cost] if self._costed else found
+
+    @property
+    def _late(self) -> bool:
+        return bool(self.ledger and self.ledger.late)
+
+    @property
+    def in_step(self) -> bool:
+        """Whether its periods are those of the records of claims."""
+        return bool(self.ledger and self.period == (1 if self.ledger.in_periods else MONTH))
+
+    @property
+    def _costed(self) -> bool:
+        return bool(self.claim_cost or self._costs[1].sum() >= reserves.FEWEST_COSTS)
+
+    @property
+    def _mean_cost(self) -> float:
+        return self.claim_cost or float(np.average(self._costs[0], weights=self._costs[1]))
+
+    @cached_property
+    def _levels(self) -> Table | None:
+        running, model = self._at_risk.running, self.fit.definition
+        expected = self._chances[running.cohort] * model.data.count[running.rows]
+        return (
+            reserves.by_level(model, self._draws, running.rows, expected) if self.ledger else None
+        )
 
     @property
     def _claims(self) -> bool:
-        return bool(self.warranty or self.claim_cost or self.fit.definition.origin.in_periods)
+        return bool(
+            self.warranty or self.claim_cost or self.ledger or self.fit.definition.origin.in_periods
+        )
 
     def _within(self, horizons: Times) -> dict[str, Quantity]:
         """The failures within each of several horizons, this one included. Nothing for one."""
@@ -240,7 +326,7 @@ class Forecast(Quantity, Result):
             raise InputError(f"horizons must be at most the forecast's own, {self.horizon:g}.")
         found = {}
         for time in sorted(times) if len(times) > 1 else ():
-            counts = self._simulate(0, time, self._size)[0]
+            counts = self._simulate(None, time, self._size)[0]
             label = f"{time:.15g}"
             found[label] = _counted(self._measure(f"failures({label})", counts, time))
         return found
@@ -254,6 +340,8 @@ class Forecast(Quantity, Result):
 
     def _period_table(self, ci_prob: float) -> Table:
         columns: dict[str, Any] = {"period": range(1, len(self._edges))}
+        if self.months:
+            columns["month"] = self.months
         if self.period != 1 or self.horizon % 1:
             columns["until"] = self._edges[1:].tolist()
         if self.shipments:
@@ -261,8 +349,8 @@ class Forecast(Quantity, Result):
         figures = [q.figures(ci_prob) for q in self._periods]
         columns |= {key: [int(each[key]) for each in figures] for key in figures[0]}
         columns["mean"] = [q.mean for q in self._periods]
-        if self.claim_cost:
-            columns["expected_cost"] = [mean * self.claim_cost for mean in columns["mean"]]
+        if self._costed:
+            columns["expected_cost"] = [mean * self._mean_cost for mean in columns["mean"]]
         title = f"{'Claims' if self._claims else 'Failures'} in each period"
         return Table(list(columns), list(zip(*columns.values(), strict=True)), title)
 
@@ -294,14 +382,32 @@ class Forecast(Quantity, Result):
             yield "No warranty length was given (--warranty), so units of any age make claims."
         if self._later:
             yield f"Shipments after the horizon, {plural(self._later, 'unit')}, are left out."
+        if self._late:
+            yield "The total includes the unreported failures. The periods hold only new ones."
+        yield from self._notes_on_costs()
         if self._at_risk.shipments:
-            yield "Each shipment enters service, new, at the start of its period."
+            when = "evenly through" if self._at_risk.shipments.spread else "at the start of"
+            yield f"Each shipment enters service, new, {when} its period."
             ages, counts = self._at_risk.running.age, self._at_risk.running.count
             if new := counts[ages == 0].sum():
                 yield (
                     f"The data hold {plural(new, 'unit')} of age 0 already. Do not count them "
                     "again in the first shipment."
                 )
+
+    def _notes_on_costs(self) -> Iterator[str]:
+        known, claims = plural(self._costs[1].sum(), "cost"), self.fit.definition.data.failures
+        if not self._costs[1].size:
+            return
+        if self.claim_cost:
+            yield f"The {known} in the file were not used, since --claim-cost was given."
+        elif self._costed:
+            yield (
+                f"Future claims are taken to cost as those so far did ({known} for "
+                f"{plural(claims, 'claim')}), and none more than the dearest of them."
+            )
+        else:
+            yield f"With only {known} in the file there is no reserve. Give --claim-cost."
 
     def _sentence(self, document: Document) -> str:
         time = view.with_unit(f"{self.horizon:,.15g}", document)
@@ -312,12 +418,19 @@ class Forecast(Quantity, Result):
             among += " still to ship"
         spares = document["spares"]
         enough = f"{plural(spares, 'spare')} {'is' if spares == 1 else 'are'} enough"
-        if self.claim_cost:
+        if self._costed:
             enough = f"a reserve of {document['reserve']:,.10g} covers their cost"
+        late = (
+            f", with about {self.unreported.median:,.0f} that are not yet reported"
+            if self._late
+            else ""
+        )
+        level, *_, worse = self._levels.rows[0] if self._levels else ("", 0)
+        bad = f"; {level} is worse than a typical one" if worse >= _SURELY else ""
         return (
             f"among {among}, the forecast of {'claims' if self._claims else 'failures'} "
-            f"{span} is {view.stated(document, 'failures')}; {enough} with probability "
-            f"{percent(document['service_level'])}{view.few_failures(document)}"
+            f"{span} is {view.stated(document, 'failures')}{late}; {enough} with probability "
+            f"{percent(document['service_level'])}{bad}{view.few_failures(document)}"
         )
 
 
@@ -359,6 +472,12 @@ def _edges(horizon: float, period: float | None) -> Array:
             f"The horizon holds more than {_limits.PERIODS} periods. Make them longer."
         )
     return np.append(np.arange(max(math.ceil(count), 1)) * (period or 0.0), horizon)
+
+
+def _months(ledger: Ledger, horizon: float) -> Array:
+    """The same for the calendar's months."""
+    ends = ledger.ends(np.arange(len(_edges(horizon, MONTH)) + 1))
+    return np.append(ends[ends < horizon], horizon)
 
 
 def _shipments(given: Any, periods: int, period: float | None) -> tuple[int, ...]:

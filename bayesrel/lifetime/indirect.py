@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrel._input import Array
 from bayesrel.distributions.averaged import AveragedLives, Chosen
+from bayesrel.distributions.claimed import Delay
 from bayesrel.distributions.life import Life
 from bayesrel.distributions.quantities import Population
 from bayesrel.inference.averaging import of_model
@@ -39,6 +40,11 @@ class AveragedRecords(AveragedLives):
         """The records."""
         return Rows.of(self.data, self._cells and self._cells[1])  # type: ignore[arg-type]
 
+    @property
+    def ages(self) -> Rows:
+        """See `LifeDefinition`."""
+        return next(iter(self.fits.values())).definition.ages._replace(cell=self.rows.cell)
+
     def lives(self, variables: Variables, cells: Any) -> Life:
         """The life in each draw (by row) and each of `cells` (by column, if there are any)."""
         each = []
@@ -48,6 +54,13 @@ class AveragedRecords(AveragedLives):
                 own = own[self._cells[0][cells]]
             each.append(fit.definition.lives(of_model(number, variables), own))
         return Chosen(variables["model"][:, None], each)
+
+    def delay(self, variables: Variables) -> Delay | None:
+        """That in reporting, in each draw."""
+        fits = enumerate(self.fits.values())
+        each = [fit.definition.delay(of_model(number, variables)) for number, fit in fits]
+        chosen = [variables["model"][:, None] == number for number in range(len(each))]
+        return each[0] and Delay(*(np.select(chosen, own) for own in zip(*each, strict=True)))
 
     def asked(self, question: Question) -> list[Measure]:
         """The quantities that a forecast shows beside its own."""

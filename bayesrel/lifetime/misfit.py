@@ -70,15 +70,15 @@ class _Spent(NamedTuple):
 def examine(
     rows: Rows,
     predictor: Predictor | None,
-    lives: Callable[[Array | None], Life],
+    lives: Callable[[Rows], Life],
     typical: Callable[[Variables], Life],
     centre: Variables,
     draws: Variables,
 ) -> Findings:
-    """Test a fit whose central value is `centre`, which gives the `lives` of any cells."""
+    """Test a fit whose central value is `centre`, which gives the `lives` of any records."""
     rows, share = _enough(rows)
     rows, cell = _by_span(rows, predictor)
-    spent = _spent(lives(rows.cell), rows)
+    spent = _spent(lives(rows), rows)
     edges = _edges(spent)
     ages = np.ravel(typical(centre).age_at(np.log(edges[1:])))
     observed, expected = _table(spent, edges, np.zeros(len(spent.count), dtype=int), 1)

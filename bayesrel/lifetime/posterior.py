@@ -36,7 +36,8 @@ class Forecasting(LifePosterior):
         """Failures among the running units within `horizon` more, without replacement.
 
         Each unit keeps its own age and covariates. Several horizons give a list. The `options`
-        are those of `Forecast`: `warranty`, `period`, `shipments`, `claim_cost` and `where`.
+        are those of `Forecast`: `warranty`, `period`, `shipments`, `claim_cost`, `where` and
+        `hold_out`.
         """
         found = [Forecast(self, time, **options) for time in several(horizon)]
         return found if is_many(horizon) else found[0]

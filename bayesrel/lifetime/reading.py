@@ -10,15 +10,17 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import Array, choose, plural, positive
+from bayesrel._input import Array, choose, plural, positive, real
 from bayesrel.lifetime import spans
-from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.files import ages, calendars, claims, doubts, logs, plausibility, returns
+from bayesrel.lifetime.ledger import Ledger
 from bayesrel.lifetime.steps import Steps
 from bayesrel.lifetime.warranty import within_warranty
 from bayesrel.tables import (
     ReadOptions,
     attributes,
+    dates,
     hints,
     layout,
     status,
@@ -34,7 +36,7 @@ from bayesrel.tables.table import Layout, Table, Values, flag
 
 VOCABULARY = {**ages.VOCABULARY, **CALENDAR, **returns.VOCABULARY, **claims.VOCABULARY}
 _OUTCOMES = ("time", "event", "censored", "lower", "upper", "failed", "failures", "returns")
-_TAKEN_OUT = "\0"  # no header holds this
+_TAKEN_OUT, _REPORTED, _COST = "\0", "\0r", "\0c"  # no header holds these
 
 
 def read_lifetimes(
@@ -47,6 +49,8 @@ def read_lifetimes(
     returns_at: str | None = None,
     warranty: float | None = None,
     profile: Any = None,
+    sold: str | None = None,
+    delay: float | None = None,
     **options: Unpack[ReadOptions],
 ) -> LifetimeData:
     """Read lifetimes, inspections, calendar records or warranty returns.
@@ -70,6 +74,11 @@ def read_lifetimes(
         The age past which units are no longer watched.
     profile
         A file or DataFrame of `start`, from age 0, and the stresses that every unit bore from then.
+    sold
+        For a warranty table: units were sold all "through" their period, the default if it has
+        returns for that period, or at its "start".
+    delay
+        The mean time from a failure to its report. Default: estimated from any report dates.
     **options
         `columns`, `layout`, `register` and others, for what the file leaves open. See
         `bayesrel.tables.ReadOptions`.
@@ -99,7 +108,9 @@ def read_lifetimes(
         for column in set(table.alike(name)) - table.ignored:
             why = f"the profile gives this too. To go by that, give {flag('ignore', column)}."
             raise table.error(why, column)
-    request = Request(wanted, mode, window_start, window_end, returns_at, warranty, steps)
+    request = Request(
+        wanted, mode, window_start, window_end, returns_at, warranty, steps, sold, delay
+    )
     return lifetimes_in(table, request)
 
 
@@ -113,6 +124,8 @@ class Request(NamedTuple):
     returns_at: str | None = None
     warranty: float | None = None
     profile: Steps | None = None
+    sold: str | None = None
+    delay: float | None = None
 
 
 def lifetimes_in(table: Table, request: Request) -> LifetimeData:
@@ -127,16 +140,19 @@ def lifetimes_in(table: Table, request: Request) -> LifetimeData:
     reserved = [table.named(name) for name in request.covariates or ()]
     found = found or (None if windowed else returns.read(table, reserved))
     if isinstance(found, returns.Returns):
-        values, rows = returns.as_ages(table, found, at_end)
-        unsettled = [] if request.returns_at else returns.doubts(table)
-        data = _built(table, request, values, rows, unsettled, in_periods=True)
-    elif at_end:
-        raise table.error("--returns-at is for tables of returns by shipment, and this is not one.")
+        sold = request.sold and choose("--sold", request.sold, ["through", "start"])
+        values, rows, ledger = returns.as_ages(table, found, at_end, sold)
+        unsettled = [] if request.returns_at or ledger.through else returns.doubts(table)
+        data = _built(table, request, values, rows, unsettled, ledger)
+    elif at_end or request.sold:
+        option = "--returns-at" if at_end else "--sold"
+        raise table.error(f"{option} is for tables of returns by shipment, and this is not one.")
     elif found:
         layout.fixed(table, "fit", "event")
-        data = _built(table, request, *found, [])
+        data = _built(table, request, *found[:2], [], found[2])
     else:
         data = _lives(table, reserved, request)
+    _settle_the_delay(table, data, request.delay, at_end)
     if request.profile:
         data = spans.under_profile(data, request.profile)
     if request.warranty is not None:
@@ -145,6 +161,20 @@ def lifetimes_in(table: Table, request: Request) -> LifetimeData:
     origin = replace(data.origin, notes=(*data.notes, f"The data hold {held}"))
     object.__setattr__(data, "origin", origin)
     return data
+
+
+def _settle_the_delay(table: Table, data: LifetimeData, delay: Any, at_end: bool) -> None:
+    if delay is not None and (delay := real("The delay", delay)) < 0:
+        raise InputError(f"The delay must be 0 or more, not {delay:g}.")
+    if data.ledger is None:
+        if delay:
+            raise table.error("--delay needs a warranty table, or dates with a --window-end.")
+        return
+    ledger = replace(data.ledger, delay=delay, dated="reported" in table.roles)
+    if ledger.late and (at_end or data.entry.any()):
+        option = "--returns-at end" if at_end else "--window-start"
+        raise table.error(f"a delay does not go with {option}. Leave that out, or give --delay 0.")
+    object.__setattr__(data, "ledger", ledger)
 
 
 def _covariates(table: Table, request: Request) -> tuple[list[Column], Values]:
@@ -216,6 +246,8 @@ def _registered(
     if not columns.keys() & {"date", "time"}:
         raise table.lacks("time", "the age at each event (nor is there a date)")
     values, bounds = logs.registered(table, columns, window)
+    if "date" in columns and window["--window-end"] is not None:
+        claims.offer_further(table)
     if "date" in columns:
         return _calendar(table, reserved, request, values, bounds)
     if bounds:
@@ -248,12 +280,13 @@ def _built(
     values: Values,
     rows: Array | None,
     found: Sequence[str],
-    in_periods: bool = False,
+    ledger: Ledger | None = None,
 ) -> LifetimeData:
     """Make the data from the records' `values`, which came from the table's `rows`."""
     kept, further = _covariates(table, request)
+    in_periods = bool(ledger and ledger.in_periods)
     time, names = table.roles.get("time"), attributes.serial_numbers(table)
-    if in_periods and "period" in table.roles:
+    if ledger and "period" in table.roles:
         names = table.roles["period"].texts()
     sources = dict.fromkeys(["lower", "upper"], time) if time else {}
     if truncation := table.roles.get("truncation age"):
@@ -263,7 +296,9 @@ def _built(
         further = {name: column[rows] for name, column in further.items()}
         origin, names = origin.take(rows), None if names is None else names[rows]
     try:
-        return LifetimeData(**values, covariates=further, names=names, _origin=origin)
+        return LifetimeData(
+            **values, covariates=further, names=names, _origin=origin, _ledger=ledger
+        )
     except InputError as error:
         if not origin.doubts:
             raise
@@ -287,6 +322,8 @@ def _calendar(
     )
     del lives, seen
     kept, further = _covariates(table, request)
+    if claimed := windowed and table.known_unit == "days" and bool(table.register or request.delay):
+        further |= _of_claims(table, values, stop)
     if "removed" in values:  # as a covariate, the mark follows its row through the window
         further[_TAKEN_OUT] = 1.0 * (
             calendars.taken_out(table, windowed) & np.isfinite(values["removed"])
@@ -305,6 +342,11 @@ def _calendar(
         names=names,
         _origin=origin,
     )
+    if claimed:
+        further = dict(data.covariates)
+        ledger = Ledger.by_day(data.end, further.pop(_REPORTED), further.pop(_COST), stop)
+        own = {"covariates": further, "names": data.names, "_origin": data.origin}
+        data = subset(data, np.arange(len(data)), **own, _ledger=ledger)
     if windowed and "removed" not in values:
         return data
     further = dict(data.covariates)
@@ -320,4 +362,15 @@ def _calendar(
         covariates=further,
         names=data.names,
         _origin=data.origin,
+        _ledger=data.ledger,
     )
+
+
+def _of_claims(table: Table, values: Values, stop: float) -> Values:
+    """The age at each report, and its cost. A claim that came after `stop` is taken out."""
+    reported = np.full(table.size, math.nan)
+    if column := table.roles.get("reported"):
+        reported = dates.calendar(table, {"reported": column}, {})[0]["reported"]
+        inside = claims.known_by(table, stop, np.fmin(values["failed"], stop), reported)
+        values["failed"] = np.where(inside, values["failed"], math.nan)
+    return {_REPORTED: reported - values["installed"], _COST: claims.costs(table)}

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,12 @@ from bayesrel.distributions.life import Life
 from bayesrel.inference.checks import UNLIKELY, chance
 from bayesrel.inference.result import Check
 from bayesrel.lifetime.data import LifetimeData
+from bayesrel.lifetime.ledger import MONTH, Ledger
+from bayesrel.lifetime.warranty import last_age
+from bayesrel.modelling.schemes.lifetimes.rows import Rows
 from bayesrel.tables import periods
 
-Lives = Callable[[Array], Life]
+Lives = Callable[[Rows], Life]
 _FEWEST = 5  # claims: in all, and expected in each class of a chi-square test
 _MOST_CELLS = 2_000_000
 _NARROW = "The fit does not allow for that, so a forecast's interval and reserve cannot be trusted."
@@ -62,9 +66,13 @@ class _Test(NamedTuple):
     finding: str
 
 
-def check(data: LifetimeData, cell: Array | None = None, lives: Lives | None = None) -> Check:
-    """Test a table of returns. If its rows differ in `cell`, allow for their fitted `lives`."""
-    found = _cells(data, cell, lives)
+def check(data: LifetimeData, rows: Rows | None = None, lives: Lives | None = None) -> Check:
+    """Test a table of returns. Where its `rows` differ, allow for their fitted `lives`."""
+    rows = Rows.of(data) if rows is None else rows
+    if data.ledger and not data.ledger.in_periods and lives:
+        found = _by_date(data.ledger, rows, lives)
+    else:
+        found = _cells(data, rows, lives)
     if found is None:
         return Check("shipments", "skipped", "The chart has too many cells to compare them.")
     cells, names = found
@@ -80,26 +88,20 @@ def check(data: LifetimeData, cell: Array | None = None, lives: Lives | None = N
     p_value = adjusted[worst.name]
     values = {"p_value": p_value, "tests": adjusted}
     if p_value > UNLIKELY:
-        how = "at like rates" if cell is None else "in the proportions that the fit expects"
+        how = "at like rates" if rows.cell is None else "in the proportions that the fit expects"
         message = f"At equal ages, the shipments bring claims {how} ({chance(p_value)})."
         return Check("shipments", "pass", message, values)
     message = worst.finding.replace("(p)", f"({chance(p_value)})", 1)
-    if worst.name in ("bad_shipment", "lots") and "sold" not in data.origin.columns:
-        header = data.origin.columns.get("period", "HEADER")
-        message += (
-            f" To give each shipment its own life, add --group {quote(header)} --column "
-            f"{quote(f'period={header}')}."
-        )
+    if worst.name in ("bad_shipment", "lots") and (header := data.origin.columns.get("period")):
+        message += f" To give each shipment its own life, add --group {quote(header)}."
     return Check("shipments", "warn", message, values | {"cause": worst.name})
 
 
-def _cells(
-    data: LifetimeData, cell: Array | None, lives: Lives | None
-) -> tuple[_Cells, list[str]] | None:
+def _cells(data: LifetimeData, rows: Rows, lives: Lives | None) -> tuple[_Cells, list[str]] | None:
     """Rebuild the chart from its records, and name its shipments."""
-    watched = np.ceil(np.minimum(data.end, data.origin.warranty or math.inf))
+    watched = np.ceil(np.minimum(data.end, last_age(data, data.origin.warranty)))
     labels = np.full(len(data), "") if data.names is None else data.names.astype(str)
-    columns = [-watched, labels, *(() if cell is None else (cell,))]
+    columns = [-watched, labels, *(x for x in (rows.cell, rows.now) if x is not None)]
     keys = np.column_stack([np.unique(x, return_inverse=True)[1] for x in columns])
     _, first, line = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     age = np.ceil(data.time).astype(np.intp)
@@ -110,8 +112,8 @@ def _cells(
     np.add.at(claims, (line.ravel(), age), data.count * data.event)
     volume = np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1]
     volume[:, 0] = 0
-    if cell is not None and lives is not None:
-        life, ages = lives(cell[first]), np.arange(1.0, age.max() + 1)
+    if lives and (rows.cell is not None or rows.now is not None):
+        life, ages = lives(rows.take(first)), np.arange(1.0, age.max() + 1)
         hazard = np.array([life.hazard_until(np.full(first.size, x)).ravel() for x in ages]).T
         volume[:, 1:] *= np.fmax(-np.expm1(-np.diff(hazard, prepend=0)), 1e-100)
     _, one, shipment = np.unique(keys[first, :2], axis=0, return_index=True, return_inverse=True)
@@ -124,6 +126,26 @@ def _cells(
         for label, oldest in zip(labels, watched, strict=True)
     ]
     return cells.take(np.ones(row.size, bool)), names
+
+
+def _by_date(ledger: Ledger, rows: Rows, lives: Lives) -> tuple[_Cells, list[str]] | None:
+    """A chart by month of sale and month of age, whose volumes are the fitted hazard spent."""
+    rows = rows._replace(now=ledger.now, mode=None, reported=None).merged()
+    assert rows.now is not None
+    ago = -replace(ledger, now=rows.now).period_of(0)
+    edges = np.arange(0, rows.time.max() + MONTH, MONTH)
+    if len(ago) * len(edges) > _MOST_CELLS:
+        return None
+    life, size = lives(rows), ago.max() + 1
+    hazard = [life.hazard_until(np.clip(edge, rows.entry, rows.time)).ravel() for edge in edges]
+    volume = np.array([np.bincount(ago, rows.count * x, size) for x in np.diff(hazard, axis=0)])
+    claims, failed = np.zeros(volume.shape), rows.upper < np.inf
+    age = np.searchsorted(edges, rows.upper[failed]) - 1
+    np.add.at(claims, (age, ago[failed]), rows.count[failed])
+    age, own = np.nonzero(volume > 0)
+    cells = _Cells(own, age, size - 1.0 - own, claims[age, own], volume[age, own])
+    names = ledger.labels(-np.arange(size)) or [f"{n} months ago" for n in range(size)]
+    return cells.take(np.ones(age.size, bool)), [f"the shipment of {name}" for name in names]
 
 
 def _starts(labels: Array, watched: Array) -> Array:
@@ -196,7 +218,7 @@ def _late_entries(cells: _Cells) -> Iterator[_Test]:
     finding = (
         f"Claims seem to be entered late (p): the last period has "
         f"{_against_the_rest(cells, ago == 0)}. Missing claims make a forecast and its reserve "
-        "too low. Leave out the periods that are not yet complete."
+        "too low. Give the mean delay with --delay, or a longer one."
     )
     yield _Test("late_entries", special.log_ndtr(_slope(cells, np.exp(-ago))[1]), finding)
 

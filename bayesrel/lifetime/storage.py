@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrel._input import Array, Origin
 from bayesrel.inference.definition import State
+from bayesrel.lifetime import ledger
 from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.steps import Steps
@@ -28,6 +29,9 @@ def packed(data: LifetimeData, choices: Choices) -> State:
         arrays["cutoff"] = data.cutoff
     if data.names is not None:
         arrays["names"] = data.names
+    if data.ledger is not None:
+        spec["ledger"] = data.ledger.spec()
+        arrays |= {f"ledger_{name}": getattr(data.ledger, name) for name in ledger.COLUMNS}
     if data.steps is not None:
         spec["steps"] = list(data.steps.values)
         arrays |= {"step_row": data.steps.row, "step_start": data.steps.start}
@@ -41,7 +45,9 @@ def unpacked(spec: dict[str, Any], arrays: dict[str, Array]) -> tuple[LifetimeDa
     def named(key: str, stem: str) -> dict[str, Array]:
         return {name: arrays[f"{stem}_{i}"] for i, name in enumerate(spec[key])}
 
-    steps = None
+    steps = claims = None
+    if "ledger" in spec:
+        claims = ledger.Ledger(*(arrays[f"ledger_{x}"] for x in ledger.COLUMNS), **spec["ledger"])
     if "steps" in spec:
         steps = Steps(arrays["step_row"], arrays["step_start"], named("steps", "step"))
     data = LifetimeData(
@@ -49,6 +55,7 @@ def unpacked(spec: dict[str, Any], arrays: dict[str, Array]) -> tuple[LifetimeDa
         covariates=named("covariates", "covariate"),
         steps=steps,
         _origin=Origin.restored(spec),
+        _ledger=claims,
     )
     choices = Choices(
         spec["family"],

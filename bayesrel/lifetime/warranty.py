@@ -12,17 +12,25 @@ from bayesrel._input import figure, plural
 from bayesrel.lifetime.data import LifetimeData, subset
 
 
-def within_warranty(data: LifetimeData, length: float) -> LifetimeData:
-    """Censor every unit at the age `length`, past which a failure brings no claim."""
+def last_age(data: LifetimeData, warranty: float | None) -> float:
+    """The last recorded age of a claim: a period later, for units sold through a period."""
+    if warranty and data.ledger and data.ledger.through:
+        return math.ceil(warranty) + 1.0
+    return warranty or math.inf
+
+
+def within_warranty(data: LifetimeData, warranty: float) -> LifetimeData:
+    """Censor every unit at the age `warranty`, past which a failure brings no claim."""
     if np.isfinite(data.cutoff).any():
         raise InputError("--warranty does not go with a cutoff. Lower the cutoff to its length.")
+    length = last_age(data, warranty)
     keep = np.flatnonzero(data.entry < length)
     if keep.size == 0:
-        raise InputError(f"No unit was watched before the end of the warranty, {figure(length)}.")
+        raise InputError(f"No unit was watched before the end of the warranty, {figure(warranty)}.")
     late = data.event & (data.upper > length) & (data.lower >= length)
     expired = late | (~data.event & (data.lower >= length))
     notes = [
-        f"The warranty ends at age {figure(length)}. {plural(data.count[expired].sum(), 'unit')} "
+        f"The warranty ends at age {figure(warranty)}. {plural(data.count[expired].sum(), 'unit')} "
         "reached it, and forecasts leave them out."
     ]
     if late.any():
@@ -40,5 +48,5 @@ def within_warranty(data: LifetimeData, length: float) -> LifetimeData:
         end=end[keep],
         cutoff=None,
         names=None if data.names is None else data.names[keep],
-        _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes), warranty=length),
+        _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes), warranty=warranty),
     )

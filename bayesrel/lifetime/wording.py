@@ -14,6 +14,7 @@ from bayesrel.lifetime.data import LifetimeData
 from bayesrel.modelling.assembly import Assembly
 from bayesrel.modelling.parts.family import FamilyPart
 from bayesrel.modelling.predictor import Predictor
+from bayesrel.modelling.schemes.lifetimes.claims import Lag
 
 THRESHOLD_PRIOR = (
     "The threshold's default prior ends at the first failure. Since it uses the data, the marginal "
@@ -27,16 +28,33 @@ _INSTEAD = {
 }
 
 
-def equations(assembly: Assembly, truncated: bool) -> list[str]:
+def equations(assembly: Assembly, truncated: bool, lag: Lag) -> list[str]:
     """The model below its priors."""
     by_cutoff = " and failure by the cutoff" if truncated else ""
     how, lines = f"given survival to entry{by_cutoff}, censored as recorded", assembly.equations()
+    seen = ["recorded age = life + uniform(0, 1), the time of sale"] if lag.through else []
+    if lag.delay:
+        seen.append("a claim is recorded after a time ~ weibull(delay_shape), whose mean is delay")
     if isinstance(whole := assembly.part, FamilyPart):
-        return [*lines, f"life ~ {whole.family.written()}, {how}"]
+        return [*lines, f"life ~ {whole.family.written()}, {how}", *seen]
     for part in assembly.families:
         name = part.reliability("").removesuffix("()")
         lines.append(f"{name} is that of {part.family.written(part.shown(''))}")
-    return [*lines, f"R(t) = {whole.reliability('t')}", f"life ~ R, {how}"]
+    return [*lines, f"R(t) = {whole.reliability('t')}", f"life ~ R, {how}", *seen]
+
+
+def lags(data: LifetimeData, lag: Lag) -> Iterator[str]:
+    """What is assumed about late claims."""
+    if lag.delay:
+        yield (
+            "Claims go by their date of failure, and some recent ones are taken to be still on "
+            "their way. The delay is assumed to be the same at all times and ages."
+        )
+    elif data.ledger and data.ledger.delay is None:
+        yield (
+            "No delay in reporting was assumed. If claims come late, the product looks better than "
+            "it is: give the mean delay with --delay, or a column of report dates."
+        )
 
 
 def described(data: LifetimeData) -> dict[str, str]:

@@ -84,10 +84,10 @@ class Assembled(Conditioned, Definition):
 
     def spelt(self, priors: Mapping[str, Prior]) -> dict[str, Prior]:
         """The user's priors, each under its parameter's own name."""
-        return _spelt(self._build({}), priors)
+        return _spelt(self._build({}), self.scheme, priors)
 
     def parameters(self) -> Sequence[Parameter]:
-        found = self.part.parameters(self.reference_time)
+        found = [*self.part.parameters(self.reference_time), *self.scheme.parameters]
         return [*found, pooling.PARAMETER] if self.group else found
 
     @cached_property
@@ -117,7 +117,8 @@ class Assembled(Conditioned, Definition):
         for part in self.part.walk():
             own = [*spreads, *scales(part)] if isinstance(part, FamilyPart) else []
             found |= {measure.name: measure for measure in (*part.measures(condition), *own)}
-        return list(found.values())
+        seen = [x.measure for x in self.scheme.parameters if x.name in self.space.free]
+        return [*found.values(), *seen]
 
     # Draws.
 
@@ -173,7 +174,7 @@ class Assembled(Conditioned, Definition):
 
     def pointwise(self, variables: Variables, rows: Any) -> Array:
         lives = partial(self.lives, self.assembly.located(variables))
-        return self.scheme.take(rows).log_likelihood(lives)
+        return self.scheme.take(rows).given(variables).log_likelihood(lives)
 
     def total(self, variables: Variables) -> Array:
         return self.search.total(variables)
@@ -348,9 +349,9 @@ class Assembled(Conditioned, Definition):
         return dict.fromkeys(found)
 
 
-def _spelt(part: Part, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+def _spelt(part: Part, scheme: Scheme, priors: Mapping[str, Prior]) -> dict[str, Prior]:
     """The user's priors, each under its parameter's own name."""
-    names = [parameter.name for parameter in part.parameters(1.0)]
+    names = [parameter.name for parameter in (*part.parameters(1.0), *scheme.parameters)]
     for each in part.walk():
         names += (
             map(each.key, [*each.places, "b10", "reliability(100)"])

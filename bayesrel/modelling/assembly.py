@@ -125,7 +125,7 @@ class Assembly:
             if predictor.groups:
                 p["effect"] = pooling.build(self.priors[pooling.SPREAD], data)
             unit = _condition(predictor, data)
-        scheme.observe(self.part.life(p, unit), data)
+        scheme.given(p).observe(self.part.life(p, unit), data)
 
 
 class _InTensors(Condition):

@@ -60,13 +60,16 @@ class Search:
         if self.levels:
             located.setdefault("effect", np.zeros((size, self.levels)))
         blocks = ({k: x[i : i + step] for k, x in located.items()} for i in range(0, size, step))
-        kernel = self._kernel(scheme) or (lambda x: scheme.total(partial(self.assembly.lives, x)))
-        return np.concatenate([*map(kernel, blocks)])
+
+        def by_parts(x: Variables) -> Array:
+            return scheme.given(x).total(partial(self.assembly.lives, x))
+
+        return np.concatenate([*map(self._kernel(scheme) or by_parts, blocks)])
 
     def by_level(self, variables: Variables) -> Array:
         """Each level's log-likelihood, of shape (draws, levels)."""
         lives = partial(self.assembly.lives, self.assembly.located(variables))
-        found = self.full.log_likelihood(lives)
+        found = self.full.given(variables).log_likelihood(lives)
         return (self._membership @ np.where(np.isnan(found), -np.inf, found).T).T
 
     def starts(self) -> Variables | None:

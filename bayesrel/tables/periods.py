@@ -55,6 +55,13 @@ def of_column(table: Table, column: Column) -> Periods | None:
     return axis and axis._replace(place=axis.place[index])
 
 
+def months(texts: Sequence[str], axis: Periods) -> Array:
+    """The month in which each of some months or quarters, with their years, begins."""
+    length = 3 if axis.unit == "quarters" else 1
+    since_1970 = axis.place if dates.is_date(texts[0]) else length * (axis.place - 1) - 12 * 1970
+    return since_1970.astype(int).astype("datetime64[M]")
+
+
 def _month(text: str) -> int | None:
     if match := re.fullmatch(r"((?:19|20)\d\d)[-/. m]?(\d\d)|((?:19|20)\d\d)[-/ m](\d)", text):
         year, month = int(match[1] or match[3]), int(match[2] or match[4])

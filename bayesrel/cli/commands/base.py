@@ -29,6 +29,7 @@ OUTPUT = ("json", "verbose", "report", *SIGNING)
 FILE = ("data", "example", "column", *READING)
 RECORDED = ("window_start", "window_end")
 WINDOW = (*RECORDED, "returns_at", "warranty")
+CLAIMS = ("sold", "delay")
 SAMPLER = ("draws", "tune", "chains", "target_accept")
 FITTING = ("method", *SAMPLER, "cores", "seed", "ci_prob", "save", *OUTPUT)
 EARLIER = ("prior_from", "prior_weight", "prior_doubt")
@@ -111,7 +112,7 @@ def used_columns(given: Given) -> list[str]:
 def lifetimes(given: Given) -> Any:
     """Life data, with just the covariates that the model uses."""
     covariates = list(dict.fromkeys([*used_columns(given), *given.pick("leave_out").values()]))
-    window = given.pick(*WINDOW, "mode", "profile")
+    window = given.pick(*WINDOW, *CLAIMS, "mode", "profile")
     return br.read_lifetimes(source(given), covariates=covariates, **window, **reading(given))
 
 

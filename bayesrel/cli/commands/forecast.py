@@ -9,13 +9,21 @@ from bayesrel.cli.commands.base import FITTING, Command, Outcome, fitted, outcom
 from bayesrel.cli.commands.life import LIFE, life
 from bayesrel.cli.options import Given, flag
 
-QUESTIONS = ("horizon", "service_level", "warranty", "period", "shipments", "claim_cost")
+QUESTIONS = (
+    "horizon",
+    "service_level",
+    "warranty",
+    "period",
+    "shipments",
+    "claim_cost",
+    "hold_out",
+)
 
 
 def ask(fit: Any, given: Given) -> Outcome:
     """Forecast from a fit."""
     query, horizons = query_of(given), given["horizon"]
-    options = given.pick("warranty", "period", "claim_cost")
+    options = given.pick("warranty", "period", "claim_cost", "hold_out")
     if "shipments" in given:
         options |= {"shipments": given["shipments"], "where": query.get("where")}
     if len(set(horizons)) > 1:

@@ -10,6 +10,7 @@ import bayesrel as br
 from bayesrel._errors import InputError
 from bayesrel._input import listing
 from bayesrel.cli.commands.base import (
+    CLAIMS,
     EARLIER,
     FILE,
     FITTING,
@@ -32,6 +33,7 @@ from bayesrel.cli.options import Given, flag, split_pairs
 LIFE = (
     *FILE,
     *WINDOW,
+    *CLAIMS,
     "profile",
     "prior",
     "formula",

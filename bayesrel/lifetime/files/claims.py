@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel._input import Array, figure, plural, quote
+from bayesrel._input import Array, plural, quote
 from bayesrel.lifetime.files import ages
 from bayesrel.lifetime.files.returns import Returns
+from bayesrel.lifetime.ledger import Ledger
 from bayesrel.tables import dates, header, hints, periods, register
 from bayesrel.tables.column import Coded, Column
-from bayesrel.tables.numerals import counts
+from bayesrel.tables.numerals import counts, numbers
 from bayesrel.tables.table import Register, Table, Values
 
-VOCABULARY = {"sold": (), "reported": ()}
+VOCABULARY = {"sold": (), "reported": (), "cost": ()}
 _reporting = hints.Hint(r"report\w* received entered logged")
-_LATE = 0.9  # the share of claims that should have come in by the end of the window
+_costing = hints.Hint(r"costs? amount paid")
 
 
 class _Sales(NamedTuple):
@@ -27,7 +28,7 @@ class _Sales(NamedTuple):
     shipped: Array
 
 
-def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array]:
+def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array, Ledger]:
     """Return a chart's cells if the claims give periods, or else the records and their rows.
 
     The table gains a row for each period of the register, so that survivors have one.
@@ -39,32 +40,63 @@ def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array]:
         table.refuse(column.codes < 0, column, "the value is missing. Fill it in.")
     if dates.holds_dates(sold) and dates.holds_dates(failed):
         return _by_date(table, sales, count, window_end)
-    texts = [*sales.period.texts(), *sold.texts(), *failed.texts()]
+    dated = table.roles["reported"].codes >= 0 if "reported" in table.roles else np.zeros(0, bool)
+    reports = table.roles["reported"].texts()[dated] if dated.any() else []
+    texts = [*sales.period.texts(), *sold.texts(), *failed.texts(), *reports]
     axis = periods.read([*texts, *([] if window_end is None else [str(window_end)])])
     if axis is None or axis.unit == periods.MONTH_NAMES:
         why = "write these, the sales and any --window-end alike: as dates, or as 2024-01."
         raise table.error(why, failed)
-    starts, begun, ended, stop = np.split(
-        axis.place, np.cumsum([sales.shipped.size, *[table.size] * 2])
+    starts, begun, ended, came, stop = np.split(
+        axis.place, np.cumsum([sales.shipped.size, table.size, table.size, len(reports)])
     )
-    shipment = _shipments(table, starts, starts + 1, begun)
+    shipment, reported = _shipments(table, starts, starts + 1, begun), np.full(table.size, math.inf)
+    reported[np.flatnonzero(dated)] = came
     table.refuse(ended < begun, failed, "the failure is before the sale.")
-    last = stop[0] if stop.size else ended.max()
-    inside, own = np.flatnonzero(ended <= last), int((ended == begun).any())
-    if inside.size < table.size:
-        table.note(f"{plural(table.size - inside.size, 'later claim')} counted as running.")
+    last = stop[0] if stop.size else np.append(ended, came).max()
     if not stop.size:
         table.note(
             "Without --window-end, the records are taken to end with the last claim's period."
         )
-    if own:
-        table.note("Some units failed in their period of sale, so it counts as every unit's first.")
-    age, first = (ended - begun + own)[inside], _append(table, sales, shipment)
-    watched, every = last - starts + own, np.append(shipment, np.arange(starts.size))
-    table.roles["period"] = table.add("period", Coded(sales.period.texts().tolist(), every))
-    return Returns(
-        inside, shipment[inside], age, count[inside], first, sales.shipped, watched, axis.unit
-    )
+    inside = np.flatnonzero(known_by(table, last, ended, reported))
+    further = {"reported": (reported - begun + 1)[inside], "cost": costs(table)[inside]}
+    age, first = (ended - begun + 1)[inside], _append(table, sales, shipment)
+    cells = inside, shipment[inside], age, count[inside]
+    return Returns(*cells, first, sales.shipped, last - starts + 1, axis.unit, True, further)
+
+
+def offer_further(table: Table) -> None:
+    """Find the columns of report dates and of costs, if there are any."""
+    timed = [c for c in table.spare() if dates.holds_dates(c) or periods.read(c.head[:9])]
+    for role, found in [
+        ("reported", [c for c in timed if c.head and _reporting(c)]),
+        ("cost", [c for c in table.spare() if c.head and _costing(c) and not dates.holds_dates(c)]),
+    ]:
+        if role == "cost" and role not in table.roles and len(found) > 1:
+            why = f"{quote(found[1].header)} may be the cost too. Choose with --column cost=HEADER."
+            raise table.error(why, found[0])
+        table.offer(role, found[0] if len(found) == 1 else None)
+
+
+def costs(table: Table) -> Array:
+    """Read the cost of each claim; NaN where it is not given."""
+    if (column := table.roles.get("cost")) is None:
+        return np.full(table.size, math.nan)
+    values = numbers(table, column)
+    table.refuse((values < 0) | np.isinf(values), column, "a claim's cost must be 0 or more.")
+    return values
+
+
+def known_by(table: Table, end: float, failed: Array, reported: Array) -> Array:
+    """Say which claims had come in by the `end` of the records."""
+    if "reported" in table.roles:
+        table.refuse(
+            reported < failed, table.roles["reported"], "the report is before the failure."
+        )
+    later = (failed > end) | (np.isfinite(reported) & (reported > end))
+    if later.any():
+        table.note(f"{plural(later.sum(), 'later claim')} counted as running.")
+    return ~later
 
 
 def _sales(table: Table) -> _Sales:
@@ -92,13 +124,13 @@ def _assign(table: Table) -> tuple[Column, Column]:
         ("failed", hints.failing),
         ("failed", lambda c: hints.repairing(c) or hints.returning(c)),
         ("failed", lambda c: header.key(c.header) == "date"),
-        ("reported", _reporting),
     ):
         found = [column for column in timed if column in table.spare() and hinted(column)]
         table.offer(role, found[0] if len(found) == 1 else None)
     for role, what in (("sold", "each claim's date of sale"), ("failed", "its date of failure")):
         if role not in table.roles:
             raise table.lacks(role, what)
+    offer_further(table)
     ages.assign_count(table, [])
     table.require_used({*VOCABULARY, "failed", "count", "serial"}, "lists of claims")
     if name := next(filter(hints.identity, table.spare()), None):
@@ -131,6 +163,8 @@ def _append(table: Table, sales: _Sales, shipment: Array) -> Array:
         ["", *sales.shipped.tolist()], np.append(np.zeros(claims, int), 1 + np.arange(size))
     )
     table.roles["shipped"] = table.add("shipped", cells)
+    every = Coded(sales.period.texts().tolist(), np.append(shipment, np.arange(size)))
+    table.roles["period"] = table.add(sales.period.header, every)
     table.note(f"The units sold were taken from {sales.table.name or 'the register'}.")
     return claims + np.arange(size)
 
@@ -142,14 +176,14 @@ def _days(sales: _Sales) -> tuple[Array, Array]:
         raise sales.table.error("write the periods with their year, as in 2024-01.", sales.period)
     if unit == "weeks":
         return np.round(7 * place), np.round(7 * place) + 7
-    length = 3 if unit == "quarters" else 1
-    since_1970 = place if dates.is_date(texts[0]) else length * (place - 1) - 12 * 1970
-    months = since_1970.astype(int).astype("datetime64[M]")
+    length, months = 3 if unit == "quarters" else 1, periods.months(texts, sales.axis)
     first, after = ((months + n).astype("datetime64[D]").astype(float) for n in (0, length))
     return first, after
 
 
-def _by_date(table: Table, sales: _Sales, count: Array, window_end: Any) -> tuple[Values, Array]:
+def _by_date(
+    table: Table, sales: _Sales, count: Array, window_end: Any
+) -> tuple[Values, Array, Ledger]:
     columns: dict[str, Column] = {
         r: table.roles[r] for r in ("sold", "failed", "reported") if r in table.roles
     }
@@ -159,13 +193,11 @@ def _by_date(table: Table, sales: _Sales, count: Array, window_end: Any) -> tupl
     sold, failed, stop = days["sold"], days["failed"], bounds["--window-end"]
     table.refuse(failed < sold, columns["failed"], "the failure is before the sale.")
     first, after = _days(sales)
-    shipment, inside = _shipments(table, first, after, sold), np.flatnonzero(failed <= stop)
-    if inside.size < table.size:
-        table.note(f"{plural(table.size - inside.size, 'later claim')} counted as running.")
+    reported, cost = days.get("reported", sold * math.nan), costs(table)
+    shipment = _shipments(table, first, after, sold)
+    inside = np.flatnonzero(known_by(table, stop, failed, reported))
     left = sales.shipped - np.bincount(shipment[inside], count[inside], first.size)
     sales.table.refuse(left < 0, sales.period, "there are more claims than units were sold.")
-    if "reported" in days:
-        table.doubts += _delays(columns["reported"], days["reported"], failed, stop)
     # A period that is still open has made all its sales by the last day in the records.
     latest = math.floor(max(stop, *(np.nanmax(x, initial=stop) for x in days.values())))
     length = np.maximum(np.minimum(after, latest + 1) - first, 0).astype(int)
@@ -185,17 +217,7 @@ def _by_date(table: Table, sales: _Sales, count: Array, window_end: Any) -> tupl
         "count": np.append(count[inside], units[units > 0]),
         "end": np.append(np.maximum(stop - sold[inside], 1), running),
     }
-    return values, np.append(inside, _append(table, sales, shipment)[period[units > 0]])
-
-
-def _delays(column: Column, reported: Array, failed: Array, stop: float) -> list[str]:
-    """Recent failures that have not been reported yet would pass for survivors."""
-    known = np.isfinite(reported)
-    delay = float(np.quantile((reported - failed)[known], _LATE)) if known.any() else 0.0
-    if delay < 1 or stop <= (safe := math.floor(reported[known].max() - delay)):
-        return []
-    return [
-        f"By {quote(column.header)}, one claim in ten took over {figure(delay)} days to come in. "
-        "Recent failures are then missing, which flatters the product. To leave that time out, "
-        f"give --window-end {dates.written(safe)}."
-    ]
+    now = np.append(stop - sold[inside], running)
+    reported, cost = (np.append(x[inside], running * math.nan) for x in (reported - sold, cost))
+    rows = np.append(inside, _append(table, sales, shipment)[period[units > 0]])
+    return values, rows, Ledger.by_day(now, reported, cost, stop)

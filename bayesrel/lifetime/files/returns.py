@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import Array, plural, quote
+from bayesrel.lifetime.ledger import Ledger
 from bayesrel.tables import header, hints, periods, status, totals
 from bayesrel.tables.column import Column
 from bayesrel.tables.evidence import Records, are_shipments
@@ -28,7 +29,11 @@ _ageing = hints.Hint("lag age service mis elapsed since after")
 
 
 class Returns(NamedTuple):
-    """The cells of a chart, and its shipments. Ages count whole periods."""
+    """The cells of a chart, and its shipments. Ages count whole periods.
+
+    `own` says that a shipment's first period is that of its sale. `further` has any columns of a
+    ledger, by cell.
+    """
 
     row: Array
     shipment: Array
@@ -38,6 +43,8 @@ class Returns(NamedTuple):
     shipped: Array
     watched: Array
     unit: str
+    own: bool
+    further: Mapping[str, Array] = {}
 
 
 def read(table: Table, reserved: list[Column]) -> Returns | None:
@@ -87,6 +94,7 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
     if size is None or (aged and "shipped" not in table.roles and not (across and across.dated)):
         return None
     start = table.roles.get("period") or next((c for c in rest if c is not size), None)
+    start = start or next((c for c in reserved if periods.read(c.head)), None)
     table.roles["shipped"] = size
     if start:
         table.roles["period"] = start
@@ -103,7 +111,9 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
     for place, column in enumerate(columns):
         early = (age[:, place] < 0) & (cells[:, place] > 0)
         table.refuse(early, column, "units are returned before they were shipped.")
-    if ((age == 0) & (cells > 0)).any():
+    at_once = cells[age == 0]
+    own = bool((at_once > 0).any() or (age[0, 0] == 0 and (at_once == 0).all()))
+    if own:
         if ((age == 0) & np.isnan(cells)).any():
             why = (
                 "units are returned in the period of their shipment, where other shipments have "
@@ -111,14 +121,14 @@ def _chart(table: Table, reserved: list[Column]) -> Returns | None:
             )
             for place, column in enumerate(columns):
                 table.refuse((age[:, place] == 0) & (cells[:, place] > 0), column, why)
-        age = _from_own_period(table, age)
+        age = age + 1
     filled = ~np.isnan(cells) & (age > 0)
     watched = np.where(filled, age, 0).max(axis=1) if by_age else age.max(axis=1)
     if gaps := (~filled & (age > 0) & (age <= watched[:, None])).sum():
         table.note(f"An empty cell within the chart means no returns ({plural(gaps, 'cell')}).")
     table.roles.update({f"returns in {column.header}": column for column in columns})
     row, every = np.nonzero(filled)[0], np.arange(table.size)
-    return Returns(row, row, age[filled], cells[filled], every, shipped, watched, unit)
+    return Returns(row, row, age[filled], cells[filled], every, shipped, watched, unit, own)
 
 
 def _chart_ages(
@@ -169,14 +179,6 @@ def _unwrapped(months: Array) -> Array:
     return np.concatenate([[0], np.cumsum(np.diff(months) % 12)])
 
 
-def _from_own_period(table: Table, age: Array) -> Array:
-    table.note(
-        "Some units came back in the period in which they were shipped, so that period counts as "
-        "every shipment's first."
-    )
-    return age + 1
-
-
 def _ships(table: Table, column: Column, roles: Mapping[str, Column]) -> bool:
     """Say whether a column, whatever its header, behaves as the size of each row's shipment."""
     if not all(map(is_number, roles["time"].head)) or hints.attribute(column):
@@ -223,6 +225,7 @@ def _assign_long(table: Table, reserved: list[Column], asked: bool) -> bool:
     if "shipped" not in roles or not (asked or _is_long_form(table, roles)):
         return False
     starts = [c for c in others if hints.shipping(c) or hints.period(c)]
+    starts = starts or [c for c in reserved if hints.period(c) and periods.read(c.head)]
     if starts and "period" not in table.given:
         roles["period"] = starts[0]
     if not roles.keys() & {"time", "returned"}:
@@ -259,8 +262,8 @@ def _long_form(table: Table, reserved: list[Column], asked: bool) -> Returns | N
     ages = roles.get("time") or roles["returned"]
     table.refuse(again, ages, "this shipment has a row for that period already. Add them up.")
     table.refuse((age < 0) & (returns > 0), ages, "units are returned before they were shipped.")
-    if ((age == 0) & (returns > 0)).any():
-        age = _from_own_period(table, age)
+    own = bool((returns[age == 0] > 0).any() or np.isin(shipment, shipment[age == 0]).all())
+    age = age + own
     earliest = np.full(first.size, math.inf)
     np.minimum.at(earliest, shipment, age)
     # Only a table in time that leaves out its zeros may start late. Else a label may be misspelt.
@@ -279,7 +282,7 @@ def _long_form(table: Table, reserved: list[Column], asked: bool) -> Returns | N
             )
     rows = np.flatnonzero(age > 0)
     return Returns(
-        rows, shipment[rows], age[rows], returns[rows], first, shipped[first], watched, unit
+        rows, shipment[rows], age[rows], returns[rows], first, shipped[first], watched, unit, own
     )
 
 
@@ -321,9 +324,53 @@ def doubts(table: Table) -> list[str]:
     ]
 
 
-def as_ages(table: Table, found: Returns, at_end: bool) -> tuple[Values, Array]:
+def _as_sold(table: Table, found: Returns, at_end: bool, sold: str | None) -> tuple[Returns, bool]:
+    """Count the ages from the right period, and say whether the units were sold all through it."""
+    if at_end and sold == "through":
+        raise table.error("--returns-at end takes ages as exact. Leave out --sold through.")
+    if found.own and at_end and not (found.returns[found.age == 1] > 0).any():
+        found = found._replace(age=found.age - 1, watched=found.watched - 1, own=False)
+    through = not at_end and (sold == "through" if sold else found.own)
+    if through:
+        lumped = "" if found.own else ", and any returns in that period as counted in the next"
+        table.note(f"Units count as sold evenly through their period{lumped}.")
+        if not found.own:
+            found = found._replace(age=found.age + 1, watched=found.watched + 1)
+    elif found.own:
+        table.note("Units count as sold on the first day of their period, which is their first.")
+    elif "time" not in table.roles:
+        table.note(
+            "No returns are given for the period of shipment, so units count as entering service "
+            "at its end. If they were in use as soon as they were sold, give --sold through."
+        )
+    return found, through
+
+
+def _ledger(table: Table, found: Returns, shipment: Array, through: bool) -> Ledger:
+    """Place the records of each `shipment` in the calendar, as far as the labels allow."""
+    now, last_day = found.watched, None
+    if start := table.roles.get("period"):
+        labels = start.texts()[found.first_row].tolist()
+        axis = periods.read(labels, table.options.get("date_order"))
+        if axis and axis.unit != periods.MONTH_NAMES:
+            ends = np.round(axis.place + now, 6)
+            if (ends[now < now.max()] == ends.max()).all():  # the oldest may have been cut short
+                now = np.round(ends.max() - axis.place)
+                if axis.dated and axis.unit == "months":
+                    month = (
+                        periods.months(labels, axis)[0] + int(now[0]) + (not (found.own or through))
+                    )
+                    last_day = float(month.astype("datetime64[D]").astype(int) - 1)
+    blank = np.full(len(shipment), math.inf)
+    return Ledger(now[shipment], blank, blank * math.nan, True, through, last_day=last_day)
+
+
+def as_ages(
+    table: Table, found: Returns, at_end: bool, sold: str | None
+) -> tuple[Values, Array, Ledger]:
     """Return the records, the returns before the rest of each shipment, and the row of each."""
     table.known_unit, table.layout = found.unit, Layout("count")
+    found, through = _as_sold(table, found, at_end, sold)
     left = found.shipped - np.bincount(found.shipment, found.returns, found.shipped.size)
     over = np.zeros(table.size, bool)
     over[found.first_row] = left < 0
@@ -343,10 +390,14 @@ def as_ages(table: Table, found: Returns, at_end: bool) -> tuple[Values, Array]:
         "would place it at the period's end."
     )
     table.note("Units that have not come back count as running.")
+    earlier = np.where((age == 2) & through & (not found.own), 0, age - 1)
     values = {
-        "lower": np.concatenate([age if at_end else age - 1, found.watched[out]]),
+        "lower": np.concatenate([age if at_end else earlier, found.watched[out]]),
         "upper": np.concatenate([age, np.full(out.sum(), math.inf)]),
         "count": np.concatenate([found.returns[back], left[out]]),
         "end": np.concatenate([found.watched[found.shipment[back]], found.watched[out]]),
     }
-    return values, np.concatenate([found.row[back], found.first_row[out]])
+    ledger = _ledger(table, found, np.append(found.shipment[back], np.flatnonzero(out)), through)
+    for name, column in found.further.items():
+        getattr(ledger, name)[: age.size] = column[back]
+    return values, np.concatenate([found.row[back], found.first_row[out]]), ledger

@@ -11,6 +11,7 @@ import numpy as np
 from bayesrel._input import Array
 from bayesrel.distributions.life import Life
 from bayesrel.inference import observed
+from bayesrel.inference.parameters import Parameter
 from bayesrel.inference.sampling import Data, Tensors
 from bayesrel.inference.symbolic import is_tensor, pt
 
@@ -54,6 +55,15 @@ class Scheme:
         raise NotImplementedError
 
     # What a scheme may change.
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """Any unknowns in the way that the data were seen."""
+        return ()
+
+    def given(self, values: Mapping[str, Any]) -> Self:
+        """The scheme at those `values` of its parameters, as arrays or as tensors."""
+        return self
 
     @property
     def unit_cell(self) -> Array | None:

@@ -51,7 +51,7 @@ class OneFamily:
     def recognise(cls, assembly: Assembly, scheme: Scheme) -> OneFamily | None:
         """The shortcut, if it applies to this model and these priors."""
         part, priors = assembly.part, assembly.priors
-        if not isinstance(scheme, Lifetimes) or scheme.rows.cutoff is not None:
+        if type(scheme) is not Lifetimes or scheme.rows.cutoff is not None:
             return None
         if type(part) is not FamilyPart or not part.family.has_z or part.shape_coef.keys:
             return None

@@ -58,7 +58,7 @@ class Curves:
         self.predictor = self.records.predictor if self.records else None
         self.oldest, self.unit = definition.oldest, definition.origin.unit
         # A fit that is made from others has records too, which can be shown if they are alike.
-        rows = getattr(definition, "rows", None)
+        rows = getattr(definition, "ages", getattr(definition, "rows", None))
         self.rows = rows if isinstance(rows, Rows) and rows.cell is None else None
         self.bayesian = isinstance(fit, LifePosterior)
         self.variables = (
@@ -174,12 +174,12 @@ class Curves:
         row = predictor.first[cell]
         name = ", ".join(f"{name} = {label(x[row])}" for name, x in predictor.values.items())
         life = records.lives(self.variables, [cell])
-        return Series(name, life, records.rows.take(predictor.cell == cell))
+        return Series(name, life, records.ages.take(predictor.cell == cell))
 
     def _converted(self, records: LifeDefinition, condition: Condition) -> Rows:
         """The records at the ages by which a unit under `condition` would have fared as badly."""
         first = {name: value[:1] for name, value in self.variables.items()}
-        centre, rows = records.centre(self.variables) if self.bayesian else first, records.rows
+        centre, rows = records.centre(self.variables) if self.bayesian else first, records.ages
         own, target = records.lives(centre, rows.cell), records.life(centre, condition)
 
         def converted(ages: Any) -> Array:

@@ -13,6 +13,7 @@ from bayesrel.decisions.base import DRAWS, Source
 from bayesrel.decisions.replacing import Replacement
 from bayesrel.decisions.stress_strength import Interference
 from bayesrel.decisions.system import SystemLife
+from bayesrel.lifetime.back_test import history
 from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.reporting.plots import _canvas
 from bayesrel.reporting.plots._canvas import (
@@ -65,7 +66,7 @@ def forecast(result: Forecast, *, service_level: float = 0.9, ax: Axes | None = 
 
 
 def by_period(result: Forecast, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:
-    """Draw the failures or claims of each period of a forecast, with their intervals.
+    """Draw the failures or claims of each period of a forecast, after any history of claims.
 
     Parameters
     ----------
@@ -82,17 +83,39 @@ def by_period(result: Forecast, *, ci_prob: float = 0.9, ax: Axes | None = None)
     label = (
         f"{unit.capitalize()} from now" if unit and result.period == 1 else f"Period of {length}"
     )
-    ax = canvas(ax, "The forecast for each period", label, "Failures")
+    noun = "Claims" if result.ledger else "Failures"
+    ax = canvas(ax, "The forecast for each period", label, noun)
     ax.bar(table.index, table["mean"], color=BLUE, alpha=0.45, label="Expected")
     ax.vlines(
         table.index, table["lower"], table["upper"], INK, label=f"{percent(ci_prob)} interval"
     )
     for axis in (ax.xaxis, ax.yaxis):
         _canvas.whole_ticks(axis)
-    ax.set(xlim=(0.4, len(table) + 0.6), ylim=(0, None))
-    _canvas.legend(ax, "above", 2)
+    first = _history(result, ci_prob, ax) if result.in_step else 1
+    ax.set(xlim=(first - 0.6, len(table) + 0.6), ylim=(0, None))
+    _canvas.legend(ax, "above", 2 if result.held_out else 3)
     _warn_if_extrapolated(ax, result)
     return ax
+
+
+def _history(result: Forecast, ci_prob: float, ax: Axes) -> int:
+    """Add the claims so far and any back test, and name the months. Return the first period."""
+    ledger = result.ledger
+    assert ledger is not None
+    periods, claims = history(result.fit.definition.data)
+    name = "Reported so far" if ledger.late else "So far"
+    ax.bar(periods, claims, color=INK, alpha=0.3, label=name)
+    if result.held_out:
+        test = result.back_test(ci_prob)
+        reach = test["median"] - test["lower"], test["upper"] - test["median"]
+        name = "Forecast without these periods"
+        ax.errorbar(periods[-len(test) :], test["median"], reach, fmt="o", ms=4, c=RED, label=name)
+    every = np.arange(periods[0], len(result.by_period(ci_prob)) + 1)
+    ticks = every[every % math.ceil(len(every) / 9) == 0]
+    if labels := ledger.labels(ticks):
+        ax.set_xticks(ticks, labels, rotation=30, ha="right", rotation_mode="anchor")
+        ax.set_xlabel("Month of failure")
+    return int(periods[0])
 
 
 def replacement(result: Replacement, *, ci_prob: float = 0.9, ax: Axes | None = None) -> Axes:

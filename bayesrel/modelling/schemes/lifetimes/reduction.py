@@ -84,10 +84,10 @@ def _gauss_panels(points: Points, panels: int, nodes: int) -> Points:
     if len(age) > 5 * _BINS:
         age, weight = _two_to_a_bin(age, weight)
     if panels == 1:
-        return Points(*_gauss(age, weight, nodes), None)
+        return Points(*gauss(age, weight, nodes), None)
     edges = np.linspace(age.min(), np.nextafter(age.max(), np.inf), panels + 1)
     members = ((age >= low) & (age < high) for low, high in pairwise(edges))
-    return _join([Points(*_gauss(age[m], weight[m], nodes), None) for m in members if m.any()])
+    return _join([Points(*gauss(age[m], weight[m], nodes), None) for m in members if m.any()])
 
 
 def _two_to_a_bin(age: Array, weight: Array) -> tuple[Array, Array]:
@@ -111,7 +111,7 @@ def _two_to_a_bin(age: Array, weight: Array) -> tuple[Array, Array]:
     return (low + width * (used + mean + offsets)).ravel(), (mass * shares).ravel()
 
 
-def _gauss(age: Array, weight: Array, nodes: int) -> tuple[Array, Array]:
+def gauss(age: Array, weight: Array, nodes: int) -> tuple[Array, Array]:
     """The Gauss rule of weighted points, by the Lanczos recurrence."""
     if len(age) <= nodes:
         return age, weight

@@ -13,7 +13,7 @@ class Rows(NamedTuple):
     """Records as arrays.
 
     Where there are any, `cell` numbers each row's combination of covariates, and `mode` its
-    failure mode (-1 for none).
+    failure mode (-1 for none). Claims that come late have the `now` and `reported` of a `Ledger`.
     """
 
     lower: Array
@@ -23,6 +23,8 @@ class Rows(NamedTuple):
     cell: Array | None = None
     cutoff: Array | None = None
     mode: Array | None = None
+    now: Array | None = None
+    reported: Array | None = None
 
     @classmethod
     def of(cls, data: Any, cell: Array | None = None) -> Rows:
@@ -47,7 +49,7 @@ class Rows(NamedTuple):
 
     def merged(self) -> Rows:
         """Distinct rows in a fixed order, with their counts added up."""
-        optional = (self.cutoff, self.mode, self.cell)
+        optional = (self.now, self.reported, self.cutoff, self.mode, self.cell)
         keys = [self.entry, self.upper, self.lower, *(x for x in optional if x is not None)]
         order = np.argsort(keys[-1])
         if (keys[-1][order[1:]] > keys[-1][order[:-1]]).all():  # there are no ties

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,8 +40,12 @@ class Lifetimes(Scheme):
     def __post_init__(self) -> None:
         self.count, self.cell = self.rows.count, self.rows.cell
 
-    def take(self, rows: Any) -> Lifetimes:
-        return Lifetimes(self.rows.take(rows))
+    def of(self, rows: Rows, watching: Watching | None = None) -> Self:
+        """Other records, seen in the same way."""
+        return replace(self, rows=rows, end=None, watching=watching)
+
+    def take(self, rows: Any) -> Self:
+        return self.of(self.rows.take(rows))
 
     def columns(self) -> Mapping[str, Array]:
         return self.rows.columns()
@@ -75,7 +79,7 @@ class Lifetimes(Scheme):
         kept = rng.uniform(size=len(failed)) < np.where(failed, of_failed, of_others)
         kept[rows.upper.argmin()] = True
         weight = np.where(failed, 1, of_failed / of_others)
-        return Lifetimes(rows._replace(count=rows.count * weight).take(np.flatnonzero(kept)))
+        return self.of(rows._replace(count=rows.count * weight).take(np.flatnonzero(kept)))
 
     def stand_ins(self, kink: float | None) -> Iterator[Lifetimes]:
         return map(Lifetimes, stand_ins.ladder(self.rows, kink))
@@ -89,9 +93,12 @@ class Lifetimes(Scheme):
         if self.count.sum() <= MOST_UNITS:
             row = np.repeat(row, self.count.astype(np.intp))
             rows = rows.take(row)._replace(count=np.ones(len(row)))
-        return Lifetimes(
-            rows, None, Watching.of(self.rows, self.end, row, np.random.default_rng(0))
-        )
+        return self.of(rows, Watching.of(self.rows, self.end, row, np.random.default_rng(0)))
+
+    def draw(self, life: Life, rng: np.random.Generator) -> dict[str, Array]:
+        """A new record for each unit of a scheme that is laid out `by_unit`."""
+        assert self.watching is not None
+        return dict(zip(("lower", "upper", "mode"), records(life, self.watching, rng), strict=True))
 
     def simulate(
         self, lives: Lives, rng: np.random.Generator
@@ -100,12 +107,12 @@ class Lifetimes(Scheme):
         units = self.by_unit()
         watching = units.watching
         assert watching is not None
-        lower, upper, cause = map(np.ravel, records(lives(units.cell), watching, rng))
-        if rounded_off(lower, upper, watching.entry):
+        found = {name: np.ravel(x) for name, x in units.draw(lives(units.cell), rng).items()}
+        cause = found.pop("mode")
+        if rounded_off(found["lower"], found["upper"], watching.entry):
             raise NoAnswerError("the priors gave a life too short or too long for floating point.")
         end = np.where(watching.cutoff < np.inf, np.nan, watching.end)
-        columns = {"lower": lower, "upper": upper, "count": units.count, "end": end}
-        return columns, watching.row, cause
+        return found | {"count": units.count, "end": end}, watching.row, cause
 
     # In PyMC.
 
@@ -127,7 +134,7 @@ class Lifetimes(Scheme):
         return {"bound": ends if self.rows.mode is None else [*ends, "mode"]}
 
     @property
-    def variant(self) -> bool:
+    def variant(self) -> Any:
         """Whether any failure is known only to lie in an interval."""
         return bool(((self.rows.lower < self.rows.upper) & (self.rows.upper < np.inf)).any())
 

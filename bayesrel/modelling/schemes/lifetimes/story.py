@@ -22,7 +22,7 @@ def log_likelihood(
 ) -> Any:
     """That of each record, given that it was made. `entry` and `cutoff` may be None."""
     lower, upper = record[..., 0], record[..., 1]
-    result = _log_chance(life, lower, upper, record[..., 2] if modes else None, intervals)
+    result = log_chance(life, lower, upper, record[..., 2] if modes else None, intervals)
     seen = _seen(lower, upper)
     given: Any = 0.0
     if entry is not None:
@@ -39,7 +39,7 @@ def _seen(lower: Any, upper: Any) -> Any:
     return pt.switch(lower > 0, lower, pt.switch(upper < math.inf, upper, 1.0))
 
 
-def _log_chance(life: Life, lower: Any, upper: Any, mode: Any, intervals: bool) -> Any:
+def log_chance(life: Life, lower: Any, upper: Any, mode: Any, intervals: bool) -> Any:
     """The density of an exact failure; the probability of a survivor or of an interval."""
     seen = _seen(lower, upper)
     density = life.tensor_log_density(seen)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -80,8 +81,16 @@ def _impute(entry: Array, seen: Array, failed: Array, rng: np.random.Generator) 
     return end
 
 
-def records(life: Life, watching: Watching, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Draw each unit's record: its lower and upper age, and which cause failed it (-1 for none)."""
+def records(
+    life: Life,
+    watching: Watching,
+    rng: np.random.Generator,
+    recorded: Callable[[Array], Array] = lambda age: age,
+) -> tuple[Array, Array, Array]:
+    """Draw each unit's record: its lower and upper age, and which cause failed it (-1 for none).
+
+    `recorded` may move the age of a failure, or make it infinite for one that is missed.
+    """
     _, entry, end, inspected, schedule, cutoff = watching
     with np.errstate(all="ignore"):
         drawn = life.age_within(entry, cutoff, rng.uniform(size=entry.shape))
@@ -91,7 +100,7 @@ def records(life: Life, watching: Watching, rng: np.random.Generator) -> tuple[A
             hazards = [part.log_hazard(age) for part in life.parts]
             shares = np.cumsum(np.exp(np.array(hazards) - log_sum(hazards)), axis=0)
             cause += (rng.uniform(size=age.shape) > shares[:-1]).sum(axis=0)
-    age = np.minimum(np.maximum(age, np.nextafter(entry, np.inf)), cutoff)
+    age = recorded(np.minimum(np.maximum(age, np.nextafter(entry, np.inf)), cutoff))
     visits = np.concatenate([[0], schedule, [np.inf]])
     following = np.minimum(np.searchsorted(visits, age), len(visits) - 1)
     lower = np.where(inspected, np.maximum(visits[following - 1], entry), age)
