@@ -36,6 +36,7 @@ from validation import (
     systems,
     tallies,
     verdicts,
+    warranty,
 )
 from validation.rows import SAMPLING_LIMIT, VERDICTS, WORKERS, Row, Table
 
@@ -51,6 +52,7 @@ PARTS = {
     "The agreement check": agreement,
     "The predictive check": misfits,
     "The shipments check": charts,
+    "Warranty reserves": warranty,
     "Warnings on life data": alarms,
     "The reading check": reading,
     "Comparisons": verdicts,

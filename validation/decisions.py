@@ -1,4 +1,4 @@
-"""How often forecasts and remaining lives cover the truth, and what a replacement age costs.
+"""How often remaining lives cover the truth, and what a replacement age costs.
 
 The truth is fixed, not drawn from the prior, and the priors are the defaults unless named.
 """
@@ -14,51 +14,17 @@ import bayesrel as br
 from validation.rows import Row, Table
 
 Random = np.random.Generator
-_MONTHS, _WARRANTY, _AHEAD = 9, 12, 6
 
 
 def tables(quick: bool) -> list[Table]:
-    """Run the three simulations."""
-    charts, lives, ages = (3, 3, 2) if quick else (300, 200, 200)
-    return [_warranty(charts), _remaining(lives), _replacement(ages)]
+    """Run the two simulations."""
+    lives, ages = (3, 2) if quick else (200, 200)
+    return [_remaining(lives), _replacement(ages)]
 
 
 def _rate(item: str, hits: list[bool]) -> Row:
     error = math.sqrt(0.9 * 0.1 / len(hits))
     return Row(item, None, float(np.mean(hits)), 3 * error, correct=0.9)
-
-
-def _claims(rng: Random, shape: float, scale: float, monthly: int) -> tuple[bool, bool, int]:
-    """One chart and its future: whether the interval holds, the same with ties split, and seen."""
-    age = np.repeat(np.arange(_MONTHS, -_AHEAD, -1), monthly)  # negative: still to ship
-    life, past = scale * rng.weibull(shape, age.size), age > 0
-    back = life <= age
-    lower, upper = np.where(back, np.floor(life), age), np.where(back, np.ceil(life), np.inf)
-    cells, count = np.unique(np.column_stack([lower, upper])[past], axis=0, return_counts=True)
-    data = br.LifetimeData(lower=cells[:, 0], upper=cells[:, 1], count=count)
-    fit = br.LifetimeModel(data).exact()
-    forecast = fit.forecast(_AHEAD, warranty=_WARRANTY, period=1, shipments=monthly)
-    future = int((~back & (life <= np.minimum(age + _AHEAD, _WARRANTY))).sum())
-    low, high = forecast.interval(0.9)
-    rank = (forecast.draws < future).mean() + rng.random() * (forecast.draws == future).mean()
-    return low <= future <= high, abs(rank - 0.5) < 0.45, data.failures
-
-
-def _warranty(size: int) -> Table:
-    rng, rows = np.random.default_rng(1), []
-    for shape, scale, monthly in [(0.7, 3000, 500), (1.5, 95, 500), (2.5, 50, 150)]:
-        held, split, seen = zip(
-            *(_claims(rng, shape, scale, monthly) for _ in range(size)), strict=True
-        )
-        setting = f"shape {shape}, about {np.mean(seen):.0f} returns"
-        rows.append(Row(f"{setting}: as printed", None, float(np.mean(held)), 0))
-        rows.append(_rate(f"{setting}: ties split at random", list(split)))
-    text = (
-        f"{size} Weibull charts of {_MONTHS} monthly shipments in each setting. The forecast is of "
-        f"the claims in {_AHEAD} more months, with shipments going on and a warranty of "
-        f"{_WARRANTY}. An interval of whole numbers includes both ends, so it covers a little more."
-    )
-    return Table("Coverage of 90% warranty forecasts", text, rows)
 
 
 def _sample(rng: Random, shape: float, units: int, failures: int) -> br.LifetimeData:

@@ -18,6 +18,7 @@ from bayesrel.lifetime.definition import LifeDefinition
 from bayesrel.lifetime.steps import Steps
 from validation.imperfect import Fleet
 from validation.rows import WORKERS, Row, Table
+from validation.warranty import Fleet as Sales
 
 FAMILIES = ("weibull", "lognormal", "loglogistic", "exponential")
 # For these, each replicate takes seconds.
@@ -27,6 +28,7 @@ _SLOW = (
     "degradation, formula",
     "degradation, lognormal",
     "degradation, destructive",
+    "claims",
     "gamma",
     "normal",
     "mixture",
@@ -55,7 +57,7 @@ def tables(quick: bool) -> list[Table]:
     results |= {name: result for (name, _), result in WORKERS.run(_calibrated, doubted)}
     text = (
         f"{usual} replicates of each model by NUTS, under its default priors; {few} for the gamma, "
-        "the normal, imperfect repair, accelerated wear and those with several causes. "
+        "the normal, claims, imperfect repair, accelerated wear and those with several causes. "
         "1 means that the ranks stay inside the "
         "simultaneous band, and 0 that they leave it, as those of the wrong model must. "
         f"A model that leaves it with fewer is run on to {_TO_SETTLE}."
@@ -112,6 +114,15 @@ def _models() -> Iterator[tuple[str, Any]]:
     stepped = br.LifetimeData(end, np.zeros(40), steps=stairs)
     yield "weibull, stepped stress", br.LifetimeModel(stepped, formula="load")
     yield "weibull, cutoff", br.LifetimeModel(br.LifetimeData(end, entry=entry, cutoff=end + 300))
+    sales, some = Sales(months=5, monthly=60, share=0.5, delay=1), {"b10": "between(1,5)"}
+    claims = sales.draw(np.random.default_rng(0)).query("reported <= 5")
+    for name, delay in [("sold through the month", 0), ("stated delay", 1)]:
+        chart = br.read_lifetimes(io.StringIO(sales.chart(claims)), warranty=3, delay=delay)
+        yield f"claims, {name}", br.LifetimeModel(chart, priors=some)
+    listed, sold, last = sales.lists(claims)
+    dated = br.read_lifetimes(listed, register=sold, window_end=last)
+    some = {"b10": "between(40,200)", "shape": "between(0.7,3)", "delay": "between(10,60)"}
+    yield "claims, report dates", br.LifetimeModel(dated, priors=some)
     ages = np.tile([100.0, 250, 400, 700], 6)
     wear = br.degradation.DegradationData(
         np.repeat(np.arange(6), 4), ages, 1 + ages * rng.uniform(0.002, 0.003, 24)

@@ -331,7 +331,7 @@ def _tilted(complete: float, stretch: float) -> tuple[float, float]:
     For complete lives, bounds are exact under a prior that is flat in the log scale. Beside one
     that is flat in the hazard, that takes a density of 1/shape in the log shape.
     """
-    return round(0 - 1.3 * complete * stretch, 2), round((1.5 - 0.3 * complete) * stretch, 2)
+    return 0 - round(1.3 * complete * stretch, 2), round((1.5 - 0.3 * complete) * stretch, 2)
 
 
 def _slope(law: Standard, cumulative_hazard: float) -> float:

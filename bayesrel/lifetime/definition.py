@@ -435,7 +435,7 @@ class LifeDefinition(Assembled):
     def simulate(self, data: Any, p: Any, rng: np.random.Generator, test: Any = None) -> Any:
         if data.units > MOST_UNITS:
             raise InputError(f"Calibration is limited to {MOST_UNITS:,} units.")
-        scheme = (test or self.scheme).given(p)
+        scheme = test if test and not isinstance(self.scheme, Claims) else self.scheme.given(p)
         columns, row, cause = scheme.simulate(partial(self.lives, p), rng)
         if self.recorded is None:
             return subset(data, row, **columns)

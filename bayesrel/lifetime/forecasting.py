@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _REPLICATES = 20_000
 _DRAWS = 5_000
 _WORK = 20_000_000  # replicates times cohorts, unless that leaves under 1,000
-_SURELY = 0.99  # the probability at which the worst of many levels is named
+_SURELY = 0.95  # the probability at which the worst of many levels is named
 _MOST_LISTED = 10  # running rows in the terminal and in JSON
 
 
@@ -94,9 +94,7 @@ class Forecast(Quantity, Result):
         self._edges, self.ledger = _edges(self.horizon, self.period), data.ledger
         if period is None and data.ledger and not data.origin.in_periods:
             self.period, self._edges = MONTH, _months(data.ledger, self.horizon)
-        self.months = (
-            data.ledger.labels(range(1, len(self._edges))) if self.in_step else None
-        )
+        self.months = data.ledger.labels(range(1, len(self._edges))) if self.in_step else None
         self._costs = reserves.known_costs(data)
         planned = _shipments(shipments, len(self._edges) - 1, self.period)
         self.shipments = planned[: len(self._edges) - 1]

@@ -36,6 +36,8 @@ class Ledger:
         The mean delay in reporting, if one was stated.
     dated
         Whether the file has a column of report dates.
+    covered_only
+        Whether the file has no claims from after the warranty.
     last_day
         That of the records, in days since 1970, if the periods are the calendar's months.
     """
@@ -47,6 +49,7 @@ class Ledger:
     through: bool = False
     delay: float | None = None
     dated: bool = False
+    covered_only: bool = True
     last_day: float | None = None
 
     @classmethod
@@ -77,7 +80,7 @@ class Ledger:
             Parameter(DELAY, "positive", fixed(self.delay) if self.delay else usual),
             Parameter(DELAY_SHAPE, "positive", lognormal(0.2, 0.5) if self.dated else fixed(1)),
         )
-        warranty = origin.warranty or math.inf
+        warranty = origin.warranty if origin.warranty and self.covered_only else math.inf
         return Lag(self.in_periods, self.through, warranty, delay if self.late else (), self.dated)
 
     def beside(self, rows: Rows) -> Rows:

@@ -11,6 +11,7 @@ from bayesrel._errors import InputError
 from bayesrel.inference.symbolic import pt
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.lifetime.stated import FamilyLike, Stated
+from bayesrel.modelling.schemes.lifetimes.claims import Claims
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
 from bayesrel.modelling.schemes.lifetimes.scheme import Lifetimes
 
@@ -54,8 +55,12 @@ def observe(
     given = stated.bind({"scale": scale, "shape": shape, "sigma": sigma} | others)
     if not isinstance(data, LifetimeData):
         raise InputError(f"data must be LifetimeData, not {_input.quote(type(data).__name__)}.")
-    given_rows = Rows.of(data)
-    scheme = Lifetimes(given_rows, data.end).by_unit()
+    given_rows, lag = Rows.of(data), data.ledger and data.ledger.lag(data.origin)
+    if lag and lag.delay:
+        raise InputError("observe has no delay in reporting. Read the data with delay=0.")
+    scheme = (
+        Claims(given_rows, data.end, lag=lag) if lag else Lifetimes(given_rows, data.end)
+    ).by_unit()
     assert scheme.watching is not None
     row = scheme.watching.row
 

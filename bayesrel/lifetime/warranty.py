@@ -40,6 +40,9 @@ def within_warranty(data: LifetimeData, warranty: float) -> LifetimeData:
         notes.append(f"{plural(left_out, 'row')} left out: first seen after the warranty ended.")
     upper = np.where(data.event & ~late, np.minimum(data.upper, length), math.inf)
     end = np.where(expired, np.nextafter(length, math.inf), np.minimum(data.end, length))
+    ledger = data.ledger and data.ledger.take(keep)
+    if ledger and ledger.through and late.any():  # so the last period holds such failures too
+        ledger = replace(ledger, covered_only=False)
     return subset(
         data,
         keep,
@@ -47,6 +50,7 @@ def within_warranty(data: LifetimeData, warranty: float) -> LifetimeData:
         upper=upper[keep],
         end=end[keep],
         cutoff=None,
+        _ledger=ledger,
         names=None if data.names is None else data.names[keep],
         _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes), warranty=warranty),
     )

@@ -46,6 +46,8 @@ def require_alike(earlier: Definition, new: Definition) -> None:
     for name in ("mode", "process", "repair"):
         if earlier.settings().get(name) != new.settings().get(name):
             raise InputError(f"The earlier fit has another {name}. Fit both with the same one.")
+    if ("delay" in earlier.priors) != ("delay" in new.priors):
+        raise InputError("Only one of the two sets of claims has a delay. Give both a --delay.")
     before, now = earlier.origin.unit, new.origin.unit
     if before and now and before != now:
         raise InputError(

@@ -75,12 +75,14 @@ class Claims(Lifetimes):
 
     @property
     def work(self) -> int:
-        return len(self.count) * (12 if self.lag.through and self.lag.delay else 6)
+        return len(self.count) * (1 if self.lag.in_periods else 4)
 
     # In NumPy.
 
     def log_likelihood(self, lives: Lives) -> Array:
         failed, delay = self.rows.upper < np.inf, self.lag.delay_in(self.values or {})
+        if delay is None and self.rows.mode is None:
+            return self._without_delay(lives, failed)
         found = []
         for at, term in [(failed, self._of_claims), (~failed, self._of_the_rest)]:
             if at.any():
@@ -89,6 +91,17 @@ class Claims(Lifetimes):
 
     def total(self, lives: Lives) -> Array:
         return self.log_likelihood(lives) @ self.count
+
+    def _without_delay(self, lives: Lives, failed: Array) -> Array:
+        """Rows of one shipment share the ends of their periods, so each is computed once."""
+        rows = self.rows
+        ends = np.array([rows.lower, rows.time]) + 1j * (0 if rows.cell is None else rows.cell)
+        ages, place = np.unique(ends.ravel(), return_inverse=True)
+        life = lives(None if rows.cell is None else ages.imag.astype(np.intp))
+        survival = self.lag.seen(life, None, None).log_survival(ages.real)
+        found, after = survival[:, place[: len(failed)]], survival[:, place[len(failed) :][failed]]
+        found[:, failed] += np.log(-np.expm1(after - found[:, failed]))
+        return found
 
     def _of_the_rest(self, lives: Lives, rows: Rows, delay: Delay | None) -> Array:
         return self.lag.seen(lives(rows.cell), delay, rows.now).log_survival(rows.lower)
@@ -200,7 +213,7 @@ class Claims(Lifetimes):
         known = [data["weight"], data["warranty"], data.get("end", 1.0), data.get("inspected", 0.0)]
         if lag.delay and self.values is not None:
             known += [data["now"], self.values[DELAY], self.values[DELAY_SHAPE]]
-        options = {"observed": data["record"], "dims": dims}
+        options = {"observed": data["record"]} | ({"dims": dims} if dims else {})
         return base.observe(name, life, known, logp, random, len(columns), **options)
 
 
