@@ -21,6 +21,7 @@ def _rule(size: int) -> list[tuple[float, float]]:
 
 
 WITHIN_A_PERIOD, _OVER_THE_DELAY = _rule(6), _rule(10)
+GAUSS = [(0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18)]
 
 
 class Delay(NamedTuple):
@@ -52,20 +53,22 @@ class Delay(NamedTuple):
 class SoldThrough(Life):
     """The time from the start of a `period` to a claim, for a unit sold at any time within it.
 
-    A failure after the age `warranty` brings no claim.
+    A failure after the age `warranty` brings no claim. From the third period on, the `rule` may be
+    `GAUSS`, which is as good and half the work.
     """
 
     base: Life
     period: float = 1.0
     warranty: float = math.inf
+    rule: Sequence[tuple[float, float]] = tuple(WITHIN_A_PERIOD)
 
     def log_survival(self, age: Any) -> Array:
         # The units' own ages are uniform on (age - period, age).
         youngest, oldest = (np.clip(x, 0, self.warranty) for x in (age - self.period, age))
         unsold, covered = np.clip(1 - age / self.period, 0, 1), (oldest - youngest) / self.period
-        ages = [youngest + (oldest - youngest) * node for node, _ in WITHIN_A_PERIOD]
-        shares = [covered * weight for _, weight in WITHIN_A_PERIOD]
-        if self.warranty < math.inf:
+        ages = [youngest + (oldest - youngest) * node for node, _ in self.rule]
+        shares = [covered * weight for _, weight in self.rule]
+        if np.any(age > self.warranty):
             ages, shares = [*ages, oldest], [*shares, np.maximum(1 - unsold - covered, 0)]
         return _log_mean_survival(self.base, ages, shares, unsold)
 

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, reduce
 
 import numpy as np
 from scipy import special
 
+from bayesrel._errors import NoAnswerError
 from bayesrel._input import Array
 from bayesrel.inference.exact import importance
 from bayesrel.inference.exact.answer import Exact, uniforms
@@ -29,6 +31,7 @@ _NODES = 35  # about how many times a level's likelihood is evaluated for one in
 _REPEATS = 4  # effects at each point
 _BUDGET = 2**22  # rows times points, past which a level's quantity gets no more points
 _MOST_WORK = 2**28  # about ten seconds, which every sampled fit may spend on being checked
+_FEW_ROWS = 200  # for which a poor answer gets a second try, with four times that
 
 
 def solve_levels(
@@ -54,7 +57,15 @@ def solve_levels(
     smooth = _integrated(target, effects, SMOOTH)
     smooth.require_affordable(500)
     peak = find(smooth)
-    return _ByLevels(importance.integrate(_integrated(target, effects, ROUGH), peak), effects)
+    rough = _integrated(target, effects, ROUGH)
+    if _rows(effects) > _FEW_ROWS:
+        return _ByLevels(importance.integrate(rough, peak), effects)
+    with suppress(NoAnswerError):
+        if (
+            found := _ByLevels(importance.integrate(rough, peak), effects)
+        ).error <= found.tolerance:
+            return found
+    return _ByLevels(importance.integrate(replace(rough, most_work=4 * _MOST_WORK), peak), effects)
 
 
 def marginal(

@@ -39,7 +39,7 @@ class EachMode:
     def recognise(cls, assembly: Assembly, scheme: Scheme, define: Any) -> EachMode | None:
         """The shortcut, if the likelihood is a product over the modes."""
         whole = assembly.part
-        if type(whole) is not Modes or assembly.predictor or not isinstance(scheme, Lifetimes):
+        if type(whole) is not Modes or assembly.predictor or type(scheme) is not Lifetimes:
             return None
         rows = scheme.rows
         if rows.mode is None or rows.cutoff is not None or [*whole.inner] != assembly.families:

@@ -29,7 +29,7 @@ def recognise(part: Part, scheme: Scheme) -> Kernel | None:
     weibulls = not predictor and all(getattr(x, "family", None) is WEIBULL for x in part.inner)
     if isinstance(scheme, Histories):
         return _kijima(part, scheme) if type(part) is Repair and weibulls else None
-    if not isinstance(scheme, Lifetimes) or scheme.variant or scheme.rows.cutoff is not None:
+    if type(scheme) is not Lifetimes or scheme.variant or scheme.rows.cutoff is not None:
         return None
     if type(part) is Mixture and weibulls and scheme.count.max() < 1e7:  # or log R needs log1p
         return _mixture(part, scheme.rows)

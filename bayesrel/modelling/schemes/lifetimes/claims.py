@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel._input import Array
-from bayesrel.distributions.claimed import WITHIN_A_PERIOD, Delay, Reported, SoldThrough
+from bayesrel.distributions.claimed import GAUSS, WITHIN_A_PERIOD, Delay, Reported, SoldThrough
 from bayesrel.distributions.combined import log_sum
 from bayesrel.distributions.life import Life
 from bayesrel.inference.parameters import Parameter
@@ -97,8 +97,11 @@ class Claims(Lifetimes):
         rows = self.rows
         ends = np.array([rows.lower, rows.time]) + 1j * (0 if rows.cell is None else rows.cell)
         ages, place = np.unique(ends.ravel(), return_inverse=True)
-        life = lives(None if rows.cell is None else ages.imag.astype(np.intp))
-        survival = self.lag.seen(life, None, None).log_survival(ages.real)
+        young, each = np.searchsorted(ages.real, 3), []
+        for own, rule in [(ages[:young], WITHIN_A_PERIOD), (ages[young:], GAUSS)]:
+            life = lives(None if rows.cell is None else own.imag.astype(np.intp))
+            each.append(SoldThrough(life, 1.0, self.lag.warranty, rule).log_survival(own.real))
+        survival = np.hstack(each)
         found, after = survival[:, place[: len(failed)]], survival[:, place[len(failed) :][failed]]
         found[:, failed] += np.log(-np.expm1(after - found[:, failed]))
         return found
