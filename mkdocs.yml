@@ -29,7 +29,7 @@ plugins:
 nav:
   - index.md
   - tasks.md
-  - Case studies: [cases/fans.md, cases/circuits.md, cases/valves.md, cases/overhauls.md, cases/wear.md]
+  - Case studies: [cases/fans.md, cases/circuits.md, cases/valves.md, cases/warranty.md, cases/overhauls.md, cases/wear.md]
   - Methods for lives:
       - lifetimes.md
       - regression.md

@@ -118,7 +118,7 @@ def degradation(ax: Axes) -> None:
 @picture(3.4)
 def warranty(ax: Axes) -> None:
     fit = br.LifetimeModel(br.read_lifetimes(DATA / "returns.csv", warranty=12)).exact()
-    br.plots.by_period(fit.forecast(6, shipments=550), ax=ax)
+    br.plots.by_period(fit.forecast(6, shipments=550, hold_out=3), ax=ax)
 
 
 @picture()

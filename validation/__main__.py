@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -67,6 +68,7 @@ PARTS = {
     "Decisions": decisions,
     "Calibration": simulations,
 }
+_HEADER = ["Item", "Printed", "Correct", "Exact", "Sampled", "Tolerance", "Verdict"]
 
 
 def _count(tables: Iterable[Table]) -> list[int]:
@@ -114,8 +116,7 @@ def write(parts: dict[str, list[Table]], path: Path, quick: bool) -> int:
         for table in tables:
             page.section(table.title, level=3)
             page.paragraph(table.text)
-            header = ["Item", "Printed", "Correct", "Exact", "Sampled", "Tolerance", "Verdict"]
-            page.table(header, [_cells(row) for row in table.rows], verdict="Verdict")
+            page.table(_HEADER, [_cells(row) for row in table.rows], verdict="Verdict")
             for draw in table.figures:
                 page.plot(draw, height=3)
             for figure in table.whole_figures:
@@ -123,6 +124,16 @@ def write(parts: dict[str, list[Table]], path: Path, quick: bool) -> int:
     path.parent.mkdir(parents=True, exist_ok=True)
     page.write(path)
     return miss
+
+
+def _record(path: Path, parts: dict[str, list[Table]]) -> None:
+    """The rows so far, so that a run that is cut short is not lost."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        lines = csv.writer(file)
+        lines.writerow(["Part", "Table", *_HEADER])
+        for title, tables in parts.items():
+            lines.writerows([title, t.title, *_cells(row)] for t in tables for row in t.rows)
 
 
 def _run(title: str, quick: bool) -> list[Table]:
@@ -152,6 +163,7 @@ def main() -> None:
     for title, tables in _finished(titles, options.quick):
         found[title] = tables
         print(f"| {title} | {' | '.join(map(str, _count(tables)))} |", flush=True)
+        _record(options.output.with_suffix(".csv"), found)
         for row in (row for table in tables for row in table.rows if row.verdict == "miss"):
             print(f"Miss: {row}", file=sys.stderr)
     misses = write({title: found[title] for title in titles}, options.output, options.quick)

@@ -93,7 +93,12 @@ def outcome(fleet: Fleet, rng: np.random.Generator, allow: bool) -> tuple[bool, 
     horizon = float(
         np.diff(_dates([fleet.months, fleet.months + _AHEAD]).astype("M8[D]")).item().days
     )
-    fit = fleet.read(units[seen], allow).exact()
+    model = fleet.read(units[seen], allow)
+    fit = (
+        model.sample(random_seed=0, progressbar=False)
+        if model.definition.no_exact
+        else model.exact()
+    )
     forecast = fit.forecast(horizon if fleet.listed else _AHEAD, shipments=fleet.monthly)
     figure, truth = (
         (forecast.cost, to_come.cost.sum()) if fleet.listed else (forecast, len(to_come))

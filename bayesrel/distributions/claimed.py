@@ -96,10 +96,10 @@ class Reported(Life):
 def _log_mean_survival(life: Life, ages: Sequence[Any], shares: Sequence[Any], new: Any) -> Array:
     """For units with those `shares` of each of the `ages`. The share `new` have not begun."""
     logs = [life.log_survival(x) if life.positive else -life.hazard_until(x) for x in ages]
-    failed = -sum(share * np.expm1(x) for share, x in zip(shares, logs, strict=True))
+    failed: Any = -sum(share * np.expm1(x) for share, x in zip(shares, logs, strict=True))
     found = np.log1p(-failed)
     if (most := failed > 0.9999).any():
-        parts = zip([*shares, new], [*logs, 0.0], strict=True)
-        at = [[np.broadcast_to(x, most.shape)[most] for x in part] for part in parts]
+        parts: Any = zip([*shares, new], [*logs, 0.0], strict=True)
+        at: Any = [[np.broadcast_to(x, most.shape)[most] for x in part] for part in parts]
         found[most] = log_sum([np.log(share) + x for share, x in at])
     return found

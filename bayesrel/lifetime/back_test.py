@@ -72,7 +72,7 @@ class BackTest(NamedTuple):
                 f"The records cover {plural(len(actual), 'period')}. Hold out at least one, and "
                 "leave at least one to fit."
             )
-        earlier = Model(model.with_data(_as_it_stood(data, ledger, periods)))
+        earlier: Model[Any] = Model(model.with_data(_as_it_stood(data, ledger, periods)))
         try:
             refit = earlier.exact()
         except NoAnswerError:

@@ -6,11 +6,12 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel import _input, _limits
+from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, figure, percent, plural
 from bayesrel.distributions.posterior import LifePosterior
@@ -24,8 +25,8 @@ from bayesrel.inference.view import Document, Table, View
 from bayesrel.lifetime import reserves
 from bayesrel.lifetime.at_risk import AtRisk, Running, Shipments
 from bayesrel.lifetime.back_test import BackTest
-from bayesrel.lifetime.ledger import MONTH, Ledger
 from bayesrel.lifetime.quantities import Question
+from bayesrel.lifetime.schedule import Schedule
 from bayesrel.lifetime.warranty import last_age
 
 if TYPE_CHECKING:
@@ -87,18 +88,14 @@ class Forecast(Quantity, Result):
         self.fit, self.horizon = fit, _input.positive("The horizon", horizon)
         model, data = fit.definition, fit.definition.data
         self.warranty = _warranty(warranty, data.origin.warranty)
-        self.claim_cost = _optional("The cost of a claim", claim_cost)
-        self.period = _optional("The period", period)
-        if period is None and data.origin.in_periods and self.horizon <= _limits.PERIODS:
-            self.period = 1.0
-        self._edges, self.ledger = _edges(self.horizon, self.period), data.ledger
-        if period is None and data.ledger and not data.origin.in_periods:
-            self.period, self._edges = MONTH, _months(data.ledger, self.horizon)
-        self.months = data.ledger.labels(range(1, len(self._edges))) if self.in_step else None
-        self._costs = reserves.known_costs(data)
-        planned = _shipments(shipments, len(self._edges) - 1, self.period)
-        self.shipments = planned[: len(self._edges) - 1]
-        self._later = sum(planned) - sum(self.shipments)
+        self._costs, self.ledger = reserves.Costs(data, claim_cost), data.ledger
+        self.schedule = plan = Schedule(data, self.horizon, period, shipments)
+        self.claim_cost, self.period, self.shipments = (
+            self._costs.stated,
+            plan.period,
+            plan.shipments,
+        )
+        self._late = bool(data.ledger and data.ledger.late)
 
         expired = ~data.event & (data.lower >= last_age(data, self.warranty))
         withdrawn = ~data.event & ~expired & (data.end > data.lower)
@@ -108,14 +105,13 @@ class Forecast(Quantity, Result):
             active |= expired
         running = Running.of(model, np.flatnonzero(active))
         self._expired, self._withdrawn = int(data.count @ expired), int(data.count @ withdrawn)
-        if where and not planned:
+        if where and not self.shipments:
             raise InputError("where describes future shipments. Running units keep their own.")
         new = None
         if any(self.shipments):
             count = np.array(self.shipments)
-            starts, ledger = self._edges[:-1][count > 0], data.ledger
-            spread = self.period if ledger and (ledger.through or not ledger.in_periods) else 0
-            new = Shipments(model.population(where), starts, count[count > 0], spread or 0.0)
+            starts = plan.edges[:-1][count > 0]
+            new = Shipments(model.population(where), starts, count[count > 0], plan.spread)
         elif not active.any():
             state = "running under warranty" if self._expired else "running"
             raise InputError(f"No unit is still {state}, so there is nothing to forecast.")
@@ -136,15 +132,9 @@ class Forecast(Quantity, Result):
     @cached_property
     def cost(self) -> Quantity:
         """The cost of all the claims."""
-        if not self._costed:
+        if not self._costs:
             raise InputError("A cost needs claim_cost, as in fit.forecast(12, claim_cost=80).")
-        claims = self.scores()
-        costs = (
-            claims * self.claim_cost
-            if self.claim_cost
-            else reserves.total_costs(claims, *self._costs)
-        )
-        cost = _counted(self._measure("cost", costs))
+        cost = _counted(self._measure("cost", self._costs.of(self.scores())))
         cost.basis = self.basis
         return cost
 
@@ -221,13 +211,10 @@ class Forecast(Quantity, Result):
             found["warranty"] = self.warranty
         if self.shipments:
             found["shipments"] = sum(self.shipments)
-        if self.claim_cost:
-            found |= {"claim_cost": self.claim_cost, "reserve": found["spares"] * self.claim_cost}
-        elif self._costed:
-            found |= {
-                "claim_cost": self._mean_cost,
-                "reserve": round(self.cost.quantile(service_level)),
-            }
+        if self._costs:
+            cost = self.claim_cost
+            reserve = found["spares"] * cost if cost else round(self.cost.quantile(service_level))
+            found |= {"claim_cost": self._costs.mean, "reserve": reserve}
         if self.held_out:
             found["back_test"] = _records(self.held_out.table(ci_prob))
             found["checks"].append(self.held_out.check)
@@ -283,25 +270,8 @@ class Forecast(Quantity, Result):
 
     @property
     def _totals(self) -> list[Quantity]:
-        found = [self, self.unreported] if self._late else [self]
-        return [*found, self.cost] if self._costed else found
-
-    @property
-    def _late(self) -> bool:
-        return bool(self.ledger and self.ledger.late)
-
-    @property
-    def in_step(self) -> bool:
-        """Whether its periods are those of the records of claims."""
-        return bool(self.ledger and self.period == (1 if self.ledger.in_periods else MONTH))
-
-    @property
-    def _costed(self) -> bool:
-        return bool(self.claim_cost or self._costs[1].sum() >= reserves.FEWEST_COSTS)
-
-    @property
-    def _mean_cost(self) -> float:
-        return self.claim_cost or float(np.average(self._costs[0], weights=self._costs[1]))
+        found: list[Quantity] = [self, self.unreported] if self._late else [self]
+        return [*found, self.cost] if self._costs else found
 
     @cached_property
     def _levels(self) -> Table | None:
@@ -331,24 +301,18 @@ class Forecast(Quantity, Result):
 
     @cached_property
     def _periods(self) -> list[Quantity]:
-        spans = list(zip(self._edges[:-1].tolist(), self._edges[1:].tolist(), strict=True))
+        spans = list(pairwise(self.schedule.edges.tolist()))
         size = max(min(self._size, _WORK // (self._at_risk.cohorts * len(spans))), 1000)
         counts = [self._simulate(start, stop, size)[0] for start, stop in spans]
         return [_counted(self._measure("failures", each)) for each in counts]
 
     def _period_table(self, ci_prob: float) -> Table:
-        columns: dict[str, Any] = {"period": range(1, len(self._edges))}
-        if self.months:
-            columns["month"] = self.months
-        if self.period != 1 or self.horizon % 1:
-            columns["until"] = self._edges[1:].tolist()
-        if self.shipments:
-            columns["shipped"] = self.shipments
+        columns = self.schedule.columns()
         figures = [q.figures(ci_prob) for q in self._periods]
         columns |= {key: [int(each[key]) for each in figures] for key in figures[0]}
         columns["mean"] = [q.mean for q in self._periods]
-        if self._costed:
-            columns["expected_cost"] = [mean * self._mean_cost for mean in columns["mean"]]
+        if self._costs:
+            columns["expected_cost"] = [mean * self._costs.mean for mean in columns["mean"]]
         title = f"{'Claims' if self._claims else 'Failures'} in each period"
         return Table(list(columns), list(zip(*columns.values(), strict=True)), title)
 
@@ -378,11 +342,11 @@ class Forecast(Quantity, Result):
             yield f"A unit makes no claim after age {figure(self.warranty)}{past}."
         elif self._claims and not self.warranty:
             yield "No warranty length was given (--warranty), so units of any age make claims."
-        if self._later:
-            yield f"Shipments after the horizon, {plural(self._later, 'unit')}, are left out."
+        if later := self.schedule.later:
+            yield f"Shipments after the horizon, {plural(later, 'unit')}, are left out."
         if self._late:
             yield "The total includes the unreported failures. The periods hold only new ones."
-        yield from self._notes_on_costs()
+        yield from self._costs.notes()
         if self._at_risk.shipments:
             when = "evenly through" if self._at_risk.shipments.spread else "at the start of"
             yield f"Each shipment enters service, new, {when} its period."
@@ -393,20 +357,6 @@ class Forecast(Quantity, Result):
                     "again in the first shipment."
                 )
 
-    def _notes_on_costs(self) -> Iterator[str]:
-        known, claims = plural(self._costs[1].sum(), "cost"), self.fit.definition.data.failures
-        if not self._costs[1].size:
-            return
-        if self.claim_cost:
-            yield f"The {known} in the file were not used, since --claim-cost was given."
-        elif self._costed:
-            yield (
-                f"Future claims are taken to cost as those so far did ({known} for "
-                f"{plural(claims, 'claim')}), and none more than the dearest of them."
-            )
-        else:
-            yield f"With only {known} in the file there is no reserve. Give --claim-cost."
-
     def _sentence(self, document: Document) -> str:
         time = view.with_unit(f"{self.horizon:,.15g}", document)
         span = f"over the next {time}" if "unit" in document else f"in a further time of {time}"
@@ -416,7 +366,7 @@ class Forecast(Quantity, Result):
             among += " still to ship"
         spares = document["spares"]
         enough = f"{plural(spares, 'spare')} {'is' if spares == 1 else 'are'} enough"
-        if self._costed:
+        if self._costs:
             enough = f"a reserve of {document['reserve']:,.10g} covers their cost"
         late = (
             f", with about {self.unreported.median:,.0f} that are not yet reported"
@@ -448,46 +398,14 @@ def _spares(failures: Quantity, service_level: float) -> int:
     return math.ceil(failures.quantile(_input.probability("service_level", service_level)))
 
 
-def _optional(name: str, value: float | None) -> float | None:
-    return None if value is None else _input.positive(name, value)
-
-
 def _warranty(given: float | None, watched: float | None) -> float | None:
-    length = _optional("The warranty", given) or watched
+    length = watched if given is None else _input.positive("The warranty", given)
     if length and watched and length > watched:
         raise InputError(
             f"These data were read with a warranty of {watched:g}, so the ages of older units are "
             f"lost. To forecast under one of {length:g}, read them again with that length."
         )
     return length
-
-
-def _edges(horizon: float, period: float | None) -> Array:
-    """When the periods begin and end. The last may be cut short."""
-    count = horizon / period - 1e-9 if period else 1
-    if count > _limits.PERIODS:
-        raise InputError(
-            f"The horizon holds more than {_limits.PERIODS} periods. Make them longer."
-        )
-    return np.append(np.arange(max(math.ceil(count), 1)) * (period or 0.0), horizon)
-
-
-def _months(ledger: Ledger, horizon: float) -> Array:
-    """The same for the calendar's months."""
-    ends = ledger.ends(np.arange(len(_edges(horizon, MONTH)) + 1))
-    return np.append(ends[ends < horizon], horizon)
-
-
-def _shipments(given: Any, periods: int, period: float | None) -> tuple[int, ...]:
-    counts = tuple(_input.whole("A shipment", x) for x in several(() if given is None else given))
-    if counts and period is None:
-        raise InputError("Shipments need the time between them. Give --period, in units of age.")
-    if 1 < len(counts) < periods:
-        raise InputError(
-            f"There are {periods} periods but {len(counts)} shipments. Give one for each period, "
-            "with 0 for none, or a single number for all."
-        )
-    return counts * periods if len(counts) == 1 else counts
 
 
 def _records(table: Table) -> list[dict[str, Any]]:

@@ -126,7 +126,7 @@ class Ledger:
         whole = (self._first_days([0]) == self._first_days([0]).astype("datetime64[M]")).all()
         return (last.astype("datetime64[M]") if whole else last).astype(str).tolist()
 
-    def period_of(self, age: Array) -> Array:
+    def period_of(self, age: Array | float) -> Array:
         """The period in which each row had that age."""
         ago = np.arange(-math.ceil(self.now.max() / self.ends(1) * 1.2) - 2, 1)
         return ago[np.searchsorted(self.ends(ago), np.minimum(age - self.reached, 0))]

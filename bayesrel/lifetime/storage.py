@@ -47,7 +47,9 @@ def unpacked(spec: dict[str, Any], arrays: dict[str, Array]) -> tuple[LifetimeDa
 
     steps = claims = None
     if "ledger" in spec:
-        claims = ledger.Ledger(*(arrays[f"ledger_{x}"] for x in ledger.COLUMNS), **spec["ledger"])
+        claims = ledger.Ledger(
+            **{x: arrays[f"ledger_{x}"] for x in ledger.COLUMNS} | spec["ledger"]
+        )
     if "steps" in spec:
         steps = Steps(arrays["step_row"], arrays["step_start"], named("steps", "step"))
     data = LifetimeData(

@@ -79,7 +79,10 @@ def assemble(
 ) -> Table:
     """Build a table from each column's blocks and the spreadsheet row of each record."""
     if rows.size == 0:
-        raise InputError(f"{name}: there are no rows below the header in row {heading.row + 1}.")
+        why = f"{name}: there are no rows below the header in row {heading.row + 1}."
+        if "register" in options:
+            why += " If nothing has failed, give the units' ages as running, or a chart of zeros."
+        raise InputError(why)
     columns = [Column(text, i, blocks[i]) for i, text in enumerate(heading.headers)]
     units = dict(zip(columns, heading.units, strict=False))
     gaps = int(rows[-1]) - heading.first - rows.size

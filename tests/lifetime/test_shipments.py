@@ -87,10 +87,12 @@ def test_a_list_of_claims_gives_what_its_chart_gives():
     claims = claims.rename(columns={"period": "sold"})
     claims["serial"] = [f"S{i}" for i in range(len(claims))]
     data = br.read_lifetimes(claims, register=chart[["period", "shipped"]], warranty=6)
+    chart.insert(2, chart["period"][0], np.nan)
+    for row, period in enumerate(chart["period"]):  # the list has none in the month of sale
+        chart.loc[row, period] = np.nan_to_num(chart.loc[row, period])
     ours, theirs = shipments.check(data), checked(chart.to_csv(index=False), warranty=6)
     assert ours.values == theirs.values
-    remedy = ' To give each shipment its own life, add --group "period" --column "period=period".'
-    assert ours.message + remedy == theirs.message
+    assert ours.message == theirs.message and ours.message.endswith('--group "period".')
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

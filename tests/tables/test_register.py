@@ -104,7 +104,7 @@ def test_a_period_of_sales_gives_its_attributes_to_claims_and_survivors():
 
 def test_claims_by_month_give_the_chart():
     data = read("sold,failed / 2024-01,2024-02 / 2024-01,2024-03 / 2024-02,2024-03", SALES)
-    text = "period,shipped,2024-02,2024-03 / 2024-01,311,1,1 / 2024-02,58,,1"
+    text = "period,shipped,2024-01,2024-02,2024-03 / 2024-01,311,0,1,1 / 2024-02,58,,0,1"
     chart = br.read_lifetimes(file(text, "chart.csv"))
     for name in ("lower", "upper", "count", "end"):
         assert getattr(data, name).tolist() == getattr(chart, name).tolist()
@@ -122,12 +122,12 @@ def test_claims_recover_a_known_rate():
     assert mean == pytest.approx(2000, rel=4 / np.sqrt(data.failures))
 
 
-def test_late_reports_draw_a_warning_that_an_earlier_end_settles():
+def test_a_claim_counts_once_it_is_reported():
     claims = "sold,failed,reported / 2024-01-10,2024-01-20,2024-02-19"
-    assert (
-        "--window-end 2024-01-20" in read(claims, SALES, window_end="2024-02-29").origin.doubts[0]
-    )
-    assert read(claims, SALES, window_end="2024-01-20").origin.doubts == ()
+    assert read(claims, SALES, window_end="2024-02-19").failures == 1
+    assert read(claims, SALES, window_end="2024-02-18").failures == 0
+    with pytest.raises(br.InputError, match=r"row 2.*the report is before the failure"):
+        read(claims.replace("02-19", "01-19"), SALES, window_end="2024-02-29")
 
 
 def test_a_window_that_ends_within_a_period_of_sales():

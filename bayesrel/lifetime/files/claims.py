@@ -41,7 +41,7 @@ def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array, Ledger
     if dates.holds_dates(sold) and dates.holds_dates(failed):
         return _by_date(table, sales, count, window_end)
     dated = table.roles["reported"].codes >= 0 if "reported" in table.roles else np.zeros(0, bool)
-    reports = table.roles["reported"].texts()[dated] if dated.any() else []
+    reports: Any = table.roles["reported"].texts()[dated] if dated.any() else []
     texts = [*sales.period.texts(), *sold.texts(), *failed.texts(), *reports]
     axis = periods.read([*texts, *([] if window_end is None else [str(window_end)])])
     if axis is None or axis.unit == periods.MONTH_NAMES:

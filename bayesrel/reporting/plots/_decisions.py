@@ -91,7 +91,7 @@ def by_period(result: Forecast, *, ci_prob: float = 0.9, ax: Axes | None = None)
     )
     for axis in (ax.xaxis, ax.yaxis):
         _canvas.whole_ticks(axis)
-    first = _history(result, ci_prob, ax) if result.in_step else 1
+    first = _history(result, ci_prob, ax) if result.schedule.in_step else 1
     ax.set(xlim=(first - 0.6, len(table) + 0.6), ylim=(0, None))
     _canvas.legend(ax, "above", 2 if result.held_out else 3)
     _warn_if_extrapolated(ax, result)

@@ -167,7 +167,7 @@ class Claims(Lifetimes):
         columns = (None if x[0] is None else np.concatenate(x) for x in zip(*parts, strict=True))
         return self.of(Rows(*columns))  # type: ignore[arg-type]
 
-    def stand_ins(self, kink: float | None) -> Iterator[Lifetimes]:
+    def stand_ins(self, kink: float | None) -> Iterator[Claims]:
         return iter(())
 
     # Replicates.
@@ -181,8 +181,8 @@ class Claims(Lifetimes):
 
     def data(self) -> Data:
         found = {**super().data(), "warranty": (None, min(self.lag.warranty, 1e12))}
-        if self.rows.now is not None:
-            record = np.column_stack([found["record"][1], self.rows.reported])  # type: ignore[arg-type]
+        if self.rows.now is not None and self.rows.reported is not None:
+            record = np.column_stack([found["record"][1], self.rows.reported])
             found |= {"record": ("unit", record), "now": ("unit", self.rows.now)}
         return found
 
