@@ -242,7 +242,7 @@ class Forecast(Quantity, Result):
             whole = "by_unit() in Python gives" if self.period else "--table writes"
             title += f" ({_MOST_LISTED} of {rows:,} rows; {whole} all)"
         if not self.ledger or self.ledger.in_periods or definition.data.count.max() == 1:
-            tables.append(self._unit_table(_MOST_LISTED)._replace(title=title))
+            tables.append(view.Detail(*self._unit_table(_MOST_LISTED)._replace(title=title)))
         return View(
             "Warranty forecast" if self._claims else "Failure forecast",
             self._sentence(document),
