@@ -92,8 +92,8 @@ class Life:
             if not moving.any():
                 break
             if at.size > 500 and moving.mean() < 0.6 and (slow := self.among(moving)):
-                rest = (picked(x, moving) for x in (y, at, low, high))
-                at[moving] = slow.solve_for_age(*rest, left)  # type: ignore[call-arg]
+                y, start, low, high = (picked(x, moving) for x in (y, at, low, high))
+                at[moving] = slow.solve_for_age(y, start, low, high, left)
                 break
         return at
 

@@ -26,7 +26,7 @@ class ProductMaximum(Maximum):
         self._own = [slice(end - len(x.mode), end) for x, end in zip(maxima, ends, strict=True)]
         mode = np.concatenate([x.mode for x in maxima])
         root = linalg.block_diag(*(x.root for x in maxima))
-        rivals = None if plain else []
+        rivals: list[Array] | None = None if plain else []
         super().__init__(self._total, self._variables, mode, root, self._gradient, rivals)
 
     def _total(self, points: Array) -> Array:

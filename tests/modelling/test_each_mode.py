@@ -90,3 +90,22 @@ def test_the_kernel_for_weibulls_gives_what_any_competing_lives_give():
             lambda life: 1 / (1 + np.exp(life.logit_share(1, 100.0))),
         ]:
             assert ask(ours) == pytest.approx(ask(theirs), rel=1e-8, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("family", "priors"),
+    [
+        ("weibull", None),
+        ("lognormal", {"sigma[m0]": "fixed(1)", "b10[m1]": "between(100,3000)"}),
+        ("weibull", {"scale[m0]": "fixed(5000)"}),
+        ("gamma", None),
+    ],
+    ids=str,
+)
+def test_the_law_of_all_that_the_checks_look_at_is_that_of_the_draws(family, priors):
+    model = br.LifetimeModel(with_modes(2, 60), family, priors, mode="mode").definition
+    with np.errstate(all="ignore"):
+        draws = model.answer.draw(np.random.default_rng(0), 20_000)
+        for probe in model.probes():
+            below = np.mean(probe.score(draws) <= model.answer.law(probe).quantile(np.array([0.2])))
+            assert below == pytest.approx(0.2, abs=4 * (0.16 / 20_000) ** 0.5), probe.name

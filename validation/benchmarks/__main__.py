@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import logging
 import os
 import platform
@@ -85,6 +86,7 @@ def process() -> Iterator[str]:
     yield "| Ours | First | Later | Against | First | Later | Faster, later |"
     yield "|---|---|---|---|---|---|---|"
     path = str(br.example("generator_fan"))
+    compileall.compile_dir(Path(br.__file__).parent, quiet=2)  # as installing it would
 
     def runs(*arguments: str) -> tuple[float, float]:
         with tempfile.TemporaryDirectory() as cache:

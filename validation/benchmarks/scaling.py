@@ -18,10 +18,8 @@ from validation.benchmarks import samples
 Rng = np.random.Generator
 
 
-def _lives(make: Callable[..., samples.Sample], *family: str, **options: Any) -> Any:
-    return lambda size, rng: br.LifetimeModel(
-        br.LifetimeData(**make(size, rng)), *family, **options
-    )
+def _lives(make: Callable[..., samples.Sample], family: str = "weibull", **options: Any) -> Any:
+    return lambda size, rng: br.LifetimeModel(br.LifetimeData(**make(size, rng)), family, **options)
 
 
 def _modes(size: int, rng: Rng) -> Any:

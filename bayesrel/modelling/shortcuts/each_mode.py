@@ -70,7 +70,7 @@ class EachMode:
         found = []
         for part, alone in zip(self.assembly.families, self.definitions, strict=True):
             family = part.family
-            stems = [family.shape_name, placed and part.place, alone.part.location]
+            stems = [family.shape_name, part.place if placed else None, alone.part.location]
             names = {part.key(x): x for x in filter(None, [*stems, family.location_name])}
             found.append(Factor(names, alone.complete if placed else alone.assembly.complete))
         return found

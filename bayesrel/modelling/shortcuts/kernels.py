@@ -67,7 +67,8 @@ def _mixture(part: Any, rows: Rows) -> Kernel:
             hazard = np.column_stack([k, level]) @ columns[:2]
             rest = np.column_stack([np.log(share), np.log(k) + level, k - 1]) @ columns[1:]
             logs.append(np.subtract(rest, np.exp(hazard, out=hazard), out=rest))
-        top, gap = np.maximum(*logs), np.minimum(*logs, out=logs[0])
+        one, two = logs
+        top, gap = np.maximum(one, two), np.minimum(one, two, out=one)
         # Past this the smaller term is lost in rounding, and the exponential only gets slower.
         np.fmax(np.subtract(gap, top, out=gap), -40, out=gap)
         return top @ weights + np.log(np.add(np.exp(gap, out=gap), 1, out=gap), out=gap) @ weights
@@ -106,8 +107,8 @@ def _stepped(part: Any, rows: Rows) -> Kernel:
     from scipy import sparse
 
     predictor, standard = part.setting.predictor, part.family.standard
-    design, spent = predictor.design.matrix - predictor.design.centre, []
-    ends = _ends(rows)
+    design, ends = predictor.design.matrix - predictor.design.centre, _ends(rows)
+    spent: list[Any] = []
     for at, age, weight in ends:
         _, cell, spans = predictor.cells_of(rows.cell[at])  # type: ignore[index]
         own = age[spans.unit]

@@ -176,7 +176,7 @@ class OneFamily:
         return terms.size >= used.size
 
     def _sigmas(self, variables: Variables) -> Array:
-        return self.family.sigma(variables) + np.zeros(len(variables["log_scale"]))
+        return self.family.sigma(variables) + np.zeros(np.shape(variables["log_scale"]))
 
     def _faithful(self, terms: Terms, variables: Variables) -> bool:
         if terms is self.terms:
