@@ -25,7 +25,6 @@ from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity, summary_rows
 from bayesrel.inference.result import WORST_FIRST, Check, Result, announce, plain
 from bayesrel.inference.view import Table, View
-from bayesrel.modelling.assembled import Assembled
 
 DRAWS = 8000
 Fit = Posterior | tuple[Posterior, Where]  # alone, or with its own conditions
@@ -83,12 +82,7 @@ def life_source(fit: Any, what: str, where: Where, draws: Callable[[], Variables
 
 def sources(fits: Mapping[str, Fit], where: Where, source: Any) -> dict[str, Source]:
     """Pair up the draws of independent fits at random. One fit under two names keeps one order."""
-    where = valid_where(where)
-    pairs = {k: x if isinstance(x, tuple) and len(x) == 2 else (x, None) for k, x in fits.items()}
-    known = [column for fit, _ in pairs.values() for column in columns_of(fit)]
-    if where and not known:
-        raise InputError("where needs a formula or a group, and none of these fits has one.")
-    shared = {choose("column", column, known): value for column, value in where.items()}
+    pairs = with_conditions(fits, where)
     orders: dict[int, Array] = {}
     drawn: dict[int, Variables] = {}
     alike: Counter[int] = Counter()  # two fits of equal data are still two
@@ -103,11 +97,24 @@ def sources(fits: Mapping[str, Fit], where: Where, source: Any) -> dict[str, Sou
         return drawn[id(fit)]
 
     found = {}
-    for name, (fit, own) in sorted(pairs.items()):
-        conditions = {k: value for k, value in shared.items() if k in columns_of(fit)}
-        conditions = {**valid_where(own), **conditions}
+    for name, (fit, conditions) in sorted(pairs.items()):
         found[name] = source(fit, quote(name), conditions, partial(draws, fit))
     return {name: found[name] for name in fits}
+
+
+def with_conditions(fits: Mapping[str, Fit], where: Where) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Each fit with its own conditions, and those of `where` that it has a column for."""
+    pairs = {k: x if isinstance(x, tuple) and len(x) == 2 else (x, None) for k, x in fits.items()}
+    known = {x.casefold(): x for fit, _ in pairs.values() for x in columns_of(fit)}
+    if valid_where(where) and not known:
+        raise InputError("where needs a formula or a group, and none of these fits has one.")
+    found = {name: (fit, dict(valid_where(own))) for name, (fit, own) in pairs.items()}
+    for typed, value in valid_where(where).items():
+        folded = choose("column", typed, known.values()).casefold()
+        for fit, conditions in found.values():
+            if alike := [x for x in columns_of(fit) if x.casefold() == folded]:
+                conditions[choose("column", typed, alike)] = value
+    return found
 
 
 def columns_of(fit: Any) -> Iterable[str]:
@@ -116,9 +123,23 @@ def columns_of(fit: Any) -> Iterable[str]:
         return fit.columns
     definition: Any = getattr(fit, "definition", None)
     definition = getattr(definition, "inner", definition)  # of a fit of the priors alone
-    if isinstance(definition, Assembled) and definition.predictor:
-        return definition.predictor.values
-    return definition.groupings() if isinstance(fit, TallyPosterior) else ()
+    if predictor := getattr(definition, "predictor", None):
+        return predictor.values
+    if isinstance(fit, TallyPosterior):
+        return definition.groupings()
+    return getattr(getattr(definition, "layout", None), "attributes", ())  # of a fleet
+
+
+def common_unit(units: Mapping[str, str]) -> str:
+    """The unit of measure of some named fits, where any is known."""
+    known = {name: unit for name, unit in units.items() if unit}
+    if len(set(known.values())) > 1:
+        each = listing(f"{quote(name)} in {unit}" for name, unit in known.items())
+        raise InputError(
+            f"The fits are in different units: {each}. Convert the data to one unit, and fit them "
+            "again."
+        )
+    return next(iter(known.values()), "")
 
 
 class Joint(Result):
@@ -134,14 +155,7 @@ class Joint(Result):
             for name, each in self.sources.items()
             if each.timed
         }
-        known = {name: unit for name, unit in self._units.items() if unit}
-        if len(set(known.values())) > 1:
-            units = listing(f"{quote(name)} in {unit}" for name, unit in known.items())
-            raise InputError(
-                f"The fits are in different units: {units}. Convert the data to one unit, and "
-                "fit them again."
-            )
-        self.unit = next(iter(known.values()), "")
+        self.unit = common_unit(self._units)
 
     @property
     def checks(self) -> tuple[Check, ...]:

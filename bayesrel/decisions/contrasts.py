@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -13,6 +12,7 @@ import numpy as np
 from bayesrel import _input
 from bayesrel._errors import BayesrelError, InputError, NoAnswerError
 from bayesrel._input import listing, quote
+from bayesrel.decisions.base import Fit, columns_of, common_unit, with_conditions
 from bayesrel.distributions.posterior import LifePosterior, an_age
 from bayesrel.distributions.quantities import Where, percent_of, valid_where, where_field
 from bayesrel.inference import checks, direction, view
@@ -21,11 +21,11 @@ from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Derived, Quantity, summary_frame, summary_rows
 from bayesrel.inference.result import Check, Result, plain, worst_verdicts
 from bayesrel.inference.view import Document, View
+from bayesrel.modelling.parts.family import age_in
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Side = Posterior | tuple[Posterior, Where]  # alone, or with its own conditions
 # What to contrast by default, best first. The names in one row mean the same.
 _USUAL = (
     ("b10",),
@@ -36,8 +36,8 @@ _USUAL = (
 
 
 def contrast(
-    a: Side,
-    b: Side,
+    a: Fit,
+    b: Fit,
     quantity: str | None = None,
     *,
     at: float | None = None,
@@ -92,21 +92,12 @@ class Contrast(Result):
 
     _internal = "main"
 
-    def __init__(self, sides: Mapping[str, Side], quantity: str | None, where: Where) -> None:
-        pairs = {
-            k: x if isinstance(x, tuple) and len(x) == 2 else (x, None) for k, x in sides.items()
-        }
+    def __init__(self, sides: Mapping[str, Fit], quantity: str | None, where: Where) -> None:
+        pairs = with_conditions(sides, where)
         self._fits = {name: _require_posterior(fit, name) for name, (fit, _) in pairs.items()}
-        self.names = tuple(self._fits)
-        self._where, self._unit = valid_where(where), _common_unit(self._fits)
-        known = [column for fit in self._fits.values() for column in _columns(fit)]
-        if self._where and not known:
-            raise InputError("where needs a formula or a group, and neither fit has one.")
-        shared = {_input.choose("column", key, known): x for key, x in self._where.items()}
-        self._conditions = {
-            name: {**valid_where(own), **{k: x for k, x in shared.items() if k in _columns(fit)}}
-            for name, (fit, own) in pairs.items()
-        }
+        self.names, self._where = tuple(self._fits), valid_where(where)
+        self._conditions = {name: conditions for name, (_, conditions) in pairs.items()}
+        self._unit = common_unit({k: fit.definition.origin.unit for k, fit in self._fits.items()})
         self._sides = self._common(quantity)
         one, other = self._sides.values()
         (first, second), (here, there) = self._fits.values(), self._conditions.values()
@@ -279,14 +270,8 @@ class Contrast(Result):
         )
 
 
-def _age_in(name: str) -> float | None:
-    """The age in a name such as ``reliability(500)``."""
-    match = re.fullmatch(r"reliability\((\d+(\.\d+)?(e[-+]?\d+)?)\)", name)
-    return float(match[1]) if match else None
-
-
 def _in_words(name: str, document: Document) -> str:
-    age = _age_in(name)
+    age = age_in(name)
     return f"reliability at {an_age(age, document)}" if age else f"the {name}"
 
 
@@ -298,32 +283,12 @@ def _require_posterior(fit: Any, name: str) -> Posterior:
     return fit
 
 
-def _common_unit(fits: Mapping[str, Posterior]) -> str:
-    known = {name: unit for name, fit in fits.items() if (unit := fit.definition.origin.unit)}
-    if len(set(known.values())) > 1:
-        units = listing(f"{quote(name)} in {unit}" for name, unit in known.items())
-        raise InputError(
-            f"The fits are in different units: {units}. Convert the data to one unit, and fit them "
-            "again."
-        )
-    return next(iter(known.values()), "")
-
-
-def _columns(fit: Posterior) -> Sequence[str]:
-    """What `where` may name."""
-    if isinstance(fit, LifePosterior):
-        return fit.columns
-    if predictor := getattr(fit.definition, "predictor", None):
-        return list(predictor.values)
-    return getattr(getattr(fit.definition, "layout", None), "attributes", ())
-
-
 def _quantity(fit: Posterior, name: str, where: Mapping[str, Any]) -> Quantity:
     if isinstance(fit, LifePosterior) and (where or name not in set(fit)):
         measure = fit.population(where).find(name)
         if measure is not None:
             return fit.quantity(measure)
-    if (age := _age_in(name)) and fit.definition.kind == "rate":  # a constant rate gives any age's
+    if (age := age_in(name)) and fit.definition.kind == "rate":  # a constant rate gives any age's
         rate = _quantity(fit, "new_rate" if "new_rate" in set(fit) and not where else "rate", where)
         survival = Measure(name, rate.measure.score, SURVIVAL)
         return Derived(survival, lambda values: np.log(values * age), [rate])
@@ -331,5 +296,7 @@ def _quantity(fit: Posterior, name: str, where: Mapping[str, Any]) -> Quantity:
         return fit[name]
     if "where" not in inspect.signature(fit.compared).parameters:
         raise InputError("this fit has no formula, so it takes no conditions.")
+    for column in where:  # `compared` passes over a column that it does not know
+        _input.choose("column", column, columns_of(fit))
     found = {quantity.name: quantity for quantity in fit.compared(where=where)}  # type: ignore[call-arg]
     return found[_input.choose("quantity", name, found)]

@@ -64,3 +64,21 @@ def test_the_plot_parts_the_density_at_equality():
     ax = br.plots.contrast(result)
     areas = [np.diff(np.log10(x.get_data().edges)) @ x.get_data().values for x in ax.patches]
     assert areas == pytest.approx([1 - result.prob_better, result.prob_better], abs=3e-3)
+
+
+def by_lot(column):
+    frame = pd.DataFrame({column: list("ABCD"), "trials": 50, "failures": [0, 1, 15, 2]})
+    return br.PassFailModel(frame, formula="1", group=column).exact()
+
+
+def test_a_condition_that_a_side_does_not_know_is_refused():
+    with pytest.raises(br.InputError, match='Unknown column "lots"'):
+        br.contrast((by_lot("lot"), {"lots": "C"}), br.PassFailModel(100, 6).exact())
+    repairs = br.RepairModel(br.read_repairs(br.example("nist_growth"))).exact()
+    with pytest.raises(br.InputError, match='Unknown column "dust"'):
+        br.contrast((repairs, {"dust": 1}), (repairs, {"dust": 9}))
+
+
+def test_shared_conditions_reach_a_column_in_any_case():
+    result = br.contrast(by_lot("lot"), by_lot("Lot"), where={"lot": "C"})
+    assert result["A"].median == pytest.approx(result["B"].median, rel=0.01)
