@@ -191,8 +191,7 @@ class Paths(Definition):
         self, at: Times = (), b_lives: Times = (), where: Where = None, versus: Where = None
     ) -> list[Measure]:
         """The population's quantities and the parameters, the main answer first."""
-        pair, found = self.pair(where, versus), []
-        where = pair.where if pair and versus else where
+        (where, pair), found = compared(self.predictor, where, versus), []
         if where or several(at) or several(b_lives) or not self.predictor:
             population = self.population(where)
             found = [*population.reliabilities(at), *population.b_lives(b_lives)]
@@ -202,10 +201,6 @@ class Paths(Definition):
 
     def measures_for(self, **query: Any) -> Sequence[Measure]:
         return self.asked(**query)
-
-    def pair(self, where: Where, versus: Where) -> Pair | None:
-        """The conditions that are compared, if any."""
-        return compared(self.predictor, where, versus)
 
     def life_ratio(self, pair: Pair) -> Measure:
         """Life under one set of conditions, over life under the other."""

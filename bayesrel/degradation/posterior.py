@@ -62,7 +62,8 @@ class DegradationPosterior(LifePosterior):
 
     def life_ratio(self, where: Where = None, *, versus: Where = None) -> Quantity:
         """Life at `where` over life at `versus`, such as an acceleration factor."""
-        if (pair := self.definition.pair(where, versus)) is None:
+        _, pair = contrast.compared(self.definition.predictor, where, versus)
+        if pair is None:
             raise InputError('State what to compare with, as in versus={"celsius": 150}.')
         return self.quantity(self.definition.life_ratio(pair))
 
@@ -105,13 +106,13 @@ class DegradationPosterior(LifePosterior):
         `confidence` is that of the lower bound on the first life quantity. `horizon` adds
         `failures`, and in ``by_unit`` each unit's chance of being among them.
         """
-        quantities, more = self._asked(at, b_lives, where, versus), where_field(where)
+        stated, pair = contrast.compared(self.definition.predictor, where, versus)
+        quantities, more = self._asked(at, b_lives, where, versus), where_field(stated)
         if horizon is not None:
             count, records = crossings(self.definition, self._steady, horizon)
             quantities.insert(len(quantities) - len(self.remaining_lives), count)
             more |= {"horizon": horizon, "by_unit": records}
-        if pair := self.definition.pair(where, versus):
-            more |= where_field(pair.where if versus else where)
+        if pair:
             more |= pair.fields(self.life_ratio(where, versus=versus).settled.prob_above(1))
         found = self.document(quantities, ci_prob, quantities[:1]) | more
         found["prob_never_fails"] = self.prob_never_fails
@@ -271,9 +272,9 @@ class DegradationMaximum(MaximumFit):
         if horizon is not None:
             raise NoAnswerError("A horizon needs a posterior: use the method sample or exact.")
         measures = self.definition.asked(at, b_lives, where, versus)
+        where, pair = contrast.compared(self.definition.predictor, where, versus)
         found = self.document(measures, ci_prob) | where_field(where)
-        if pair := self.definition.pair(where, versus):
-            found |= where_field(pair.where if versus else where) | pair.fields(None)
+        found |= pair.fields(None) if pair else {}
         if not is_life_quantity(measures[0].name):
             return found
         return found | self.bounds_on(measures[0], confidence)

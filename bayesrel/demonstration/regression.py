@@ -33,7 +33,7 @@ from bayesrel.modelling.predictor import Condition, Covariates, Predictor
 from bayesrel.modelling.schemes.counts import Counts
 from bayesrel.modelling.schemes.tallies import Tallies
 from bayesrel.modelling.schemes.trials import Trials
-from bayesrel.modelling.versus import Pair, compared
+from bayesrel.modelling.versus import compared
 from bayesrel.priors import Prior, logistic, normal
 
 _FLAT_UP_TO = 100  # expected failures, below which the default prior is flat in the rate
@@ -129,14 +129,9 @@ class Regression(Assembled):
 
     # Quantities.
 
-    def question(self, where: Where, versus: Where) -> tuple[Where, Pair | None]:
-        """The conditions, with any that `versus` implies; and what is compared."""
-        pair = compared(self.predictor, where, versus)
-        return pair.where if pair and versus else where, pair
-
     def asked(self, where: Where = None, versus: Where = None) -> list[Measure]:
         """The coefficients and, where the conditions are known, the usual quantities."""
-        (where, pair), predictor = self.question(where, versus), self.predictor
+        (where, pair), predictor = compared(self.predictor, where, versus), self.predictor
         found = [] if predictor is None else self.estimates(None) + pooling.spreads(predictor)
         if where or not (predictor and predictor.columns):
             found += self.at(self.condition(where))

@@ -13,7 +13,7 @@ from bayesrel import _input
 from bayesrel._input import listing
 from bayesrel.demonstration import forecasts
 from bayesrel.demonstration.regression import Regression
-from bayesrel.distributions.quantities import Where, valid_where
+from bayesrel.distributions.quantities import Where, valid_where, where_field
 from bayesrel.inference import view
 from bayesrel.inference.laws import Measure
 from bayesrel.inference.maximum import Estimate, Maximum
@@ -177,9 +177,8 @@ def _answers(
 ) -> dict[str, Any]:
     """The JSON of the conditions, of what was compared, and of the bounds."""
     definition, confidence = fit.definition, _input.probability("confidence", confidence)
-    where, pair = definition.question(where, versus)
-    found: dict[str, Any] = {"where": {k: str(x) for k, x in where.items()}} if where else {}
-    found |= pair.fields(better) if pair else {}
+    where, pair = comparing.compared(definition.predictor, where, versus)
+    found = where_field(where) | (pair.fields(better) if pair else {})
     if definition.main in named:
         for i, (name, value) in enumerate(definition.classical_bounds(where, confidence).items()):
             prefix = f"{name}_" if i else ""

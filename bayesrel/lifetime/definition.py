@@ -187,8 +187,8 @@ class LifeDefinition(Assembled):
         versus: Where = None,
     ) -> Question:
         """What is asked, with any conditions that `versus` implies."""
-        pair = compared(self.predictor, where, versus)
-        return Question(at, b_lives, pair.where if pair and versus else where, age, pair)
+        where, pair = compared(self.predictor, where, versus)
+        return Question(at, b_lives, where, age, pair)
 
     def quantities(self) -> Sequence[Measure]:
         return [replace(measure, incidental=True) for measure in self._shown(self.question())]
@@ -235,7 +235,7 @@ class LifeDefinition(Assembled):
 
     def life_ratio(self, where: Where, versus: Where) -> Measure:
         """Life at `where` over life at `versus`."""
-        pair = compared(self.predictor, where, versus)
+        _, pair = compared(self.predictor, where, versus)
         if pair is None:
             raise InputError('State what to compare with, as in versus={"design": "A"}.')
         return quantities.life_ratio(self.part, pair, self.population_at)

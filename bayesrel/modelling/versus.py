@@ -34,21 +34,22 @@ class Pair(NamedTuple):
         }
 
 
-def compared(predictor: Predictor | None, where: Where, versus: Where) -> Pair | None:
-    """What is compared, if anything. Of two levels, the one that is not named is the other.
+def compared(predictor: Predictor | None, where: Where, versus: Where) -> tuple[Where, Pair | None]:
+    """The conditions, with any that `versus` implies; and what is compared, if anything.
 
+    Of two levels, the one that is not named is the other.
     With nothing stated, a formula of one two-level column compares its second level with its first.
     """
     if predictor is None:
         if versus:
             raise InputError("versus needs a formula or a group; this model has no covariates.")
-        return None
+        return where, None
     ours, theirs = predictor.spelt(where), predictor.spelt(versus)
     if not ours and not theirs and len(predictor.columns) == 1:
         levels = predictor.categories.get(predictor.columns[0], ())
         theirs = {predictor.columns[0]: levels[0]} if len(levels) == 2 else {}
     if not theirs:
-        return None
+        return where, None
     for name in theirs.keys() - ours.keys():
         if len(levels := predictor.categories.get(name, ())) == 2:
             ours[name] = levels[1 - _input.level_index(name, theirs[name], levels)]
@@ -56,7 +57,7 @@ def compared(predictor: Predictor | None, where: Where, versus: Where) -> Pair |
     same = (one.row == other.row).all() and (one.shape_row == other.shape_row).all()
     if same and one.levels == other.levels:
         raise InputError("where and versus state the same conditions. Change one.")
-    return Pair(ours, theirs, (one, other))
+    return ours if versus else where, Pair(ours, theirs, (one, other))
 
 
 def sentence(document: Document, name: str, claim: str) -> str:

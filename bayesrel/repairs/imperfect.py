@@ -98,8 +98,7 @@ class ImperfectRepairs(OfRepairs, Assembled):
         return virtual.log_mean_gap(life, virtual.repaired_at(life, age))
 
     def question(self, where: Where = None, versus: Where = None) -> Question:
-        pair = compared(self.predictor, where, versus)
-        where = pair.where if pair and versus else where
+        where, pair = compared(self.predictor, where, versus)
         unit, first, found = self.unit(where), self.first, self.estimates(None)
         if self.data.repairs < 3:  # the shape may then keep its prior's tail
             found = [replace(m, moments=0, diverges=False) for m in found]
