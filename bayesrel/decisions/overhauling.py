@@ -48,7 +48,7 @@ class OverhaulCosts:
         planned: float,
         failure: float,
     ) -> None:
-        model.vet(where=where)
+        model.measures_for(where=where)
         self.planned, self.failure = planned, failure
         self.ages = REACH * model.age * np.geomspace(1e-5, 1, 1000)
         with np.errstate(all="ignore"):

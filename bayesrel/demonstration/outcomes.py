@@ -77,9 +77,10 @@ class Outcome(Counts):
     def notes(self) -> Iterator[str]:
         yield from (*self.origin.notes, *self.few_failures())
 
-    def vet(self, **query: Any) -> None:
+    def measures_for(self, **query: Any) -> Sequence[Measure]:
         if query:
             raise InputError(f"{listing(query)} can be used only with a formula. Give --formula.")
+        return self.quantities()
 
     def few_failures(self) -> Iterator[str]:
         """A note, if the data say little."""

@@ -96,12 +96,11 @@ class Definition:
         """Add variables that follow from those drawn, such as the effect of a new level."""
         return variables
 
-    def vet(self, **query: Any) -> None:
-        """Refuse, before a long fit, arguments that the fit's `to_dict` would refuse after it."""
-        self.measures_for(**query)
-
     def measures_for(self, **query: Any) -> Sequence[Measure]:
-        """The `quantities` for some arguments of the fit's `to_dict`, such as `at` and `where`."""
+        """The `quantities` for some arguments of the fit's `to_dict`, such as `at` and `where`.
+
+        It refuses any that `to_dict` would, so a question can be tried before a long fit.
+        """
         return self.quantities()
 
     def notes(self) -> Iterable[str]:

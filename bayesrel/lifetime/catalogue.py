@@ -174,7 +174,7 @@ class _Task:
             return model.exact()
         if self.method == "mle":
             return model.mle()
-        model.definition.vet(**self.question)
+        model.definition.measures_for(**self.question)
         return model.sample(**self.sampler, progressbar=False)
 
 

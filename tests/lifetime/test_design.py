@@ -165,7 +165,7 @@ def test_bad_designs_get_a_clear_message(options, message):
 def test_bad_conditions_are_refused_before_any_sampling(where, message, mixed):
     model = LifetimeModel(mixed, formula="log(load) + maker", group="site")
     with pytest.raises(br.InputError, match=message):
-        model.definition.vet(at=[5], where=where)
+        model.definition.measures_for(at=[5], where=where)
 
 
 def test_a_comparison_ignores_the_conditions_that_a_model_does_not_use(mixed):

@@ -182,7 +182,7 @@ def test_a_line_belongs_to_its_plant():
     data = br.LifetimeData(DATA.time, DATA.event, covariates=columns)
     definition = br.LifetimeModel(data, group=["plant", "line"]).definition
     with pytest.raises(br.InputError, match='line "e" belongs to plant "south", not "north"'):
-        definition.vet(where={"plant": "north", "line": "e"})
+        definition.measures_for(where={"plant": "north", "line": "e"})
     draws = definition.complete(
         definition.draw_prior(np.random.default_rng(0), 5), np.random.default_rng(0)
     )

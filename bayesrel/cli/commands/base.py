@@ -170,7 +170,7 @@ def fitted(build: Callable[[Given], Any], given: Given, mle: bool = True) -> Any
     """Build a model and fit it. A question that it cannot answer is refused before the fit."""
     method = choose("method", given.get("method", "sample"), ["sample", "exact", "mle", "prior"])
     query, model = query_of(given), built(build, given)
-    model.definition.vet(
+    model.definition.measures_for(
         **{k: v for k, v in query.items() if k in ("at", "b_lives", "where", "age", "versus")}
     )
     seed = given.pick(random_seed="seed")

@@ -64,7 +64,7 @@ class Design:
     ) -> Design:
         """Settle the truth, and refuse whatever would stop every replicate."""
         definition = definition.as_design()
-        definition.vet(**query)
+        definition.measures_for(**query)
         name = requirement.quantity if requirement else _signed(definition, query)
         name = truths.measure(definition, name, query).name
         source = definition if family is None else definition.as_design(family)

@@ -128,7 +128,7 @@ def mtbf(fit: Fit, *, ci_prob: float = 0.9, where: Where = None, ax: Axes | None
         Where to draw. Default: a new figure.
     """
     data, model = _require(fit), fit.definition
-    model.vet(where=where)
+    model.measures_for(where=where)
     unit, oldest = data.origin.unit, data.longest_cycle
     axis = with_unit("Age since new or an overhaul" if data.overhauls else "Age", unit)
     ax = canvas(ax, "MTBF by age", axis, with_unit("MTBF", unit), 3.6)
