@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._errors import InputError
-from bayesrel._input import Array, Origin, listing, quote
+from bayesrel._input import Array, Origin, listing
 from bayesrel.demonstration import bounds, misfit
 from bayesrel.demonstration.data import Rows, Tally
 from bayesrel.demonstration.outcomes import Outcome
@@ -80,9 +80,7 @@ class Regression(Assembled):
         self.whole = self._alone(data.effort.sum(), data.failures.sum())
         self.name, self.title, self.origin = self.whole.name, self.whole.title, data.origin
         if predictor and data.origin.doubts is not None:
-            used = tuple(f"{quote(column)} was not used" for column in predictor.named.values())
-            left = (doubt for doubt in data.origin.doubts if not doubt.startswith(used))
-            self.origin = replace(data.origin, doubts=(*left, *predictor.doubts))
+            self.origin = predictor.origin
         scheme = self.seen_as(data.effort, data.failures, predictor.cell if predictor else None)
 
         def default(near: Array) -> Prior:

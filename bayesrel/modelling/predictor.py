@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -189,6 +190,15 @@ class Predictor:
             for column in dict.fromkeys(f.column for f in self.factors if f.function == "arrhenius")
             if self.values[column].min() > 200
         ]
+
+    @property
+    def origin(self) -> Origin:
+        """That of the records, with `doubts`, and less any about leaving out a column now in use."""
+        if self._origin.doubts is None and not self.doubts:
+            return self._origin
+        used = tuple(f"{quote(name)} was not used" for name in self.named.values())
+        left = (text for text in self._origin.doubts or () if not text.startswith(used))
+        return replace(self._origin, doubts=(*left, *self.doubts))
 
     @property
     def typical(self) -> Condition:

@@ -59,7 +59,7 @@ class ImperfectRepairs(OfRepairs, Assembled):
         if formula.factors or options["group"]:
             records = Covariates(data.covariates, np.ones(data.systems), data.totals, data.origin)
             predictor = Predictor(records, formula, options["group"])
-            self.origin = virtual.origin_of(data, predictor)
+            self.origin = predictor.origin
         family = families.find("weibull" if options["process"] == "power" else "exponential")
         (watch, cycle, gap), shape = options["typical"], self.default_shape(data)
         if data.repairs and self.repair.startswith("kijima"):

@@ -10,8 +10,7 @@ from scipy import special
 
 from bayesrel import _limits
 from bayesrel._errors import InputError
-from bayesrel._input import Array, Origin, figure, plural, quote
-from bayesrel.modelling.predictor import Predictor
+from bayesrel._input import Array, figure, plural, quote
 from bayesrel.repairs.data import RepairData
 
 
@@ -78,15 +77,6 @@ def typical(data: RepairData) -> list[float]:
     watch = end * (1 - np.average(data.entry / data.end, weights=watched))
     cycle = np.exp(np.average(np.log(cycles.since + cycles.left), weights=cycles.left))
     return [float(watch), float(cycle), float(watched.sum() / max(data.repairs, 1))]
-
-
-def origin_of(data: RepairData, predictor: Predictor) -> Origin:
-    """How the file was read, less any doubt about a column that the predictor has put to use."""
-    if data.origin.doubts is None and not predictor.doubts:
-        return data.origin
-    used = tuple(f"{quote(name)} was not used" for name in predictor.named.values())
-    doubts = [text for text in data.origin.doubts or () if not text.startswith(used)]
-    return replace(data.origin, doubts=(*doubts, *predictor.doubts))
 
 
 def log_mean_gap(life: Any, virtual: Any) -> Array:
