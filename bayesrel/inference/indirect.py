@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
 from bayesrel._errors import NoAnswerError
-from bayesrel._input import Array
-from bayesrel.inference.definition import Definition
+from bayesrel._input import Array, Origin
+from bayesrel.inference.definition import Definition, State
 from bayesrel.inference.exact.answer import Exact
 from bayesrel.inference.joint import Points
 from bayesrel.inference.laws import Law, Measure, Variables
@@ -42,13 +42,6 @@ def described(definition: Definition) -> dict[str, Any]:
     }
 
 
-def priors_of(spec: Mapping[str, Any]) -> dict[str, Prior]:
-    """The priors in what `described` gave."""
-    return {
-        k: (Stated if proper else Improper)(text) for k, (text, proper) in spec["priors"].items()
-    }
-
-
 class Indirect(Definition):
     """A definition with no likelihood, which says what its draws mean and cannot be fitted."""
 
@@ -68,6 +61,34 @@ class Indirect(Definition):
         raise NoAnswerError(f"This fit ({self.name}) has no model of its own. {self.instead}")
 
     require_proper = program = target = pointwise = draw_prior = replicate = as_design = refuse
+
+
+class Described(Indirect):
+    """One whose state is a `spec`, with the keys of `described`, and some `arrays`."""
+
+    def __init__(self, spec: dict[str, Any], arrays: Mapping[str, Array]) -> None:
+        self.spec, self.arrays, self.name = spec, dict(arrays), spec["name"]
+        self.origin, self.oldest = Origin.restored(spec["origin"]), spec["oldest"] or np.inf
+        self.priors = {
+            k: (Stated if proper else Improper)(text)
+            for k, (text, proper) in spec["priors"].items()
+        }
+
+    def state(self) -> State:
+        return self.spec, self.arrays
+
+    @classmethod
+    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        return cls(spec, arrays)
+
+    def equations(self) -> list[str]:
+        return self.spec["equations"]
+
+    def facts(self) -> dict[str, float]:
+        return self.spec["facts"]
+
+    def notes(self) -> Iterable[str]:
+        return self.spec["notes"]
 
 
 class FromPoints(Exact):

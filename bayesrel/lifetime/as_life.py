@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +16,9 @@ from bayesrel.distributions.life import Life
 from bayesrel.distributions.posterior import IndirectLife
 from bayesrel.distributions.quantities import Population, Where
 from bayesrel.inference import joint
-from bayesrel.inference.definition import State
 from bayesrel.inference.draws import Draws
 from bayesrel.inference.exact.answer import Exact
-from bayesrel.inference.indirect import FromPoints, Indirect, described, priors_of
+from bayesrel.inference.indirect import Described, FromPoints, described
 from bayesrel.inference.laws import IDENTITY, LOG, LOGIT, Measure, Variables
 from bayesrel.inference.model import Model
 from bayesrel.inference.quantity import Derived, Quantity, leaves_of, values_of
@@ -161,8 +160,8 @@ def _description(
     }
 
 
-class Made(Indirect):
-    """A family whose parameters are drawn. `spec` and `arrays` are its state.
+class Made(Described):
+    """A family whose parameters are drawn.
 
     Attributes
     ----------
@@ -180,20 +179,11 @@ class Made(Indirect):
         stated: Stated | None = None,
         given: Mapping[str, Any] | None = None,
     ) -> None:
-        self.spec, self.arrays, self.given = spec, dict(arrays), given or {}
-        self.stated, self.name = stated or Stated(spec["family"]), spec["name"]
-        self.priors, self.options = priors_of(spec), {}
-        self.origin, self.oldest = Origin.restored(spec["origin"]), spec["oldest"] or math.inf
+        super().__init__(spec, arrays)
+        self.stated, self.given, self.options = stated or Stated(spec["family"]), given or {}, {}
         columns = {name: x for name, x in arrays.items() if name in _COLUMNS}
         self.data = LifetimeData(**columns, _origin=self.origin) if columns else None  # type: ignore[arg-type]
         self.rows = Rows.of(self.data) if columns else None
-
-    def state(self) -> State:
-        return self.spec, self.arrays
-
-    @classmethod
-    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        return cls(spec, arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.spec, self.arrays, self.stated.own and self.stated)
@@ -232,15 +222,6 @@ class Made(Indirect):
     def remarks(self, draws: Variables) -> Iterable[str]:
         """Notes that depend on the posterior."""
         return ()
-
-    def equations(self) -> list[str]:
-        return self.spec["equations"]
-
-    def facts(self) -> dict[str, float]:
-        return self.spec["facts"]
-
-    def notes(self) -> Iterable[str]:
-        return self.spec["notes"]
 
 
 class _Following(Draws):

@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from bayesrel._errors import NoAnswerError
-from bayesrel._input import Array, Origin
+from bayesrel._input import Array
 from bayesrel.inference import export
-from bayesrel.inference.definition import State
 from bayesrel.inference.exact.answer import Exact
-from bayesrel.inference.indirect import FromPoints, Indirect, described, priors_of
+from bayesrel.inference.indirect import Described, FromPoints, described
 from bayesrel.inference.joint import Tabulated
 from bayesrel.inference.laws import Law, Measure, Variables
 from bayesrel.inference.own import outline
 from bayesrel.inference.result import plain
 
 
-class Kept(Indirect):
-    """What is left of an `Own` definition in a saved fit. `spec` and `arrays` are its state."""
+class Kept(Described):
+    """What is left of an `Own` definition in a saved fit."""
 
     kind, title = "pymc", "Posterior of a PyMC model"
     instead = "A saved fit holds no code: wrap the PyMC model again, and call from_trace."
 
     def __init__(self, spec: dict[str, Any], arrays: Mapping[str, Array]) -> None:
-        self.spec, self.data, self.name = spec, dict(arrays), spec["name"]
-        self.priors, self.options = priors_of(spec), spec["settings"]
-        self.origin, self.oldest = Origin.restored(spec["origin"]), spec["oldest"] or np.inf
-        self.names = list(spec["axes"])
+        super().__init__(spec, arrays)
+        self.data, self.options, self.names = self.arrays, spec["settings"], list(spec["axes"])
 
     @classmethod
     def of(cls, fit: Any) -> Kept:
@@ -53,13 +50,6 @@ class Kept(Indirect):
                 arrays["scores"] = np.array([Tabulated.of(x.law).scores for x in exact])
             arrays["moments"] = np.array([(x.mean, x.sd) for x in exact])
         return cls(plain(spec), arrays)
-
-    def state(self) -> State:
-        return self.spec, self.data
-
-    @classmethod
-    def restore(cls, spec: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        return cls(spec, arrays)
 
     def elements(self, variable: str) -> Iterable[Measure]:
         """A quantity for each element of a variable."""
@@ -88,15 +78,6 @@ class Kept(Indirect):
     def replicated(self, draws: Variables) -> Any:
         """There is nothing to simulate from."""
         self.refuse()
-
-    def equations(self) -> list[str]:
-        return self.spec["equations"]
-
-    def facts(self) -> dict[str, float]:
-        return self.spec["facts"]
-
-    def notes(self) -> Iterable[str]:
-        return self.spec["notes"]
 
 
 class _Answer(FromPoints):
