@@ -49,36 +49,20 @@ def elapsed(data: Tensors, p: Tensors, pace: Pace, wiener: bool) -> tuple[Any, A
 def build(data: Tensors, m: Motion, span: Any, root: Any, one_drift: bool) -> None:
     """Each unit draws its rate, and its readings change at that rate, with a normal error."""
     mean, error = data["first"] * m.shift + m.rate * span, m.sigma * root
+    seen = {"observed": data["observed_change"], "dims": "reading"}
+    unit, each = data["unit_index"], data["each_unit"]
+    logp: Any
+    random: Any
     if m.lognormal:
-        custom(
-            "change",
-            data["first"] * m.shift,
-            error,
-            m.rate * span,
-            data["unit_index"],
-            data["each_unit"] + m.spread,
-            logp=_lognormal_logp,
-            random=_lognormal_random,
-            signature="(n),(n),(n),(n),(m)->(n)",
-            observed=data["observed_change"],
-            dims="reading",
-        )
+        inputs = data["first"] * m.shift, error, m.rate * span, unit, each + m.spread
+        logp, random = _lognormal_logp, _lognormal_random
+    elif one_drift:  # PyTensor 2 never finishes simplifying the general form with a spread of 0
+        pm.Normal("change", mean, error, **seen)
         return
-    if one_drift:  # PyTensor 2 never finishes simplifying the general form with a spread of 0
-        pm.Normal("change", mean, error, observed=data["observed_change"], dims="reading")
-        return
+    else:
+        inputs, logp, random = (mean, error, m.spread * span, unit, each), _logp, _random
     custom(
-        "change",
-        mean,
-        error,
-        m.spread * span,
-        data["unit_index"],
-        data["each_unit"],
-        logp=_logp,
-        random=_random,
-        signature="(n),(n),(n),(n),(m)->(n)",
-        observed=data["observed_change"],
-        dims="reading",
+        "change", *inputs, logp=logp, random=random, signature="(n),(n),(n),(n),(m)->(n)", **seen
     )
 
 
