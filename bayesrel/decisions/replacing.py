@@ -323,11 +323,9 @@ class Overhaul(Replacement):
 
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:
-        age, never, late = (
-            self.replacement_age,
-            self.costs.to_failure,
-            self._beyond(self.costs.until),
-        )
+        age = self.replacement_age
+        never = self.costs.to_failure
+        late = self._beyond(self.costs.until)
         rows = [("cost_rate", self._rates, self._beyond(age) if age else late)]
         rows += [("run_to_failure_cost_rate", never, late)]
         rows += [("saving", never - self._rates, late)] if age else []

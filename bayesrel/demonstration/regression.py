@@ -50,7 +50,7 @@ class Regression(Assembled):
     stem, main, ratio
         The names of the linear predictor, of the main quantity, and of two conditions' ratio.
     sign
-        That of the score of `whole`, against the linear predictor.
+        1 if the score of `whole` rises with the linear predictor, and -1 if it falls.
     """
 
     single: ClassVar[type[Outcome]]

@@ -182,7 +182,7 @@ class Posterior(Result):
         return {**where, **{key: settings[key] for key in _DEFINING if key in settings}}
 
     def without(self, rows: Any) -> Definition | None:
-        """The same model and priors, with nothing observed in those rows; None if it has none."""
+        """The same model and priors, with nothing observed in those rows; None if unsupported."""
         return None
 
     def other_priors(self, name: str, query: Document) -> Iterable[tuple[str, Law]]:

@@ -72,10 +72,8 @@ def _weibayes(rows: Rows, measure: Measure, confidence: float, shape: float) -> 
 def _binomial(rows: Rows, start: float, end: float, confidence: float) -> Classical | None:
     """Each unit that was watched from `start` is a trial, if the fate of all at `end` is known."""
     rows = rows.take((rows.entry <= start) & (rows.upper > start))
-    passed, failed = (
-        (rows.lower >= end) & (rows.upper > end),
-        (rows.upper <= end) & (rows.lower >= start),
-    )
+    passed = (rows.lower >= end) & (rows.upper > end)
+    failed = (rows.upper <= end) & (rows.lower >= start)
     if not len(rows.count) or not (passed | failed).all():
         return None
     passes, failures = rows.count @ passed, rows.count @ failed

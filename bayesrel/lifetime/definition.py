@@ -137,7 +137,7 @@ class LifeDefinition(Assembled):
 
     @property
     def known_shape(self) -> float | None:
-        """That of a Weibull, if it is fixed."""
+        """The shape, if the model is one Weibull and that is fixed."""
         weibull = self.part is self.assembly.families[0] and self.family.has_z
         shape = self.priors.get("shape", fixed(1))
         known = weibull and self.family.standard is SMALLEST_EXTREME and isinstance(shape, Fixed)
@@ -150,7 +150,7 @@ class LifeDefinition(Assembled):
         return self.population_at(self.condition(where))
 
     def delay(self, variables: Variables) -> Delay | None:
-        """That in reporting, in each draw."""
+        """The delay in reporting a claim, in each draw."""
         return self.lag.delay_in(variables)
 
     def seen(self, variables: Variables, rows: Rows) -> Life:
@@ -172,7 +172,10 @@ class LifeDefinition(Assembled):
 
     @cached_property
     def _first(self) -> tuple[float, float]:
-        """See `Population`. Of n units, 2.3 / n are all missed one time in ten."""
+        """Under a free threshold: the first failure, and the percentage that may lie before it.
+
+        If a share 2.3 / n fails before some age, n units show none of them one time in ten.
+        """
         if all(part.parameter not in self.space.free for part in self._thresholds):
             return 0.0, 0.0
         rows, first = self.rows, thresholds.first_failure(self.rows)

@@ -56,7 +56,7 @@ class AveragedRecords(AveragedLives):
         return Chosen(variables["model"][:, None], each)
 
     def delay(self, variables: Variables) -> Delay | None:
-        """That in reporting, in each draw."""
+        """The delay in reporting a claim, in each draw."""
         fits = enumerate(self.fits.values())
         each = [fit.definition.delay(of_model(number, variables)) for number, fit in fits]
         chosen = [variables["model"][:, None] == number for number in range(len(each))]

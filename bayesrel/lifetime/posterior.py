@@ -114,11 +114,9 @@ class LifetimePosterior(Forecasting):
 
     def compared(self, *, at: Times = (), where: Where = None) -> list[Quantity]:
         """What a comparison sets side by side. Other models may use other columns of `where`."""
-        definition, data, conditions = (
-            self.definition,
-            self.definition.data,
-            self.own_conditions(where),
-        )
+        definition = self.definition
+        data = self.definition.data
+        conditions = self.own_conditions(where)
         if definition.predictor and definition.predictor.columns and not where:
             return []
         unit, ages = definition.population(conditions), several(at)

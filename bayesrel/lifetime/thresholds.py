@@ -64,10 +64,8 @@ def require_proper(rows: Rows, part: Threshold, priors: Mapping[str, Prior]) -> 
         else:  # the density vanishes faster than any power, unless lives may spread without limit
             safe = shape.support[1] < np.inf if by_sigma else shape.support[0] > 0
         if not safe:
-            limit, age = (
-                "sigma=uniform(0,3)" if by_sigma else "shape=uniform(1,20)",
-                ages[counts.argmax()],
-            )
+            limit = "sigma=uniform(0,3)" if by_sigma else "shape=uniform(1,20)"
+            age = ages[counts.argmax()]
             first = "the first age, " if age == rows.upper.min() else "age "
             raise NoAnswerError(
                 f"The posterior is improper: {ties:,.0f} failures are tied at {first}"

@@ -44,7 +44,7 @@ def from_new(model: ImperfectRepairs, v: Variables, where: Where, ages: Array) -
 
 
 class Simulated(Predictions):
-    """Their figures ignore the seed."""
+    """Predictions by simulation. It has a fixed seed, so their figures ignore the fit's."""
 
     definition: ImperfectRepairs  # type: ignore[assignment]
 

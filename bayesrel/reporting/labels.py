@@ -43,9 +43,8 @@ _BY_FAMILY = {
 _FAMILY = re.compile(r"weibull|lognormal|loglogistic|exponential|frechet|gamma|normal|sev|logistic")
 _NAME = re.compile(r"(new_)?([a-z_\d.]+?)(?:\[(.*)\])?(?:\(([^()]*)\))?", re.S)
 _ENERGY = re.compile(r"coef\[arrhenius\w*\([^()]*\)\](?:\[(.*)\])?", re.S)
-_NO_ENERGY = re.compile(
-    r"passfail|\b(normal|sev|logistic)\b"
-)  # there the effect is not on log life
+# Models whose coefficients do not act on log life.
+_NO_ENERGY = re.compile(r"passfail|\b(normal|sev|logistic)\b")
 
 
 def label(name: str, document: Document) -> str:

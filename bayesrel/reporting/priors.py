@@ -67,10 +67,9 @@ def write(page: Page, asked: Asked, rows: list[list[str]]) -> None:
     fit = remarks.fits_of(asked.result).get("")
     quantity, p = _figure(asked)
     if isinstance(fit, Posterior) and not (quantity and quantity.of_variables):
-        quantity, p = (
-            next(iter(fit.compared()), None),
-            0.5,
-        )  # a forecast is no function of the draws
+        # A forecast is no function of the draws, so the fit's main quantity stands in.
+        quantity = next(iter(fit.compared()), None)
+        p = 0.5
     others = []
     if isinstance(fit, Posterior) and quantity and document["method"] != "prior":
         with np.errstate(all="ignore"):

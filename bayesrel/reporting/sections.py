@@ -25,15 +25,8 @@ _HEADINGS = {
 _PLACED = {
     *("model", "method", "seed", "sampler", "data", "priors", "options", "ci_prob", "checks"),
     *("notes", "formula", "group", "reference_time", "quantities", "verdict", "band", "ranks"),
-    *(
-        "calibration",
-        "exact_quantities",
-        "unit",
-        "requirement",
-        "opening_quantity",
-        "layout",
-        "prior",
-    ),
+    *("calibration", "exact_quantities", "unit", "requirement", "opening_quantity"),
+    *("layout", "prior"),
     *("point_estimates", "system_prior", "component_priors", "structure", "value", "attributes"),
 }
 

@@ -93,7 +93,8 @@ def _made(alone: Definition, earlier: Earlier) -> Definition:
     vars(made).update(vars(carried), alone=alone, earlier=earlier)
     if "oldest" in vars(made):  # what the earlier units reached is no extrapolation
         made.oldest = max(made.oldest, *(vars(each)["oldest"] for each, _ in earlier.chain))
-    if "moments" in vars(made):  # judged from the new data alone; their base class claims nothing
+    # The rules for moments look at the new data alone. Their base class claims no moment.
+    if "moments" in vars(made):
         made.moments = type(made.moments).__mro__[-2]()
     return made
 

@@ -104,10 +104,8 @@ def conflict(earlier: Term, new: Definition) -> Check:
         return float(np.searchsorted(np.sort(owns), others).mean() / _DRAWS)
 
     chance = max(as_good(new.total, old, now), as_good(earlier.total, now, old))
-    size, values = (
-        f"p = {chance:.2g}" if chance > 1e-4 else "p < 0.0001",
-        {"tail_probability": chance},
-    )
+    size = f"p = {chance:.2g}" if chance > 1e-4 else "p < 0.0001"
+    values = {"tail_probability": chance}
     if chance > ALPHA:
         message = (
             f"The new data do not contradict the earlier ones ({size}). A small test cannot show "

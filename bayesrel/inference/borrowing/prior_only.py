@@ -66,7 +66,7 @@ class PriorOnly(Definition):
         return None
 
     def require_proper(self) -> None:
-        """The constructor has."""
+        """The constructor has already refused improper priors."""
 
     def probes(self) -> Sequence[Measure]:
         return ()

@@ -142,10 +142,8 @@ def _normal_scores(definition: Definition, names: Sequence[str], draws: Variable
     found = []
     for name in names:
         prior = definition.priors[name]
-        knots, at = (
-            prior.to_real(prior.quantile(special.ndtr(_Z))),
-            definition.unbounded(name, draws),
-        )
+        knots = prior.to_real(prior.quantile(special.ndtr(_Z)))
+        at = definition.unbounded(name, draws)
         known = np.isfinite(knots)
         found.append(np.interp(at, knots[known], _Z[known]))
     return np.array(found)

@@ -61,7 +61,7 @@ class Part:
     name: str
     thinning: ClassVar[int] = 1  # NUTS steps for each draw, where there are ridges or several peaks
     spiky: ClassVar[bool] = False  # whether the likelihood is infinite at some edge
-    inputs: Mapping[str, float] = {}  # unlike `constants`, these are data to a compiled story
+    inputs: Mapping[str, float] = {}  # numbers that a compiled story takes as data; see `constants`
 
     def __init__(self, setting: Setting, *inner: Part) -> None:
         self.setting, self.inner = setting, inner

@@ -237,10 +237,8 @@ class FamilyPart(Part):
             if terms or effects:
                 yield f"{place} and sigma are multiplied by exp({' + '.join(terms + effects)})"
         if self.shape_coef.keys:
-            name, text = (
-                self.shown(str(self.family.shape_name)),
-                predictor.shape_design.formula.text,
-            )
+            name = self.shown(str(self.family.shape_name))
+            text = predictor.shape_design.formula.text
             yield f"log({name}) = its value at the mean covariates + shape_coef{own} · ({text})"
 
     def derived(self, p: Variables) -> Variables:

@@ -25,7 +25,7 @@ KINDS = {
 }
 TYPICAL = "typical_repairs"
 FLAT = "loglogistic(5,1)"  # flat up to about 150 repairs, and weak beside the data beyond
-# The data then never rule out a far higher mean, and a flat prior would favour one.
+# Where systems differ, the data never rule out a far higher mean, which a flat prior would favour.
 WHERE_SYSTEMS_DIFFER = "loglogistic(0,2)"
 
 

@@ -141,9 +141,8 @@ def _round_numbers(low: float, high: float, log: bool) -> list[float]:
 
 
 def _tested_at(predictor: Any, conditions: Mapping[str, Any], data: Any) -> Array:
-    if (
-        predictor.spans is not None
-    ):  # a unit is drawn at its last stress, as if it had known no other
+    # A unit whose stress changed is drawn at its last one, so its age is always converted.
+    if predictor.spans is not None:
         return np.zeros(len(data), bool)
     rows = np.ones(len(predictor.cell), bool)
     for name, value in conditions.items():

@@ -57,10 +57,8 @@ class Story(NamedTuple):
     ) -> Any:
         """That of each record. With a delay, give the units' ages `now`, and its parameters."""
         claim = record["upper"] < math.inf
-        lower, upper = (
-            pt.switch(claim, record["lower"], 0.0),
-            pt.switch(claim, record["upper"], 1.0),
-        )
+        lower = pt.switch(claim, record["lower"], 0.0)
+        upper = pt.switch(claim, record["upper"], 1.0)
         watched = ~claim & (record["lower"] > 0)
         age = pt.switch(watched, record["lower"], 1.0)
         if now is None:
