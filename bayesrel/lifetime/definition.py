@@ -26,6 +26,7 @@ from bayesrel.lifetime import choices as chosen
 from bayesrel.lifetime import (
     coordinates,
     defaults,
+    identified,
     maxima,
     misfit,
     modes,
@@ -39,13 +40,13 @@ from bayesrel.lifetime import (
 from bayesrel.lifetime.choices import Choices
 from bayesrel.lifetime.data import LifetimeData, subset
 from bayesrel.lifetime.quantities import Question
-from bayesrel.modelling import identification, pooling, stresses
+from bayesrel.modelling import identification, stresses
 from bayesrel.modelling.assembled import Assembled
 from bayesrel.modelling.parts import form as forms
-from bayesrel.modelling.parts.family import HAZARD, FamilyPart
+from bayesrel.modelling.parts.family import HAZARD
 from bayesrel.modelling.parts.several import Pair
 from bayesrel.modelling.parts.wrappers import Defective, Threshold
-from bayesrel.modelling.predictor import PLAIN, Condition
+from bayesrel.modelling.predictor import Condition
 from bayesrel.modelling.schemes.lifetimes import reference
 from bayesrel.modelling.schemes.lifetimes.claims import Claims, Lag
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
@@ -194,14 +195,16 @@ class LifeDefinition(Assembled):
         return Question(at, b_lives, where, age, pair)
 
     def quantities(self) -> Sequence[Measure]:
-        return [replace(measure, incidental=True) for measure in self._shown(self.question())]
+        return [
+            replace(measure, incidental=True) for measure in quantities.shown(self, self.question())
+        ]
 
     def measures_for(self, **query: Any) -> Sequence[Measure]:
         return self.asked(self.question(**query))
 
     def asked(self, question: Question) -> list[Measure]:
         """The quantities of a summary. B10 is the answer unless something else was asked."""
-        found = self._shown(question)
+        found = quantities.shown(self, question)
         wanted = {f"b{percent:.15g}" for percent in question.b_lives} | {"life_ratio"}
         if not (question.at or question.age is not None):
             wanted.add("b10")
@@ -209,32 +212,6 @@ class LifeDefinition(Assembled):
             x if x.name in wanted or isinstance(x, Reliability) else replace(x, incidental=True)
             for x in found
         ]
-
-    def _shown(self, question: Question) -> list[Measure]:
-        """The parameters and, where the conditions are known, the life quantities."""
-        predictor, known, pair = self.predictor, self.moments, question.pair
-        ratio = [quantities.life_ratio(self.part, pair, self.population_at)] if pair else []
-        if predictor and predictor.columns and not question.about_a_unit:
-            found = self.estimates(None) + pooling.effects(predictor) + ratio
-            return [quantities.with_moments(measure, known) for measure in found]
-        condition = self.condition(question.where)
-        found = self.estimates(condition, lambda part: quantities.scales(part, condition, known))
-        found = [quantities.with_moments(measure, known) for measure in found]
-        unit, whole = self.population_at(condition), self.part
-        if isinstance(whole, FamilyPart) and "rate" in whole.places:
-            found.append(quantities.rate(whole, condition, known))
-        found += unit.b_lives(question.b_lives)
-        if quantities.defective(whole):
-            found += quantities.of_defectives(quantities.can_fail(whole, unit), question)
-        else:
-            found.append(unit.mean_life())
-        found += unit.reliabilities(question.at, question.age or 0.0)
-        found += [*ratio, *quantities.of_modes(unit, self.modes, question)]
-        if predictor and len(self.assembly.families) == 1:
-            found += quantities.level_scales(self.assembly.families[0], predictor, condition, known)
-        elif predictor:
-            found += pooling.effects(predictor)
-        return found
 
     def life_ratio(self, where: Where, versus: Where) -> Measure:
         """Life at `where` over life at `versus`."""
@@ -298,7 +275,9 @@ class LifeDefinition(Assembled):
             return [*found, typical.reliability(reference.failure_age(self.rows))]
         if self.predictor is None and len(self.free()) == 2:
             found += [
-                m for m in self._shown(Question()) if m.name in {"scale", "b10"} - {*self.free()}
+                m
+                for m in quantities.shown(self, Question())
+                if m.name in {"scale", "b10"} - {*self.free()}
             ]
         return found
 
@@ -330,34 +309,9 @@ class LifeDefinition(Assembled):
         remedy = partial(wording.remedy, assembly=self.assembly, own_priors=bool(self.given))
         yield misfit.verdict(self.misfits(draws), remedy)
         yield from stresses.direction(self.assembly, draws)
-        yield from identification.joined(self._identification(draws))
+        yield from identification.joined(identified.verdicts(self, draws))
         if self.origin.in_periods or self.data.ledger:
             yield shipments.check(self.data, self.rows, partial(self.seen, self.centre(draws)))
-
-    def _identification(self, draws: Variables) -> Iterator[Check]:
-        predictor, cut = self.predictor, self.rows.cutoff is not None
-        if predictor is not None:
-            yield from identification.slopes(predictor)
-            shape = self.assembly.families[0].key(str(self.family.shape_name))
-            if predictor.spans is not None and shape in self.space.free:
-                yield from identification.one_stair(predictor, self.data.time)
-        if self.shortcut or self.each_mode:
-            return
-        few, scheme = {k: x[:, None] for k, x in thinned(draws, 400).items()}, self.search.scheme
-        assert isinstance(scheme, Lifetimes)
-        rows = scheme.rows if len(scheme.count) < 5000 else scheme.some(2000).rows
-        units = predictor.conditions(rows.cell) if predictor else PLAIN
-        for part, delay in self.part.delays(few):
-            if isinstance(part, Defective) and part.parameter in self.space.free:
-                life = part.base.life(few, units._replace(delay=delay))
-                seen = np.exp(life.log_cdf(np.maximum(rows.time - delay, 0)))
-                yield wording.plateau(part.shown(part.stem), seen.max(axis=1))
-                cut = False
-        if cut and (last := self.data.cutoff.max()) < np.inf:
-            seen = np.exp(self.life(few, units).log_cdf(last))
-            yield wording.beyond_the_cutoff(seen.max(axis=1))
-        if self.choices.shape_formula or any(form.inner for form in self.form.inner):
-            yield from identification.narrowed(self.defaults(), draws)
 
     # In words.
 

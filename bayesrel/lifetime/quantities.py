@@ -22,7 +22,7 @@ from bayesrel.distributions.quantities import (
     several,
 )
 from bayesrel.inference.laws import LOG, LOGIT, RECIPROCAL, Measure, Variables
-from bayesrel.modelling import versus
+from bayesrel.modelling import pooling, versus
 from bayesrel.modelling.parts.base import Part
 from bayesrel.modelling.parts.family import FamilyPart
 from bayesrel.modelling.parts.wrappers import Defective, Threshold
@@ -43,6 +43,33 @@ class Question:
         self.at, self.b_lives, self.where, self.age = several(at), several(b_lives), where, age
         self.about_a_unit = bool(self.at or self.b_lives or where or age is not None)
         self.pair = pair
+
+
+def shown(model: Any, question: Question) -> list[Measure]:
+    """A `LifeDefinition`'s parameters and, where the conditions are known, the life quantities."""
+    predictor, known, pair = model.predictor, model.moments, question.pair
+    ratio = [life_ratio(model.part, pair, model.population_at)] if pair else []
+    if predictor and predictor.columns and not question.about_a_unit:
+        found = model.estimates(None) + pooling.effects(predictor) + ratio
+        return [with_moments(measure, known) for measure in found]
+    condition = model.condition(question.where)
+    found = model.estimates(condition, lambda part: scales(part, condition, known))
+    found = [with_moments(measure, known) for measure in found]
+    unit, whole = model.population_at(condition), model.part
+    if isinstance(whole, FamilyPart) and "rate" in whole.places:
+        found.append(rate(whole, condition, known))
+    found += unit.b_lives(question.b_lives)
+    if defective(whole):
+        found += of_defectives(can_fail(whole, unit), question)
+    else:
+        found.append(unit.mean_life())
+    found += unit.reliabilities(question.at, question.age or 0.0)
+    found += [*ratio, *of_modes(unit, model.modes, question)]
+    if predictor and len(model.assembly.families) == 1:
+        found += level_scales(model.assembly.families[0], predictor, condition, known)
+    elif predictor:
+        found += pooling.effects(predictor)
+    return found
 
 
 def with_moments(measure: Measure, known: KnownMoments) -> Measure:

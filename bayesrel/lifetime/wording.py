@@ -1,4 +1,4 @@
-"""A life model in words: its equations, its notes, and what the data leave open."""
+"""A life model in words: its equations and its notes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from bayesrel import _input
 from bayesrel._input import Array, listing, plural
-from bayesrel.inference.result import Check
 from bayesrel.lifetime import misfit
 from bayesrel.lifetime.data import LifetimeData
 from bayesrel.modelling.assembly import Assembly
@@ -133,31 +132,3 @@ def negative_lives(shares: Array) -> Iterator[str]:
     """A warning, where a family on the plain axis reaches below zero."""
     if (share := float(np.mean(shares))) > 0.005:
         yield f"This family gives {share:.1%} of the units a life below zero, so it may not suit."
-
-
-def plateau(name: str, seen: Array) -> Check:
-    """Judge a defective fraction, from each draw's share of defectives that could have failed."""
-    least = float(np.quantile(seen, 0.05))
-    values = {"least_share_seen": least}
-    if least >= 0.5:
-        return Check(
-            "identification", "pass", f"The failures level off, which shows the {name}.", values
-        )
-    message = (
-        f"The data do not identify the {name}: the failures have not levelled off, so many "
-        "defectives that fail late fit as well as a few that fail early. The prior decides it."
-    )
-    return Check("identification", "warn", message, values)
-
-
-def beyond_the_cutoff(seen: Array) -> Check:
-    """Judge a fit to failed units alone, from each draw's share that fail by the cutoff."""
-    least = float(np.quantile(seen, 0.05))
-    values = {"least_share_seen": least}
-    if least >= 0.5:
-        return Check("identification", "pass", "Most lives end before the cutoff.", values)
-    message = (
-        "The data do not identify the scale: only units that failed by the cutoff are known, and "
-        "most lives may lie beyond it. The prior decides B-lives and reliabilities."
-    )
-    return Check("identification", "warn", message, values)
