@@ -193,7 +193,7 @@ class Predictor:
 
     @property
     def origin(self) -> Origin:
-        """That of the records, with `doubts`, and less any about leaving out a column now in use."""
+        """The records' origin, with `doubts` added and none left about a column now in use."""
         if self._origin.doubts is None and not self.doubts:
             return self._origin
         used = tuple(f"{quote(name)} was not used" for name in self.named.values())
