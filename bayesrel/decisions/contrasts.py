@@ -97,6 +97,10 @@ class Contrast(Result):
         self._fits = {name: _require_posterior(fit, name) for name, (fit, _) in pairs.items()}
         self.names, self._where = tuple(self._fits), valid_where(where)
         self._conditions = {name: conditions for name, (_, conditions) in pairs.items()}
+        for fit, conditions in pairs.values():
+            # A life fit refuses an unknown column itself; others would pass it over.
+            for column in () if isinstance(fit, LifePosterior) else conditions:
+                _input.choose("column", column, columns_of(fit))
         self._unit = common_unit({k: fit.definition.origin.unit for k, fit in self._fits.items()})
         self._sides = self._common(quantity)
         one, other = self._sides.values()
@@ -296,7 +300,5 @@ def _quantity(fit: Posterior, name: str, where: Mapping[str, Any]) -> Quantity:
         return fit[name]
     if "where" not in inspect.signature(fit.compared).parameters:
         raise InputError("this fit has no formula, so it takes no conditions.")
-    for column in where:  # `compared` passes over a column that it does not know
-        _input.choose("column", column, columns_of(fit))
     found = {quantity.name: quantity for quantity in fit.compared(where=where)}  # type: ignore[call-arg]
     return found[_input.choose("quantity", name, found)]
