@@ -26,6 +26,8 @@ from bayesrel.inference.sampling import Chains
 from bayesrel.inference.view import Document, Table
 from bayesrel.priors import Prior
 
+_WITH_FORMULAS = ("passfail", "rate", "repairs", "imperfect_repairs", "degradation")
+
 
 def side_by_side(
     fits: Mapping[str, Posterior], query: Mapping[str, Any]
@@ -34,12 +36,25 @@ def side_by_side(
     takes = {name: inspect.signature(fit.compared).parameters for name, fit in fits.items()}
     for key in query:
         choose("argument", key, {key: 0 for known in takes.values() for key in known})
+    _require_known_columns(fits.values(), query.get("where"))
     own = {}
     for name, fit in fits.items():
         asked = {key: value for key, value in query.items() if key in takes[name]}
         own[name] = {quantity.name: quantity for quantity in fit.compared(**asked)}
     shared = [key for key in next(iter(own.values())) if all(key in x for x in own.values())]
     return {key: {name: found[key] for name, found in own.items()} for key in shared}
+
+
+def _require_known_columns(fits: Iterable[Posterior], where: Any) -> None:
+    """Each model passes over the columns that it does not use, so refuse one that none has."""
+    known: dict[str, str] = {}
+    for definition in (fit.definition for fit in fits):
+        if getattr(definition, "kind", None) not in _WITH_FORMULAS:
+            return  # it checks `where` itself, or takes none
+        predictor = getattr(definition, "predictor", None)
+        known |= {name.casefold(): name for name in (predictor.values if predictor else ())}
+    for column in where if isinstance(where, Mapping) else ():
+        choose("column", column, known.values())
 
 
 def of_model(number: int, variables: Variables) -> Variables:

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
@@ -174,3 +175,10 @@ def test_a_pooled_group_left_out_is_predicted_as_a_new_level():
 
     expected = [evidence(batch != "") - evidence(batch != name) for name in "abc"]
     assert result._loo["pooled"].elpd == pytest.approx(expected, abs=0.05)
+
+
+def test_a_column_that_no_model_uses_is_refused():
+    frame = pd.DataFrame({"lot": list("ABCDEFGH"), "trials": 50, "failures": [0, 1, 15, 2] * 2})
+    fits = [br.PassFailModel(frame, formula="1", group=group).exact() for group in ("lot", None)]
+    with pytest.raises(br.InputError, match='Unknown column "lots"'):
+        br.compare(fits).consequences(where={"lots": "C"})
