@@ -106,7 +106,9 @@ _QUESTION = {
     "order": Option(int, "R", "Which failure gives the bound. Default: the first.", True),
     "two_sided": Option(bool, "", "Bound a share of lives on both sides."),
     "confidence": Option(float, "P", "The confidence of a lower bound. Default 0.9.", True),
-    "requirement": Option(str, "TEXT", 'What must hold at that confidence, as in "b10>=2000".'),
+    "requirement": Option(
+        str, "TEXT", 'What must hold at that confidence, as in "b10>=2000".', True
+    ),
     "ci_prob": Option(float, "P", "The probability of each interval. Default 0.9."),
     "truth": Option(
         str, "NAME=VALUE", "Repeat the study's design under this true value; or: fitted.", True

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesrel._console import waiting
 from bayesrel._errors import InputError
-from bayesrel._input import choose, positive
+from bayesrel._input import choose, figure, positive
 from bayesrel.inference import checks, requirement
 from bayesrel.inference.checks.fit import on_the_answer
 from bayesrel.inference.laws import Link
@@ -82,7 +82,7 @@ def ask(result: Any, /, **query: Any) -> Asked:
             verdict = need.verdict(result, found, confidence)
             verdict["met"] &= all(check["status"] != "fail" for check in document["checks"])
             document["requirement"] = plain(verdict)
-            _warn_of_extrapolation(document["checks"], getattr(found, "measure", found))
+            _warn_of_extrapolation(document["checks"], _flagged(result, found, verdict["bound"]))
             if isinstance(result, Posterior) and found.of_variables:
                 _warn_of_the_prior(document["checks"], result, found)
     return Asked(result, query, document, listed)
@@ -165,6 +165,15 @@ def _warn_of_the_prior(found: list[dict[str, Any]], fit: Posterior, quantity: Qu
     if check and check["status"] == "pass" and check["values"].get("worst") != quantity.name:
         for own in on_the_answer(fit.draws, quantity):
             check |= plain(own) if own.status == "warn" else {}
+
+
+def _flagged(result: Any, found: Any, bound: float) -> Any:
+    """A mean life is seldom flagged, being seldom asked for. A required one must be."""
+    measure = getattr(found, "measure", found)
+    oldest = getattr(getattr(result, "definition", None), "oldest", np.inf)
+    if measure.name != "mean_life" or measure.remark or not bound > oldest:
+        return measure
+    return replace(measure, remark=f"it lies beyond the oldest observed age, {figure(oldest)}")
 
 
 def _warn_of_extrapolation(found: list[dict[str, Any]], measure: Any) -> None:

@@ -58,13 +58,13 @@ class BackTest(NamedTuple):
 
     @classmethod
     def of(cls, fit: Any, periods: int) -> BackTest:
-        """Refit with the same priors, by the exact answer where there is one."""
+        """Refit as the user would have, with default priors that are placed anew."""
         model, data = fit.definition, fit.definition.data
         periods, ledger = _input.whole("The periods to hold out", periods), data.ledger
         if ledger is None or not isinstance(model, LifeDefinition) or data.entry.any():
             raise InputError(
                 "--hold-out needs the fit of one model to a warranty chart, or to claims with a "
-                "--register of sales. Read the file again if the fit is from before release 0.3."
+                "--register of sales. An average, or a fit saved by release 0.2, will not do."
             )
         actual = history(data)[1]
         if not 0 < periods < len(actual):
@@ -72,7 +72,8 @@ class BackTest(NamedTuple):
                 f"The records cover {plural(len(actual), 'period')}. Hold out at least one, and "
                 "leave at least one to fit."
             )
-        earlier: Model[Any] = Model(model.with_data(_as_it_stood(data, ledger, periods)))
+        then = model.with_data(_as_it_stood(data, ledger, periods))
+        earlier: Model[Any] = Model(model.refitted(then, model.stated_priors()))
         try:
             refit = earlier.exact()
         except NoAnswerError:

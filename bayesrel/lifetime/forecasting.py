@@ -213,7 +213,7 @@ class Forecast(Quantity, Result):
             found["shipments"] = sum(self.shipments)
         if self._costs:
             cost = self.claim_cost
-            reserve = found["spares"] * cost if cost else round(self.cost.quantile(service_level))
+            reserve = found["spares"] * cost if cost else _short(self.cost.quantile(service_level))
             found |= {"claim_cost": self._costs.mean, "reserve": reserve}
         if self.held_out:
             found["back_test"] = _records(self.held_out.table(ci_prob))
@@ -261,7 +261,7 @@ class Forecast(Quantity, Result):
         new, oldest = self._at_risk.shipments, self.fit.definition.oldest
         reach = self._at_risk.oldest_at(horizon or self.horizon)
         remarks = [new.population.remark] if new and new.population.remark else []
-        if reach > oldest:
+        if reach > oldest + (self.ledger is not None and not self.ledger.in_periods):  # by a day
             remarks.append(
                 f"running units reach age {figure(reach)}, beyond the oldest observed, "
                 f"{figure(oldest)}"
@@ -313,6 +313,8 @@ class Forecast(Quantity, Result):
         columns["mean"] = [q.mean for q in self._periods]
         if self._costs:
             columns["expected_cost"] = [mean * self._costs.mean for mean in columns["mean"]]
+        if self.schedule.months:  # last, where it moves none of the columns of release 0.2
+            columns["month"] = self.schedule.months
         title = f"{'Claims' if self._claims else 'Failures'} in each period"
         return Table(list(columns), list(zip(*columns.values(), strict=True)), title)
 
@@ -406,6 +408,10 @@ def _warranty(given: float | None, watched: float | None) -> float | None:
             f"lost. To forecast under one of {length:g}, read them again with that length."
         )
     return length
+
+
+def _short(amount: float) -> float:
+    return float(f"{amount:.6g}")
 
 
 def _records(table: Table) -> list[dict[str, Any]]:

@@ -322,7 +322,11 @@ def _calendar(
     )
     del lives, seen
     kept, further = _covariates(table, request)
-    if claimed := windowed and table.known_unit == "days" and bool(table.register or request.delay):
+    named = table.roles.keys() & {"reported", "cost"}
+    claimed = windowed and table.known_unit == "days"
+    if named and not claimed:
+        raise table.error("this needs dates, and a --window-end.", table.roles[named.pop()])
+    if claimed := claimed and bool(table.register or request.delay or named):
         further |= _of_claims(table, values, stop)
     if "removed" in values:  # as a covariate, the mark follows its row through the window
         further[_TAKEN_OUT] = 1.0 * (

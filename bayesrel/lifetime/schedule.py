@@ -50,8 +50,6 @@ class Schedule:
     def columns(self) -> dict[str, Any]:
         """The first columns of a table by period."""
         found: dict[str, Any] = {"period": range(1, len(self.edges))}
-        if self.months:
-            found["month"] = self.months
         if self.period != 1 or self.edges[-1] % 1:
             found["until"] = self.edges[1:].tolist()
         return found | ({"shipped": self.shipments} if self.shipments else {})

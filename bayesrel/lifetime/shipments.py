@@ -20,7 +20,7 @@ from bayesrel.distributions.life import Life
 from bayesrel.inference.checks import UNLIKELY, chance
 from bayesrel.inference.result import Check
 from bayesrel.lifetime.data import LifetimeData
-from bayesrel.lifetime.ledger import MONTH, Ledger
+from bayesrel.lifetime.ledger import Ledger
 from bayesrel.lifetime.warranty import last_age
 from bayesrel.modelling.schemes.lifetimes.rows import Rows
 from bayesrel.tables import periods
@@ -129,23 +129,23 @@ def _cells(data: LifetimeData, rows: Rows, lives: Lives | None) -> tuple[_Cells,
 
 
 def _by_date(ledger: Ledger, rows: Rows, lives: Lives) -> tuple[_Cells, list[str]] | None:
-    """A chart by month of sale and month of age, whose volumes are the fitted hazard spent."""
+    """A chart by month of sale and month of failure, whose volumes are the fitted hazard spent."""
     rows = rows._replace(now=ledger.now, mode=None, reported=None).merged()
     assert rows.now is not None
-    ago = -replace(ledger, now=rows.now).period_of(0)
-    edges = np.arange(0, rows.time.max() + MONTH, MONTH)
-    if len(ago) * len(edges) > _MOST_CELLS:
+    ledger = replace(ledger, now=rows.now)
+    sold, failed = -ledger.period_of(0), rows.upper < np.inf
+    if len(sold) * (size := sold.max() + 1) > _MOST_CELLS:
         return None
-    life, size = lives(rows), ago.max() + 1
-    hazard = [life.hazard_until(np.clip(edge, rows.entry, rows.time)).ravel() for edge in edges]
-    volume = np.array([np.bincount(ago, rows.count * x, size) for x in np.diff(hazard, axis=0)])
-    claims, failed = np.zeros(volume.shape), rows.upper < np.inf
-    age = np.searchsorted(edges, rows.upper[failed]) - 1
-    np.add.at(claims, (age, ago[failed]), rows.count[failed])
-    age, own = np.nonzero(volume > 0)
-    cells = _Cells(own, age, size - 1.0 - own, claims[age, own], volume[age, own])
+    life, ends = lives(rows), ledger.ends(np.arange(-size, 1))
+    hazard = [life.hazard_until(np.clip(ledger.reached + x, rows.entry, rows.time)) for x in ends]
+    spent = np.diff(np.vstack(hazard), axis=0)[::-1]
+    volume = np.array([np.bincount(sold, rows.count * x, size) for x in spent])
+    claims = np.zeros(volume.shape)  # both go by the months since a failure, and since a sale
+    np.add.at(claims, (-ledger.period_of(rows.lower)[failed], sold[failed]), rows.count[failed])
+    ago, own = np.nonzero(volume > 0)
+    cells = _Cells(own, own - ago, size - 1.0 - own, claims[ago, own], volume[ago, own])
     names = ledger.labels(-np.arange(size)) or [f"{n} months ago" for n in range(size)]
-    return cells.take(np.ones(age.size, bool)), [f"the shipment of {name}" for name in names]
+    return cells.take(np.ones(ago.size, bool)), [f"the shipment of {name}" for name in names]
 
 
 def _starts(labels: Array, watched: Array) -> Array:
@@ -218,7 +218,7 @@ def _late_entries(cells: _Cells) -> Iterator[_Test]:
     finding = (
         f"Claims seem to be entered late (p): the last period has "
         f"{_against_the_rest(cells, ago == 0)}. Missing claims make a forecast and its reserve "
-        "too low. Give the mean delay with --delay, or a longer one."
+        "too low. Name any report dates with --column reported=HEADER, or state a longer --delay."
     )
     yield _Test("late_entries", special.log_ndtr(_slope(cells, np.exp(-ago))[1]), finding)
 

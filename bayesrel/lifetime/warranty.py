@@ -29,10 +29,16 @@ def within_warranty(data: LifetimeData, warranty: float) -> LifetimeData:
         raise InputError(f"No unit was watched before the end of the warranty, {figure(warranty)}.")
     late = data.event & (data.upper > length) & (data.lower >= length)
     expired = late | (~data.event & (data.lower >= length))
-    notes = [
-        f"The warranty ends at age {figure(warranty)}. {plural(data.count[expired].sum(), 'unit')} "
-        "reached it, and forecasts leave them out."
-    ]
+    reached = plural(data.count[expired].sum(), "unit")
+    notes, doubts = [f"The warranty ends at age {figure(warranty)}."], data.origin.doubts
+    if expired.any():
+        notes[0] += f" {reached} reached it, and forecasts leave them out."
+    if data.ledger and 2 * data.count[late].sum() > data.failures:
+        why = (
+            f"Most claims came after the warranty's {figure(warranty)} "
+            f"{data.origin.unit or 'periods'}. Is --warranty, and any --horizon, in that unit?"
+        )
+        doubts = (*(doubts or ()), why)
     if late.any():
         failures = plural(data.count[late].sum(), "later failure")
         notes.append(f"{failures} counted as running at the end of the warranty.")
@@ -52,5 +58,7 @@ def within_warranty(data: LifetimeData, warranty: float) -> LifetimeData:
         cutoff=None,
         _ledger=ledger,
         names=None if data.names is None else data.names[keep],
-        _origin=replace(data.origin.take(keep), notes=(*data.notes, *notes), warranty=warranty),
+        _origin=replace(
+            data.origin.take(keep), notes=(*data.notes, *notes), doubts=doubts, warranty=warranty
+        ),
     )

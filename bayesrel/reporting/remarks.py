@@ -11,7 +11,8 @@ from bayesrel.reporting import labels
 
 # A note that none of these knows is shown, so a new one cannot be lost.
 _READING = re.compile(
-    r"Read \w+ from |Each row is |The columns? .* (also read\.$|the units' names)|Example data: "
+    r"Read \w+ from |Ages are in days|The units sold were "
+    r"|Each row is |The columns? .* (also read\.$|the units' names)|Example data: "
     r'|In "[^"]*", "'
 )
 _GLOSS = re.compile(
@@ -22,8 +23,10 @@ _GLOSS = re.compile(
     r"|A remaining life counts |Spreads, effects, |Before any test, |Some failures are tied"
 )
 _ASSUMED = re.compile(
-    r".*\b(assume[sd]|(is|are) taken to)\b|Parts start new|Each unit meets one|Costs are long-run"
-    r"|Each (return|shipment|bound|replicate) |Units that have not come|An overhaul makes "
+    r"(?!No delay).*\b(assume[sd]|(is|are) taken to)\b|Parts start new"
+    r"|Each unit meets one|Costs are long-run"
+    r"|Each (return|shipment|bound|replicate) |Units that have not come"
+    r"|Units (with no claim|count as sold)|Future claims |An overhaul makes "
 )
 _COUNTED = re.compile(
     r"The data hold [^.]*(\.\d[^.]*)?\.$|The median of .* runs from .* across the models"

@@ -253,3 +253,11 @@ def test_the_plot_passes_the_requirement_at_the_chance_of_meeting_it(tmp_path):
     br.report(result, tmp_path / "page.html")
     assert "Monte Carlo error" in (tmp_path / "page.html").read_text("utf-8")
     json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_an_interval_that_misses_is_found_out_though_the_bound_holds():
+    result = study(br.PassFailModel(10, 0, priors="beta(100,100)"), 20, truth={"reliability": 0.99})
+    assert (result.bound_coverage, result.interval_coverage) == (1, 0)
+    assert (
+        result.checks[0].status == "warn" and "interval held in only 0" in result.checks[0].message
+    )

@@ -328,3 +328,87 @@ def test_averages_maxima_and_earlier_fits_keep_the_delay():
     assert best.log_likelihood == pytest.approx(found, abs=5e-3)
     more = read(CHART.replace(",9,", ",11,").replace("800", "850"), delay=1)
     assert fits[0].update(more)["shape"].sd < 0.8 * fits[0]["shape"].sd
+
+
+@pytest.mark.parametrize("cells", [["2,9,4", "3,7", "1"], ["0,0,0", "0,0", "0"]])
+def test_a_back_test_is_the_forecast_from_the_chart_as_it_stood(cells):
+    rows = [f"2025-0{i + 1},900,{',' * i}{row}" for i, row in enumerate(cells)]
+    whole = ["period,shipped,2025-01,2025-02,2025-03", *rows]
+    then = [line.rpartition(",")[0] for line in whole[:-1]]
+    test = br.LifetimeModel(read("\n".join(whole))).exact().forecast(1, hold_out=1).held_out
+    forecast = br.LifetimeModel(read("\n".join(then))).exact().forecast(1, shipments=900)
+    for claims in forecast.quantile([0.25, 0.5, 0.9]):
+        share = (forecast.draws <= claims).mean()
+        assert (test.replicates <= claims).mean() == pytest.approx(share, abs=0.04)
+
+
+def claims_with(**columns):
+    claims = {"sold": ["2025-01-05", "2025-01-20"], "failed": ["2025-02-01", "2025-02-28 16:30"]}
+    sales = columns.pop("sales", {"period": ["2025-01"], "shipped": [62]})
+    options = {"register": pd.DataFrame(sales), "window_end": "2025-02-28"}
+    options["warranty"] = columns.pop("warranty", None)
+    return br.read_lifetimes(pd.DataFrame(claims | columns), **options)
+
+
+@pytest.mark.parametrize(
+    ("columns", "costs"),
+    [
+        ({"Amount": ["$1,200.50", "$80"]}, [1200.5, 80]),
+        ({"count": [1, 4], "total cost": [50, 80]}, [50, 20]),
+        ({"count": [1, 4], "cost per claim": [50, 80]}, [50, 80]),
+        ({"cost centre": [4711, 4712], "paid": [1, 0], "amount": ["Yes", "No"]}, [np.nan] * 2),
+    ],
+)
+def test_only_money_is_a_cost(columns, costs):
+    data = claims_with(**columns)
+    np.testing.assert_array_equal(data.ledger.cost[data.event], costs)
+
+
+def test_a_cost_beside_a_count_must_say_what_it_is_for():
+    with pytest.raises(br.InputError, match="cost per claim"):
+        claims_with(count=[1, 4], cost=[50, 80])
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ({"warranty": 12}, "after the warranty's 12 days"),
+        ({"status": ["Approved", "Rejected"]}, "turned down"),
+        (
+            {"sold": ["2025-01-05"] * 8, "failed": ["2025-02-01"] * 8, "serial": [*"ABCD"] * 2},
+            "repeats in 4 claims",
+        ),
+    ],
+)
+def test_claims_that_may_mean_something_else_are_doubted(columns, doubt):
+    assert doubt in " ".join(claims_with(**columns).origin.doubts)
+
+
+def test_sales_by_day_or_by_the_end_of_a_week():
+    days = claims_with(
+        sales={"date": ["2025-01-05", "2025-01-06", "2025-01-20"], "sold": [3, 4, 5]}
+    )
+    assert sorted(zip(days.time, days.count, strict=True)) == [
+        (27, 1),
+        (39, 1),
+        (39, 4),
+        (53, 4),
+        (54, 2),
+    ]
+    weeks = {"week ending": ["2025-01-05", "2025-01-12", "2025-01-26"], "sold": [8, 7, 8]}
+    assert claims_with(sales=weeks).time.max() == 60  # from 30 December
+
+
+def test_one_row_for_each_unit_takes_named_reports():
+    text = "installed,failed,seen\n2025-01-01,2025-02-01,2025-02-04\n2025-01-01,,"
+    data = read(text, window_end="2025-03-01", columns={"reported": "seen"})
+    assert data.ledger.late and data.ledger.reported[0] == 34.5
+
+
+def test_the_dated_check_counts_calendar_months():
+    check = next(
+        x for x in br.LifetimeModel(listed(delay=0)).exact().checks if x.name == "shipments"
+    )
+    # No other shipment has reached the age of the oldest, so that one is not compared.
+    june = len(pd.read_csv(DATA / "claims.csv").query("failed >= '2025-06' and sold >= '2024-08'"))
+    assert check.values["cause"] == "late_entries" and f"has {june} claims" in check.message

@@ -131,7 +131,7 @@ def query_of(given: Given) -> dict[str, Any]:
     if "requirement" in given:
         from bayesrel.inference import requirement
 
-        query["requirement"] = requirement.parse(given["requirement"])
+        query["requirement"] = requirement.parse(given.one("requirement"))
     for horizon in given.get("horizon", ()):
         positive("--horizon", horizon)
     lists = {"at": given.get("at"), "b_lives": given.get("b_life"), "where": given.pairs("where")}

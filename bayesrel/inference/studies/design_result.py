@@ -99,7 +99,10 @@ class DesignStudy(Result):
             message += f", too few for chance (p = {p_value:.1g}). Under this truth it flatters."
         else:
             message += ", which does not show that it holds too seldom."
-        status: Any = "warn" if p_value < _DOUBTED else "pass"
+        covered = round(self.interval_coverage * size)
+        if missed := special.bdtr(covered, size, self.design.ci_prob) < _DOUBTED:
+            message += f" The interval held in only {covered:,}, too few for chance."
+        status: Any = "warn" if p_value < _DOUBTED or missed else "pass"
         coverage = Check("coverage", status, message, {"p_value": p_value, "limit": _DOUBTED})
         lost = {key: reasons.total() for key, reasons in self._lost.items()}
         message = (

@@ -86,7 +86,8 @@ def _assign(table: Table, reserved: list[Column]) -> None:
         if not removed or not table.status:
             raise table.lacks("failed", "the time of failure (nor an end date with a status)")
     ages.assign_count(table, reserved)
-    table.require_used({*CALENDAR, "count", "serial", *status.VOCABULARY}, "calendar records")
+    usable = {*CALENDAR, "count", "serial", "reported", "cost", *status.VOCABULARY}
+    table.require_used(usable, "calendar records")
     for column in table.candidates("entry", ages.VOCABULARY["entry"], reserved):
         why = "calendar records take late entry from --window-start. To ignore this column, give"
         raise table.error(f"{why} --column entry=.", column)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,17 @@ from bayesrel._input import Array, plural, quote
 from bayesrel.lifetime.files import ages
 from bayesrel.lifetime.files.returns import Returns
 from bayesrel.lifetime.ledger import Ledger
-from bayesrel.tables import dates, header, hints, periods, register
+from bayesrel.tables import dates, header, hints, periods, register, status
 from bayesrel.tables.column import Coded, Column
-from bayesrel.tables.numerals import counts, numbers
-from bayesrel.tables.table import Register, Table, Values
+from bayesrel.tables.numerals import counts, is_number, numbers
+from bayesrel.tables.table import Register, Table, Values, flag
 
 VOCABULARY = {"sold": (), "reported": (), "cost": ()}
-_reporting = hints.Hint(r"report\w* received entered logged")
-_costing = hints.Hint(r"costs? amount paid")
+_reporting = hints.Hint(r"report\w* received entered logged claim\w* filed submitted notif\w*")
+_costing, _for_each = hints.Hint(r"costs? amount paid total"), hints.Hint("each per unit")
+_not_money = hints.Hint(r"cent(re|er) code type no number id date hours qty quantity units")
+_CURRENCY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP)\b")
+_TURNED_DOWN = frozenset({"rejected", "denied", "declined", "refused", "cancelled", "void"})
 
 
 class _Sales(NamedTuple):
@@ -59,7 +63,7 @@ def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array, Ledger
             "Without --window-end, the records are taken to end with the last claim's period."
         )
     inside = np.flatnonzero(known_by(table, last, ended, reported))
-    further = {"reported": (reported - begun + 1)[inside], "cost": costs(table)[inside]}
+    further = {"reported": (reported - begun + 1)[inside], "cost": costs(table, count)[inside]}
     age, first = (ended - begun + 1)[inside], _append(table, sales, shipment)
     cells = inside, shipment[inside], age, count[inside]
     return Returns(*cells, first, sales.shipped, last - starts + 1, axis.unit, True, further)
@@ -67,10 +71,11 @@ def read(table: Table, window_end: Any) -> Returns | tuple[Values, Array, Ledger
 
 def offer_further(table: Table) -> None:
     """Find the columns of report dates and of costs, if there are any."""
-    timed = [c for c in table.spare() if dates.holds_dates(c) or periods.read(c.head[:9])]
+    axes = {c: periods.read(c.head[:9]) for c in table.spare()}
+    timed = [c for c, axis in axes.items() if dates.holds_dates(c) or (axis and axis.dated)]
     for role, found in [
         ("reported", [c for c in timed if c.head and _reporting(c)]),
-        ("cost", [c for c in table.spare() if c.head and _costing(c) and not dates.holds_dates(c)]),
+        ("cost", [c for c in table.spare() if _costing(c) and _is_money(c)]),
     ]:
         if role == "cost" and role not in table.roles and len(found) > 1:
             why = f"{quote(found[1].header)} may be the cost too. Choose with --column cost=HEADER."
@@ -78,12 +83,32 @@ def offer_further(table: Table) -> None:
         table.offer(role, found[0] if len(found) == 1 else None)
 
 
-def costs(table: Table) -> Array:
-    """Read the cost of each claim; NaN where it is not given."""
+def _amounts(column: Column) -> Column:
+    """Take the currency out of the cells."""
+    if not any(_CURRENCY.search(str(cell)) for cell in column.head):
+        return column
+    return Column(column.header, 0, [[_CURRENCY.sub("", text).strip() for text in column.texts()]])
+
+
+def _is_money(column: Column) -> bool:
+    cells = _amounts(column).head
+    flags = status.codes(column) <= {"0", "1"}
+    return not (_not_money(column) or flags) and 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def costs(table: Table, count: Array | float = 1.0) -> Array:
+    """Read the cost of each of a row's `count` claims; NaN where it is not given."""
     if (column := table.roles.get("cost")) is None:
         return np.full(table.size, math.nan)
-    values = numbers(table, column)
+    values = numbers(table, _amounts(column))
     table.refuse((values < 0) | np.isinf(values), column, "a claim's cost must be 0 or more.")
+    table.note(f"{quote(column.header)} was taken as the whole cost of the claims.")
+    if np.any(count > 1) and not _for_each(column):
+        if not hints.totalled(column):
+            why = 'a row has several claims. Call this column "total cost" or "cost per claim".'
+            raise table.error(why, column)
+        table.note("A row's claims are taken to cost alike, so the reserve's spread is too small.")
+        return values / np.maximum(count, 1)
     return values
 
 
@@ -105,6 +130,10 @@ def _sales(table: Table) -> _Sales:
     size = register.shipped(listed)
     others = sorted((c for c in listed.columns if c is not size), key=lambda c: not hints.period(c))
     axis = periods.of_column(listed, others[0]) if others else None
+    if others and axis is None and dates.holds_dates(others[0]):
+        days = dates.calendar(listed, {"sold": others[0]}, {})[0]["sold"]
+        listed.refuse(np.isnan(days), others[0], "the date is missing. Fill it in.")
+        axis = periods.Periods(np.floor(days), "days", True)
     if size is None or axis is None:
         raise listed.error("a register of sales needs a period in each row, such as 2024-01.")
     first = np.unique(axis.place, return_index=True)[1]
@@ -135,11 +164,17 @@ def _assign(table: Table) -> tuple[Column, Column]:
     table.require_used({*VOCABULARY, "failed", "count", "serial"}, "lists of claims")
     if name := next(filter(hints.identity, table.spare()), None):
         repeats = table.size - 1 - name.codes.max() - (name.codes < 0).sum()
-        if repeats and name.codes.max() > table.size / 2:
+        if repeats and name.codes.max() > table.size / 5:
             table.doubts.append(
                 f"{quote(name.header)} repeats in {plural(repeats, 'claim')}, and each was read as "
                 "another unit's failure. Keep only each unit's first claim."
             )
+    table.doubts += [
+        f"{quote(column.header)} marks some claims as turned down, but all count as failures. "
+        f"Remove those rows, or give {flag('ignore', column)}."
+        for column in table.spare()
+        if not _TURNED_DOWN.isdisjoint(status.codes(column))
+    ]
     return table.roles["sold"], table.roles["failed"]
 
 
@@ -174,8 +209,11 @@ def _days(sales: _Sales) -> tuple[Array, Array]:
     texts, (place, unit, dated) = sales.period.texts().tolist(), sales.axis
     if not dated or unit == periods.MONTH_NAMES:
         raise sales.table.error("write the periods with their year, as in 2024-01.", sales.period)
+    if unit == "days":
+        return place, place + 1
     if unit == "weeks":
-        return np.round(7 * place), np.round(7 * place) + 7
+        first = np.round(7 * place) - (6 if hints.Hint(r"end\w*")(sales.period) else 0)
+        return first, first + 7
     length, months = 3 if unit == "quarters" else 1, periods.months(texts, sales.axis)
     first, after = ((months + n).astype("datetime64[D]").astype(float) for n in (0, length))
     return first, after
@@ -190,10 +228,11 @@ def _by_date(
     days, bounds = dates.calendar(table, columns, {"--window-end": window_end})
     if not bounds:
         raise table.error("say when the records of claims end with --window-end.")
-    sold, failed, stop = days["sold"], days["failed"], bounds["--window-end"]
+    days = {role: np.floor(column) for role, column in days.items()}
+    sold, failed, stop = days["sold"], days["failed"], math.floor(bounds["--window-end"])
     table.refuse(failed < sold, columns["failed"], "the failure is before the sale.")
     first, after = _days(sales)
-    reported, cost = days.get("reported", sold * math.nan), costs(table)
+    reported, cost = days.get("reported", sold * math.nan), costs(table, count)
     shipment = _shipments(table, first, after, sold)
     inside = np.flatnonzero(known_by(table, stop, failed, reported))
     left = sales.shipped - np.bincount(shipment[inside], count[inside], first.size)
@@ -201,6 +240,8 @@ def _by_date(
     # A period that is still open has made all its sales by the last day in the records.
     latest = math.floor(max(stop, *(np.nanmax(x, initial=stop) for x in days.values())))
     length = np.maximum(np.minimum(after, latest + 1) - first, 0).astype(int)
+    if ((first <= latest) & (latest + 1 < after)).any():
+        table.note(f"The last period's sales count as all made by {dates.written(latest)}.")
     period = np.repeat(np.arange(first.size), length)
     day = np.arange(period.size) - (np.cumsum(length) - length)[period]
     units = np.subtract(*(np.round(left[period] * (day + n) / length[period]) for n in (1, 0)))
