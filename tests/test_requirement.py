@@ -123,11 +123,3 @@ def test_a_catalogue_meets_it_only_if_every_level_does():
     ]
     pump = found["fits"]["pump"]["requirement"]
     assert pump["probability"] == pytest.approx(stats.gamma.cdf(0.01, 4, scale=1 / 3001))
-
-
-def test_a_required_mean_life_beyond_the_data_is_flagged(run):
-    line = ["fit", "--example", "generator_fan", "--method", "exact", "--requirement"]
-    status, out, _ = run(*line, "mtbf>=12000")
-    assert status == 0 and "mean_life: it lies beyond the oldest observed age, 11,500" in out
-    status, _, error = run(*line, "b10>=9000", "--requirement", "b10>=100")
-    assert status == 2 and "--requirement only once" in error

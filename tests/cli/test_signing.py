@@ -161,3 +161,11 @@ def test_slow_work_shows_progress_and_then_clears_it(monkeypatch):
     br.PassFailModel(20, 1).exact()
     *shown, last = filter(None, terminal.getvalue().split("\r"))
     assert "Fitting" in shown[0] and last.isspace()
+
+
+def test_a_required_mean_life_beyond_the_data_is_flagged(run):
+    line = ["fit", "--example", "generator_fan", "--method", "exact", "--requirement"]
+    status, out, _ = run(*line, "mtbf>=12000")
+    assert status == 0 and "mean_life: it lies beyond the oldest observed age, 11,500" in out
+    status, _, error = run(*line, "b10>=9000", "--requirement", "b10>=100")
+    assert status == 2 and "--requirement only once" in error
