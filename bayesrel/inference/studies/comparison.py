@@ -46,7 +46,7 @@ class Comparison(Result):
         The name of the simplest model among those that cannot be told from the best.
     """
 
-    _internal = "side_by_side table not_averaged"
+    _internal = "table not_averaged"
 
     def __init__(
         self,
@@ -131,10 +131,6 @@ class Comparison(Result):
 
         return pd.DataFrame(self.ranking).set_index("name")
 
-    def side_by_side(self, query: Mapping[str, Any]) -> dict[str, dict[str, Quantity]]:
-        """For each quantity that all the models have, each model's own."""
-        return side_by_side(self.fits, query)
-
     def not_averaged(self, query: Mapping[str, Any]) -> str | None:
         """Why the models have no average, if they have none."""
         if pair := self._alike:
@@ -174,7 +170,7 @@ class Comparison(Result):
         NoAnswerError
             If two models differ only in their priors, or their quantities are for other conditions.
         """
-        self.side_by_side(query)
+        side_by_side(self.fits, query)  # which refuses a question that the models cannot answer
         if reason := self.not_averaged(query):
             raise NoAnswerError(reason)
         fits = {name: fit for name, fit in self.fits.items() if self.weights[name] > 0}
@@ -187,8 +183,8 @@ class Comparison(Result):
         return Average.of(fits, weights, _stored(query), verdicts, remarks)
 
     def table(self, query: Mapping[str, Any]) -> dict[str, dict[str, Quantity]]:
-        """`side_by_side`, with any average under the name ""."""
-        found = self.side_by_side(query)
+        """For each quantity that all the models have, each one's own; any average is named ""."""
+        found = side_by_side(self.fits, query)
         if found and not self.not_averaged(query):
             average = self.averaged(**query)
             return {key: each | {"": average[key]} for key, each in found.items()}
