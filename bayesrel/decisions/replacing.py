@@ -62,9 +62,8 @@ def replacement(
     >>> round(replacement(fit, planned_cost=1, failure_cost=5).replacement_age, -1)
     40.0
     """
-    if isinstance(fit, RepairPosterior):
-        return Overhaul(fit, planned_cost, failure_cost, where)
-    return Replacement(fit, planned_cost, failure_cost, where)
+    kind: Any = Overhaul if isinstance(fit, RepairPosterior) else Replacement
+    return kind(fit, planned_cost, failure_cost, where)
 
 
 class Replacement(Result):
@@ -86,11 +85,19 @@ class Replacement(Result):
     def __init__(
         self, fit: LifePosterior, planned_cost: float, failure_cost: float, where: Where = None
     ) -> None:
-        self.fit, self.where = require_life(fit, "The fit"), where
-        self._basis = Basis(fit.draws.basis.fits)
+        self.fit, self.where = fit, where
         self.planned_cost = _input.positive("The planned cost", planned_cost)
         self.failure_cost = _input.positive("The failure cost", failure_cost)
-        self._population, self._draws = fit.population(where), fit.draws.steady(_DRAWS)
+        self.replacement_age = age = self._best_age()
+        self._basis = Basis(fit.draws.basis.fits)
+        self._rates = self.costs.to_failure if age is None else self.costs.at(age)[:, 0]
+        self.prob_better = float(self._beats(self._rates).mean())
+        self.expected_saving = self._saving(self._rates) if age else 0.0
+
+    def _best_age(self) -> float | None:
+        """Work out the `costs` in each draw, and return the age at which they are least."""
+        fit = require_life(self.fit, "The fit")
+        self._population, self._draws = fit.population(self.where), fit.draws.steady(_DRAWS)
         with np.errstate(all="ignore"):
             life = self._population.across(self._draws)
         self.costs = Costs(life, self.planned_cost, self.failure_cost)
@@ -99,10 +106,7 @@ class Replacement(Result):
                 "By this fit a new unit may have next to no life, so the expected cost is "
                 "infinite. Choose a family of positive lives, or a firmer prior."
             )
-        self.replacement_age = age = self.costs.best_age()
-        self._rates = self.costs.to_failure if age is None else self.costs.at(age)[:, 0]
-        self.prob_better = float(self._beats(self._rates).mean())
-        self.expected_saving = self._saving(self._rates) if age else 0.0
+        return self.costs.best_age()
 
     def __getitem__(self, name: str) -> Quantity:
         return self._quantities[_input.choose("quantity", name, self._quantities)]
@@ -276,19 +280,11 @@ class Overhaul(Replacement):
     fit: Any
     costs: Any
 
-    def __init__(
-        self, fit: RepairPosterior, planned_cost: float, failure_cost: float, where: Where = None
-    ) -> None:
-        self.fit, self.where, model = fit, where, fit.definition
-        self._basis = Basis(fit.draws.basis.fits)
-        self.planned_cost = _input.positive("The planned cost", planned_cost)
-        self.failure_cost = _input.positive("The failure cost", failure_cost)
-        self._draws = fit.draws.steady(1000 if model.repair == "minimal" else 500)
-        self.costs = OverhaulCosts(model, self._draws, where, self.planned_cost, self.failure_cost)
-        self.replacement_age = age = self.costs.best
-        self._rates = self.costs.to_failure if age is None else self.costs.at(age)[:, 0]
-        self.prob_better = float(self._beats(self._rates).mean())
-        self.expected_saving = self._saving(self._rates) if age else 0.0
+    def _best_age(self) -> float | None:
+        model, costs = self.fit.definition, (self.planned_cost, self.failure_cost)
+        self._draws = self.fit.draws.steady(1000 if model.repair == "minimal" else 500)
+        self.costs = OverhaulCosts(model, self._draws, self.where, *costs)
+        return self.costs.best
 
     def to_dict(self, ci_prob: float = 0.9) -> dict[str, Any]:
         """As for a replacement. ``present`` sets the interval against that in the records."""
