@@ -28,12 +28,24 @@ from validation.benchmarks.races import NAMES, RACES, Race
 
 _FAILED = "FAILED"
 _ENOUGH = 6.0  # seconds, after which a peer is not repeated
+# A process starts with its parent's peak memory, so the parent must be a small one.
+_SMALL_PARENT = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, "-m", *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
     start = time.perf_counter()
     answer = function(*arguments, **keywords)
     return time.perf_counter() - start, answer
+
+
+def _alone(*arguments: str) -> list[bytes]:
+    """The words that a module prints in a process of its own, then that process's peak memory."""
+    line = [sys.executable, "-c", _SMALL_PARENT, *arguments]
+    return subprocess.run(line, capture_output=True, check=True).stdout.split()
 
 
 def _seconds(value: float) -> str:
@@ -113,18 +125,13 @@ def size() -> Iterator[str]:
     yield "| Command | Rows | Time | Peak memory |"
     yield "|---|---|---|---|"
     rng = np.random.default_rng(2)
-    peak = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=-3);"
-    peak += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/lives.csv"
         for rows, commands in [(10**6, ["fit", "compare"]), (10**7, ["fit"])]:
             pd.DataFrame(samples.lives(rows, rng)).to_csv(path, index=False)
             for command in commands:
-                line = [sys.executable, "-c", peak, sys.executable, "-m", "bayesrel", command, path]
-                took, done = _timed(
-                    subprocess.run, [*line, "--seed", "1"], capture_output=True, check=True
-                )
-                megabytes = int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+                took, words = _timed(_alone, "bayesrel", command, path, "--seed", "1")
+                megabytes = int(words[-1]) / scaling.MEGABYTE
                 yield f"| `{command}` | {rows:,} | {_seconds(took)} | {megabytes:,.0f} MB |"
     levels = rng.integers(2, size=(10, 1000))
     values = rng.lognormal(levels[:5].sum(axis=0), 0.5)
@@ -140,10 +147,7 @@ def scale() -> Iterator[str]:
     yield "| Model | Size | Seconds | MB |"
     yield "|---|---|---|---|"
     for name in scaling.CASES:
-        done = subprocess.run(
-            [sys.executable, "-m", scaling.__name__, name], capture_output=True, check=True
-        )
-        rows, took, peak, _, longer, higher = map(float, done.stdout.split())
+        rows, took, peak, _, longer, higher, _ = map(float, _alone(scaling.__name__, name))
         yield f"| {name} | {rows:,.0f} | {took:.2f}, {longer:.2f} | {peak:.0f}, {higher:.0f} |"
 
 

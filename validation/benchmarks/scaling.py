@@ -16,6 +16,7 @@ import bayesrel as br
 from validation.benchmarks import samples
 
 Rng = np.random.Generator
+MEGABYTE = 1e6 if sys.platform == "darwin" else 1e3  # in the unit of `ru_maxrss`
 
 
 def _lives(make: Callable[..., samples.Sample], family: str = "weibull", **options: Any) -> Any:
@@ -96,7 +97,7 @@ def measure(name: str) -> None:
         make(rows, np.random.default_rng(1)).exact().summary()
         took, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         if shown:
-            print(rows, took, peak / (1e6 if sys.platform == "darwin" else 1e3))
+            print(rows, took, peak / MEGABYTE)
 
 
 if __name__ == "__main__":
