@@ -37,6 +37,7 @@ _DRAWS = 5_000
 _WORK = 20_000_000  # replicates times cohorts, unless that leaves under 1,000
 _SURELY = 0.95  # the probability at which the worst of many levels is named
 _MOST_LISTED = 10  # running rows in the terminal and in JSON
+_MOST_LEVELS = 12  # in the terminal
 
 
 class Forecast(Quantity, Result):
@@ -72,6 +73,8 @@ class Forecast(Quantity, Result):
     shipments
         The number of new units in each period.
     """
+
+    _internal = "drawn"
 
     def __init__(
         self,
@@ -118,7 +121,7 @@ class Forecast(Quantity, Result):
         self._at_risk = AtRisk(model, running, new, self.warranty or math.inf)
 
         self._size = max(min(_REPLICATES, _WORK // self._at_risk.cohorts), 1000)
-        self._draws = fit.draws.steady(min(self._size, _DRAWS))
+        self.drawn = fit.draws.steady(min(self._size, _DRAWS))
         counts, self._chances = self._simulate(None, self.horizon, self._size)
         basis = Basis(fit.draws.basis.fits)
         super().__init__(self._measure("failures", counts), lambda: counts, None, True, basis)
@@ -236,7 +239,9 @@ class Forecast(Quantity, Result):
         if self.held_out:
             tables.append(self.held_out.table(document["ci_prob"]))
         if self._levels:
-            tables.append(self._levels._replace(rows=self._levels.rows[:_MOST_LISTED]))
+            title, levels = self._levels.title, len(self._levels.rows)
+            title += f" ({_MOST_LEVELS} of {levels:,}; --json gives all)" * (levels > _MOST_LEVELS)
+            tables.append(Table(self._levels.header, self._levels.rows[:_MOST_LEVELS], title))
         title = "Running units, by their chance of failing"
         if rows > _MOST_LISTED:
             whole = "by_unit() in Python gives" if self.period else "--table writes"
@@ -253,7 +258,7 @@ class Forecast(Quantity, Result):
         )
 
     def _simulate(self, start: float | None, stop: float, size: int) -> tuple[Array, Array]:
-        draws: Variables = thinned(self._draws, size)
+        draws: Variables = thinned(self.drawn, size)
         repeats = max(1, size // len(next(iter(draws.values()))))
         return self._at_risk.simulate(draws, repeats, start, stop)
 
@@ -277,9 +282,7 @@ class Forecast(Quantity, Result):
     def _levels(self) -> Table | None:
         running, model = self._at_risk.running, self.fit.definition
         expected = self._chances[running.cohort] * model.data.count[running.rows]
-        return (
-            reserves.by_level(model, self._draws, running.rows, expected) if self.ledger else None
-        )
+        return reserves.by_level(model, self.drawn, running.rows, expected) if self.ledger else None
 
     @property
     def _claims(self) -> bool:
@@ -376,7 +379,7 @@ class Forecast(Quantity, Result):
             else ""
         )
         level, *_, worse = self._levels.rows[0] if self._levels else ("", 0)
-        bad = f"; {level} is worse than a typical one" if worse >= _SURELY else ""
+        bad = f"; the units of {level} are worse than is typical" if worse >= _SURELY else ""
         return (
             f"among {among}, the forecast of {'claims' if self._claims else 'failures'} "
             f"{span} is {view.stated(document, 'failures')}{late}; {enough} with probability "

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from bayesrel._errors import InputError
-from bayesrel._input import choose, percent
+from bayesrel._input import Array, choose, percent
 from bayesrel.inference import view
+from bayesrel.inference.laws import Variables
 from bayesrel.inference.posterior import Posterior
 from bayesrel.inference.quantity import Quantity
 from bayesrel.inference.requirement import Requirement
 from bayesrel.inference.result import Asked
 from bayesrel.inference.view import Document
+from bayesrel.lifetime.forecasting import Forecast
 from bayesrel.reporting import labels, remarks
 from bayesrel.reporting.page import Page
 
-_NO_DEFAULTS = ("pymc", "average", "as_life", "system")
+_NO_DEFAULTS = ("pymc", "average", "as_life")
 _FEWEST_DRAWS = 200  # in effect, after they are weighted for another prior
 
 
@@ -47,12 +49,11 @@ def listed(asked: Asked, reasons: Mapping[str, str]) -> list[list[str]]:
 def _unexplained(name: str, prior: str, fits: Mapping[str, Any]) -> str:
     owner, _, own = name.rpartition(": ")
     for model in (fit.definition for key, fit in fits.items() if owner in (key, "")):
-        plain = getattr(model, "kind", "pymc") not in _NO_DEFAULTS and not hasattr(model, "alone")
-        if (
-            plain
-            and own in {*model.free()} - {*model.own_priors()}
-            and str(model.priors[own]) == prior
-        ):
+        if getattr(model, "kind", "pymc") in _NO_DEFAULTS or hasattr(model, "alone"):
+            continue
+        usual = {x.name: str(x.default) for x in model.parameters()}
+        usual |= {x: str(model.priors[x]) for x in {*model.free()} - {*model.own_priors()}}
+        if usual.get(own) == prior:
             return "The default."
     return "None given."
 
@@ -66,10 +67,8 @@ def write(page: Page, asked: Asked, rows: list[list[str]]) -> None:
     document = asked.document
     fit = remarks.fits_of(asked.result).get("")
     quantity, p = _figure(asked)
-    if isinstance(fit, Posterior) and not (quantity and quantity.of_variables):
-        # A forecast is no function of the draws, so the fit's main quantity stands in.
-        quantity = next(iter(fit.compared()), None)
-        p = 0.5
+    if isinstance(fit, Posterior) and not (quantity and _paired(fit, quantity, asked.result)):
+        quantity, p = next(iter(fit.compared()), None), 0.5  # the fit's main quantity stands in
     others = []
     if isinstance(fit, Posterior) and quantity and document["method"] != "prior":
         with np.errstate(all="ignore"):
@@ -109,8 +108,18 @@ def _figure(asked: Asked) -> tuple[Quantity | None, float]:
         name, p = need["quantity"], 1 - need["confidence"] if floor else need["confidence"]
     elif bound := view.signed_bound(document):
         name, p = bound["quantity"], 1 - bound["confidence"]
+    elif "service_level" in document:
+        name, p = "cost" if "reserve" in document else "failures", document["service_level"]
     found = asked.listed.get(name)
     return found if isinstance(found, Quantity) else None, p
+
+
+def _paired(fit: Posterior, quantity: Quantity, result: Any) -> tuple[Variables, Array] | None:
+    """Draws of the fit, and the quantity's score in each; a forecast goes round them again."""
+    if quantity.of_variables:
+        with np.errstate(all="ignore"):
+            return fit.draws.for_checks, quantity.measure.score(fit.draws.for_checks)
+    return (result.drawn, quantity.scores()) if isinstance(result, Forecast) else None
 
 
 def _others(
@@ -119,8 +128,8 @@ def _others(
     link, at = quantity.link, np.array([p if quantity.link.increasing else 1 - p])
     for name, law in fit.other_priors(quantity.name, asked.query):
         yield name[0].upper() + name[1:], float(link.value(law.quantile(at))[0])
-    log_prior = fit.definition.log_prior(fit.draws.for_checks) if quantity.of_variables else None
-    scores = quantity.measure.score(fit.draws.for_checks) if log_prior is not None else np.nan
+    draws, scores = _paired(fit, quantity, asked.result) or ({}, np.array(np.nan))
+    log_prior = fit.definition.log_prior(draws) if draws else None
     if (
         log_prior is not None
         and np.ndim(scores)
@@ -132,6 +141,7 @@ def _others(
         for name, power in [("half", 0.5), ("twice", 2.0)]:
             weights = np.exp((power - 1) * log_prior - ((power - 1) * log_prior).max())
             if weights.sum() ** 2 > _FEWEST_DRAWS * (weights @ weights):
+                weights = np.resize(weights, scores.shape)
                 score = np.quantile(scores, at, weights=weights, method="inverted_cdf") + shift
                 yield f"The same priors, counted {name} (approximate)", float(link.value(score)[0])
     bounds: Document = {

@@ -13,7 +13,7 @@ from bayesrel.reporting import labels
 _READING = re.compile(
     r"Read \w+ from |Ages are in days|The units sold were "
     r"|Each row is |The columns? .* (also read\.$|the units' names)|Example data: "
-    r'|In "[^"]*", "'
+    r'|In "[^"]*", "|"(?i:costs?)" was taken as |[\d,]+ spans were joined'
 )
 _GLOSS = re.compile(
     r"Use the median of |The opening sentence gives |These probabilities are good to "
@@ -21,12 +21,15 @@ _GLOSS = re.compile(
     r"|No classical bound or point estimate |Under --repair |current_mtbf (is|and) |share\[MODE\] "
     r"|Part \S+ is the one |With no failures, .* is infinite\.$|These data give no classical"
     r"|A remaining life counts |Spreads, effects, |Before any test, |Some failures are tied"
+    r"|A dash for |A run at target_accept |Unless a level is named, |The total includes the "
+    r"|fraction\S* is the share |slope and spread are those "
 )
 _ASSUMED = re.compile(
     r"(?!No delay).*\b(assume[sd]|(is|are) taken to)\b|Parts start new"
     r"|Each unit meets one|Costs are long-run"
     r"|Each (return|shipment|bound|replicate) |Units that have not come"
     r"|Units (with no claim|count as sold)|Future claims |An overhaul makes "
+    r"|The warranty ends at |The forecast covers .* replace them\.$"
 )
 _COUNTED = re.compile(
     r"The data hold [^.]*(\.\d[^.]*)?\.$|The median of .* runs from .* across the models"

@@ -13,7 +13,7 @@ SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": 
 LAYOUTS = {  # what each row is
     "unit": "one unit's life",
     "span": "a span of a unit's life",
-    "event": "an event in a system's history",
+    "event": "an event, such as a repair or a claim",
     "snapshot": "a snapshot of a unit",
     "reading": "a reading",
     "count": "a count for a period or a group",

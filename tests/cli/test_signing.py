@@ -7,6 +7,7 @@ import re
 import sys
 import threading
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -70,6 +71,34 @@ def test_a_study_writes_a_report_to_sign(run, tmp_path):
         figure = float(re.search(rf"counted {word} \(approximate\) ([\d.]+)", rest)[1])
         law = stats.beta(20 + 4 * power, power)
         assert law.cdf(figure) == pytest.approx(0.1, abs=5 * (0.1 * 0.9 / 1000) ** 0.5)
+
+
+def test_a_forecast_gives_its_own_figure_under_other_priors(tmp_path):
+    data = br.LifetimeData([500, 1000], [1, 0], count=[2, 1000])
+    fit = br.LifetimeModel(data, "exponential", {"rate": "gamma(1,1e6)"}).exact()
+    br.report(fit.forecast(10_000, claim_cost=7), tmp_path / "page.html")
+    first, rest = sheets(tmp_path / "page.html")
+    assert "90% upper bound: cost" in rest
+    assert "last seen running" in rest and "last seen running" not in first
+    for word, power in [("half", 0.5), ("twice", 2)]:
+        reserve = float(re.search(rf"counted {word} \(approximate\) ([\d.]+)", rest)[1])
+        rate = stats.gamma(2 + power, scale=1 / (1_001_000 + power * 1e6))
+        chance = -np.expm1(-10_000 * rate.ppf((np.arange(2000) + 0.5) / 2000))
+        short, enough = (stats.binom.cdf(reserve / 7 - x, 1000, chance).mean() for x in (1, 0))
+        error = 4 * (0.1 * 0.9 / 5000) ** 0.5
+        assert short - error < 0.9 < enough + error
+
+
+def test_a_default_prior_is_called_so(run, tmp_path):
+    data = br.LifetimeData([3, 5, 8, 4, 9, 12], covariates={"lot": [*"aaabbb"]})
+    for model, unexplained in [
+        (br.LifetimeModel(data, group="lot"), 0),
+        (br.LifetimeModel(data, group="lot", priors={"spread": "exponential(3)"}), 1),
+        (br.SystemModel({"pump": (20, 1), "valve": (30, 0)}), 0),
+        (br.SystemModel({"pump": (20, 1), "valve": (30, 0)}, priors={"pump": "beta(3,1)"}), 1),
+    ]:
+        br.report(model.exact(), tmp_path / "page.html")
+        assert sheets(tmp_path / "page.html")[1].count("None given.") == unexplained
 
 
 def test_a_reason_must_name_a_prior(run, tmp_path):
