@@ -17,6 +17,7 @@ from bayesrel._errors import InputError
 from bayesrel._input import figure, percent, printable
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "bold red", "skipped": "dim"}
+_LONGEST_SENTENCE = 50  # words, past which each clause stands alone
 _MOST_ROWS = 400
 _PHRASE = re.compile(r"[^\W\d] [^\W\d]")
 Rows = Sequence[Sequence[Any]]
@@ -99,7 +100,12 @@ def _lines(result: Any, document: Mapping[str, Any], verbose: bool) -> Iterator[
     from bayesrel.reporting import headlines, remarks
 
     view = result.view(document)
-    yield from _paragraph(headlines.answer(view.sentence, document), style="bold")
+    opening, more = headlines.in_short(view.sentence, document)
+    if len(view.sentence.split()) <= _LONGEST_SENTENCE:
+        opening, more = headlines.answer(view.sentence, document), []
+    yield from _paragraph(opening, style="bold")
+    for sentence in more:
+        yield from _paragraph(sentence)
     if "requirement" in document:
         style = "bold green" if document["requirement"]["met"] else "bold red"
         yield from _paragraph(". ".join(headlines.verdict(document)), style=style)

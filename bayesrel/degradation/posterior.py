@@ -29,7 +29,7 @@ from bayesrel.inference.joint import Basis
 from bayesrel.inference.laws import Measure, Variables
 from bayesrel.inference.maximum_fit import MaximumFit
 from bayesrel.inference.quantity import Quantity, summary_frame
-from bayesrel.inference.view import Document, Table, View
+from bayesrel.inference.view import Document, Table, View, chance
 from bayesrel.modelling import versus as contrast
 
 if TYPE_CHECKING:
@@ -125,7 +125,8 @@ class DegradationPosterior(LifePosterior):
         found = super().view(document)
         if "by_unit" not in document:
             return found
-        rows = [list(record.values()) for record in document["by_unit"][:_MOST_LISTED]]
+        listed = (record.values() for record in document["by_unit"][:_MOST_LISTED])
+        rows = [[unit, age, chance(value)] for unit, age, value in listed]
         title = "Each unit's chance of reaching the threshold within the horizon"
         return replace(found, tables=[*found.tables, Table(["unit", "age", "chance"], rows, title)])
 

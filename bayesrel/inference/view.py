@@ -126,6 +126,11 @@ def number(value: float | None) -> str:
     return "infinite" if value is None else figure(value)
 
 
+def chance(value: float) -> str:
+    """Write a probability with no more digits than a fit can vouch for."""
+    return "> 0.999" if value > 0.999 else "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
 def with_unit(text: str, document: Document) -> str:
     """Follow an age with the data's unit, if that is known."""
     return f"{text} {document['unit']}" if document.get("unit") else text

@@ -8,7 +8,7 @@ from typing import Any
 from bayesrel._input import percent
 from bayesrel.inference import compat
 from bayesrel.inference.result import WORST_FIRST, plain
-from bayesrel.inference.view import Document, View
+from bayesrel.inference.view import Document, View, chance
 from bayesrel.reporting import headlines, labels, remarks
 from bayesrel.reporting.page import Page
 
@@ -86,7 +86,7 @@ def figures(page: Page, view: View, document: Document, notes: Sequence[str]) ->
     page.section("Results")
     tabled = {row[0] for table in view.tables for row in table.rows[:30] if isinstance(row[0], str)}
     if facts := {
-        _heading(k): x
+        _heading(k): chance(x) if k == "prob_better" else x
         for k, x in _scalars(document)
         if k not in tabled and not k.endswith("_bound")
     }:

@@ -6,6 +6,7 @@ import json
 import re
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -123,6 +124,14 @@ def test_the_terminal_is_brief_unless_asked(run):
     for text in ("good to about", "Each row is", "Use the median", " sd "):
         assert text in full and text not in brief
     assert "The data hold" not in full  # the line on the data has said so
+
+
+def test_a_long_answer_is_cut_into_sentences_and_claims_no_certainty(run):
+    wear = Path(__file__).parents[2] / "models/data/wear_paths.csv"
+    out = run("degradation", wear, "--threshold", 6, "--horizon", 1, "--method", "exact").out
+    assert max(len(line.split()) for line in out.partition("\n\n")[0].splitlines()) <= 50
+    chances = out.partition("within the horizon")[2].partition("\n\n")[0]
+    assert "< 0.001" in chances and "e-" not in chances
 
 
 def test_a_warning_appears_once_and_a_caution_is_not_hidden(run, tmp_path):
