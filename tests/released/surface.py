@@ -51,6 +51,12 @@ COMMAND_LINES = [
     "system --part a=tests/data/format1/life_pymc5.nc --structure copies(2,a) --at 100",
     "interference --stress tests/data/format1/life_pymc5.nc --strength "
     "tests/data/format1/causes/modes_sample.nc",
+    f'fit {FANS} --method exact --requirement "reliability(5000)>=0.75"',
+    f"fit {FANS} --method prior --seed 1",
+    "forecast models/data/returns.csv --warranty 12 --horizon 6 --delay 0.25 --hold-out 2 "
+    "--method exact",
+    "degradation models/data/wear_paths.csv --threshold 6 --horizon 500 --method exact",
+    f"calibrate {STUDIES}/passfail.toml --truth reliability=0.95 --replicates 20 --seed 1",
 ]
 
 
