@@ -21,6 +21,7 @@ from bayesrel.tables import (
     ReadOptions,
     attributes,
     dates,
+    gaps,
     hints,
     layout,
     status,
@@ -320,6 +321,10 @@ def _calendar(
     found += plausibility.doubts(
         table, lives | {k: values[k] for k in values.keys() & {"count"}}, reserved
     )
+    if "--window-start" not in bounds and (failed := lives["event"]).any():
+        born, count = values["installed"], values.get("count", np.ones(len(seen)))
+        first, left = values["failed"][failed].min(), np.fmin(seen, stop)
+        found += gaps.late_start(born, left, count, lives["time"][failed & (count > 0)], first)
     del lives, seen
     kept, further = _covariates(table, request)
     named = table.roles.keys() & {"reported", "cost"}

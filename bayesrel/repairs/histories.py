@@ -12,7 +12,7 @@ from bayesrel import _input
 from bayesrel._errors import InputError
 from bayesrel._input import Array, Origin, figure, listing, plural, quote
 from bayesrel.repairs.data import RepairData
-from bayesrel.tables import dates
+from bayesrel.tables import dates, gaps
 
 
 class Kind(IntEnum):
@@ -128,6 +128,9 @@ def assemble(log: Log, start: float, stop: float, failure_terminated: bool) -> R
     if not watched.all():
         log.notes.append(f"Left out, since never watched: {listing(log.names[~watched], 6)}.")
     zero = birth[system[rows]]
+    if log.axis == "date" and math.isnan(start) and rows.size:
+        first = np.nanmin(lower[~np.isin(log.kind, (Kind.START, Kind.BLANK))])
+        log.doubts += gaps.late_start(birth, end, np.ones(len(end)), lower[rows] - zero, first)
     systems = log.names, entry - birth, end - birth, running
     records = system[rows], lower[rows] - zero, time[rows] - zero, count[rows]
     overhauls = _overhauls(log, birth, end)

@@ -16,6 +16,7 @@ from bayesrel.tables.options import LAYOUTS, ReadOptions
 Vocabulary = Mapping[str, Collection[str]]  # the other names of each role
 Values = dict[str, Array]  # by role
 _NO_RESULT = "a formula without a result. Recalculate the file in a spreadsheet, and save it."
+_VOID = {"cancelled", "canceled", "void", "voided", "deleted", "duplicate", "denied", "declined"}
 _MEASURES = ("time", "upper", "lower", "exposure", "ages of failures", "value", "entry")
 
 
@@ -339,7 +340,7 @@ class Table:
         """
         layout = self.layout.name if self.layout else "unit"
         notes = [*self._uses(set(kept)), f"Each row is {LAYOUTS[layout]}.", *self.notes]
-        doubts = (*self.doubts, *doubts, *self._uncalculated())
+        doubts = (*self.doubts, *doubts, *self._uncalculated(), *self._void(layout))
         release(self.columns)
         known = {role: column.header for role, column in {**sources, **self.roles}.items()}
         return Origin(self.name, self.rows, known, tuple(notes), doubts, self.unit(), layout=layout)
@@ -356,6 +357,18 @@ class Table:
             if UNCALCULATED in column.head:
                 clear = f"If the column does not matter, give {flag('ignore', column)}."
                 yield f"{quote(column.header)} holds {_NO_RESULT} {clear}"
+
+    def _void(self, layout: str) -> Iterator[str]:
+        """Doubt rows that an unused column marks as withdrawn. Of a unit, "rejected" is a fault."""
+        words = _VOID | {"rejected"} if layout == "event" else _VOID
+        for column in self.spare():
+            if any(isinstance(cell, str) for cell in column.head):
+                found = [x for x in column.distinct(20) if str(x).strip().casefold() in words]
+                if found:
+                    yield (
+                        f"Rows with {quote(found[0])} in {quote(column.header)} count like the "
+                        f"rest. If they should not, remove them; or give {flag('ignore', column)}."
+                    )
 
     def _uses(self, kept: set[Column]) -> Iterator[str]:
         """Say what became of each column, unless its header does."""

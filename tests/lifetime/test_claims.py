@@ -160,7 +160,7 @@ def test_report_dates_give_back_the_delay_and_the_unreported():
     assert table["month"].tolist() == ["2025-07", "2025-08", "2025-09"]
     assert table["until"].tolist() == [31, 62, 92]
     assert table["mean"].sum() + forecast.unreported.mean == pytest.approx(forecast.mean, rel=0.01)
-    months = pd.read_csv(DATA / "claims.csv").failed.str[:7].value_counts().sort_index()
+    months = pd.read_csv(DATA / "claims.csv").failed.str[:7].value_counts().sort_index().iloc[:7]
     assert history(fit.model.data)[1].tolist() == [months.iloc[0], 0, *months.iloc[1:]]  # August
     assert forecast.back_test()["actual"].tolist() == months.tolist()[-2:]
     ignored = br.LifetimeModel(listed(delay=0)).exact()
@@ -179,11 +179,9 @@ def test_with_known_parameters_the_forecasts_are_a_large_simulation(as_list):
     fixed = {name: f"fixed({x})" for name, x in (late | {"shape": 1.6}).items()}
     fit = br.LifetimeModel(data, priors=known(1.6, scale) | fixed).exact()
     forecast = fit.forecast(181 if as_list else 6, shipments=30_000, hold_out=2)
-    period = np.ceil(units.failed[~seen] - 8).clip(0, 7).value_counts().sort_index()
+    period = np.ceil(units.failed[~seen] - 8).clip(0, 7).value_counts().sort_index().iloc[:7]
     expected = [forecast.unreported.mean, *forecast.by_period()["mean"]]
-    assert (
-        np.abs(period[:7] - expected) < 4 * np.sqrt(expected) + 0.04 * as_list * period[:7]
-    ).all()
+    assert (np.abs(period - expected) < 4 * np.sqrt(expected) + 0.04 * as_list * period).all()
     test = forecast.back_test()
     assert (np.abs(test["actual"] - test["median"]) < 4 * np.sqrt(test["median"])).all()
 
