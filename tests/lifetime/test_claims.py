@@ -160,7 +160,7 @@ def test_report_dates_give_back_the_delay_and_the_unreported():
     assert table["month"].tolist() == ["2025-07", "2025-08", "2025-09"]
     assert table["until"].tolist() == [31, 62, 92]
     assert table["mean"].sum() + forecast.unreported.mean == pytest.approx(forecast.mean, rel=0.01)
-    months = pd.read_csv(DATA / "claims.csv").failed.str[:7].value_counts().sort_index().iloc[:7]
+    months = pd.read_csv(DATA / "claims.csv").failed.str[:7].value_counts().sort_index()
     assert history(fit.model.data)[1].tolist() == [months.iloc[0], 0, *months.iloc[1:]]  # August
     assert forecast.back_test()["actual"].tolist() == months.tolist()[-2:]
     ignored = br.LifetimeModel(listed(delay=0)).exact()
