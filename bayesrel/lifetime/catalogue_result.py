@@ -114,8 +114,9 @@ class Catalogue(Result):
         found["data"] = {"levels": len(fits), **totals}
         found["priors"] = {
             name: prior
-            for name, prior in first["priors"].items()
             if all(e.document["priors"].get(name) == prior for e in self.ranked.values())
+            else "each level's default"
+            for name, prior in first["priors"].items()
         }
         if "requirement" in first:
             found["requirement"] = self._requirement()

@@ -51,7 +51,10 @@ def _unexplained(name: str, prior: str, fits: Mapping[str, Any]) -> str:
     for model in (fit.definition for key, fit in fits.items() if owner in (key, "")):
         if getattr(model, "kind", "pymc") in _NO_DEFAULTS or hasattr(model, "alone"):
             continue
-        usual = {x.name: str(x.default) for x in model.parameters()}
+        try:
+            usual = {x.name: str(x.default) for x in model.parameters()}
+        except NotImplementedError:  # then nothing is known of its defaults
+            continue
         usual |= {x: str(model.priors[x]) for x in {*model.free()} - {*model.own_priors()}}
         if usual.get(own) == prior:
             return "The default."

@@ -235,7 +235,7 @@ def test_a_bad_month_is_named_and_forecast_as_itself(as_list):
     assert worst["level"] == "2025-04" and worst["expected"] == pytest.approx(
         to_come, rel=3 * error
     )
-    assert "2025-04 is worse" in forecast.view(forecast.to_dict()).sentence
+    assert "2025-04 are worse" in forecast.view(forecast.to_dict()).sentence
 
 
 @pytest.mark.slow
