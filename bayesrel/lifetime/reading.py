@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
@@ -306,6 +306,16 @@ def _built(
         raise InputError(f"{error} The file may have been misread: {origin.doubts[0]}") from None
 
 
+def _silences(values: Values, left: Array, start: float | None, ends: bool) -> Iterator[str]:
+    """Doubt a long time with no failure at the start, or if the records claim an end, there."""
+    born, count = values["installed"], values.get("count", np.ones(len(left)))
+    entry = born if start is None else np.fmax(born, start)
+    if (failed := (values["failed"] == left) & (left >= entry) & (count > 0)).any():
+        watch = gaps.Watch(born, entry, left, count, (left - born)[failed])
+        yield from watch.late_start(left[failed].min()) if start is None else ()
+        yield from watch.early_end(left[failed].max()) if ends else ()
+
+
 def _calendar(
     table: Table, reserved: list[Column], request: Request, values: Values, bounds: dict[str, float]
 ) -> LifetimeData:
@@ -321,10 +331,10 @@ def _calendar(
     found += plausibility.doubts(
         table, lives | {k: values[k] for k in values.keys() & {"count"}}, reserved
     )
-    if "--window-start" not in bounds and (failed := lives["event"]).any():
-        born, count = values["installed"], values.get("count", np.ones(len(seen)))
-        first, left = values["failed"][failed].min(), np.fmin(seen, stop)
-        found += gaps.late_start(born, left, count, lives["time"][failed & (count > 0)], first)
+    prompt = not request.delay and "reported" not in table.roles
+    found += _silences(
+        values, np.fmin(seen, stop), bounds.get("--window-start"), windowed and prompt
+    )
     del lives, seen
     kept, further = _covariates(table, request)
     named = table.roles.keys() & {"reported", "cost"}

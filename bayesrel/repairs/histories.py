@@ -128,9 +128,11 @@ def assemble(log: Log, start: float, stop: float, failure_terminated: bool) -> R
     if not watched.all():
         log.notes.append(f"Left out, since never watched: {listing(log.names[~watched], 6)}.")
     zero = birth[system[rows]]
-    if log.axis == "date" and math.isnan(start) and rows.size:
-        first = np.nanmin(lower[~np.isin(log.kind, (Kind.START, Kind.BLANK))])
-        log.doubts += gaps.late_start(birth, end, np.ones(len(end)), lower[rows] - zero, first)
+    if log.axis == "date" and rows.size:
+        work = np.isin(log.kind, (Kind.OTHER, Kind.OVERHAUL)) | repair
+        watch = gaps.Watch(birth, entry, end, np.ones(len(end)), lower[rows] - zero)
+        log.doubts += watch.late_start(np.nanmin(lower[work])) if math.isnan(start) else ()
+        log.doubts += watch.early_end(np.nanmax(time[work])) if stop < math.inf else ()
     systems = log.names, entry - birth, end - birth, running
     records = system[rows], lower[rows] - zero, time[rows] - zero, count[rows]
     overhauls = _overhauls(log, birth, end)

@@ -58,9 +58,8 @@ VOCABULARY = {
     "installed": headings.CALENDAR["installed"],
     "removed": headings.CALENDAR["removed"],
 }
-_FAULTS = status.CORRECTIVE | names("repair, repaired, failure, failed, fail, fault")
 _WORDS = {
-    Kind.REPAIR: _FAULTS | names("1, f, r, replacement, replaced, event"),
+    Kind.REPAIR: status.FAULTS | names("1, f, r, replacement, replaced, event"),
     Kind.END: names(
         """0, e, s, c, end, ended, end of observation, end of test, end of study, censored,
         suspended, suspension, running, in service, last seen"""
@@ -288,7 +287,7 @@ def _assign(table: Table, overhaul_code: str | None) -> bool:
         and ("lower" in table.roles or found - {"0", "1"})
     ]
     if not table.given.keys() & {"event", "censored"}:
-        table.offer("event", _kinds_of_work(table, overhaul_code))
+        table.offer("event", status.kinds_of_work(table, VOCABULARY, overhaul_code))
         table.assign("event", VOCABULARY["event"], counting)
         if "event" not in table.roles:
             table.assign("censored", VOCABULARY["censored"])
@@ -303,28 +302,6 @@ def _assign(table: Table, overhaul_code: str | None) -> bool:
     if not dated and len(units := {header.scaled_unit(c.header) for c in ages} - {None}) > 1:
         raise table.error(f"the ages are in {listing(sorted(map(str, units)))}. Use one unit.")
     return dated
-
-
-def _kinds_of_work(table: Table, overhaul_code: str | None) -> Column | None:
-    """The one column with the user's codes, or else with both corrective and planned work.
-
-    It outranks a header: in a list of work orders, "Status" says whether the order is closed.
-    """
-    given = f"{table.options.get('failed_code') or ''},{overhaul_code or ''}"
-    listed = {status.code(word.strip()) for word in given.split(",")} - {""}
-    found = []
-    for column in table.spare():
-        codes = status.codes(column)
-        if not hints.kind_of_work(column):  # a bare number or letter could be anything
-            codes = {word for word in codes if len(word) > 1 and not word.isdigit()}
-        both = codes & _FAULTS and codes & status.PLANNED
-        if len(codes) <= 50 and (codes & listed if listed else both):
-            found.append(column)
-    named = table.matching({"event", *VOCABULARY["event"], "censored", *VOCABULARY["censored"]})
-    if listed and any(listed & status.codes(c) or status.is_coded(c) for c in named):
-        return None
-    found = [c for c in found if hints.kind_of_work(c)] or found
-    return found[0] if len(found) == 1 else None
 
 
 def _tells_repairs(found: set[str]) -> bool:
@@ -407,7 +384,7 @@ def _kinds(table: Table, overhaul_code: str | None) -> Array:
             f"In {quote(column.header)}, {quote(words[0])} is taken to change nothing. If it makes "
             f"a system new, give --overhaul-code {','.join(words)}."
         )
-    if words := sorted(left_out & _FAULTS):
+    if words := sorted(left_out & status.FAULTS):
         table.doubts.append(
             f"In {quote(column.header)}, {quote(words[0])} is not counted. If it follows a "
             "failure, add it to --failed-code."

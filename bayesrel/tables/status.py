@@ -13,7 +13,7 @@ from bayesrel._input import Array, label, listing, quote
 from bayesrel.tables import header, hints, numerals, sides
 from bayesrel.tables.column import Cell, Column
 from bayesrel.tables.header import names
-from bayesrel.tables.table import Table, flag
+from bayesrel.tables.table import Table, Vocabulary, flag
 
 # Headers under which 1, true and yes mean failed.
 EVENT = names(
@@ -67,6 +67,7 @@ _SIDES = sides.LEFT | sides.RIGHT | sides.INTERVAL | sides.EXACT
 _FOUND, _BETWEEN = "found failed by that age", "failed between its two ages"
 _KIND = re.compile(r"^(obs\w*|record|data)? ?(type|kind|code|category|indicator)?$")
 _MOST_CODES = 50
+FAULTS = CORRECTIVE | names("repair, repaired, failure, failed, fail, fault")
 
 
 def code(cell: Cell) -> str:
@@ -143,6 +144,30 @@ def may_mark_planned(column: Column) -> bool:
     if column.head and hints.identity(column):
         return False
     return not words.isdisjoint(PLANNED) or (len(found) > 1 and hints.kind_of_work(column))
+
+
+def kinds_of_work(
+    table: Table, roles: Vocabulary, overhaul_code: str | None = None
+) -> Column | None:
+    """The one column with the user's codes, or else with both corrective and planned work.
+
+    It outranks a header: in a list of work orders, "Status" says whether the order is closed.
+    """
+    given = f"{table.options.get('failed_code') or ''},{overhaul_code or ''}"
+    listed = {code(word.strip()) for word in given.split(",")} - {""}
+    found = []
+    for column in table.spare():
+        own = codes(column)
+        if not hints.kind_of_work(column):  # a bare number or letter could be anything
+            own = {word for word in own if len(word) > 1 and not word.isdigit()}
+        both = own & FAULTS and own & PLANNED
+        if len(own) <= 50 and (own & listed if listed else both):
+            found.append(column)
+    named = table.matching({"event", *roles["event"], "censored", *roles["censored"]})
+    if listed and any(listed & codes(c) or is_coded(c) for c in named):
+        return None
+    found = [c for c in found if hints.kind_of_work(c)] or found
+    return found[0] if len(found) == 1 else None
 
 
 def contradicts(column: Column, failed: Array) -> bool:

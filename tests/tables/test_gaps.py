@@ -1,4 +1,4 @@
-"""Logs that begin late, and rows that were withdrawn, must not pass in silence."""
+"""Logs that begin late or stop early, and rows that were withdrawn, must not pass in silence."""
 
 from pathlib import Path
 
@@ -13,9 +13,9 @@ ORDERS = pd.read_csv(DATA / "work_orders.csv")
 START = np.datetime64("2020-01-01")
 
 
-def pumps(orders, **options):
+def pumps(orders, end="2025-12-31", **options):
     options |= {"failed_code": "Corrective", "overhaul_code": "Overhaul"}
-    data = br.read_repairs(orders, register=DATA / "assets.csv", window_end="2025-12-31", **options)
+    data = br.read_repairs(orders, register=DATA / "assets.csv", window_end=end, **options)
     return " ".join(data.origin.doubts)
 
 
@@ -25,23 +25,34 @@ def test_work_orders_that_begin_late_are_doubted_until_the_start_is_given():
     assert not pumps(late, window_start="2023-06-01") and not pumps(ORDERS)
 
 
-def doubted(rng, shape, begins):
-    """Of 300 units installed over 1,500 days, the failures from day `begins` to day 2,000."""
+def test_work_orders_that_stop_before_the_stated_end_are_doubted():
+    assert "--window-end" in pumps(ORDERS, end="2026-12-24")
+
+
+def test_the_failed_code_finds_its_column_for_lives_too():
+    options = {"window_end": "2025-12-31", "failed_code": "Corrective"}
+    data = br.read_lifetimes(ORDERS, register=DATA / "assets.csv", **options)
+    assert data.failures == ORDERS["Asset"][ORDERS["Work type"] == "Corrective"].nunique()
+
+
+def doubted(rng, shape, begins, ends=2000):
+    """Of 300 units installed over 1,500 days and said to be watched to day 2,000, some failures."""
     born = rng.integers(1500, size=300)
     failed = born + 1 + (1500 * rng.weibull(shape, 300)).astype(int)
     assets = np.char.add("A", np.arange(300).astype(str))
     log = pd.DataFrame({"asset": assets, "date": START + failed})
     register = pd.DataFrame({"asset": assets, "installed": START + born})
     options = {"register": register, "window_end": str(START + 2000)}
-    data = br.read_lifetimes(log[(failed >= begins) & (failed < 2000)], **options)
-    return any("--window-start" in doubt for doubt in data.origin.doubts)
+    data = br.read_lifetimes(log[(failed >= begins) & (failed < ends)], **options)
+    return any("--window-" in doubt for doubt in data.origin.doubts)
 
 
 @pytest.mark.parametrize("shape", [0.6, 1, 2])
-def test_a_late_log_of_lives_is_found_and_a_whole_one_is_not(shape):
+def test_a_short_log_of_lives_is_found_and_a_whole_one_is_not(shape):
     rng = np.random.default_rng(0)
-    assert sum(doubted(rng, shape, 0) for _ in range(40)) <= 1  # each has a chance near 0.001
+    assert sum(doubted(rng, shape, 0) for _ in range(40)) <= 1  # each has a chance near 0.002
     assert all(doubted(rng, shape, 1400) for _ in range(10))
+    assert all(doubted(rng, shape, 0, 1500) for _ in range(10))
 
 
 def test_cancelled_work_orders_are_doubted():

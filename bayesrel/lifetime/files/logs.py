@@ -47,6 +47,8 @@ def registered(
     assert table.register is not None and table.register.unit is not None
     axis = "date" if "date" in columns else "time"
     table.roles |= {"serial": table.roles.pop("system", table.register.unit), **columns}
+    if table.options.get("failed_code") and table.given.keys().isdisjoint(status.VOCABULARY):
+        table.offer("event", status.kinds_of_work(table, status.VOCABULARY))
     status.assign(table)
     failed, withdrawn = status.read(table), status.removed(table)
     if failed is None:
