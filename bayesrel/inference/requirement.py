@@ -83,7 +83,7 @@ def parse(text: Any) -> Requirement:
         return text
     match = isinstance(text, str) and len(text) <= _LONGEST and _FORM.fullmatch(text.strip())
     try:
-        limit = float(match[3] + "e-2" * bool(match[4])) if match else math.nan
+        limit = float(f"{match[3]}e-2" if match[4] else match[3]) if match else math.nan
     except ValueError:
         limit = math.nan
     if not match or not math.isfinite(limit) or _BESIDE_A_NAME.match(match[1]):

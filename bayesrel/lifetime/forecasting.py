@@ -240,7 +240,8 @@ class Forecast(Quantity, Result):
             tables.append(self.held_out.table(document["ci_prob"]))
         if self._levels:
             title, levels = self._levels.title, len(self._levels.rows)
-            title += f" ({_MOST_LEVELS} of {levels:,}; --json gives all)" * (levels > _MOST_LEVELS)
+            if levels > _MOST_LEVELS:
+                title += f" ({_MOST_LEVELS} of {levels:,}; --json gives all)"
             tables.append(Table(self._levels.header, self._levels.rows[:_MOST_LEVELS], title))
         title = "Running units, by their chance of failing"
         if rows > _MOST_LISTED:

@@ -38,7 +38,8 @@ def headline(result: Any, document: Document) -> str:
 def answer(sentence: str, document: Document) -> str:
     """The `headline`, for a place where the warnings follow."""
     doubted = any(map(_is_doubt, document.get("checks", ())))
-    return _written(_prefix(document) + sentence) + " But the file may have been misread." * doubted
+    text = _written(_prefix(document) + sentence)
+    return f"{text} But the file may have been misread." if doubted else text
 
 
 def in_short(sentence: str, document: Document) -> tuple[str, list[str]]:
@@ -64,9 +65,8 @@ def verdict(document: Document) -> tuple[str, str]:
         odds = "over 99.9%" if chance > 0.999 > need["confidence"] else odds
         odds = "under 0.1%" if chance < 0.001 < need["confidence"] else odds
         signed = (view.signed_bound(document) or {}).get("quantity") == name and floor
-        why = f"the probability of that is {odds}, and {level} is needed" + f"; {why}" * (
-            not signed
-        )
+        needed = f"the probability of that is {odds}, and {level} is needed"
+        why = needed if signed else f"{needed}; {why}"
     why += view.extrapolated(document, name).replace(", an", "; this is an")
     if "level" in need:
         why = f"for {quote(need['level'])}, the worst, {why}"

@@ -78,7 +78,7 @@ def words(name: str, document: Document) -> tuple[str, str]:
             else f" ({level})"
         )
     per = f"per {unit.removesuffix('s')}" if unit else ""
-    return text + " of a new level" * bool(new), {"T": unit, "/T": per}.get(measured, "")
+    return f"{text} of a new level" if new else text, {"T": unit, "/T": per}.get(measured, "")
 
 
 def _of_a_stem(stem: str, model: str) -> tuple[str, str]:
@@ -86,7 +86,7 @@ def _of_a_stem(stem: str, model: str) -> tuple[str, str]:
     if stem in ("scale", "shape", "sigma"):
         usual = len(families) == 1 and not re.search("threshold|defective", model)
         own = _BY_FAMILY.get(families.pop(), {}) if usual else {}
-        return own.get(stem, stem), "T" * (stem == "scale")
+        return own.get(stem, stem), "T" if stem == "scale" else ""
     if stem == "rate" and model not in ("rate", "exponential"):
         return "reciprocal of the scale", "/T"
     for pattern, text, measured in _WORDS:

@@ -64,7 +64,7 @@ class Command(NamedTuple):
     def takes(self) -> tuple[str, ...]:
         """Its options, with ``table`` and, if its result has a bound, ``requirement``."""
         bounded = "ci_prob" in self.options and {"confidence", "service_level"} & {*self.options}
-        return (*self.options, "table", *["requirement"] * bool(bounded))
+        return (*self.options, "table", "requirement") if bounded else (*self.options, "table")
 
 
 def source(given: Given) -> Any:

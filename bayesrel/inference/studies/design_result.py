@@ -214,7 +214,8 @@ class DesignStudy(Result):
             text += f"; {lost:,} of the {self.asked:,} that were run gave no bound"
         if need := design.requirement:
             text += f"; the requirement {need} is met in {self.prob_met:.0%} of repeats"
-            text += ", though it is not true" * (true is not None and not need.holds(true))
+            if true is not None and not need.holds(true):
+                text += ", though it is not true"
         return text
 
 
