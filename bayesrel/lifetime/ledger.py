@@ -15,6 +15,7 @@ from bayesrel.modelling.schemes.lifetimes.rows import Rows
 from bayesrel.priors import fixed, lognormal
 
 COLUMNS = ("now", "reported", "cost")
+_DAY = np.timedelta64(1, "D")
 MONTH = 30.4375  # days
 
 
@@ -122,7 +123,7 @@ class Ledger:
         """Their months; or their last days, if the records end within a month."""
         if self.last_day is None:
             return None
-        last = self._first_days(periods) - 1
+        last = self._first_days(periods) - _DAY
         whole = (self._first_days([0]) == self._first_days([0]).astype("datetime64[M]")).all()
         return (last.astype("datetime64[M]") if whole else last).astype(str).tolist()
 
@@ -136,5 +137,6 @@ class Ledger:
         assert self.last_day is not None
         day = np.datetime64(int(self.last_day) + 1, "D")
         month = day.astype("datetime64[M]")
-        first, following = ((month + np.asarray(periods) + n).astype(day.dtype) for n in (0, 1))
-        return np.minimum(first + (day - month), following - 1)
+        steps = ((np.asarray(periods) + n).astype("timedelta64[M]") for n in (0, 1))
+        first, following = ((month + step).astype(day.dtype) for step in steps)
+        return np.minimum(first + (day - month), following - _DAY)

@@ -215,7 +215,8 @@ def _days(sales: _Sales) -> tuple[Array, Array]:
         first = np.round(7 * place) - (6 if hints.Hint(r"end\w*")(sales.period) else 0)
         return first, first + 7
     length, months = 3 if unit == "quarters" else 1, periods.months(texts, sales.axis)
-    first, after = ((months + n).astype("datetime64[D]").astype(float) for n in (0, length))
+    ends = months, months + np.timedelta64(length, "M")
+    first, after = (end.astype("datetime64[D]").astype(float) for end in ends)
     return first, after
 
 

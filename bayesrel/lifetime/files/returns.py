@@ -357,9 +357,8 @@ def _ledger(table: Table, found: Returns, shipment: Array, through: bool) -> Led
             if (ends[now < now.max()] == ends.max()).all():  # the oldest may have been cut short
                 now = np.round(ends.max() - axis.place)
                 if axis.dated and axis.unit == "months":
-                    month = (
-                        periods.months(labels, axis)[0] + int(now[0]) + (not (found.own or through))
-                    )
+                    later = int(now[0]) + (not (found.own or through))
+                    month = periods.months(labels, axis)[0] + np.timedelta64(later, "M")
                     last_day = float(month.astype("datetime64[D]").astype(int) - 1)
     blank = np.full(len(shipment), math.inf)
     return Ledger(now[shipment], blank, blank * math.nan, True, through, last_day=last_day)
